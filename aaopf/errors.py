@@ -1,0 +1,33 @@
+"""The failures that a user can act on. The command line prints each as one message."""
+
+from typing import Any
+
+
+class AaopfError(Exception):
+    """Base of every error that aaopf raises on purpose."""
+
+    exit_status = 1
+
+
+class InputError(AaopfError):
+    """A file, an option or an edited model is wrong, or a requested tool is not usable."""
+
+    exit_status = 2
+
+    @classmethod
+    def at(cls, file: object, line: int | None, cause: str) -> "InputError":
+        return cls(f"{file}, line {line}: {cause}" if line else f"{file}: {cause}")
+
+
+class ComponentError(Exception):
+    """A component of a built model cannot be used. Its caller knows the file, and reports it."""
+
+    def __init__(self, component: Any, cause: str) -> None:
+        super().__init__(f"{component.name} {cause}")
+        self.component: str = component.parent_component().local_name
+
+
+class NoSolutionError(AaopfError):
+    """The OPF at the centre, or a stage that the intervals need, was not solved."""
+
+    exit_status = 3

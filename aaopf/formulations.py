@@ -1,0 +1,172 @@
+"""Load the Pyomo models, bundled or edited, and build their instances.
+
+A mistake in a model becomes an InputError that names its file and line.
+"""
+
+import logging
+import re
+import runpy
+import tempfile
+import traceback
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core import AbstractModel, Block
+from pyomo.core.base.component import Component
+
+from aaopf import bundle, modeldata
+from aaopf.errors import AaopfError, ComponentError, InputError
+from aaopf.modeldata import Origin
+
+STAGES = ("opf", "perturbation", "affine", "contraction")
+Model = Any
+
+
+@dataclass(frozen=True)
+class Formulations:
+    """The files of a models folder. They travel as text, so a worker needs no shared disk."""
+
+    folder: Path
+    files: Mapping[str, bytes]
+
+    @classmethod
+    def read(cls, folder: Path | None = None) -> "Formulations":
+        folder = folder or bundle.MODELS
+        for stage in STAGES:
+            if not (folder / f"{stage}.py").is_file():
+                raise InputError(
+                    f"{folder}: {stage}.py is not there. `aaopf models DIR` makes a full copy."
+                )
+        return cls(folder, {path.name: path.read_bytes() for path in sorted(folder.glob("*.py"))})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpack, (self.files,)
+
+    def load(self, stage: str) -> Model:
+        return load_model(self.path(stage))
+
+    def path(self, stage: str) -> Path:
+        return self.folder / f"{stage}.py"
+
+    def build(self, stage: str, blocks: Sequence[modeldata.Block], origin: Origin) -> Model:
+        return build_instance(self.load(stage), self.path(stage), blocks, origin)
+
+    def require(self, stage: str, names: Iterable[str]) -> None:
+        """Check that an edited model still has the components that a study reads."""
+        for name in names:
+            if self.declarations(stage).component(name) is None:
+                raise InputError(f"{self.path(stage)}: a study needs a component named {name}")
+
+    @cached_property
+    def _declared(self) -> dict[str, Model]:
+        return {}
+
+    def declarations(self, stage: str) -> Model:
+        """The stage's abstract model, to look at and not to change."""
+        if stage not in self._declared:
+            self._declared[stage] = self.load(stage)
+        return self._declared[stage]
+
+    def model_with(self, name: str) -> Model | None:
+        """The first stage's model that declares a component."""
+        models = (self.declarations(stage) for stage in STAGES)
+        return next((model for model in models if model.component(name) is not None), None)
+
+    def declared_in(self, stage: str, blocks: Iterable[modeldata.Block]) -> list[modeldata.Block]:
+        """Those of the blocks that the stage has components for."""
+        return [
+            block
+            for block in blocks
+            if self.declarations(stage).component(modeldata.name_of(block)) is not None
+        ]
+
+    def rewrites(self, name: str) -> bool:
+        """Whether a line of the bundled file is changed or gone, as opposed to lines added."""
+        bundled = (bundle.MODELS / name).read_bytes().splitlines()
+        return not set(bundled) <= set(self.files[name].splitlines())
+
+
+def _unpack(files: Mapping[str, bytes]) -> Formulations:
+    scratch = tempfile.TemporaryDirectory(prefix="aaopf-models-")
+    for name, content in files.items():
+        Path(scratch.name, name).write_bytes(content)
+    formulations = Formulations(Path(scratch.name), files)
+    object.__setattr__(formulations, "_scratch", scratch)  # the folder lives as long as the object
+    return formulations
+
+
+def load_model(path: Path) -> Model:
+    """Run a model file and return its AbstractModel."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    with reported(path, Origin()):
+        model = runpy.run_path(str(path)).get("model")
+    if not isinstance(model, AbstractModel):
+        raise InputError(f"{path}: it must define a Pyomo AbstractModel named `model`")
+    return model
+
+
+def build_instance(
+    model: Model, path: Path, blocks: Sequence[modeldata.Block], origin: Origin
+) -> Model:
+    with reported(path, origin), PauseGC():
+        for block in blocks:
+            if isinstance(block, modeldata.Default):
+                model.component(block.name).set_default(block.value)
+        return model.create_instance({None: modeldata.for_pyomo(blocks)})
+
+
+@contextmanager
+def reported(path: Path, origin: Origin) -> Iterator[None]:
+    """Report what goes wrong in the model at `path` with the file and line at fault."""
+    # Pyomo logs a failure, with all of the component's data, before it raises.
+    logger = logging.getLogger("pyomo.core")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    except (AaopfError, MemoryError):
+        raise
+    except ComponentError as error:
+        raise InputError.at(*_find_declaration(path, error.component), str(error)) from error
+    except Exception as error:
+        raise _locate(error, path, origin) from error
+    finally:
+        logger.setLevel(level)
+
+
+def _locate(error: Exception, path: Path, origin: Origin) -> InputError:
+    file, line, component = path, None, None
+    for frame, number in traceback.walk_tb(error.__traceback__):
+        owner = frame.f_locals.get("self")
+        if component is None and isinstance(owner, Component) and not isinstance(owner, Block):
+            component = owner.local_name
+        if Path(frame.f_code.co_filename).parent == path.parent:
+            file, line = Path(frame.f_code.co_filename), number
+    cause = " ".join(str(error).split())[:400]
+    if isinstance(error, SyntaxError) and error.filename:
+        file, line, cause = Path(error.filename), error.lineno, error.msg
+    elif line is None and component in origin.lines:  # no rule ran, so the data is at fault
+        index = re.search(r"index[= ]'?([^,']+)", cause)
+        entries = origin.lines[str(component)]
+        return InputError.at(origin.path, entries.get(index and index[1]) or entries[None], cause)
+    elif line is None and component:
+        file, line = _find_declaration(path, component)
+    if "Param value is undefined" in cause:
+        cause = f"{cause.split('. ')[0]}. Give it a value in the study's .dat file."
+    return InputError.at(file, line, f"{type(error).__name__}: {cause}")
+
+
+def _find_declaration(path: Path, name: str) -> tuple[Path, int | None]:
+    """The file and line that declare a component: in `path`, or else in a file beside it."""
+    pattern = re.compile(rf"\s*(model\.{re.escape(name)}\s*=|def {re.escape(name)}\()")
+    for file in (path, *sorted(path.parent.glob("*.py"))):
+        for number, text in enumerate(file.read_text(errors="replace").splitlines(), 1):
+            if pattern.match(text):
+                return file, number
+    return path, None

@@ -1,0 +1,1 @@
+"""Solver back ends. They know Pyomo models, and nothing about power systems."""

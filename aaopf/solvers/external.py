@@ -1,0 +1,159 @@
+"""Any solver that Pyomo can reach, by its name or by the path of an AMPL-style executable."""
+
+import importlib
+import io
+import logging
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Constraint, SolverFactory, Suffix
+from pyomo.opt import TerminationCondition as Ended
+
+from aaopf.errors import InputError
+from aaopf.options import SolverChoice
+from aaopf.solvers.program import Effort, Program, Solution
+from aaopf.solvers.status import Outcome, Status
+
+_STATUSES = {
+    Ended.optimal: Status.OPTIMAL,
+    Ended.locallyOptimal: Status.OPTIMAL,
+    Ended.globallyOptimal: Status.OPTIMAL,
+    Ended.infeasible: Status.INFEASIBLE,
+    Ended.infeasibleOrUnbounded: Status.INFEASIBLE,
+    Ended.unbounded: Status.UNBOUNDED,
+    Ended.maxIterations: Status.LIMIT,
+    Ended.maxTimeLimit: Status.LIMIT,
+    Ended.maxEvaluations: Status.LIMIT,
+}
+# The extra that installs each, and Pyomo's name for the interface that needs no executable.
+EXTRAS = {"highs": "highs", "gurobi": "gurobi_direct", "pounce": "pounce"}
+
+
+class PyomoSolver:
+    def __init__(self, choice: SolverChoice) -> None:
+        self.choice = choice
+        with self._explained():
+            self._solver = _find(choice.name)
+
+    @property
+    def version(self) -> str:
+        with suppress(Exception), self._explained():  # not every solver can say
+            return ".".join(map(str, self._solver.version()[:3]))
+        return "unknown"
+
+    def solve(self, instance: Any) -> Outcome:
+        """Solve the instance, and leave an optimal solution in its variables."""
+        choice, log = self.choice, io.StringIO()
+        if choice.name.startswith("gams"):
+            passed: dict[str, Any] = _gams_keywords(dict(choice.options))
+        else:
+            passed = {"options": dict(choice.options)} if choice.options else {}
+        with self._explained(), nullcontext() if choice.log else redirect_stdout(log):
+            results = self._solver.solve(instance, tee=choice.log, load_solutions=False, **passed)
+            ended = results.solver.termination_condition
+            message = " ".join(str(results.solver.message or "").replace("\\x3a", ":").split())
+            if ended == Ended.licensingProblems:
+                raise RuntimeError(f"license: {message}")
+            status = _STATUSES.get(ended, Status.FAILED)
+            if "acceptable" in message.lower():  # Ipopt's word for nearly converged
+                status = Status.FAILED
+            if status is Status.OPTIMAL:
+                instance.solutions.load_from(results)
+        known = message and "undefined" not in message
+        return Outcome(status, self._iterations(), message if known else str(ended))
+
+    def _iterations(self) -> int | None:
+        native = getattr(self._solver, "_solver_model", None)
+        if hasattr(native, "getInfo"):
+            return int(native.getInfo().simplex_iteration_count)
+        if hasattr(native, "IterCount"):
+            return int(native.IterCount)
+        counted = re.search(
+            r"Number of Iterations\.*:\s*(\d+)", getattr(self._solver, "_log", "") or ""
+        )
+        return int(counted[1]) if counted else None
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        logger = logging.getLogger("pyomo")
+        level = logger.level
+        logger.setLevel(logging.CRITICAL)
+        try:
+            yield
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # each solver has its own kinds
+            log = getattr(getattr(self, "_solver", None), "_log", None) or ""
+            raise InputError(advice(self.choice.name, f"{error} {log[-300:]}")) from error
+        finally:
+            logger.setLevel(level)
+
+
+def advice(name: str, complaint: str) -> str:
+    """What a user can do about a solver that would not run."""
+    said = " ".join(complaint.split())[:400]
+    if re.search("too large|size.limited|size limit|demo.* limit", said, re.IGNORECASE):
+        remedy = "The model is over the size limit of its licence. Get a full licence, or use"
+    elif re.search("licen[sc]", said, re.IGNORECASE):
+        remedy = "It has no valid licence. Install one, or use"
+    else:
+        remedy = "Check its options and that it takes this kind of model, see --solver-log, or use"
+    return f"solver {name} did not run: {said}\n{remedy} the embedded default (ipopt or glpk)."
+
+
+def _find(name: str) -> Any:
+    if os.sep in name or "/" in name:
+        if not shutil.which(name):
+            raise InputError(f"solver {name}: there is no executable at this path")
+        solver = SolverFactory("asl", executable=str(Path(name).absolute()))
+        solver.options["solver"] = Path(name).stem
+        return solver
+    if name.startswith("pounce"):
+        with suppress(ImportError):
+            importlib.import_module("pyomo_pounce")
+    with suppress(ImportError), redirect_stdout(io.StringIO()):
+        solver = SolverFactory(EXTRAS.get(name, name))
+        if solver.available(exception_flag=False):
+            return solver
+    if name in EXTRAS:
+        remedy = f'Run `pip install ".[{name}]"` in the aaopf folder, and check its licence if any.'
+    elif name in SolverFactory:
+        remedy = "Install it with its licence, and put its executable on PATH."
+    else:
+        remedy = "Pyomo knows no such name. Give the path of an AMPL-style executable instead."
+    raise InputError(f"solver {name} is not available. {remedy} `aaopf solvers` lists those found.")
+
+
+def _gams_keywords(options: dict[str, Any]) -> dict[str, Any]:
+    """Pyomo's GAMS interface takes the subsolver by keyword, and the rest as GAMS statements."""
+    keywords = {"solver": options.pop("solver")} if "solver" in options else {}
+    return keywords | {"add_options": [f"option {k}={v};" for k, v in options.items()]}
+
+
+class ExternalNlp:
+    """A Pyomo solver on the instance that a program was compiled from."""
+
+    def __init__(self, instance: Any, program: Program, choice: SolverChoice) -> None:
+        self._instance, self._program, self._solver = instance, program, PyomoSolver(choice)
+        if instance.component("dual") is None:
+            instance.dual = Suffix(direction=Suffix.IMPORT)
+
+    def solve(self, start: Solution, effort: Effort) -> Solution:
+        program, duals = self._program, self._instance.dual
+        program.load(start.z)
+        duals.clear()
+        outcome = self._solver.solve(self._instance)
+        multipliers = None
+        if duals:
+            multipliers = np.zeros(len(program.row_lower))
+            for row, component in enumerate(program.constraints):
+                if component.ctype is Constraint:
+                    multipliers[row] = duals.get(component) or 0.0
+        z = program.complete(np.clip(program.read(), program.lower, program.upper))
+        return Solution(outcome.status, z, multipliers, None, outcome.iterations, outcome.message)

@@ -1,0 +1,266 @@
+"""The Ipopt inside the `casadi` wheel, on a compiled program.
+
+CasADi only carries the calls: values and derivatives come from the program's sparse tensors.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import casadi
+import numpy as np
+
+from aaopf.errors import InputError
+from aaopf.modeldata import Flags, Floats, Ints
+from aaopf.solvers.functions import Pattern
+from aaopf.solvers.program import FEASIBLE, Effort, Program, Solution
+from aaopf.solvers.status import Status
+
+_STATUSES = {
+    "Solve_Succeeded": Status.OPTIMAL,
+    "Infeasible_Problem_Detected": Status.INFEASIBLE,
+    "Diverging_Iterates": Status.UNBOUNDED,
+    "Maximum_Iterations_Exceeded": Status.LIMIT,
+    "Maximum_CpuTime_Exceeded": Status.LIMIT,
+    "Maximum_WallTime_Exceeded": Status.LIMIT,
+}
+_ALWAYS = {
+    "sb": "yes",
+    "constr_viol_tol": FEASIBLE / 10,
+    "acceptable_iter": 0,  # only full convergence counts
+    "bound_relax_factor": 1e-10,
+}
+_TUNED = {
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 0,
+    "mumps_mem_percent": 50,
+    "fast_step_computation": "yes",
+    "max_iter": 200,
+}
+_WARM = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-5,
+    "warm_start_bound_push": 1e-8,
+    "warm_start_bound_frac": 1e-8,
+    "warm_start_slack_bound_push": 1e-8,
+    "warm_start_slack_bound_frac": 1e-8,
+    "warm_start_mult_bound_push": 1e-8,
+    "max_iter": 100,
+}
+_TOLERANCES = {Effort.QUICK: 1e-6, Effort.PRECISE: 1e-8, Effort.PATIENT: 1e-6}
+_KEPT_SET_UPS = 4
+
+
+class EmbeddedIpopt:
+    """Solves one program many times. The answer depends only on the start that it is given."""
+
+    def __init__(self, program: Program, options: Mapping[str, Any], log: bool) -> None:
+        self.program = program
+        self._options = {"print_level": 5 if log else 0, **options}
+        self._set_ups: dict[Any, _SetUp] = {}
+
+    def solve(self, start: Solution, effort: Effort) -> Solution:
+        program = self.program
+        enforced = np.ones_like(program.lazy) if effort is Effort.PATIENT else ~program.lazy
+        if start.row_multipliers is not None:
+            enforced |= self._near_limit(start.z) | (start.row_multipliers != 0)
+        iterations = 0
+        while True:
+            warm = start.row_multipliers is not None
+            solution = self._set_up(enforced, effort, warm).solve(start)
+            iterations += solution.iterations or 0
+            missed = ~enforced & (program.row_violations(solution.z) > FEASIBLE / 10)
+            if not solution.solved or not missed.any():
+                return solution.after(iterations)
+            enforced = enforced | self._near_limit(solution.z)
+            if warm:
+                start = solution
+
+    def _near_limit(self, z: Floats) -> Flags:
+        """The rows that are violated, or within a quarter of their limit."""
+        program = self.program
+        values = program.functions.values(z)
+        near = np.zeros_like(program.lazy)
+        for limit, sign in ((program.row_upper, 1), (program.row_lower, -1)):
+            margin = np.where(limit == 0, 0.03, 0.25 * abs(limit))
+            near |= sign * (limit - values) < margin
+        return near
+
+    def _set_up(self, enforced: Flags, effort: Effort, warm: bool) -> "_SetUp":
+        key = enforced.tobytes(), effort, warm
+        set_up = self._set_ups.pop(key, None)
+        if set_up is None:
+            options = {
+                **_ALWAYS,
+                **({"max_iter": 500} if effort is Effort.PATIENT else _TUNED),
+                **(_WARM if warm else {}),
+                "tol": _TOLERANCES[effort],
+                **self._options,
+            }
+            set_up = _SetUp(self.program, *self.program.with_definitions(enforced), options)
+        self._set_ups[key] = set_up
+        if len(self._set_ups) > _KEPT_SET_UPS:
+            del self._set_ups[next(iter(self._set_ups))]
+        return set_up
+
+
+class _SetUp:
+    """Ipopt for some of a program's rows and columns, with one set of options."""
+
+    def __init__(self, program: Program, rows: Ints, columns: Ints, options: Mapping[str, Any]):
+        self.program, self.rows, self.columns = program, rows, columns
+        functions, n, m = program.functions, len(columns), len(rows)
+        self._z = program.start.copy()
+        self._values: Floats | None = None
+        self._gradient = functions.jacobian_pattern.within(np.array([0]), columns, functions.shape)
+        self._jacobian = functions.jacobian_pattern.within(rows, columns, functions.shape)
+        self._hessian = functions.hessian_pattern.within(columns, columns, (len(self._z),) * 2)
+
+        dense = casadi.Sparsity.dense
+        x, none, one, g = dense(n), dense(0), dense(1), dense(m)
+        jacobian, hessian = _sparsity(self._jacobian, m, n), _sparsity(self._hessian, n, n)
+        self._calls = calls = {
+            "f": _Call([x], [one], self._objective),
+            "g": _Call([x], [g], self._constraints),
+            "grad_f": _Call([x, none], [one, x], self._objective_gradient),
+            "jac_g": _Call([x, none], [g, jacobian], self._constraint_jacobian),
+            "hess_lag": _Call([x, none, one, g], [hessian], self._lagrangian_hessian),
+        }
+        unknowns = casadi.MX.sym("x", n)
+        problem = {"x": unknowns, "f": calls["f"](unknowns), "g": calls["g"](unknowns)}
+        settings = {name: calls[name] for name in ("grad_f", "jac_g", "hess_lag")}
+        quiet = {"print_time": False, "show_eval_warnings": False, "inputs_check": False}
+        lean = {"no_nlp_grad": True, "calc_lam_p": False}
+        try:
+            self._solver = casadi.nlpsol(
+                "opf", "ipopt", problem, {**settings, **quiet, **lean, "ipopt": dict(options)}
+            )
+        except RuntimeError as error:
+            cause = str(error).splitlines()[-1].split(": ", 1)[-1]
+            raise InputError(f"Ipopt refused an option: {cause}") from error
+
+    def solve(self, start: Solution) -> Solution:
+        program, rows, columns = self.program, self.rows, self.columns
+        self._z, self._values = start.z.copy(), None
+        inputs = {
+            "x0": start.z[columns],
+            "lbx": program.lower[columns],
+            "ubx": program.upper[columns],
+            "lbg": program.row_lower[rows],
+            "ubg": program.row_upper[rows],
+        }
+        if start.row_multipliers is not None and start.column_multipliers is not None:
+            inputs["lam_g0"] = start.row_multipliers[rows]
+            inputs["lam_x0"] = start.column_multipliers[columns]
+        answer = {
+            "x": start.z[columns],
+            "lam_g": np.zeros(len(rows)),
+            "lam_x": np.zeros(len(columns)),
+        }
+        buffer, run = self._solver.buffer()
+        for name, array in inputs.items():
+            buffer.set_arg(self._solver.index_in(name), memoryview(array))
+        for name, array in answer.items():
+            buffer.set_res(self._solver.index_out(name), memoryview(array))
+        with np.errstate(all="ignore"):
+            run()
+        for call in self._calls.values():
+            call.raise_what_was_caught()
+        stats = buffer.stats()
+
+        z = start.z.copy()
+        row_multipliers, column_multipliers = np.zeros(len(program.row_lower)), np.zeros(len(z))
+        z[columns], row_multipliers[rows], column_multipliers[columns] = answer.values()
+        message = stats["return_status"]
+        if message == "Invalid_Option":
+            raise InputError("Ipopt refused one of the solver options.")
+        return Solution(
+            _STATUSES.get(message, Status.FAILED),
+            program.complete(np.clip(z, program.lower, program.upper)),
+            row_multipliers,
+            column_multipliers,
+            stats["iter_count"],
+            message.replace("_", " ").lower(),
+        )
+
+    def _move_to(self, x: Floats) -> None:
+        if not np.array_equal(self._z[self.columns], x):
+            self._z[self.columns], self._values = x, None
+
+    def _row_values(self, x: Floats) -> Floats:
+        self._move_to(x)
+        if self._values is None:
+            self._values = self.program.functions.values(self._z)
+        return self._values
+
+    def _objective(self, x: Floats) -> list[Floats]:
+        return [self._row_values(x)[:1]]
+
+    def _constraints(self, x: Floats) -> list[Floats]:
+        return [self._row_values(x)[self.rows]]
+
+    def _objective_gradient(self, x: Floats, _: Floats) -> list[Floats]:
+        objective, gradient = self._objective(x), np.zeros(len(x))
+        inputs = self.program.functions.jacobian_inputs(self._z)
+        gradient[self._gradient.columns] = self._gradient.values_from @ inputs
+        return [*objective, gradient]
+
+    def _constraint_jacobian(self, x: Floats, _: Floats) -> list[Floats]:
+        constraints = self._constraints(x)
+        inputs = self.program.functions.jacobian_inputs(self._z)
+        return [*constraints, self._jacobian.values_from @ inputs]
+
+    def _lagrangian_hessian(self, x: Floats, _: Floats, scale: Floats, lam: Floats) -> list[Floats]:
+        self._move_to(x)
+        weights = np.zeros(len(self.program.row_lower))
+        weights[:1], weights[self.rows] = scale, lam
+        return [self._hessian.values_from @ self.program.functions.hessian_inputs(self._z, weights)]
+
+
+def _sparsity(pattern: Pattern, height: int, width: int) -> Any:
+    starts = pattern.column_starts(width)
+    return casadi.Sparsity(height, width, starts.tolist(), pattern.rows.tolist())
+
+
+class _Call(casadi.Callback):
+    """A Python function on arrays, as a CasADi function."""
+
+    def __init__(self, inputs: list[Any], outputs: list[Any], run: Callable[..., list[Floats]]):
+        super().__init__()
+        self._inputs, self._outputs, self._run = inputs, outputs, run
+        self._caught: BaseException | None = None
+        self.construct("call", {})
+
+    def get_n_in(self) -> int:
+        return len(self._inputs)
+
+    def get_n_out(self) -> int:
+        return len(self._outputs)
+
+    def get_sparsity_in(self, k: int) -> Any:
+        return self._inputs[k]
+
+    def get_sparsity_out(self, k: int) -> Any:
+        return self._outputs[k]
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: list[Any], results: list[Any]) -> int:
+        # An exception, such as Ctrl-C, cannot cross Ipopt: fail from here on and raise it after.
+        if self._caught:
+            return 1
+        try:
+            arrays = (np.frombuffer(argument or b"") for argument in arguments)
+            for result, array in zip(results, self._run(*arrays), strict=True):
+                if result:
+                    np.frombuffer(result)[:] = array
+        except BaseException as error:
+            self._caught = error
+            return 1
+        return 0
+
+    def raise_what_was_caught(self) -> None:
+        error, self._caught = self._caught, None
+        if error:
+            raise error

@@ -1,0 +1,136 @@
+"""A Pyomo instance compiled once, to be solved and differentiated at many parameter values."""
+
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from math import inf
+from typing import Protocol
+
+import numpy as np
+
+from aaopf.modeldata import Flags, Floats, Ints
+from aaopf.solvers.functions import Functions, Matrix
+from aaopf.solvers.polynomials import Node
+from aaopf.solvers.status import Status
+
+FEASIBLE = 1e-6  # the largest violation that a solved point may have, relative to max(1, limit)
+
+
+class Effort(Enum):
+    QUICK = auto()
+    PRECISE = auto()  # for finite differences
+    PATIENT = auto()  # the solver's own defaults, after a failure
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A solver's answer. A positive multiplier holds an upper limit, a negative one a lower."""
+
+    status: Status
+    z: Floats
+    row_multipliers: Floats | None = None
+    column_multipliers: Floats | None = None
+    iterations: int | None = None
+    message: str = ""
+
+    @property
+    def solved(self) -> bool:
+        return self.status is Status.OPTIMAL
+
+    def after(self, iterations: int | None) -> "Solution":
+        return replace(self, iterations=iterations)
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise row 0 of `functions` with every row and column between its bounds.
+
+    Columns: the constant one, the parameters, then variables and lifted factors. Rows: the
+    objective, the constraints, the outputs, then the definitions of the lifted factors.
+    """
+
+    functions: Functions
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    start: Floats
+    parameters: Ints  # columns
+    variables: Ints  # columns, in the order that the instance declares them
+    lifted: Ints  # columns
+    definitions: Ints  # rows: a lifted factor less its column
+    uses_lifted: Matrix  # rows by lifted factors
+    outputs: Ints  # rows
+    lazy: Flags  # rows that a solver may leave out while they hold
+    leaves: list[Node]  # the Var or Param of each column
+    constraints: list[Node]  # the component of each row, up to the outputs
+    sense: int  # 1 to minimise, -1 to maximise
+
+    def complete(self, z: Floats) -> Floats:
+        """The point with every lifted factor at its value."""
+        z = z.copy()
+        z[self.lifted] += self.functions.values(z)[self.definitions]
+        return z
+
+    def at(self, z: Floats, parameters: Floats) -> Floats:
+        z = z.copy()
+        z[self.parameters] = parameters
+        return self.complete(z)
+
+    def with_state(self, state: Floats) -> Floats:
+        """The start, with the leading variables as another instance of the model has them."""
+        z = self.start.copy()
+        z[self.variables[: len(state)]] = state
+        return z
+
+    def row_violations(self, z: Floats) -> Floats:
+        return _violations(self.functions.values(z), self.row_lower, self.row_upper)
+
+    def checked(self, solution: Solution) -> Solution:
+        """A solution counts as solved only if every balance, limit and bound holds at it."""
+        z = solution.z
+        worst = np.concatenate([self.row_violations(z), _violations(z, self.lower, self.upper)])
+        if solution.solved and worst.max() > FEASIBLE:
+            return replace(solution, status=Status.FAILED, message="its answer breaks a limit")
+        return solution
+
+    def with_definitions(self, rows: Flags) -> tuple[Ints, Ints]:
+        """These constraint rows with the definitions they need, and the columns that they need."""
+        rows = rows & (np.isfinite(self.row_lower) | np.isfinite(self.row_upper))
+        rows[self.definitions], rows[0] = False, True
+        needed = rows @ self.uses_lifted > 0
+        rows[self.definitions], rows[0] = needed, False
+        columns = self.lower < self.upper
+        columns[self.lifted], columns[self.parameters] = needed, False
+        return np.flatnonzero(rows), np.flatnonzero(columns)
+
+    def first_nonlinear_row(self) -> int | None:
+        functions = self.functions
+        rows = [*functions.hessian_pattern.values_from.indices, len(self.constraints)]
+        first = min(rows + (list(functions.nonlinear.rows) if functions.nonlinear else []))
+        return int(first) if first < len(self.constraints) else None
+
+    def load(self, z: Floats) -> None:
+        """Put a point into the Pyomo instance."""
+        for leaf, number in zip(self.leaves, z.tolist(), strict=True):
+            if leaf is not None and leaf.is_variable_type():
+                leaf.set_value(number, skip_validation=True)
+            elif leaf is not None:
+                leaf.set_value(number)
+
+    def read(self) -> Floats:
+        """The point that the Pyomo instance holds."""
+        return self.complete(values_of(self.leaves))
+
+
+class NlpSolver(Protocol):
+    def solve(self, start: Solution, effort: Effort) -> Solution:
+        """Solve at the parameter values in `start`. Multipliers there make it a warm start."""
+
+
+def _violations(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    nearest = np.clip(values, lower, upper)
+    return np.nan_to_num(abs(values - nearest) / np.maximum(1, abs(nearest)), nan=inf)
+
+
+def values_of(leaves: list[Node]) -> Floats:
+    return np.array([1.0] + [(leaf is not None and leaf.value) or 0.0 for leaf in leaves[1:]])
