@@ -1,0 +1,1 @@
+"""A reader for the part of MATLAB that case files use."""
