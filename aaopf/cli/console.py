@@ -1,0 +1,160 @@
+"""What each command prints."""
+
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+from aaopf.outputs.wording import alerts
+
+Tables = Mapping[str, Mapping[str, Sequence[Any]]]
+Summary = Mapping[str, Any]
+_MOST_ROWS = 60
+_STILL_MW = 0.005
+
+
+def describe(summary: Summary, tables: Tables, out: str | None) -> str:
+    body = {"opf": _opf, "solve": _solve, "export": _export, "solvers": _solvers}.get(
+        summary["job"], _intervals
+    )
+    lines = list(body(summary, tables))
+    if out:
+        report = f"; open {Path(out, 'report.html')}" if summary["job"] == "run" else ""
+        lines += ["", f"Results are in {out}{report}"]
+    return printable("\n".join(lines))
+
+
+def describe_check(read: Summary) -> str:
+    lines = [
+        f"{read['buses']} buses; in service: {read['generators']} generators and "
+        f"{read['branches']} branches, with {read['flow_limit']} limits",
+        f"Load {read['load_mw']:.10g} MW, {read['load_mvar']:.10g} MVAr",
+    ]
+    if not read["has_costs"]:
+        lines.append("No generator costs: solving needs --minimise-losses")
+    sources = read["sources"]
+    lines.append(f"Uncertain sources: {len(sources) or 'none'}")
+    if sources:
+        columns = list(dict.fromkeys(key for source in sources for key in source))
+        rows = [[_plain(source.get(key)) for key in columns] for source in sources[:_MOST_ROWS]]
+        lines += ["", *_table(columns, rows, left=1)]
+    if len(sources) > _MOST_ROWS:
+        lines.append(f"and {len(sources) - _MOST_ROWS} more; --json lists them all")
+    return printable("\n".join(lines))
+
+
+def printable(text: str) -> str:
+    """Users' names cannot send control codes to the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def _intervals(summary: Summary, tables: Tables) -> Iterator[str]:
+    if notices := alerts(summary):
+        yield from (*(line for notice in notices for line in _wrapped(notice)), "")
+    sources = f"{summary['sources']} uncertain source{'s' * (summary['sources'] != 1)}"
+    yield f"{summary['study']}: {summary['buses']} buses, {sources}, {summary['opf_solves']} OPF solves"
+    if sampled := summary["montecarlo"]:
+        resumed = f" ({sampled['resumed']} resumed from an earlier run)" * bool(sampled["resumed"])
+        yield (
+            f"Monte Carlo: {sampled['solved']} of {sampled['samples']} samples solved{resumed}, "
+            f"{sampled['infeasible']} infeasible, {sampled['failed']} failed"
+        )
+    if summary["reserve_up_mw"] is None:
+        return
+    rows = _records(tables["intervals"])
+    units = [row for row in rows if row["quantity"] == "pg"]
+    shown = units
+    if len(units) > _MOST_ROWS // 3:
+        moving = (unit for unit in units if unit["upper"] - unit["lower"] > _STILL_MW)
+        shown = sorted(moving, key=lambda unit: unit["lower"] - unit["upper"])[:_MOST_ROWS]
+    total = next(row for row in rows if row["quantity"] == "total_pg")
+    sampled_ends = [name for name in total if name.startswith("montecarlo_")]
+    header = ["Generator", "Bus", "Lower MW", "Centre MW", "Upper MW", "Down MW", "Up MW"]
+
+    def cells(label: str, row: Summary) -> list[str]:
+        low, centre, high = row["lower"], row["centre"], row["upper"]
+        numbers = low, centre, high, centre - low, high - centre, *(row[k] for k in sampled_ends)
+        return [label, _plain(row["bus"]), *map(_fixed, numbers)]
+
+    yield ""
+    yield from _table(
+        header + ["MC lower", "MC upper"][: len(sampled_ends)],
+        [*(cells(str(unit["element"]), unit) for unit in shown), cells("Total", total)],
+    )
+    if rest := len(units) - len(shown):
+        how = "move less or not at all" if len(shown) == _MOST_ROWS else "do not move"
+        yield f"The other {rest} generators {how}; intervals.csv has them all."
+    yield ""
+    yield f"Reserve up    {_fixed(summary['reserve_up_mw'])} MW"
+    yield f"Reserve down  {_fixed(summary['reserve_down_mw'])} MW"
+    cost, low, high = (_fixed(summary[key]) for key in ("cost", "cost_lower", "cost_upper"))
+    yield f"Cost          {cost} $/h at the centre, from {low} to {high}"
+    yield from ("", *_wrapped(summary["meaning"]))
+
+
+def _opf(summary: Summary, tables: Tables) -> Iterator[str]:
+    where = "the centre" if summary["scenario"] is None else f"scenario {summary['scenario']}"
+    buses, loading = tables["buses"], [x for x in tables["branches"]["loading_pct"] if isfinite(x)]
+    prices = [price for price in buses["price_per_mwh"] if isfinite(price)]
+    yield f"{summary['study']}: a local optimum at {where}"
+    yield ""
+    yield f"Cost        {summary['cost']:.4f} $/h"
+    yield f"Generation  {summary['total_pg_mw']:.3f} MW, with {summary['loss_mw']:.3f} MW lost in branches"
+    yield f"Voltage     {min(buses['vm_pu']):.4f} to {max(buses['vm_pu']):.4f} p.u."
+    if prices:
+        yield f"Price       {_fixed(min(prices))} to {_fixed(max(prices))} $/MWh"
+    if loading:
+        full = sum(percent > 99.99 for percent in loading)
+        yield f"Branches    loaded up to {max(loading):.1f}%, with {full} at their limit"
+
+
+def _solve(summary: Summary, tables: Tables) -> Iterator[str]:
+    if "forms" in tables:
+        yield f"{summary['model']}: evaluated {len(tables['forms']['component'])} affine forms"
+    else:
+        yield f"{summary['model']}: optimal, by {summary['solver']}"
+        yield f"Objective {summary['objective']:.12g}"
+
+
+def _export(summary: Summary, _: Tables) -> Iterator[str]:
+    for name in summary["files"]:
+        objective = summary["cost" if name.startswith("opf") else "contraction_objective"]
+        yield f"Wrote {name}" + (f", whose objective here is {objective:.12g}" if objective else "")
+
+
+def _solvers(_: Summary, tables: Tables) -> Iterator[str]:
+    rows = _records(tables["solvers"])
+    compared = "status" in tables["solvers"]
+    columns = [
+        name for name in tables["solvers"] if not (compared and name in ("version", "message"))
+    ]
+    yield from _table(columns, [[_plain(row[name]) for name in columns] for row in rows], left=3)
+    for row in rows:
+        if row.get("message"):
+            yield from ("", *_wrapped(f"{row['solver']}: {row['message']}"))
+
+
+def _records(table: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -> Iterator[str]:
+    """Columns are set to the right, except the first `left`."""
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = enumerate(zip(line, widths, strict=True))
+        yield "  ".join(c.ljust(w) if k < left else c.rjust(w) for k, (c, w) in cells).rstrip()
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, 96, break_on_hyphens=False)
+
+
+def _fixed(number: float) -> str:
+    return f"{round(number, 2) + 0.0:.2f}"
+
+
+def _plain(value: Any) -> str:
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,84 @@
+"""Run a command, and turn whatever stops it into one message and an exit status."""
+
+import gc
+import io
+import json
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import aaopf
+from aaopf.cli import console
+from aaopf.cli.arguments import build_parser
+
+_PART_UNSOLVED, _INTERRUPTED = 4, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = vars(build_parser().parse_args(argv))
+    if argv is None:
+        _own_the_process()
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("warning: %(message)s"))
+    logging.getLogger("aaopf").addHandler(handler)
+    try:
+        return _dispatch(arguments.pop("command"), arguments)
+    except aaopf.AaopfError as error:
+        print(f"error: {console.printable(str(error))}", file=sys.stderr)
+        return error.exit_status
+    except MemoryError:
+        print("error: out of memory. Try fewer --workers or fewer sources.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted. Earlier results are intact.", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    finally:
+        logging.getLogger("aaopf").removeHandler(handler)
+
+
+def _own_the_process() -> None:
+    """Settings that suit the command, and that a library has no right to make."""
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")  # the workers use the cores
+    gc.set_threshold(200_000, 20, 100)  # a Pyomo instance is millions of long-lived objects
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _dispatch(command: str, arguments: dict[str, Any]) -> int:
+    for name in arguments.keys() & {"nlp_options", "lp_options"}:
+        arguments[name] = dict(arguments[name])
+    if command == "check":
+        as_json = arguments.pop("json", False)
+        read = aaopf.check(**arguments)
+        print(json.dumps(read, indent=2) if as_json else console.describe_check(read))
+    elif command == "convert":
+        aaopf.convert(**arguments)
+        print(f"Wrote {arguments['out']}")
+    elif command == "models":
+        names = ", ".join(path.name for path in aaopf.copy_models(**arguments))
+        folder = arguments["folder"]
+        print(f"Copied {names} to {folder}.\nEdit them, and pass --models {folder} to any command.")
+    else:
+        return _solve(command, arguments)
+    return 0
+
+
+def _solve(command: str, arguments: dict[str, Any]) -> int:
+    if subject := arguments.get("case") or arguments.get("data"):
+        home = Path("results", Path(subject).stem)
+        suffix = "" if command == "run" else f"-{arguments.get('format', command)}"
+        arguments.setdefault("out", f"{home}{suffix}")
+        if "scenario" in arguments:
+            arguments.setdefault("scenarios", home / "scenarios.csv")
+    result = getattr(aaopf, "compare_solvers" if command == "solvers" else command)(**arguments)
+    print(console.describe(result.summary, result._tables, arguments.get("out")))
+    return _PART_UNSOLVED if result.summary["status"].startswith("partly") else 0

@@ -1,0 +1,96 @@
+"""The job that solves one model with one .dat file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Expression, Objective, Var, value
+
+from aaopf.errors import InputError, NoSolutionError
+from aaopf.formulations import build_instance, load_model, reported
+from aaopf.inputs.datfile import read_dat
+from aaopf.inputs.datstudy import blocks_of, origin_of
+from aaopf.jobs.job import Place
+from aaopf.options import Options
+from aaopf.outputs.result import Result
+from aaopf.outputs.summary import FORMAT
+from aaopf.outputs.tables import Columns
+from aaopf.solvers.catalogue import nlp_solver
+from aaopf.solvers.compiler import compile_program
+from aaopf.solvers.program import Effort, Solution
+from aaopf.solvers.status import Outcome, Status
+from aaopf.stages.contraction import solve_breaking_ties
+from aaopf.stages.expansion import build_affine
+from aaopf.stages.opf import SELDOM_BINDING
+from aaopf.stages.pipeline import Clock
+
+
+def solve(model: Place, data: Place, *, out: Place | None = None, **options: Any) -> Result:
+    """Solve one stage. The affine model has nothing to solve, so its forms are evaluated."""
+    chosen, clock, path = Options(**options), Clock(), Path(model)
+    with clock.timing("build"):
+        abstract = load_model(path)
+        dat = read_dat(
+            Path(data), lambda name: None if abstract.component(name) is None else abstract
+        )
+        blocks = blocks_of(dat)
+        origin = origin_of(dat, blocks)
+        if hasattr(abstract, "measure"):
+            instance, forms = build_affine(abstract, path, blocks, origin)
+        else:
+            instance, forms = build_instance(abstract, path, blocks, origin), None
+    summary: dict[str, Any] = {"format": FORMAT, "job": "solve", "model": path.stem, "status": "ok"}
+    with clock.timing("solve"), reported(path, origin):
+        if forms:
+            expressions = list(instance.component_data_objects(Expression))
+            measures = np.array(
+                [forms.measure(expression) for expression in expressions]
+            ).T.tolist()
+            columns = dict(zip(("centre", "total_deviation", "truncation"), measures, strict=True))
+            tables = {"forms": _table(expressions, columns)}
+        else:
+            summary |= _optimise(instance, chosen, path)
+            parts = list(instance.component_data_objects((Var, Expression)))
+            tables = {
+                "solution": _table(parts, {"value": [value(x, exception=False) for x in parts]})
+            }
+    result = Result({**summary, "seconds": clock.seconds}, tables, {}, [path, Path(data)])
+    if out is not None:
+        result.write(out)
+    return result
+
+
+def _optimise(instance: Any, options: Options, path: Path) -> dict[str, Any]:
+    objectives = list(instance.component_data_objects(Objective, active=True))
+    if not objectives:
+        raise InputError(f"{path}: the model has no objective, so there is nothing to solve")
+    program = compile_program(instance, lazy=SELDOM_BINDING)
+    if program.first_nonlinear_row() is None:
+        choice = options.lp
+        outcome, objective = solve_breaking_ties(instance, choice)
+    else:
+        choice = options.nlp
+        solver = nlp_solver(instance, program, choice)
+        start = Solution(Status.FAILED, program.complete(program.start))
+        for effort in (Effort.PRECISE, Effort.PATIENT):
+            solution = program.checked(solver.solve(start, effort))
+            if solution.solved:
+                break
+        program.load(solution.z)
+        outcome = Outcome(solution.status, solution.iterations, solution.message)
+        objective = value(objectives[0])
+    if outcome.status is not Status.OPTIMAL:
+        raise NoSolutionError(
+            f"{choice.name} found no solution of {path} ({outcome.status}: {outcome.message})"
+        )
+    return {"solver": choice.name, "objective": objective, "iterations": outcome.iterations}
+
+
+def _table(components: list[Any], columns: Mapping[str, list[Any]]) -> Columns:
+    indices = (component.index() for component in components)
+    return {
+        "component": [component.parent_component().name for component in components],
+        "index": [" ".join(map(str, k)) if isinstance(k, tuple) else k for k in indices],
+        **columns,
+    }

@@ -1,0 +1,1 @@
+"""Writers: from results to tables, files and pictures."""

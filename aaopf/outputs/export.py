@@ -1,0 +1,28 @@
+"""Write Pyomo instances for other systems, with Pyomo's own writers."""
+
+from pathlib import Path
+from typing import Any
+
+from aaopf.outputs.folder import Writer
+
+# The file suffix of each format, the stages that fit it, and its writer's own options.
+FORMATS: dict[str, tuple[str, tuple[str, ...], dict[str, Any]]] = {
+    "gams": ("gms", ("opf", "contraction"), {"warmstart": True, "skip_trivial_constraints": True}),
+    "nl": ("nl", ("opf", "contraction"), {}),
+    "lp": ("lp", ("contraction",), {}),
+    "mps": ("mps", ("contraction",), {"skip_objective_sense": True}),  # glpsol cannot read it
+}
+
+
+def export_files(instances: dict[str, Any], format: str) -> dict[str, Writer]:
+    suffix, stages, options = FORMATS[format]
+
+    def writer(instance: Any) -> Writer:
+        def write(path: Path) -> None:
+            instance.write(
+                str(path), format, io_options={"symbolic_solver_labels": True, **options}
+            )
+
+        return write
+
+    return {f"{stage}.{suffix}": writer(instances[stage]) for stage in stages if stage in instances}

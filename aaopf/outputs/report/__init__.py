@@ -1,0 +1,1 @@
+"""The study in pictures: one HTML page that needs no network."""

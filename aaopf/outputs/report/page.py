@@ -1,0 +1,2 @@
+def report_lines(summary, tables):
+    return [""]

@@ -1,0 +1,129 @@
+"""The content of summary.json."""
+
+import platform
+from collections import Counter
+from dataclasses import asdict
+from importlib.metadata import version
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+from aaopf.options import Options
+from aaopf.outputs.tables import to_user_units
+from aaopf.outputs.wording import MEANINGS
+from aaopf.solvers.status import Status
+from aaopf.stages.pipeline import Findings
+from aaopf.study import Study
+
+FORMAT = 1
+Summary = dict[str, Any]
+
+
+def describe_job(job: str, study: Study, options: Options, solvers: dict[str, Any]) -> Summary:
+    """The keys that every job's summary has."""
+    chosen = {k: str(v) if isinstance(v, Path) else v for k, v in asdict(options).items()}
+    return {
+        "format": FORMAT,
+        "job": job,
+        "study": study.name,
+        "status": "ok",
+        "buses": len(study.buses),
+        "sources": len(study.sources),
+        "warnings": list(study.warnings),
+        "options": {**chosen, "flow_limit": study.flow_limit, "workers": options.worker_count},
+        "solvers": solvers,
+        "versions": {
+            "python": platform.python_version(),
+            **{name: version(name) for name in ("aaopf", "pyomo", "numpy", "scipy")},
+        },
+    }
+
+
+def describe_findings(findings: Findings) -> Summary:
+    layout, paper, verification = findings.layout, findings.paper, findings.verification
+    centre, lower, upper = (
+        to_user_units(findings, values) for values in (findings.centre.values, *findings.intervals)
+    )
+    total, cost = layout["total_pg"].start, layout["cost"].start
+    counts = Counter(scenario.status for scenario in findings.scenarios)
+    method = "verified" if verification else "paper" if paper else "montecarlo"
+    parts = paper and paper.slopes, verification, findings.monte_carlo
+    return {
+        "status": _status(findings, counts),
+        "method": method,
+        "meaning": MEANINGS[method],
+        "cost": _number(centre[cost]),
+        "cost_lower": _number(lower[cost]),
+        "cost_upper": _number(upper[cost]),
+        "total_pg_mw": _number(centre[total]),
+        "reserve_up_mw": _number(upper[total] - centre[total]),
+        "reserve_down_mw": _number(centre[total] - lower[total]),
+        "contraction_objective": paper and paper.contraction.objective,
+        "slopes": _slopes(findings),
+        "converged": verification and verification.converged,
+        "opf_solves": 1 + sum(part.solves for part in parts if part),
+        "scenarios": {str(status): count for status, count in counts.items()},
+        "no_solution": _no_solution(findings),
+        "montecarlo": _monte_carlo(findings),
+        "warnings": [*findings.study.warnings, *(paper.warnings if paper else ())],
+    }
+
+
+def _status(findings: Findings, counts: Counter[Status]) -> str:
+    if counts[Status.INFEASIBLE]:
+        return "partly_infeasible"
+    if counts[Status.FAILED]:
+        return "partly_unsolved"
+    return (
+        "not_converged" if findings.verification and not findings.verification.converged else "ok"
+    )
+
+
+def _slopes(findings: Findings) -> str | None:
+    if not findings.paper:
+        return None
+    method = findings.paper.slopes.method
+    if findings.centre.solution.row_multipliers is not None:
+        return method
+    later = "; least-squares multipliers at the other points" if findings.verification else ""
+    return f"{method} at the centre, as the solver gave no multipliers{later}"
+
+
+def _no_solution(findings: Findings) -> Summary | None:
+    if findings.failing_scenario is None:
+        return None
+    region = findings.verification and findings.verification.region
+    share = region.share() if region else None
+    if findings.monte_carlo:
+        samples = findings.monte_carlo.samples
+        share = sum(sample.status is Status.OPTIMAL for sample in samples) / len(samples)
+    return {
+        "scenario": findings.failing_scenario,
+        "violations": [{**asdict(each), "text": str(each)} for each in findings.violations],
+        "solvable_share": share,
+        "solvable_deviation": round(region.scale, 4) if region else None,
+    }
+
+
+def _monte_carlo(findings: Findings) -> Summary | None:
+    sampled = findings.monte_carlo
+    if not sampled:
+        return None
+    counts = Counter(sample.status for sample in sampled.samples)
+    summary = {
+        "samples": len(sampled.samples),
+        "seed": sampled.seed,
+        "solved": counts[Status.OPTIMAL],
+        "infeasible": counts[Status.INFEASIBLE],
+        "failed": counts[Status.FAILED],
+        "resumed": sampled.resumed,
+    }
+    if findings.paper:
+        excess = (sampled.reached - findings.intervals) * [[-1], [1]]
+        allowed = 1e-4 + 1e-3 * (findings.intervals[1] - findings.intervals[0])
+        summary["intervals_exceeded"] = int((excess > allowed).any(axis=0).sum())
+    return summary
+
+
+def _number(value: float) -> float | None:
+    return round(float(value), 8) if isfinite(value) else None

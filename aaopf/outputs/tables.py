@@ -1,0 +1,124 @@
+"""The result tables of a study, in MW, MVAr and p.u."""
+
+import csv
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from aaopf.modeldata import Floats
+from aaopf.spreadsheet import SCENARIO_FIELDS, as_text, scenario_columns
+from aaopf.stages.pipeline import Findings
+
+Columns = Mapping[str, Sequence[Any]]  # NaN and None are empty cells
+UNITS = {"pg": "MW", "qg": "MVAr", "vm": "p.u.", "flow": "MW", "total_pg": "MW", "cost": "$/h"}
+_ZERO = 1e-6  # p.u.; a smaller centre is a solver's version of zero
+
+
+def to_user_units(findings: Findings, values: Floats) -> Floats:
+    base = findings.study.base_mva
+    scales = {name: base if unit in ("MW", "MVAr") else 1 for name, unit in UNITS.items()}
+    return rounded(values * findings.layout.spread(scales))
+
+
+def rounded(values: Any) -> Floats:
+    return np.round(values, 8) + 0.0
+
+
+def intervals(findings: Findings) -> Columns:
+    study, keys, centre = findings.study, findings.layout.keys, findings.centre.values
+    empty = np.full((2, len(keys)), np.nan)
+
+    def pair(prefix: str, ends: Floats) -> dict[str, list[float]]:
+        lower, upper = to_user_units(findings, ends).tolist()
+        return {f"{prefix}lower": lower, f"{prefix}upper": upper}
+
+    evidence = findings.verification or (None if findings.paper else findings.monte_carlo)
+    closest = evidence.closest.tolist() if evidence else [[None] * len(keys)] * 2
+    width = np.diff(findings.intervals, axis=0)[0]
+    bus_of = dict(zip(study.generators.keys, study.generators.gen_bus, strict=True))
+    limits = findings.layout.limits
+    table = {
+        "quantity": [quantity for quantity, _ in keys],
+        "element": [element for _, element in keys],
+        "unit": [UNITS[quantity] for quantity, _ in keys],
+        "centre": to_user_units(findings, centre).tolist(),
+        **pair("", findings.intervals),
+        **pair("contracted_", findings.paper.intervals if findings.paper else empty),
+        "deviation_pct": np.round(
+            100 * width / np.where(abs(centre) < _ZERO, np.nan, abs(centre)), 6
+        ).tolist(),
+        **pair("reached_", evidence.reached if evidence else empty),
+        "lower_scenario": closest[0],
+        "upper_scenario": closest[1],
+        **pair("limit_", np.where(np.isfinite(limits), limits, np.nan)),
+        "bus": [
+            bus_of[k] if name in ("pg", "qg") else k if name == "vm" else None for name, k in keys
+        ],
+    }
+    if findings.paper and findings.monte_carlo:
+        table |= pair("montecarlo_", findings.monte_carlo.reached)
+    return table
+
+
+def scenarios(findings: Findings) -> Columns:
+    study, records = findings.study, findings.scenarios
+    noise = np.array([scenario.noise for scenario in records])
+    fixed = (
+        list(range(len(records))),
+        [scenario.reason for scenario in records],
+        [str(scenario.status) for scenario in records],
+        [round(scenario.total_pg * study.base_mva, 8) for scenario in records],
+        [scenario.cost for scenario in records],
+    )
+    values = [
+        symbol.at(column).tolist() for symbol, column in zip(study.symbols, noise.T, strict=True)
+    ]
+    names = *SCENARIO_FIELDS, *scenario_columns(study.symbols)
+    return dict(zip(names, (*fixed, *values), strict=True))
+
+
+def drivers(findings: Findings) -> Columns:
+    """How much of the reserve each source calls for, by its slope at the centre."""
+    assert findings.paper
+    reserve = abs(findings.paper.slopes.of["pg"].sum(axis=0)) * findings.study.base_mva
+    order = np.argsort(-rounded(reserve), kind="stable")
+    sources, symbols = findings.study.sources, findings.study.symbols
+    row_of = {f"{axis}{key}": row for row, key in enumerate(sources.keys) for axis in "PQ"}
+    rows = [row_of[symbols[k].key] for k in order]
+    return {
+        "source": [sources.source_name[row] for row in rows],
+        "kind": [sources.source_kind[row] for row in rows],
+        "bus": [sources.source_bus[row] for row in rows],
+        "unit": ["MW" if symbols[k].unit == "mw" else "MVAr" for k in order],
+        "lower": [symbols[k].low for k in order],
+        "upper": [symbols[k].high for k in order],
+        "reserve_mw": np.round(reserve[order], 4).tolist(),
+        "share_pct": np.round(100 * reserve[order] / (reserve.sum() or 1), 2).tolist(),
+    }
+
+
+def limits(findings: Findings) -> Columns:
+    switches = findings.switches
+    return {
+        "limit": [switch.limit for switch in switches],
+        "change": ["stops binding" if s.binds_at_centre else "starts binding" for s in switches],
+        "binding_pct": [round(100 * switch.share, 1) for switch in switches],
+        "scenario": [switch.scenario for switch in switches],
+    }
+
+
+def csv_lines(table: Columns) -> Iterator[str]:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(as_text, table))
+    writer.writerows(zip(*(map(_cell, column) for column in table.values()), strict=True))
+    yield text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value:.12g}" if isfinite(value) else ""
+    return as_text(value) if isinstance(value, str) else value

@@ -1,0 +1,48 @@
+"""Stage 1: the OPF at the forecast, (14)-(23)."""
+
+import numpy as np
+
+from aaopf.errors import NoSolutionError
+from aaopf.modeldata import Floats
+from aaopf.solvers.program import Effort, Solution
+from aaopf.solvers.status import Status
+from aaopf.stages.diagnosis import diagnose
+from aaopf.stages.limits import list_violations
+from aaopf.stages.opf import Point
+from aaopf.stages.workshop import Workshop
+
+
+def solve_centre(workshop: Workshop) -> Point:
+    return _solve(workshop, np.zeros(len(workshop.study.symbols)), "at the centre")
+
+
+def replay(workshop: Workshop, centre: Point, noise: Floats, label: str) -> Point:
+    """Solve a scenario from the centre, so as to stay with the same local optimum."""
+    opf = workshop.opf
+    solution = opf.attempt(noise, centre.solution)
+    if solution.solved:
+        return opf.point(noise, opf.refined(noise, solution))
+    return _solve(workshop, noise, f"in {label}")
+
+
+def _solve(workshop: Workshop, noise: Floats, where: str) -> Point:
+    opf, study = workshop.opf, workshop.study
+    for solution in opf.cold_attempts(noise):
+        if solution.solved:
+            return opf.point(noise, opf.refined(noise, solution))
+    diagnosis = diagnose(study, workshop.formulations, noise)
+    if diagnosis.violations:
+        raise NoSolutionError(
+            f"{study.name} has no solution {where}. "
+            f"The smallest violations that allow one are:\n{list_violations(diagnosis.violations)}"
+        )
+    if diagnosis.state is not None:
+        start = Solution(Status.FAILED, opf.program.with_state(diagnosis.state))
+        if (solution := opf.attempt(noise, start, Effort.PATIENT)).solved:
+            return opf.point(noise, opf.refined(noise, solution))
+    verdict = "its limits can all be met" if diagnosis.state is not None else "it may have none"
+    raise NoSolutionError(
+        f"{workshop.nlp.name} found no solution of {study.name} {where} from any start "
+        f"({solution.status}: {solution.message}), and {verdict}. "
+        "See --solver-log, or try other solver options or another --nlp-solver."
+    )

@@ -1,0 +1,130 @@
+"""Stage 4: solve the contraction LP (55)-(64), and read the paper's intervals at its noise."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Constraint, Objective, value
+from pyomo.repn import generate_standard_repn
+
+from aaopf.errors import NoSolutionError
+from aaopf.formulations import Formulations, reported
+from aaopf.modeldata import Block, Floats, Grid, Members, Scalar, Table
+from aaopf.options import SolverChoice
+from aaopf.solvers.catalogue import solve_lp
+from aaopf.solvers.status import Outcome, Status
+from aaopf.stages.expansion import Expansion, Limited, significant
+from aaopf.stages.layout import Layout
+from aaopf.study import Study
+
+_WRITTEN_WHOLE = 10_000  # coefficients; a larger LP leaves out the rows that cannot bind
+_ROUNDING = 1e-5  # p.u.
+_BUNDLED_CONSTRAINTS = (
+    "cost_pieces", "p_balance", "q_balance", "flow_limits", "voltage_limits",
+    "reference_angle", "angle_limits", "load_power_factor",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Contraction:
+    noise: Floats
+    objective: float
+    outcome: Outcome
+
+
+def contraction_blocks(
+    study: Study, formulations: Formulations, expansion: Expansion
+) -> list[Block]:
+    symbols = [symbol.key for symbol in study.symbols]
+    size = sum(len(family.names) for family in expansion.limited.values()) * len(symbols)
+    kept = {
+        name: _rows_to_keep(family, size <= _WRITTEN_WHOLE)
+        for name, family in expansion.limited.items()
+    }
+    names = [name for family in kept.values() for name in family.names]
+    forms = significant(np.vstack([family.forms for family in kept.values()]))
+    columns = {
+        "centre": forms[:, 0],
+        "truncation": forms[:, -1],
+        "lowest": np.concatenate([family.lowest for family in kept.values()]),
+        "highest": np.concatenate([family.highest for family in kept.values()]),
+    }
+    return [
+        *formulations.declared_in("contraction", study.extras),
+        Table(symbols, {"cost_slope": significant(expansion.cost[1:-1]).tolist()}, "SYMBOLS"),
+        Scalar("cost_centre", expansion.cost.item(0)),
+        Scalar("cost_truncation", expansion.cost.item(-1)),
+        Table(names, {name: column.tolist() for name, column in columns.items()}, "FORMS"),
+        *(Members(name, family.names) for name, family in kept.items() if family.names),
+        Grid("slope", names, symbols, forms[:, 1:-1]),
+    ]
+
+
+def _rows_to_keep(family: Limited, whole: bool) -> Limited:
+    centre, radius = family.forms[:, 0], abs(family.forms[:, 1:-1]).sum(axis=1)
+    excess = np.maximum(family.lowest - centre, centre - family.highest)
+    # A limit that the centre itself breaks is one that an edit to opf.py has replaced.
+    kept = (excess < _ROUNDING * np.maximum(1, abs(centre))) & np.isfinite(excess)
+    rows = np.flatnonzero(kept & (radius > 1e-9 if whole else excess + radius > _ROUNDING))
+    names = [family.names[row] for row in rows]
+    return Limited(names, family.forms[rows], family.lowest[rows], family.highest[rows])
+
+
+def contract(
+    study: Study, formulations: Formulations, blocks: Sequence[Block], choice: SolverChoice
+) -> Contraction:
+    formulations.require("contraction", ("noise", "tie_break"))
+    m = formulations.build("contraction", blocks, study.origin)
+    with reported(formulations.path("contraction"), study.origin):
+        outcome, objective = solve_breaking_ties(m, choice)
+    if objective is None:
+        raise NoSolutionError(
+            f"{choice.name} did not solve the contraction LP ({outcome.status}: {outcome.message})"
+        )
+    noise = np.array([m.noise[symbol.key].value for symbol in study.symbols], float)
+    return Contraction(noise, objective, outcome)
+
+
+def solve_breaking_ties(m: Any, choice: SolverChoice) -> tuple[Outcome, float | None]:
+    """Solve an LP, then minimise its `tie_break` among the optima. Gives the first objective."""
+    outcome = solve_lp(m, choice)
+    if outcome.status is not Status.OPTIMAL:
+        return outcome, None
+    objective = next(m.component_data_objects(Objective, active=True))
+    optimum = value(objective)
+    if m.component("tie_break") is None:
+        return outcome, optimum
+    terms = generate_standard_repn(objective.expr)
+    scale = objective.sense * sum(map(abs, terms.linear_coefs))
+    if scale:  # scaled and without its constant, so that each solver's tolerance means the same
+        pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+        relative = sum(size / scale * variable for size, variable in pairs)
+        m.stay_optimal = Constraint(expr=relative <= value(relative) + 1e-9)
+    objective.deactivate()
+    m.second_objective = Objective(expr=m.tie_break)
+    solve_lp(m, choice)  # if this fails, the variables keep the first optimum
+    return outcome, optimum
+
+
+def paper_intervals(expansion: Expansion, noise: Floats, layout: Layout, centre: Floats) -> Floats:
+    """(49)-(54) with the ends in order, and cut at the limits."""
+    at = np.concatenate([[1], noise, [1]])
+    ends = np.sort([forms @ at for forms in expansion.ends], axis=0)
+    ends[:, layout["vm"]] = np.maximum(ends[:, layout["vm"]], 0) ** 0.5
+    return layout.clip(ends, np.array([centre, centre]))
+
+
+def unseen_edits(opf_instance: Any, formulations: Formulations) -> Iterator[str]:
+    """Warnings about what an edited opf.py has that the contraction LP has not."""
+    lp = formulations.declarations("contraction")
+    added = [
+        constraint.name
+        for constraint in opf_instance.component_objects(Constraint, active=True)
+        if constraint.name not in _BUNDLED_CONSTRAINTS and lp.component(constraint.name) is None
+    ]
+    effect = "Every OPF obeys it, but the contracted intervals may cross it."
+    if added:
+        yield f"the contraction LP does not see the added constraint {', '.join(added)}. {effect}"
+    if formulations.rewrites("opf.py"):
+        yield f"the contraction LP does not see any limit that was rewritten in opf.py. {effect}"

@@ -1,0 +1,136 @@
+"""The extremes that solved points have reached, and how much further their slopes promise.
+
+Each quantity has two ends. Lower ends are negated, so that every end is a maximum to climb to.
+An end keeps the tangent at its best point. Where a climb along that tangent fell short, a limit
+started to bind on the way: the end then keeps the tangent from beyond too, and aims at the ridge
+where the two meet.
+"""
+
+import numpy as np
+
+from aaopf.modeldata import Flags, Floats, Ints
+from aaopf.stages.opf import Tangent
+
+_FOLLOWED = 0.7  # a point has followed a promise if it was predicted to keep this share of it
+_TRIES = 3  # climbs without gain, before an end counts as a summit
+
+
+def both_ends(values: Floats) -> Floats:
+    return np.concatenate([-values, values])
+
+
+def corner_of(slopes: Floats, otherwise: Floats) -> Floats:
+    return np.where(slopes == 0, otherwise, np.sign(slopes))
+
+
+class Hull:
+    def __init__(self, values: Floats, tangent: Tangent, resolution: Floats) -> None:
+        """Start from the centre, which is scenario 0. Gains below `resolution` are noise."""
+        self.resolution = np.tile(resolution, 2)
+        self.best = both_ends(values)
+        self.scenario = np.zeros(len(self.best), int)
+        self.slopes = both_ends(tangent.slopes.astype(np.float32))
+        self.position = np.zeros_like(self.slopes)
+        self.target = np.zeros_like(self.slopes)
+        self.promise = np.zeros(len(self.best))
+        self._far_slopes = np.zeros_like(self.slopes)
+        self._far_height = np.full(len(self.best), np.inf)  # above the best, at its position
+        self._failures = np.zeros(len(self.best), int)
+        self._aim(np.arange(len(self.best)))
+
+    @property
+    def reached(self) -> Floats:
+        """The lowest values, then the highest."""
+        return self.best.reshape(2, -1) * [[-1], [1]]
+
+    @property
+    def width(self) -> Floats:
+        return np.tile(self.best.reshape(2, -1).sum(axis=0), 2)
+
+    def followed_by(self, noise: Floats, ends: Ints | slice = slice(None)) -> Flags:
+        """The ends whose promise a solve at this point would put to the test."""
+        position, slopes = self.position[ends], self.slopes[ends]
+        step = noise.astype(np.float32) - position
+        far = self._far_height[ends] + _dot(self._far_slopes[ends], step)
+        return np.minimum(_dot(slopes, step), far) >= _FOLLOWED * self.promise[ends]
+
+    def give_up(self, ends: Ints) -> None:
+        self.promise[ends] = 0
+
+    def add(self, scenario: int, noise: Floats, values: Floats, tangent: Tangent) -> None:
+        gain = both_ends(values) - self.best
+        better = gain > 1e-3 * self.resolution
+        open_ends = np.flatnonzero(~better & (self.promise > self.resolution))
+        short = open_ends[self.followed_by(noise, open_ends)]
+        moved = np.flatnonzero(better)
+        self._block(short, noise, gain[short], self._slopes_of(tangent, short))
+        self._move(moved, noise, gain[moved], self._slopes_of(tangent, moved))
+        self._aim(np.concatenate([short, moved]))
+        self.scenario[gain > 0] = scenario
+        self.best += np.maximum(gain, 0)
+
+    def _slopes_of(self, tangent: Tangent, ends: Ints) -> Floats:
+        side, quantity = np.divmod(ends, len(tangent.slopes))
+        return tangent.slopes[quantity] * (2 * side - 1).astype(np.float32)[:, None]
+
+    def _block(self, ends: Ints, noise: Floats, gain: Floats, slopes: Floats) -> None:
+        height = gain + _dot(slopes, self.position[ends] - noise.astype(np.float32))
+        is_ridge = height > -self.resolution[ends]
+        self._failures[ends] += np.where(is_ridge, 1, _TRIES)
+        self._far_slopes[ends], self._far_height[ends] = slopes, np.maximum(height, 0)
+
+    def _move(self, ends: Ints, noise: Floats, gain: Floats, slopes: Floats) -> None:
+        step = noise.astype(np.float32) - self.position[ends]
+        # Of the two old tangents, keep the one that cuts the new promise more, if either does.
+        onward = corner_of(slopes, noise.astype(np.float32)) - noise.astype(np.float32)
+        lowest = _FOLLOWED * _dot(slopes, onward)
+        kept_slopes, kept_height = np.zeros_like(slopes), np.full(len(ends), np.inf)
+        for old, height in (
+            (self.slopes[ends], 0),
+            (self._far_slopes[ends], self._far_height[ends]),
+        ):
+            rise = height + _dot(old, step) - gain
+            cut = rise + _dot(old, onward)
+            keep = (rise > -self.resolution[ends]) & (cut < lowest)
+            kept_slopes[keep], kept_height[keep] = old[keep], np.maximum(rise[keep], 0)
+            lowest = np.where(keep, cut, lowest)
+        self._far_slopes[ends], self._far_height[ends] = kept_slopes, kept_height
+        self.slopes[ends], self.position[ends] = slopes, noise
+        self._failures[ends[gain > self.resolution[ends]]] = 0
+
+    def _aim(self, ends: Ints) -> None:
+        slopes, position = self.slopes[ends], self.position[ends]
+        target = corner_of(slopes, position)
+        far, height = self._far_slopes[ends], self._far_height[ends]
+        cut = height + _dot(far - slopes, target - position) < 0
+        target[cut] = _ridge_top(slopes[cut], far[cut], height[cut], position[cut])
+        step = target - position
+        promise = np.minimum(_dot(slopes, step), height + _dot(far, step))
+        self.target[ends] = target
+        self.promise[ends] = np.where(self._failures[ends] < _TRIES, np.maximum(promise, 0), 0)
+
+
+def _dot(first: Floats, second: Floats) -> Floats:
+    return np.einsum("ij,ij->i", first, second)
+
+
+def _ridge_top(near: Floats, far: Floats, height: Floats, position: Floats) -> Floats:
+    """The point of the box where the lower of two tangents is highest.
+
+    This is a small LP for each row, solved by bisection on the weight between the tangents.
+    """
+    difference = far - near
+    offset = height - _dot(difference, position)
+    low, high = np.zeros(len(near), np.float32), np.ones(len(near), np.float32)
+
+    def corner(weight: Floats) -> tuple[Floats, Floats]:
+        point = np.sign(near + weight[:, None] * difference)
+        return point, offset + _dot(difference, point)
+
+    for _ in range(10):
+        middle = (low + high) / 2
+        far_is_lower = corner(middle)[1] < 0
+        low, high = np.where(far_is_lower, middle, low), np.where(far_is_lower, high, middle)
+    (first, below), (second, above) = corner(low), corner(high)
+    share = np.clip(-below / np.maximum(above - below, 1e-30), 0, 1)
+    return first + share[:, None] * (second - first)

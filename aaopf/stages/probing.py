@@ -1,0 +1,68 @@
+"""Solve the OPF at one point of the range, and tell a solver's failure from infeasibility."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aaopf.modeldata import Floats
+from aaopf.solvers.program import Solution
+from aaopf.solvers.status import Status
+from aaopf.stages.opf import Point, Tangent
+from aaopf.stages.workshop import Workshop
+
+_SAME_NOISE = 1e-4
+_STEPS_INSIDE = (2e-4, 5e-3, 5e-2)  # on the boundary itself the OPF has no interior
+
+
+@dataclass(frozen=True)
+class Probe:
+    """What became of a point. If it has no solution, `point` is the nearest one that has."""
+
+    noise: Floats
+    status: Status
+    solves: int
+    point: Point | None = None
+    tangent: Tangent | None = None
+    edge: Floats | None = None  # the nearest noise with a solution
+
+
+def solve_at(workshop: Workshop, noise: Floats, start: Solution) -> Probe:
+    """`start` is a solved point, and the first of several starts."""
+    opf = workshop.opf
+    solution = opf.attempt(noise, start)
+    if solution.solved:
+        return Probe(noise, Status.OPTIMAL, 1, opf.point(noise, solution))
+
+    statuses = [solution.status]
+    nearest = workshop.boundary.nearest(noise, start.z[opf.program.variables])
+    beyond = nearest is not None and abs(nearest[0] - noise).max() > _SAME_NOISE
+    for solution in opf.cold_attempts(noise):
+        statuses.append(solution.status)
+        if solution.solved or (beyond and Status.INFEASIBLE in statuses):
+            break
+    if nearest and not beyond and not solution.solved:
+        solution = opf.attempt(noise, Solution(Status.FAILED, opf.program.with_state(nearest[1])))
+        statuses.append(solution.status)
+    solves = len(statuses) + 1
+    if solution.solved:
+        return Probe(noise, Status.OPTIMAL, solves, opf.point(noise, solution))
+    if nearest and beyond:
+        return Probe(noise, Status.INFEASIBLE, solves, edge=nearest[0])
+    agreed = set(statuses) == {Status.INFEASIBLE}
+    return Probe(noise, Status.INFEASIBLE if agreed else Status.FAILED, solves)
+
+
+def probe(workshop: Workshop, job: tuple[Floats, Solution]) -> Probe:
+    """Solve at the point or, failing that, just inside the boundary; then expand there."""
+    opf, (noise, start) = workshop.opf, job
+    found = solve_at(workshop, noise, start)
+    for step in _STEPS_INSIDE:
+        if found.point is None and found.edge is not None:
+            inside = found.edge * (1 - step)
+            solution = opf.attempt(inside, start)
+            point = opf.point(inside, solution) if solution.solved else None
+            found = replace(found, solves=found.solves + 1, point=point)
+    if found.point is None:
+        return found
+    tangent = opf.derivatives(found.point)[1]
+    return replace(found, tangent=replace(tangent, slopes=tangent.slopes.astype(np.float32)))

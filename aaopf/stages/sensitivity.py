@@ -1,0 +1,110 @@
+"""Stage 2: the slopes (24)-(27), from perturbed OPFs or from the centre's KKT system."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pyomo.environ import value
+
+from aaopf.errors import NoSolutionError
+from aaopf.modeldata import Block, Floats, Scalar, Table
+from aaopf.progress import progress
+from aaopf.solvers.kkt import Derivatives
+from aaopf.solvers.program import Effort, Solution
+from aaopf.stages.opf import Opf, Point
+from aaopf.stages.scenarios import Scenario
+from aaopf.stages.workshop import Workshop
+from aaopf.workers.executor import Executor, in_order
+
+STATES = ("e", "f", "pg", "qg")
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """The change per unit of noise: a row an element and a column a symbol."""
+
+    of: Mapping[str, Floats]  # by each of STATES, and "cost"
+    method: str
+    solves: int = 0
+    scenarios: Sequence[Scenario] = ()  # the perturbed points
+    one_sided: Sequence[str] = ()  # symbols whose step up had no solution
+
+
+def centre_blocks(opf: Opf, centre: Point) -> list[Block]:
+    """The centre as perturbation.py and affine.py take it."""
+    at = {f"{name}_centre": centre.solution.z[opf.columns(name)].tolist() for name in STATES}
+    return [
+        Table(list(opf.instance.BUSES), {k: at[k] for k in ("e_centre", "f_centre")}),
+        Table(list(opf.instance.GENERATORS), {k: at[k] for k in ("pg_centre", "qg_centre")}),
+        Scalar("cost_centre", centre.values[opf.layout["cost"]].item()),
+    ]
+
+
+def perturbation_blocks(opf: Opf, centre: Point, percent: float) -> list[Block]:
+    first = Scalar("perturbed", opf.instance.SYMBOLS.first())
+    return [first, Scalar("perturbation", percent / 100), *centre_blocks(opf, centre)]
+
+
+def from_kkt(opf: Opf, derivatives: Derivatives) -> Slopes:
+    of = {name: derivatives.z[opf.columns(name)] for name in STATES}
+    return Slopes({**of, "cost": derivatives.outputs[opf.layout["cost"]]}, "KKT system")
+
+
+def from_perturbations(
+    workshop: Workshop, executor: Executor, centre: Point, data: Sequence[Block]
+) -> Slopes:
+    workshop.formulations.require("perturbation", ("step", "shift", *_SLOPES.values()))
+    workshop.perturbation(data)  # built here first, so that forked workers inherit it
+    symbols = [symbol.key for symbol in workshop.study.symbols]
+    answers = []
+    with progress("Perturbing", len(symbols)) as advance:
+        jobs = [(symbol, centre.solution, data) for symbol in symbols]
+        for answer in in_order(executor, _perturb, jobs):
+            answers.append(answer)
+            advance(1)
+    return Slopes(
+        {name: np.column_stack([answer.slopes[name] for answer in answers]) for name in _SLOPES},
+        "perturbed OPFs",
+        sum(answer.solves for answer in answers),
+        [answer.scenario for answer in answers],
+        [symbol for symbol, answer in zip(symbols, answers, strict=True) if answer.reversed],
+    )
+
+
+_SLOPES = {name: f"{name}_slope" for name in (*STATES, "cost")}
+
+
+@dataclass(frozen=True)
+class _Perturbed:
+    slopes: Mapping[str, list[float]]
+    scenario: Scenario
+    solves: int
+    reversed: bool
+
+
+def _perturb(workshop: Workshop, job: tuple[str, Solution, Sequence[Block]]) -> _Perturbed:
+    symbol, centre, data = job
+    opf = workshop.perturbation(data)
+    m = opf.instance
+    if opf.program.functions.shape != workshop.opf.program.functions.shape:  # rows were added
+        state = centre.z[workshop.opf.program.variables]
+        centre = Solution(centre.status, opf.program.with_state(state))
+    no_multipliers = replace(centre, row_multipliers=None, column_multipliers=None)
+    tries = [(sign, start) for sign in (1, -1) for start in (centre, no_multipliers)]
+    for solves, (sign, start) in enumerate(tries, 1):
+        shift = sign * value(m.step[symbol])
+        noise = np.array([shift * (other == symbol) for other in m.SYMBOLS], float)
+        solution = opf.attempt(noise, start, Effort.PRECISE)
+        if solution.solved:
+            opf.program.load(solution.z)
+            m.shift.value = shift
+            slopes = {
+                k: [value(x) for x in m.component(name).values()] for k, name in _SLOPES.items()
+            }
+            scenario = Scenario.of("perturbation", opf.point(noise, solution), opf.layout)
+            return _Perturbed(slopes, replace(scenario, binding=None), solves, sign < 0)
+    source = next(each.source for each in workshop.study.symbols if each.key == symbol)
+    raise NoSolutionError(
+        f"the OPF was not solved with source {source!r} moved a step either way from the centre "
+        f"({solution.message}). Try a smaller --perturbation."
+    )

@@ -1,0 +1,115 @@
+"""Workers of an existing Dask cluster, which need share no disk with this machine."""
+
+import logging
+import pickle
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from importlib.metadata import version
+from typing import Any, Self
+
+from threadpoolctl import threadpool_limits
+
+from aaopf.errors import AaopfError, InputError
+from aaopf.workers.executor import Answer, Item
+
+try:
+    import distributed
+except ImportError as missing:
+    raise InputError(
+        '--scheduler needs the `dask` extra. Run `pip install ".[dask]"` in the aaopf folder.'
+    ) from missing
+
+_CONNECT_SECONDS = 5
+_NO_WORKER_SECONDS = 60
+# Neither MUMPS nor a Pyomo instance can serve two threads of a worker at once.
+_one_at_a_time = threading.Lock()
+
+
+class _Context(distributed.WorkerPlugin):
+    """Carries the context to each worker, including those that join or restart later."""
+
+    def __init__(self, context: Any) -> None:
+        self.packed, self.version = pickle.dumps(context), version("aaopf")
+        self.context = None
+
+    def get(self) -> Any:
+        if version("aaopf") != self.version:
+            raise InputError(f"a worker has aaopf {version('aaopf')}; install {self.version} there")
+        if self.context is None:
+            self.context = pickle.loads(self.packed)
+        return self.context
+
+
+class Cluster:
+    def __init__(self, context: Any, address: str) -> None:
+        self._address, self._name = address, f"aaopf-{uuid.uuid4().hex}"
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+        try:
+            self._client = distributed.Client(
+                address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError, TypeError, KeyError) as error:
+            raise InputError(
+                f"cannot reach a Dask scheduler at {address}: {error}. "
+                "Check the address, and that `dask scheduler` is running there."
+            ) from error
+        try:
+            self._client.register_plugin(_Context(context), name=self._name)
+        except Exception as error:  # whatever the worker raised
+            self._client.close()
+            cause = f"the workers at {address} cannot load the study: {error}"
+            raise InputError(f"{cause}. Install this version of aaopf on each.") from error
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(Exception):  # the scheduler may be gone
+            if self._client.status == "running":
+                self._client.unregister_worker_plugin(self._name)
+        self._client.close(timeout=_CONNECT_SECONDS)
+
+    def run(
+        self, task: Callable[[Any, Item], Answer], items: Sequence[Item]
+    ) -> Iterator[tuple[int, Answer]]:
+        waiting, pending = iter(enumerate(items)), {}
+        try:
+            room = 4 * self._wait_for_workers()
+            while True:
+                # Submit only a few ahead, and as bytes, so that Dask need not look inside them.
+                for _, (position, item) in zip(range(room - len(pending)), waiting, strict=False):
+                    job = pickle.dumps((task, item))
+                    pending[self._client.submit(_run, self._name, job, pure=False)] = position
+                if not pending:
+                    return
+                try:
+                    done = distributed.wait(list(pending), 2, "FIRST_COMPLETED").done
+                except TimeoutError:
+                    room = 4 * self._wait_for_workers()
+                    continue
+                for future in done:
+                    with suppress(TimeoutError):  # its worker died, and Dask computes it again
+                        answer = future.result(timeout=10)
+                        yield pending.pop(future), answer
+        except AaopfError:
+            raise
+        except Exception as error:  # Dask has many kinds for a lost scheduler or worker
+            cause = f"the cluster at {self._address} failed: {type(error).__name__}: {error}"
+            raise AaopfError(f"{cause}. No results were written.") from error
+
+    def _wait_for_workers(self) -> int:
+        deadline = time.monotonic() + _NO_WORKER_SECONDS
+        while not (workers := self._client.nthreads()):
+            if time.monotonic() > deadline:
+                raise AaopfError(f"the scheduler at {self._address} has no workers")
+            time.sleep(0.2)
+        return len(workers)
+
+
+def _run(plugin: str, job: bytes) -> Any:
+    task, item = pickle.loads(job)
+    with _one_at_a_time, threadpool_limits(1):
+        return task(distributed.get_worker().plugins[plugin].get(), item)

@@ -1,0 +1,59 @@
+"""The one interface behind which tasks run, and the choice among its implementations."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Protocol, TypeVar
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+
+class Executor(Protocol):
+    """Runs `task(context, item)`. Each worker gets the context once, and keeps it.
+
+    An answer must depend on its item alone, and not on what the worker did before.
+    """
+
+    def run(
+        self, task: Callable[[Any, Item], Answer], items: Sequence[Item]
+    ) -> Iterator[tuple[int, Answer]]:
+        """Each item's position and answer, in the order that they finish."""
+
+
+class InProcess:
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def run(
+        self, task: Callable[[Any, Item], Answer], items: Sequence[Item]
+    ) -> Iterator[tuple[int, Answer]]:
+        for position, item in enumerate(items):
+            yield position, task(self._context, item)
+
+
+def in_order(
+    executor: Executor, task: Callable[[Any, Item], Answer], items: Sequence[Item]
+) -> Iterator[Answer]:
+    """The answers in the order of the items, each as soon as those before it are in."""
+    waiting, due = {}, 0
+    for position, answer in executor.run(task, items):
+        waiting[position] = answer
+        while due in waiting:
+            yield waiting.pop(due)
+            due += 1
+
+
+@contextmanager
+def open_executor(context: Any, workers: int, scheduler: str | None) -> Iterator[Executor]:
+    if scheduler:
+        from aaopf.workers.cluster import Cluster
+
+        with Cluster(context, scheduler) as cluster:
+            yield cluster
+    elif workers > 1:
+        from aaopf.workers.processes import Processes
+
+        with Processes(context, workers) as processes:
+            yield processes
+    else:
+        yield InProcess(context)

@@ -1,0 +1,71 @@
+"""Worker processes on this machine."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, Self
+
+from threadpoolctl import threadpool_limits
+
+from aaopf.errors import AaopfError
+from aaopf.workers.executor import Answer, Item
+
+_context: Any = None  # in a worker
+
+
+class Processes:
+    """Workers start with the first task. On Linux they fork, and inherit what is built by then."""
+
+    def __init__(self, context: Any, count: int) -> None:
+        method = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        self._others = set(multiprocessing.active_children())
+        self._pool = ProcessPoolExecutor(count, method, _start_worker, (context,))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is not None:  # do not wait for solves that nobody will read
+            for worker in set(multiprocessing.active_children()) - self._others:
+                worker.kill()
+        self._pool.shutdown(wait=True, cancel_futures=True)
+
+    def run(
+        self, task: Callable[[Any, Item], Answer], items: Sequence[Item]
+    ) -> Iterator[tuple[int, Answer]]:
+        try:
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+                futures = {self._pool.submit(_run, task, item): k for k, item in enumerate(items)}
+            for future in as_completed(futures):
+                yield futures.pop(future), future.result()
+        except BrokenProcessPool as error:
+            raise AaopfError(
+                "a worker process died, perhaps for lack of memory. No results were written. "
+                "Try again with fewer --workers."
+            ) from error
+
+
+def _start_worker(context: Any) -> None:
+    global _context
+    _context = context
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threadpool_limits(1)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
+
+
+def _run(task: Callable[[Any, Item], Answer], item: Item) -> Answer:
+    return task(_context, item)
