@@ -289,7 +289,14 @@ def _whole(numbers: Any) -> list[int]:
 
 
 def _lists(rows: Flags, *columns: Floats) -> Any:
-    return [column[rows].tolist() for column in columns]
+    return [_tidy(column[rows]).tolist() for column in columns]
+
+
+def _tidy(values: Floats) -> Floats:
+    """Drop the last-digit noise of a change to per unit, so that a .dat file shows 0.942."""
+    with np.errstate(all="ignore"):
+        short = np.round(values, 12)
+        return np.where(abs(short - values) <= 4e-16 * abs(values), short, values)
 
 
 def _some(numbers: list[int]) -> str:

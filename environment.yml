@@ -1,0 +1,9 @@
+# conda env create --file environment.yml, from this folder. pyproject.toml lists the dependencies.
+name: aaopf
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - pip
+  - pip:
+      - --editable .
