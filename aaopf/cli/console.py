@@ -69,7 +69,7 @@ def _intervals(summary: Summary, tables: Tables) -> Iterator[str]:
         moving = (unit for unit in units if unit["upper"] - unit["lower"] > _STILL_MW)
         shown = sorted(moving, key=lambda unit: unit["lower"] - unit["upper"])[:_MOST_ROWS]
     total = next(row for row in rows if row["quantity"] == "total_pg")
-    sampled_ends = [name for name in total if name.startswith("montecarlo_")]
+    sampled_ends = [name for name in ("montecarlo_lower", "montecarlo_upper") if name in total]
     header = ["Generator", "Bus", "Lower MW", "Centre MW", "Upper MW", "Down MW", "Up MW"]
 
     def cells(label: str, row: Summary) -> list[str]:

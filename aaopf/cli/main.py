@@ -1,11 +1,8 @@
 """Run a command, and turn whatever stops it into one message and an exit status."""
 
-import gc
-import io
 import json
 import logging
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,18 +11,19 @@ from typing import Any
 import aaopf
 from aaopf.cli import console
 from aaopf.cli.arguments import build_parser
+from aaopf.cli.process import own_the_process
 
 _PART_UNSOLVED, _INTERRUPTED = 4, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = vars(build_parser().parse_args(argv))
-    if argv is None:
-        _own_the_process()
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(logging.Formatter("warning: %(message)s"))
     logging.getLogger("aaopf").addHandler(handler)
     try:
+        if argv is None:
+            own_the_process()
         return _dispatch(arguments.pop("command"), arguments)
     except aaopf.AaopfError as error:
         print(f"error: {console.printable(str(error))}", file=sys.stderr)
@@ -41,16 +39,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     finally:
         logging.getLogger("aaopf").removeHandler(handler)
-
-
-def _own_the_process() -> None:
-    """Settings that suit the command, and that a library has no right to make."""
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-        os.environ.setdefault(name, "1")  # the workers use the cores
-    gc.set_threshold(200_000, 20, 100)  # a Pyomo instance is millions of long-lived objects
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _dispatch(command: str, arguments: dict[str, Any]) -> int:

@@ -40,6 +40,8 @@ def run(
         "drivers": tables.drivers(findings),
         "limits": tables.limits(findings),
     }
+    if compare:
+        found["comparison"] = tables.comparison(findings)
     files = stage_files(job.study.name, findings.paper.stage_data)
     files["report.html"] = text_writer(partial(report_lines, summary, found))
     result = job.finish(summary, found, files)

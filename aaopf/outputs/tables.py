@@ -14,7 +14,7 @@ from aaopf.stages.pipeline import Findings
 
 Columns = Mapping[str, Sequence[Any]]  # NaN and None are empty cells
 UNITS = {"pg": "MW", "qg": "MVAr", "vm": "p.u.", "flow": "MW", "total_pg": "MW", "cost": "$/h"}
-_ZERO = 1e-6  # p.u.; a smaller centre is a solver's version of zero
+_ZERO = 1e-5  # p.u.; a smaller centre is a solver's version of zero
 
 
 def to_user_units(findings: Findings, values: Floats) -> Floats:
@@ -35,9 +35,13 @@ def intervals(findings: Findings) -> Columns:
         lower, upper = to_user_units(findings, ends).tolist()
         return {f"{prefix}lower": lower, f"{prefix}upper": upper}
 
+    def deviation(ends: Floats) -> list[float]:
+        """(67), which a centre of zero does not have."""
+        size = np.where(abs(centre) < _ZERO, np.nan, abs(centre))
+        return np.round(100 * (ends[1] - ends[0]) / size, 6).tolist()
+
     evidence = findings.verification or (None if findings.paper else findings.monte_carlo)
     closest = evidence.closest.tolist() if evidence else [[None] * len(keys)] * 2
-    width = np.diff(findings.intervals, axis=0)[0]
     bus_of = dict(zip(study.generators.keys, study.generators.gen_bus, strict=True))
     limits = findings.layout.limits
     table = {
@@ -47,9 +51,7 @@ def intervals(findings: Findings) -> Columns:
         "centre": to_user_units(findings, centre).tolist(),
         **pair("", findings.intervals),
         **pair("contracted_", findings.paper.intervals if findings.paper else empty),
-        "deviation_pct": np.round(
-            100 * width / np.where(abs(centre) < _ZERO, np.nan, abs(centre)), 6
-        ).tolist(),
+        "deviation_pct": deviation(findings.intervals),
         **pair("reached_", evidence.reached if evidence else empty),
         "lower_scenario": closest[0],
         "upper_scenario": closest[1],
@@ -60,7 +62,25 @@ def intervals(findings: Findings) -> Columns:
     }
     if findings.paper and findings.monte_carlo:
         table |= pair("montecarlo_", findings.monte_carlo.reached)
+        table["montecarlo_deviation_pct"] = deviation(findings.monte_carlo.reached)
     return table
+
+
+def comparison(findings: Findings) -> Columns:
+    """The paper's Table I. As there, the error is a share of the interval's end."""
+    assert findings.monte_carlo
+    total = findings.layout["total_pg"].start
+    ours, sampled = (
+        to_user_units(findings, ends)[::-1, total]
+        for ends in (findings.intervals, findings.monte_carlo.reached)
+    )
+    error = 100 * abs(ours - sampled) / np.where(ours == 0, np.nan, abs(ours))
+    return {
+        "total_pg": ["maximum", "minimum"],
+        "interval_mw": ours.tolist(),
+        "montecarlo_mw": sampled.tolist(),
+        "error_pct": np.round(error, 4).tolist(),
+    }
 
 
 def scenarios(findings: Findings) -> Columns:
@@ -108,6 +128,10 @@ def limits(findings: Findings) -> Columns:
         "binding_pct": [round(100 * switch.share, 1) for switch in switches],
         "scenario": [switch.scenario for switch in switches],
     }
+
+
+def records(table: Columns) -> list[dict[str, Any]]:
+    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
 
 def csv_lines(table: Columns) -> Iterator[str]:

@@ -16,6 +16,12 @@ _STATUSES = {
     glpk.GLP_NOFEAS: Status.INFEASIBLE,
     glpk.GLP_UNBND: Status.UNBOUNDED,
 }
+_STOPS = {
+    glpk.GLP_EITLIM: Status.LIMIT,
+    glpk.GLP_ETMLIM: Status.LIMIT,
+    glpk.GLP_ENOPFS: Status.INFEASIBLE,
+    glpk.GLP_ENODFS: Status.UNBOUNDED,
+}
 # GLPK aborts the whole process on a value that it does not like, so each is checked here first.
 _WHOLE, _TOLERANCE = range(2**31), None
 _OPTIONS: dict[str, Any] = {
@@ -39,14 +45,13 @@ def solve_with_glpk(instance: Any, choice: SolverChoice) -> Outcome:
     problem = glpk.glp_create_prob()
     try:
         _fill(problem, program)
-        code = glpk.glp_simplex(problem, parameters)
-        status = {
-            0: _STATUSES.get(glpk.glp_get_status(problem), Status.FAILED),
-            glpk.GLP_EITLIM: Status.LIMIT,
-            glpk.GLP_ETMLIM: Status.LIMIT,
-            glpk.GLP_ENOPFS: Status.INFEASIBLE,
-            glpk.GLP_ENODFS: Status.UNBOUNDED,
-        }.get(code, Status.FAILED)
+        status = _simplex(problem, parameters)
+        if status in (Status.INFEASIBLE, Status.FAILED):
+            # Nearly parallel rows can mislead one simplex method, so ask the other before giving up.
+            is_primal = parameters.meth == glpk.GLP_PRIMAL
+            parameters.meth = glpk.GLP_DUALP if is_primal else glpk.GLP_PRIMAL
+            glpk.glp_std_basis(problem)
+            status = _simplex(problem, parameters)
         if status is Status.OPTIMAL:
             z = program.start.copy()
             z[:] = [glpk.glp_get_col_prim(problem, k + 1) for k in range(len(z))]
@@ -56,9 +61,17 @@ def solve_with_glpk(instance: Any, choice: SolverChoice) -> Outcome:
         glpk.glp_delete_prob(problem)
 
 
+def _simplex(problem: Any, parameters: Any) -> Status:
+    code = glpk.glp_simplex(problem, parameters)
+    if code:
+        return _STOPS.get(code, Status.FAILED)
+    return _STATUSES.get(glpk.glp_get_status(problem), Status.FAILED)
+
+
 def _parameters(choice: SolverChoice) -> Any:
     parameters = glpk.glp_smcp()
     glpk.glp_init_smcp(parameters)
+    parameters.meth = glpk.GLP_DUALP  # with every variable boxed, the start is dual feasible
     parameters.msg_lev = glpk.GLP_MSG_ALL if choice.log else glpk.GLP_MSG_OFF
     for name, value in choice.options.items():
         if name == "tmlim" and type(value) in (int, float):  # glpsol's name, in seconds

@@ -43,7 +43,8 @@ def contraction_blocks(
         for name, family in expansion.limited.items()
     }
     names = [name for family in kept.values() for name in family.names]
-    forms = significant(np.vstack([family.forms for family in kept.values()]))
+    # Coefficients that are only rounding noise upset LP solvers, and each in its own way.
+    forms = np.round(np.vstack([family.forms for family in kept.values()]), 8) + 0.0
     columns = {
         "centre": forms[:, 0],
         "truncation": forms[:, -1],
@@ -66,7 +67,7 @@ def _rows_to_keep(family: Limited, whole: bool) -> Limited:
     excess = np.maximum(family.lowest - centre, centre - family.highest)
     # A limit that the centre itself breaks is one that an edit to opf.py has replaced.
     kept = (excess < _ROUNDING * np.maximum(1, abs(centre))) & np.isfinite(excess)
-    rows = np.flatnonzero(kept & (radius > 1e-9 if whole else excess + radius > _ROUNDING))
+    rows = np.flatnonzero(kept & (radius > 1e-8 if whole else excess + radius > _ROUNDING))
     names = [family.names[row] for row in rows]
     return Limited(names, family.forms[rows], family.lowest[rows], family.highest[rows])
 

@@ -3,7 +3,7 @@
 Each quantity has two ends. Lower ends are negated, so that every end is a maximum to climb to.
 An end keeps the tangent at its best point. Where a climb along that tangent fell short, a limit
 started to bind on the way: the end then keeps the tangent from beyond too, and aims at the ridge
-where the two meet.
+where the two meet. If it falls short again, the next step is shorter.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from aaopf.modeldata import Flags, Floats, Ints
 from aaopf.stages.opf import Tangent
 
 _FOLLOWED = 0.7  # a point has followed a promise if it was predicted to keep this share of it
-_TRIES = 3  # climbs without gain, before an end counts as a summit
+_SHORTER = 0.4  # the next step after one that fell short, as a share of it
 
 
 def both_ends(values: Floats) -> Floats:
@@ -35,7 +35,7 @@ class Hull:
         self.promise = np.zeros(len(self.best))
         self._far_slopes = np.zeros_like(self.slopes)
         self._far_height = np.full(len(self.best), np.inf)  # above the best, at its position
-        self._failures = np.zeros(len(self.best), int)
+        self._stride = np.full(len(self.best), np.inf)  # the longest step, summed over the symbols
         self._aim(np.arange(len(self.best)))
 
     @property
@@ -52,10 +52,21 @@ class Hull:
         position, slopes = self.position[ends], self.slopes[ends]
         step = noise.astype(np.float32) - position
         far = self._far_height[ends] + _dot(self._far_slopes[ends], step)
-        return np.minimum(_dot(slopes, step), far) >= _FOLLOWED * self.promise[ends]
+        kept = np.minimum(_dot(slopes, step), far) >= _FOLLOWED * self.promise[ends]
+        return kept & (abs(step).sum(axis=1) <= 1.5 * self._stride[ends])
 
-    def give_up(self, ends: Ints) -> None:
-        self.promise[ends] = 0
+    def gains_at(self, points: Floats, ends: Ints) -> Floats:
+        """How far the tangents say that each end (a row) passes its best at each point."""
+        position, near, far = self.position[ends], self.slopes[ends], self._far_slopes[ends]
+        points = points.astype(np.float32).T
+        ridge = (self._far_height[ends] - _dot(far, position)).astype(np.float32)[:, None]
+        gains = np.minimum(near @ points - _dot(near, position)[:, None], ridge + far @ points)
+        return np.clip(gains, 0, self.promise[ends, None])
+
+    def shorten(self, ends: Ints) -> None:
+        """Aim nearer, for ends whose target has been tried."""
+        self._stride[ends] = _SHORTER * abs(self.target[ends] - self.position[ends]).sum(axis=1)
+        self._aim(ends)
 
     def add(self, scenario: int, noise: Floats, values: Floats, tangent: Tangent) -> None:
         gain = both_ends(values) - self.best
@@ -76,8 +87,10 @@ class Hull:
     def _block(self, ends: Ints, noise: Floats, gain: Floats, slopes: Floats) -> None:
         height = gain + _dot(slopes, self.position[ends] - noise.astype(np.float32))
         is_ridge = height > -self.resolution[ends]
-        self._failures[ends] += np.where(is_ridge, 1, _TRIES)
-        self._far_slopes[ends], self._far_height[ends] = slopes, np.maximum(height, 0)
+        again = ~is_ridge | np.isfinite(self._far_height[ends])
+        self._stride[ends[again]] = _SHORTER * abs(self.position[ends[again]] - noise).sum(axis=1)
+        ridged = ends[is_ridge]
+        self._far_slopes[ridged], self._far_height[ridged] = slopes[is_ridge], height[is_ridge].clip(0)
 
     def _move(self, ends: Ints, noise: Floats, gain: Floats, slopes: Floats) -> None:
         step = noise.astype(np.float32) - self.position[ends]
@@ -96,7 +109,9 @@ class Hull:
             lowest = np.where(keep, cut, lowest)
         self._far_slopes[ends], self._far_height[ends] = kept_slopes, kept_height
         self.slopes[ends], self.position[ends] = slopes, noise
-        self._failures[ends[gain > self.resolution[ends]]] = 0
+        length = abs(step).sum(axis=1)
+        went_well = gain > 0.5 * self.promise[ends]
+        self._stride[ends] = np.maximum(self._stride[ends], np.where(went_well, 2, 1) * length)
 
     def _aim(self, ends: Ints) -> None:
         slopes, position = self.slopes[ends], self.position[ends]
@@ -105,9 +120,9 @@ class Hull:
         cut = height + _dot(far - slopes, target - position) < 0
         target[cut] = _ridge_top(slopes[cut], far[cut], height[cut], position[cut])
         step = target - position
+        step *= np.minimum(self._stride[ends] / (abs(step).sum(axis=1) + 1e-9), 1)[:, None]
         promise = np.minimum(_dot(slopes, step), height + _dot(far, step))
-        self.target[ends] = target
-        self.promise[ends] = np.where(self._failures[ends] < _TRIES, np.maximum(promise, 0), 0)
+        self.target[ends], self.promise[ends] = position + step, np.maximum(promise, 0)
 
 
 def _dot(first: Floats, second: Floats) -> Floats:

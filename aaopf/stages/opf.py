@@ -73,12 +73,16 @@ class Opf:
             self.program = compile_program(m, noise, outputs, SELDOM_BINDING)
         self._solver = nlp_solver(m, self.program, choice)
         self._column_of = {id(leaf): k for k, leaf in enumerate(self.program.leaves)}
+        self._columns: dict[str, Ints] = {}
         elements: Any = {name: list(nodes) for name, nodes in reported_expressions.items()}
         self.layout = Layout(elements, self._limits())
 
     def columns(self, name: str) -> Ints:
         """The program's columns of an indexed variable."""
-        return np.array([self._column_of[id(v)] for v in self.instance.component(name).values()])
+        if name not in self._columns:
+            variables = self.instance.component(name).values()
+            self._columns[name] = np.array([self._column_of[id(each)] for each in variables])
+        return self._columns[name]
 
     def rows(self, name: str) -> dict[Any, int]:
         """The program's rows of a constraint, by index."""

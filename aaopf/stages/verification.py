@@ -14,6 +14,7 @@ from aaopf.modeldata import Floats, Ints
 from aaopf.progress import progress
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
+from aaopf.stages.climbs import joint_climbs
 from aaopf.stages.hull import Hull, both_ends
 from aaopf.stages.layout import Layout
 from aaopf.stages.leads import Leads
@@ -37,12 +38,12 @@ class _Policy:
 _POLICIES = {
     "total_pg": _Policy(0.01, 0.0, 0.0002, 0.0, 1000),
     "cost": _Policy(0.005, 0.0, 0.0002, 0.0, 1000),
-    "pg": _Policy(0.02, 0.05, 0.02, 0.0, 30),
-    "qg": _Policy(0.2, 0.08, 0.1, 0.01, 1),
-    "vm": _Policy(2e-4, 0.08, 0.1, 0.01, 1),
+    "pg": _Policy(0.02, 0.07, 0.02, 0.0, 30),
+    "qg": _Policy(0.2, 0.1, 0.1, 0.01, 1),
+    "vm": _Policy(2e-4, 0.1, 0.1, 0.01, 1),
     "flow": _Policy(0.2, 0.05, 0.2, 0.02, 0.5),
 }
-_ROUND = ("climb", "climb", "lead", "corner", "climb", "climb", "lead", "interior")
+_ROUND = ("climb", "joint", "lead", "corner", "climb", "joint", "lead", "interior")
 _WARM_STARTS = 64  # solved points that are kept to start from
 
 
@@ -65,7 +66,7 @@ def verify(
         while not search.converged and search.points < cap:
             chosen = search.choose(min(len(_ROUND), cap - search.points))
             jobs = [(noise, search.start_for(noise)) for _, noise in chosen]
-            promised = search.ends()
+            promised = search.expected()
             for (reason, _), found in zip(chosen, in_order(executor, probe, jobs), strict=True):
                 search.record(reason, found, promised)
                 advance(1)
@@ -94,6 +95,7 @@ class _Search:
         self.hull = Hull(centre.values, tangent, of_ends("resolution")[: len(per_unit)] / per_unit)
         self._layout, self._limit = layout, (layout.limits * [[-1], [1]]).ravel()
         self._margin, self._climb, self._weight = map(of_ends, ("margin", "climb", "weight"))
+        self._kinds = np.tile(layout.spread({k: n for n, k in enumerate(_POLICIES)}), 2)
         self._essential = of_ends("escapes") == 0
         self._leads = Leads(self.hull, self._weight * (self._margin > 0), self._limit)
         self._leads.add(centre.noise, centre.values, tangent)
@@ -107,26 +109,38 @@ class _Search:
         self._answered = set(self._tried)
         self._random = np.random.default_rng(0)
         self._escapes: list[Ints] = []  # for each point, the ends that it found outside
-        # Solves are cheap on a small network, and one unit there is much of the answer.
-        self._patience = int(np.clip(40_000 / len(study.buses), 24, 160))
-        self._patience = min(self._patience, 8 * 2 ** min(int(self._varies.sum()), 8))
+        self._last_surprise = 0  # the last point at which an essential end escaped
+        self._cheapness = 40_000 / len(study.buses)
 
     # The intervals so far
 
-    def ends(self) -> Floats:
+    def ends(self, margin_share: Floats | float = 1.0) -> Floats:
         hull = self.hull
         promise = np.minimum(hull.promise, hull.width)
         if self.region:
             promise = promise * self.region.reach(hull.position, hull.target)
         # A quantity that stands still at its extreme, as at any kind of limit, needs no margin.
         margin = np.minimum(self._margin * hull.width, abs(hull.slopes).sum(axis=1))
-        return hull.best + promise + margin
+        return hull.best + promise + margin * margin_share
+
+    def expected(self) -> Floats:
+        """A value beyond these is an escape. For a generator, half its margin already counts."""
+        return self.ends(np.where(self._essential, 0.5, 1.0))
+
+    @property
+    def _patience(self) -> int:
+        """The length of the quiet spell that ends the search.
+
+        It is longer on a small network, where solves are cheap, and where surprises came late.
+        """
+        usual = min(np.clip(self._cheapness, 24, 160), 8 * 2 ** min(self._varies.sum(), 8))
+        return int(np.clip(self._last_surprise, usual, 2.5 * usual))
 
     @property
     def converged(self) -> bool:
         if not self._varies.any():
             return True
-        if len(self._escapes) < self._patience or self._scores()[self._essential].any():
+        if self.points < self._patience or self._scores()[self._essential].any():
             return False
         if self.region and _key(self.region.tightest_corner() * self._varies) not in self._tried:
             return False
@@ -152,6 +166,7 @@ class _Search:
     def choose(self, most: int) -> list[tuple[str, Floats]]:
         sources = {
             "climb": self._climbs(),
+            "joint": joint_climbs(self.hull, self._joint_weights(), self._random),
             "lead": self._leads.best_first(),
             "corner": (self._random.choice([-1.0, 1.0], len(self._varies)) for _ in range(20)),
             "interior": (self._interior() for _ in count()),
@@ -179,11 +194,18 @@ class _Search:
             end = ends[scores[ends].argmax()]
             target = np.round(hull.target[end].astype(float), 6)
             if _key(target * self._varies) in self._answered:
-                hull.give_up(end)
+                hull.shorten(np.array([end]))
             else:
                 scores[ends[hull.followed_by(target, ends) & ~self._essential[ends]]] = 0
                 yield target
             scores[end] = 0
+
+    def _joint_weights(self) -> Floats:
+        """Each kind of quantity has one vote, shared among those of its ends that move."""
+        hull, kinds = self.hull, self._kinds
+        moving = np.bincount(kinds[hull.width > hull.resolution], minlength=len(_POLICIES))
+        has_room = hull.best < self._limit - hull.resolution / 5
+        return has_room * np.minimum(self._weight, 1) / (moving[kinds] + 1)
 
     def _interior(self) -> Floats:
         """A random point on the way from the centre to a corner that holds some extreme."""
@@ -211,6 +233,8 @@ class _Search:
             point, hull = found.point, self.hull
             allowed = promised + hull.resolution + self._climb * hull.width / 10
             escaped = np.flatnonzero(both_ends(point.values) > allowed)
+            if self._essential[escaped].any():
+                self._last_surprise = self.points
             hull.add(len(self.scenarios), point.noise, point.values, found.tangent)
             self._leads.add(point.noise, point.values, found.tangent)
             self.scenarios.append(Scenario.of(reason, point, self._layout))
