@@ -158,7 +158,7 @@ def _locate(error: Exception, path: Path, origin: Origin) -> InputError:
     elif line is None and component:
         file, line = _find_declaration(path, component)
     if "Param value is undefined" in cause:
-        cause = f"{cause.split('. ')[0]}. Give it a value in the study's .dat file."
+        cause = f"{cause.split('. ')[0].rstrip('.')}. Give it a value in the study's .dat file."
     return InputError.at(file, line, f"{type(error).__name__}: {cause}")
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Key = Any  # a number, a string or a tuple of them
@@ -82,7 +82,7 @@ def name_of(block: Block) -> str:
 
 
 def for_pyomo(blocks: Iterable[Block]) -> dict[str, dict[Key, Any]]:
-    """The dictionary that `create_instance` takes for one namespace. It has no place for defaults."""
+    """What `create_instance` takes for one namespace. It has no place for defaults."""
     data: dict[str, dict[Key, Any]] = {}
     for block in blocks:
         match block:

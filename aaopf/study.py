@@ -14,11 +14,12 @@ FORMAT = 1
 KINDS = ("wind", "solar", "load")
 FlowLimit = Literal["power", "current"]
 Numbers = Sequence[float]
-
-
-def _optional(default: float | str) -> Any:
-    """A column whose entries a .dat file may leave out."""
-    return field(metadata={"left_out": default})
+# The columns whose entries a .dat file may leave out, and what that stands for.
+LEFT_OUT: dict[str, float | str] = {
+    **dict.fromkeys(("v_max", "rating", "angle_max_deg", "p_max", "q_max"), inf),
+    **dict.fromkeys(("angle_min_deg", "p_min", "q_min"), -inf),
+    **dict.fromkeys(("fuel", "source_name"), ""),
+}
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,9 @@ class Buses(Columns):
     g_shunt: Numbers
     b_shunt: Numbers
     v_min: Numbers
-    v_max: Numbers = _optional(inf)
-    vm_start: Numbers = field()
-    va_start_deg: Numbers = field()
+    v_max: Numbers
+    vm_start: Numbers
+    va_start_deg: Numbers
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,9 @@ class Branches(Columns):
     charging: Numbers
     tap: Numbers
     shift_deg: Numbers
-    rating: Numbers = _optional(inf)
-    angle_min_deg: Numbers = _optional(-inf)
-    angle_max_deg: Numbers = _optional(inf)
+    rating: Numbers
+    angle_min_deg: Numbers
+    angle_max_deg: Numbers
 
 
 @dataclass(frozen=True)
@@ -85,11 +86,11 @@ class Generators(Columns):
     gen_bus: Sequence[int]
     p_start: Numbers
     q_start: Numbers
-    p_min: Numbers = _optional(-inf)
-    p_max: Numbers = _optional(inf)
-    q_min: Numbers = _optional(-inf)
-    q_max: Numbers = _optional(inf)
-    fuel: Sequence[str] = _optional("")
+    p_min: Numbers
+    p_max: Numbers
+    q_min: Numbers
+    q_max: Numbers
+    fuel: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ class Sources(Columns):
     source_q_max_mvar: Numbers
     source_q_per_p: Numbers
     source_generator: Sequence[int]
-    source_name: Sequence[str] = _optional("")
+    source_name: Sequence[str]
 
 
 @dataclass(frozen=True)

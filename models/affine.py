@@ -15,7 +15,8 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.environ import Param, PositiveReals, Set, Var
 from pyomo.repn import generate_standard_repn
 
-Model = Term = Any
+Model = Any
+Term = Any
 
 STILL = 1e-5  # a unit whose total deviation is smaller sits at a limit [p.u.]
 

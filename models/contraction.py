@@ -12,7 +12,9 @@ from typing import Any
 
 from pyomo.environ import AbstractModel, Constraint, NonNegativeReals, Param, Set, Var
 
-Model = Term = Relation = Any
+Model = Any
+Term = Any
+Relation = Any
 
 model = AbstractModel(name="contraction")
 

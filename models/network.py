@@ -12,7 +12,8 @@ from typing import Any
 
 from pyomo.environ import Expression, Param, Set
 
-Model = Term = Any
+Model = Any
+Term = Any
 Product = Callable[[Model, Term, Term], Term]
 
 

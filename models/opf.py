@@ -11,7 +11,9 @@ from typing import Any
 
 from pyomo.environ import Constraint, Param, Set, Var
 
-Model = Term = Relation = Any
+Model = Any
+Term = Any
+Relation = Any
 
 model = run_path(str(Path(__file__).with_name("case.py")))["model"]
 model.name = "opf"

@@ -11,7 +11,8 @@ from typing import Any
 
 from pyomo.environ import BuildAction, Param, PositiveReals
 
-Model = Term = Any
+Model = Any
+Term = Any
 
 model = run_path(str(Path(__file__).with_name("opf.py")))["model"]
 model.name = "perturbation"

@@ -6,9 +6,10 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
+from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.wording import alerts
 
-Tables = Mapping[str, Mapping[str, Sequence[Any]]]
+Tables = Mapping[str, Columns]
 Summary = Mapping[str, Any]
 _MOST_ROWS = 60
 _STILL_MW = 0.005
@@ -53,7 +54,8 @@ def _intervals(summary: Summary, tables: Tables) -> Iterator[str]:
     if notices := alerts(summary):
         yield from (*(line for notice in notices for line in _wrapped(notice)), "")
     sources = f"{summary['sources']} uncertain source{'s' * (summary['sources'] != 1)}"
-    yield f"{summary['study']}: {summary['buses']} buses, {sources}, {summary['opf_solves']} OPF solves"
+    solves = f"{summary['opf_solves']} OPF solves"
+    yield f"{summary['study']}: {summary['buses']} buses, {sources}, {solves}"
     if sampled := summary["montecarlo"]:
         resumed = f" ({sampled['resumed']} resumed from an earlier run)" * bool(sampled["resumed"])
         yield (
@@ -62,7 +64,7 @@ def _intervals(summary: Summary, tables: Tables) -> Iterator[str]:
         )
     if summary["reserve_up_mw"] is None:
         return
-    rows = _records(tables["intervals"])
+    rows = records(tables["intervals"])
     units = [row for row in rows if row["quantity"] == "pg"]
     shown = units
     if len(units) > _MOST_ROWS // 3:
@@ -100,7 +102,7 @@ def _opf(summary: Summary, tables: Tables) -> Iterator[str]:
     yield f"{summary['study']}: a local optimum at {where}"
     yield ""
     yield f"Cost        {summary['cost']:.4f} $/h"
-    yield f"Generation  {summary['total_pg_mw']:.3f} MW, with {summary['loss_mw']:.3f} MW lost in branches"
+    yield f"Generation  {summary['total_pg_mw']:.3f} MW, with {summary['loss_mw']:.3f} MW lost"
     yield f"Voltage     {min(buses['vm_pu']):.4f} to {max(buses['vm_pu']):.4f} p.u."
     if prices:
         yield f"Price       {_fixed(min(prices))} to {_fixed(max(prices))} $/MWh"
@@ -124,7 +126,7 @@ def _export(summary: Summary, _: Tables) -> Iterator[str]:
 
 
 def _solvers(_: Summary, tables: Tables) -> Iterator[str]:
-    rows = _records(tables["solvers"])
+    rows = records(tables["solvers"])
     compared = "status" in tables["solvers"]
     columns = [
         name for name in tables["solvers"] if not (compared and name in ("version", "message"))
@@ -133,10 +135,6 @@ def _solvers(_: Summary, tables: Tables) -> Iterator[str]:
     for row in rows:
         if row.get("message"):
             yield from ("", *_wrapped(f"{row['solver']}: {row['message']}"))
-
-
-def _records(table: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
-    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -> Iterator[str]:

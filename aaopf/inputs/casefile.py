@@ -123,9 +123,7 @@ def _plain(value: Any, depth: int = 0) -> Any:
     if value.dtype.kind == "U":
         return "".join(value.flat)
     if value.dtype == object:
-        cells = np.empty(value.shape, object)
-        cells.flat = [
-            cell if isinstance(cell := _plain(c, depth + 1), str) else 0 for c in value.flat
-        ]
-        return cells
+        cells = [_plain(cell, depth + 1) for cell in value.flat]
+        texts = [cell if isinstance(cell, str) else "" for cell in cells]
+        return np.array(texts, object).reshape(value.shape)
     return value.astype(float) if value.dtype.kind in "biuf" else value

@@ -11,7 +11,7 @@ from aaopf.inputs.datfile import DatFile, read_dat
 from aaopf.inputs.text import quoted
 from aaopf.inputs.validation import find_fault
 from aaopf.modeldata import Block, Default, Members, Origin, Scalar, Table, name_of
-from aaopf.study import FORMAT, TABLES, Columns, Study
+from aaopf.study import FORMAT, LEFT_OUT, TABLES, Columns, Study
 
 _SCALARS = ("format", "base_mva", "flow_limit", "REFERENCE_BUSES")
 _OWN = {*_SCALARS, *(name for kind in TABLES.values() for name in (kind.SET, *kind.names()))}
@@ -93,7 +93,7 @@ def _columns(dat: DatFile, kind: type[Columns]) -> Columns:
         name, given = column.name, dat.values.get(column.name, {})
         for key in given.keys() - members:
             raise dat.error(name, key, f"{name} is given for {quoted(key)}, not in {kind.SET}")
-        default = dat.defaults.get(name, column.metadata.get("left_out"))
+        default = dat.defaults.get(name, LEFT_OUT.get(name))
         columns.append([_entry(dat, column, key, given.get(key, default)) for key in keys])
     return kind(keys, *columns)
 

@@ -208,12 +208,9 @@ def _generators(gen: _Matrix, on: Flags, base: float) -> Generators:
     if getattr(fuels, "dtype", None) != np.dtype(object) or fuels.size != len(gen):
         fuels = np.full(len(gen), "")
     given = (np.where(np.isfinite(gen[name]), gen[name], 0) / base for name in ("PG", "QG"))
-    return Generators(
-        _whole(np.flatnonzero(on) + 1),
-        _whole(gen["GEN_BUS"][on]),
-        *_lists(on, *given, *(gen[name] / base for name in ("PMIN", "PMAX", "QMIN", "QMAX"))),
-        [str(fuel).strip() for fuel in fuels.ravel()[on]],
-    )
+    columns = _lists(on, *given, *(gen[name] / base for name in ("PMIN", "PMAX", "QMIN", "QMAX")))
+    columns.append([str(fuel).strip() for fuel in fuels.ravel()[on]])
+    return Generators(_whole(np.flatnonzero(on) + 1), _whole(gen["GEN_BUS"][on]), *columns)
 
 
 def _costs(
@@ -276,7 +273,7 @@ def _cost_rows(
 
 def _left_out(case: CaseStruct, gen: _Matrix, gen_on: Flags) -> Iterator[str]:
     for name, what in _LEFT_OUT.items():
-        if name in case.fields and getattr(case.fields[name], "size", 1):
+        if name in case.fields and getattr(case.fields[name], "size", 1) > 0:
             yield f"the model leaves out {what} (`{name}`)"
     slanted = (gen["QC1MIN"] != gen["QC2MIN"]) | (gen["QC1MAX"] != gen["QC2MAX"])
     if (curved := gen_on & slanted & (gen["PC1"] != gen["PC2"])).any():

@@ -1,7 +1,7 @@
 """The rules that every study must meet, whichever file it came from."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from math import inf
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from aaopf.inputs.islands import islands
 from aaopf.inputs.text import quoted
 from aaopf.modeldata import Flags, Floats, Key
-from aaopf.study import KINDS, TABLES, Columns, Study
+from aaopf.study import KINDS, LEFT_OUT, TABLES, Columns, Study
 
 _NOUNS = {"buses": "bus", "isolated": "bus", "branches": "branch", "generators": "generator"}
 _TEXT = ("fuel", "source_name", "source_kind")
@@ -62,12 +62,11 @@ def _rows(columns: Columns, *names: str) -> Iterator[Any]:
 def _numbers(study: Study) -> Findings:
     for table in TABLES:
         columns = getattr(study, table)
-        for column in fields(columns)[1:]:
-            if column.name not in _TEXT:
-                values = np.array(getattr(columns, column.name), float)
-                usable = (abs(values) < _LARGEST) | (values == column.metadata.get("left_out", 0))
-                for row in np.flatnonzero(~usable):
-                    yield table, columns.keys[row], column.name, f"{column.name} is {values[row]:g}"
+        for name in (name for name in columns.names() if name not in _TEXT):
+            values = np.array(getattr(columns, name), float)
+            usable = (abs(values) < _LARGEST) | (values == LEFT_OUT.get(name, 0))
+            for row in np.flatnonzero(~usable).tolist():
+                yield table, columns.keys[row], name, f"{name} is {values[row]:g}"
 
 
 def _membership(study: Study) -> Findings:
@@ -122,7 +121,7 @@ def _branches(study: Study) -> Findings:
             yield "branches", key, "rating", "the rating is not positive"
     low, high = np.array(branches.angle_min_deg), np.array(branches.angle_max_deg)
     usable = angle_limit_is_usable(low, high) & angle_limit_is_usable(-high, -low)
-    for row in np.flatnonzero(~usable):
+    for row in np.flatnonzero(~usable).tolist():
         yield "branches", branches.keys[row], "angle_max_deg", "an angle limit is past 90 degrees"
 
 

@@ -66,6 +66,7 @@ def compare_solvers(
 ) -> Result:
     """The solvers found. With a case, each one's results beside those of the chosen pair."""
     versions = {kind: catalogue.found(kind) for kind in catalogue.KNOWN}
+    rows: list[dict[str, Any]]
     if case is None:
         rows = [
             {"kind": kind, "solver": name, "version": versions[kind].get(name, "not found")}
@@ -136,7 +137,7 @@ def _with_lp(job: Job, name: str, baseline: Findings) -> dict[str, Any]:
 
 
 def _largest_difference(baseline: Findings, first: Floats, second: Floats) -> dict[str, Any]:
-    """The interval end that differs most in per unit. The cost has no such scale, and is left out."""
+    """The end that differs most in per unit. The cost has no such scale, and is left out."""
     gaps = abs(first - second).max(axis=0)
     gaps[baseline.layout["cost"]] = 0
     place = int(np.argmax(gaps))

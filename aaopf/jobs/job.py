@@ -13,10 +13,10 @@ from aaopf.formulations import Formulations
 from aaopf.inputs import limits
 from aaopf.inputs.cases import load_study
 from aaopf.options import Options
+from aaopf.outputs.columns import Columns
 from aaopf.outputs.folder import Writer, check_writable
 from aaopf.outputs.result import Result
 from aaopf.outputs.summary import Summary, describe_job
-from aaopf.outputs.tables import Columns
 from aaopf.progress import activity
 from aaopf.solvers.catalogue import version_of
 from aaopf.stages.pipeline import Clock
@@ -60,7 +60,8 @@ class Job:
         if not self.study.sources:
             raise InputError(
                 f"{self.study.name} has no uncertainty. Give some with --uncertainty FILE.csv "
-                "(columns name,bus,kind,p_min_mw,p_max_mw), --load-deviation 5% or --renewables 10%."
+                "(columns name,bus,kind,p_min_mw,p_max_mw), --load-deviation 5% "
+                "or --renewables 10%."
             )
 
     def require_room_for_slopes(self) -> None:

@@ -13,9 +13,9 @@ from aaopf.inputs.datfile import read_dat
 from aaopf.inputs.datstudy import blocks_of, origin_of
 from aaopf.jobs.job import Place
 from aaopf.options import Options
+from aaopf.outputs.columns import Columns
 from aaopf.outputs.result import Result
 from aaopf.outputs.summary import FORMAT
-from aaopf.outputs.tables import Columns
 from aaopf.solvers.catalogue import nlp_solver
 from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.program import Effort, Solution

@@ -20,7 +20,9 @@ def export_files(instances: dict[str, Any], format: str) -> dict[str, Writer]:
     def writer(instance: Any) -> Writer:
         def write(path: Path) -> None:
             instance.write(
-                str(path), format, io_options={"symbolic_solver_labels": True, **options}
+                str(path),
+                "cpxlp" if format == "lp" else format,
+                io_options={"symbolic_solver_labels": True, **options},
             )
 
         return write

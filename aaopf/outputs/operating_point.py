@@ -4,7 +4,8 @@ import numpy as np
 from pyomo.environ import value
 
 from aaopf.modeldata import Floats
-from aaopf.outputs.tables import Columns, rounded
+from aaopf.outputs.columns import Columns
+from aaopf.outputs.tables import rounded
 from aaopf.solvers import kkt
 from aaopf.stages.opf import Opf, Point
 

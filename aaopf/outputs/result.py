@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aaopf.modeldata import Block
+from aaopf.outputs.columns import Columns, csv_lines
 from aaopf.outputs.datfile import dat_lines
 from aaopf.outputs.folder import Writer, publish, text_writer
-from aaopf.outputs.tables import Columns, csv_lines
 
 if TYPE_CHECKING:
     import pandas

@@ -1,18 +1,14 @@
 """The result tables of a study, in MW, MVAr and p.u."""
 
-import csv
-import io
-from collections.abc import Iterator, Mapping, Sequence
-from math import isfinite
 from typing import Any
 
 import numpy as np
 
 from aaopf.modeldata import Floats
-from aaopf.spreadsheet import SCENARIO_FIELDS, as_text, scenario_columns
+from aaopf.outputs.columns import Columns
+from aaopf.spreadsheet import SCENARIO_FIELDS, scenario_columns
 from aaopf.stages.pipeline import Findings
 
-Columns = Mapping[str, Sequence[Any]]  # NaN and None are empty cells
 UNITS = {"pg": "MW", "qg": "MVAr", "vm": "p.u.", "flow": "MW", "total_pg": "MW", "cost": "$/h"}
 _ZERO = 1e-5  # p.u.; a smaller centre is a solver's version of zero
 
@@ -128,21 +124,3 @@ def limits(findings: Findings) -> Columns:
         "binding_pct": [round(100 * switch.share, 1) for switch in switches],
         "scenario": [switch.scenario for switch in switches],
     }
-
-
-def records(table: Columns) -> list[dict[str, Any]]:
-    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
-
-
-def csv_lines(table: Columns) -> Iterator[str]:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(as_text, table))
-    writer.writerows(zip(*(map(_cell, column) for column in table.values()), strict=True))
-    yield text.getvalue()
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, float):
-        return f"{value:.12g}" if isfinite(value) else ""
-    return as_text(value) if isinstance(value, str) else value

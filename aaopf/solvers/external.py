@@ -69,7 +69,7 @@ class PyomoSolver:
         return Outcome(status, self._iterations(), message if known else str(ended))
 
     def _iterations(self) -> int | None:
-        native = getattr(self._solver, "_solver_model", None)
+        native: Any = getattr(self._solver, "_solver_model", None)
         if hasattr(native, "getInfo"):
             return int(native.getInfo().simplex_iteration_count)
         if hasattr(native, "IterCount"):

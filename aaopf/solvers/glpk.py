@@ -47,7 +47,7 @@ def solve_with_glpk(instance: Any, choice: SolverChoice) -> Outcome:
         _fill(problem, program)
         status = _simplex(problem, parameters)
         if status in (Status.INFEASIBLE, Status.FAILED):
-            # Nearly parallel rows can mislead one simplex method, so ask the other before giving up.
+            # Nearly parallel rows can mislead one simplex method, so ask the other too.
             is_primal = parameters.meth == glpk.GLP_PRIMAL
             parameters.meth = glpk.GLP_DUALP if is_primal else glpk.GLP_PRIMAL
             glpk.glp_std_basis(problem)

@@ -159,9 +159,9 @@ class _SetUp:
         }
         buffer, run = self._solver.buffer()
         for name, array in inputs.items():
-            buffer.set_arg(self._solver.index_in(name), memoryview(array))
+            buffer.set_arg(self._solver.index_in(name), array.data)
         for name, array in answer.items():
-            buffer.set_res(self._solver.index_out(name), memoryview(array))
+            buffer.set_res(self._solver.index_out(name), array.data)
         with np.errstate(all="ignore"):
             run()
         for call in self._calls.values():

@@ -68,7 +68,7 @@ def _rows_to_keep(family: Limited, whole: bool) -> Limited:
     # A limit that the centre itself breaks is one that an edit to opf.py has replaced.
     kept = (excess < _ROUNDING * np.maximum(1, abs(centre))) & np.isfinite(excess)
     rows = np.flatnonzero(kept & (radius > 1e-8 if whole else excess + radius > _ROUNDING))
-    names = [family.names[row] for row in rows]
+    names = [family.names[row] for row in rows.tolist()]
     return Limited(names, family.forms[rows], family.lowest[rows], family.highest[rows])
 
 

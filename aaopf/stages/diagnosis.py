@@ -34,7 +34,7 @@ def diagnose(study: Study, formulations: Formulations, noise: Floats) -> Diagnos
     slacks = _relax(m)
     program = compile_program(m)
     solver = EmbeddedIpopt(program, {}, log=False)
-    for effort in (Effort.QUICK, Effort.PATIENT):
+    for effort in (Effort.PRECISE, Effort.QUICK, Effort.PATIENT):
         solution = solver.solve(Solution(Status.FAILED, program.complete(program.start)), effort)
         if solution.solved:
             break

@@ -37,7 +37,7 @@ class Point:
 class Tangent:
     """The layout's quantities to first order about a point."""
 
-    slopes: Floats  # a row a quantity, a column a symbol
+    slopes: Floats  # a row a quantity, a column a symbol; in single precision
     slack: Floats  # how far a quantity is from its nearer limit, as the slopes saw it
 
 
@@ -139,7 +139,7 @@ class Opf:
         if solution.row_multipliers is None:
             solution = kkt.with_estimated_multipliers(self.program, solution)
         found = kkt.derivatives(self.program, solution)
-        slopes, slack = found.outputs, np.full(len(point.values), inf)
+        slopes, slack = found.outputs.astype(np.float32), np.full(len(point.values), inf)
         slack[layout["pg"]] = found.column_slack[self.columns("pg")]
         slack[layout["qg"]] = found.column_slack[self.columns("qg")]
         slack[layout["vm"]] = found.row_slack[self._voltage_rows]

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from aaopf.modeldata import Floats
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
@@ -64,5 +62,4 @@ def probe(workshop: Workshop, job: tuple[Floats, Solution]) -> Probe:
             found = replace(found, solves=found.solves + 1, point=point)
     if found.point is None:
         return found
-    tangent = opf.derivatives(found.point)[1]
-    return replace(found, tangent=replace(tangent, slopes=tangent.slopes.astype(np.float32)))
+    return replace(found, tangent=opf.derivatives(found.point)[1])

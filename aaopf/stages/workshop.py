@@ -1,4 +1,4 @@
-"""What a process needs to solve a study's OPFs: sent to each worker once, and built on first use."""
+"""What a process needs to solve a study's OPFs: sent to a worker once, built on first use."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

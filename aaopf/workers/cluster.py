@@ -75,7 +75,8 @@ class Cluster:
     def run(
         self, task: Callable[[Any, Item], Answer], items: Sequence[Item]
     ) -> Iterator[tuple[int, Answer]]:
-        waiting, pending = iter(enumerate(items)), {}
+        waiting = iter(enumerate(items))
+        pending: dict[Any, int] = {}
         try:
             room = 4 * self._wait_for_workers()
             while True:

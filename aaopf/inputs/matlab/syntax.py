@@ -71,7 +71,7 @@ class _Parser:
         return words
 
     def _block(self) -> list[Node]:
-        statements = []
+        statements: list[Node] = []
         while True:
             self._skip_separators()
             if self._token.kind == "end" or self._at_word(*_ENDS, "else", "elseif", "function"):
@@ -98,7 +98,8 @@ class _Parser:
         return statement
 
     def _if(self) -> Node:
-        line, branches = self._token.line, []
+        line = self._token.line
+        branches: list[tuple[Node, list[Node]]] = []
         with self._nested():
             while not branches or self._at_word("elseif"):
                 self._take()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aaopf.modeldata import Floats, Ints
-from aaopf.outputs.tables import Columns
+from aaopf.outputs.columns import Columns
 
 NAMES = {
     "pg": "Generator P",
@@ -63,7 +63,10 @@ class Intervals:
         room = np.fmin(self["lower"] - self["limit_lower"], self["limit_upper"] - self["upper"])
         kept: set[int] = set()
         for rows in map(self.rows_of, NAMES):
-            for order in (np.argsort(-self.width[rows]), np.lexsort((-self.width[rows], room[rows]))):
+            for order in (
+                np.argsort(-self.width[rows]),
+                np.lexsort((-self.width[rows], room[rows])),
+            ):
                 kept.update(rows[order[:_MOST_OF_A_KIND]].tolist())
         return sorted(kept)
 

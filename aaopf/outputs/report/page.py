@@ -6,9 +6,9 @@ from importlib.util import find_spec
 from math import isfinite
 from pathlib import Path
 
+from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.report.content import Intervals, for_script
 from aaopf.outputs.summary import Summary
-from aaopf.outputs.tables import Columns, records
 from aaopf.outputs.wording import alerts
 
 _HERE = Path(__file__).parent

@@ -130,6 +130,9 @@ function plotDifferences() {
 
 function plotDeviations(quantity) {
   const rows = ofKind(quantity).filter((row) => row.deviation_pct !== null);
+  // A centre near zero gives a percentage in the thousands, which only a log scale can show.
+  const sizes = rows.map((row) => row.deviation_pct).filter((size) => size > 0.01).sort((a, b) => a - b);
+  const spread = sizes.at(-1) / sizes[sizes.length >> 1];
   const series = (name, key, color, symbol) => ({
     mode: "markers", name, x: rows.map((row) => String(row.element)), y: rows.map((row) => row[key]),
     marker: { color, symbol, size: rows.length > 300 ? 4 : 8 },
@@ -140,7 +143,7 @@ function plotDeviations(quantity) {
     series("Monte Carlo", "montecarlo_deviation_pct", COLOURS.sampled, "diamond-open"),
   ], {
     xaxis: { type: "category", showgrid: false, nticks: 30, title: { text: NOUNS[quantity] } },
-    yaxis: { rangemode: "tozero", title: { text: "Deviation, %" } },
+    yaxis: { type: spread > 100 ? "log" : "linear", rangemode: "tozero", title: { text: "Deviation, %" } },
   });
 }
 

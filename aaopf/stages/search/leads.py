@@ -1,4 +1,4 @@
-"""Corners worth a try that no climb from an end's best point would reach.
+"""Corners worth a try for a single end, which no climb from its best point would reach.
 
 There are two kinds. A quantity that has only been seen at a limit has no slope, but the pressure
 that holds it there has one, and may fall to zero inside the range. And the tangent at any other
@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aaopf.modeldata import Flags, Floats
-from aaopf.stages.hull import Hull, both_ends, corner_of
+from aaopf.modeldata import Floats
 from aaopf.stages.opf import Tangent
+from aaopf.stages.search.hull import Hull, both_ends, corner_of, slopes_of
 
 _AT_LIMIT = 1e-5  # p.u.
 
@@ -30,12 +30,11 @@ class Leads:
         slopes = tangent.slopes
         rise = np.tile(abs(slopes).sum(axis=1), 2) - both_ends(slopes @ noise.astype(np.float32))
         slack = np.tile(tangent.slack, 2)
-        stuck = self._is_stuck()
+        stuck = ~self._hull.moves
         release = np.where(stuck & (slack < _AT_LIMIT), rise / slack, 0)
         height = np.minimum(both_ends(values) + rise, self._limit)
         ends = np.flatnonzero(np.where(stuck, release > self._release, height > self._height))
-        side, quantity = np.divmod(ends, len(values))
-        self._corners[ends] = corner_of(slopes[quantity], 1) * (2 * side - 1)[:, None]
+        self._corners[ends] = corner_of(slopes_of(slopes, ends), np.sign(noise))
         self._release[ends], self._height[ends] = release[ends], height[ends]
 
     def best_first(self) -> Iterator[Floats]:
@@ -46,7 +45,7 @@ class Leads:
     def _take(self) -> Floats | None:
         hull = self._hull
         gain = (self._height - hull.best - hull.promise) / (hull.width + 10 * hull.resolution)
-        worth = np.where(self._is_stuck(), self._release - 0.5, gain - 0.02)
+        worth = np.where(~self._hull.moves, self._release - 0.5, gain - 0.02)
         worth = np.where(hull.best < self._limit - hull.resolution, np.minimum(worth, 1), 0)
         scores = self._weights * worth / (1 + self._tries) ** 2
         end = int(scores.argmax())
@@ -58,6 +57,3 @@ class Leads:
         self._release[alike], self._height[alike] = 0, -np.inf
         self._tries[alike] += 1
         return corner.astype(float)
-
-    def _is_stuck(self) -> Flags:
-        return self._hull.width < self._hull.resolution

@@ -1,15 +1,14 @@
 """The extremes that solved points have reached, and how much further their slopes promise.
 
-Each quantity has two ends. Lower ends are negated, so that every end is a maximum to climb to.
-An end keeps the tangent at its best point. Where a climb along that tangent fell short, a limit
-started to bind on the way: the end then keeps the tangent from beyond too, and aims at the ridge
-where the two meet. If it falls short again, the next step is shorter.
+Every end is a maximum to climb to, as in policy.py, and keeps the tangent at its best point. Where
+a climb along that tangent fell short, a limit started to bind on the way: the end then keeps the
+tangent from beyond too, and aims at the ridge where the two meet. If it falls short again, the next
+step is shorter.
 """
 
 import numpy as np
 
 from aaopf.modeldata import Flags, Floats, Ints
-from aaopf.stages.opf import Tangent
 
 _FOLLOWED = 0.7  # a point has followed a promise if it was predicted to keep this share of it
 _SHORTER = 0.4  # the next step after one that fell short, as a share of it
@@ -23,16 +22,24 @@ def corner_of(slopes: Floats, otherwise: Floats) -> Floats:
     return np.where(slopes == 0, otherwise, np.sign(slopes))
 
 
+def slopes_of(slopes: Floats, ends: Ints) -> Floats:
+    """The slopes of some ends, from those of the quantities."""
+    side, quantity = np.divmod(ends, len(slopes))
+    return slopes[quantity] * (2 * side - 1).astype(np.float32)[:, None]
+
+
 class Hull:
-    def __init__(self, values: Floats, tangent: Tangent, resolution: Floats) -> None:
+    def __init__(self, values: Floats, slopes: Floats, resolution: Floats) -> None:
         """Start from the centre, which is scenario 0. Gains below `resolution` are noise."""
-        self.resolution = np.tile(resolution, 2)
+        self.resolution = resolution
         self.best = both_ends(values)
         self.scenario = np.zeros(len(self.best), int)
-        self.slopes = both_ends(tangent.slopes.astype(np.float32))
+        self.slopes = both_ends(slopes)
         self.position = np.zeros_like(self.slopes)
         self.target = np.zeros_like(self.slopes)
         self.promise = np.zeros(len(self.best))
+        self.bend = np.zeros(len(self.best))  # the furthest that it has left the centre's tangent
+        self._centre = values, slopes
         self._far_slopes = np.zeros_like(self.slopes)
         self._far_height = np.full(len(self.best), np.inf)  # above the best, at its position
         self._stride = np.full(len(self.best), np.inf)  # the longest step, summed over the symbols
@@ -47,7 +54,11 @@ class Hull:
     def width(self) -> Floats:
         return np.tile(self.best.reshape(2, -1).sum(axis=0), 2)
 
-    def followed_by(self, noise: Floats, ends: Ints | slice = slice(None)) -> Flags:
+    @property
+    def moves(self) -> Flags:
+        return self.width > self.resolution
+
+    def followed_by(self, noise: Floats, ends: Ints) -> Flags:
         """The ends whose promise a solve at this point would put to the test."""
         position, slopes = self.position[ends], self.slopes[ends]
         step = noise.astype(np.float32) - position
@@ -68,21 +79,19 @@ class Hull:
         self._stride[ends] = _SHORTER * abs(self.target[ends] - self.position[ends]).sum(axis=1)
         self._aim(ends)
 
-    def add(self, scenario: int, noise: Floats, values: Floats, tangent: Tangent) -> None:
+    def add(self, scenario: int, noise: Floats, values: Floats, slopes: Floats) -> None:
+        straight = self._centre[0] + self._centre[1] @ noise.astype(np.float32)
+        self.bend = np.maximum(self.bend, np.tile(abs(values - straight), 2))
         gain = both_ends(values) - self.best
         better = gain > 1e-3 * self.resolution
         open_ends = np.flatnonzero(~better & (self.promise > self.resolution))
         short = open_ends[self.followed_by(noise, open_ends)]
         moved = np.flatnonzero(better)
-        self._block(short, noise, gain[short], self._slopes_of(tangent, short))
-        self._move(moved, noise, gain[moved], self._slopes_of(tangent, moved))
+        self._block(short, noise, gain[short], slopes_of(slopes, short))
+        self._move(moved, noise, gain[moved], slopes_of(slopes, moved))
         self._aim(np.concatenate([short, moved]))
         self.scenario[gain > 0] = scenario
         self.best += np.maximum(gain, 0)
-
-    def _slopes_of(self, tangent: Tangent, ends: Ints) -> Floats:
-        side, quantity = np.divmod(ends, len(tangent.slopes))
-        return tangent.slopes[quantity] * (2 * side - 1).astype(np.float32)[:, None]
 
     def _block(self, ends: Ints, noise: Floats, gain: Floats, slopes: Floats) -> None:
         height = gain + _dot(slopes, self.position[ends] - noise.astype(np.float32))
@@ -90,7 +99,8 @@ class Hull:
         again = ~is_ridge | np.isfinite(self._far_height[ends])
         self._stride[ends[again]] = _SHORTER * abs(self.position[ends[again]] - noise).sum(axis=1)
         ridged = ends[is_ridge]
-        self._far_slopes[ridged], self._far_height[ridged] = slopes[is_ridge], height[is_ridge].clip(0)
+        self._far_slopes[ridged] = slopes[is_ridge]
+        self._far_height[ridged] = np.maximum(height[is_ridge], 0)
 
     def _move(self, ends: Ints, noise: Floats, gain: Floats, slopes: Floats) -> None:
         step = noise.astype(np.float32) - self.position[ends]

@@ -1,0 +1,1 @@
+"""How stage 5 chooses the points that it solves, and what it keeps of them."""

@@ -1,0 +1,1 @@
+"""The benchmark: speed beside MATPOWER, the accuracy of the intervals, and published costs."""

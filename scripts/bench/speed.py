@@ -1,0 +1,47 @@
+"""Whole-process times, in units of one MATPOWER OPF of the same network in the same run."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from statistics import median
+
+from .processes import Run, run_aaopf, run_matpower
+from .studies import pglib_case, write_sources
+
+_REPEATS = 3
+
+
+def rows(out: Path) -> Iterator[Sequence[object]]:
+    pegase, large = pglib_case("case1354_pegase"), pglib_case("case13659_pegase")
+    timed = f"for k = 1:{_REPEATS} tic; r = runopf(mpc, quiet); report(toc, r.success); end"
+    peer = median(seconds for seconds, solved in run_matpower(pegase, timed) if solved)
+
+    def typical(*arguments: object) -> Run:
+        runs = [run_aaopf(*arguments, out=out / "speed") for _ in range(_REPEATS)]
+        return sorted(runs, key=lambda run: run.seconds)[_REPEATS // 2]
+
+    def with_sources(case: Path, count: int, share: float) -> Run:
+        write_sources(case, out / "sources.csv", count, share, deviation=0.1, seed=1)
+        return run_aaopf("run", case, "--uncertainty", out / "sources.csv", out=out / "speed")
+
+    def row(job: str, run: Run, unit: str, bar: float, gigabytes: int = 0) -> Sequence[object]:
+        ratio = run.seconds / (peer if unit == "T" else first.seconds)
+        fits = not gigabytes or run.gigabytes <= gigabytes
+        met = run.summary.get("status") == "ok" and ratio <= bar and fits
+        return (
+            job,
+            run.summary.get("opf_solves", f"exit {run.status}"),
+            f"{run.seconds:.1f}",
+            f"{ratio:.2f} {unit}",
+            f"{run.gigabytes:.2f}",
+            f"{bar:g} {unit}" + f", {gigabytes} GB" * bool(gigabytes) + ": MISSED" * (not met),
+        )
+
+    yield "Job", "OPF solves", "Seconds", "Relative", "GB", "Bar"
+    yield "T: MATPOWER's `runopf` on `pegase1354`", 1, f"{peer:.1f}", "1 T", "", ""
+    first = typical("run", "pegase1354")
+    yield row("R: `run pegase1354`", first, "T", 7)
+    sampled = typical("montecarlo", "pegase1354", "--samples", 300)
+    yield row("`montecarlo pegase1354 --samples 300`", sampled, "T", 10)
+    yield row("`opf pegase1354`", typical("opf", "pegase1354"), "T", 1.5)
+    yield row("`run`, 13,659 buses, 66 sources", with_sources(large, 66, 0.02), "R", 20, 8)
+    yield row("`run`, 1,354 buses, 660 sources", with_sources(pegase, 660, 0.076), "R", 10, 4)
