@@ -15,6 +15,7 @@ from aaopf.inputs import limits
 from aaopf.inputs.matlab.interpreter import Unknown, interpret
 from aaopf.inputs.matlab.tokens import MatlabError
 from aaopf.inputs.text import read_bytes, read_text
+from aaopf.study import FlowLimit
 
 REQUIRED = ("baseMVA", "bus", "gen", "branch")
 
@@ -25,6 +26,7 @@ class CaseStruct:
     fields: Mapping[str, Any]
     row_lines: Mapping[str, Sequence[int]] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    flow_limit: FlowLimit = "power"
 
     def get(self, name: str) -> Any:
         value = self.fields.get(name)

@@ -60,7 +60,8 @@ def read_pandapower(path: Path) -> CaseStruct:
     fields["gen"] = fields["gen"][:, :10]
     if has_costs:
         fields["gencost"] = np.array(ppc["gencost"], float)
-    return CaseStruct(path, {**fields, "baseMVA": np.array([[float(ppc["baseMVA"])]])}, {}, notes)
+    fields["baseMVA"] = np.array([[float(ppc["baseMVA"])]])
+    return CaseStruct(path, fields, {}, notes, flow_limit="current")  # as pandapower's own OPF
 
 
 def _fold_in_iron_losses(fields: dict[str, Any], ppc: Any) -> list[str]:

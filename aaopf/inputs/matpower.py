@@ -84,7 +84,7 @@ def study_from(case: CaseStruct) -> Study:
     study = Study(
         name=case.path.stem,
         base_mva=base,
-        flow_limit="power",
+        flow_limit=case.flow_limit,
         reference_buses=references,
         buses=_buses(bus, live, base),
         isolated=IsolatedBuses(

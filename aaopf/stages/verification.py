@@ -109,8 +109,8 @@ class _Search:
 
         It is longer on a small network, where solves are cheap, and where a generator escaped late.
         """
-        usual = min(max(40_000 / self._buses, 24), 160, 8 * 2 ** min(self._dimensions, 8))
-        longest = min(max(1500 / self._buses, 1), 3) * usual
+        usual = min(np.clip((7500 / self._buses) ** 2, 24, 160), 8 * 2 ** min(self._dimensions, 8))
+        longest = np.clip(1300 / self._buses, 1, 3) * usual
         return int(np.clip(self._last_escape[self._policy.essential].max(), usual, longest))
 
     def start_for(self, noise: Floats) -> Solution:

@@ -1,13 +1,17 @@
 """Workers of an existing Dask cluster, which need share no disk with this machine."""
 
+import asyncio
 import logging
 import pickle
 import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from importlib.metadata import version
+from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
@@ -23,6 +27,7 @@ except ImportError as missing:
     ) from missing
 
 _CONNECT_SECONDS = 5
+_FETCH_SECONDS = 30
 _NO_WORKER_SECONDS = 60
 # Neither MUMPS nor a Pyomo instance can serve two threads of a worker at once.
 _one_at_a_time = threading.Lock()
@@ -48,12 +53,14 @@ class Cluster:
         self._address, self._name = address, f"aaopf-{uuid.uuid4().hex}"
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
+            with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already runs a loop
+                thread.submit(asyncio.run, _greet(address)).result()
             self._client = distributed.Client(
                 address, timeout=_CONNECT_SECONDS, set_as_default=False
             )
-        except (OSError, ValueError, TypeError, KeyError) as error:
+        except Exception as error:  # whatever listens there may say anything
             raise InputError(
-                f"cannot reach a Dask scheduler at {address}: {error}. "
+                f"cannot reach a Dask scheduler at {address}: {str(error) or 'no answer'}. "
                 "Check the address, and that `dask scheduler` is running there."
             ) from error
         try:
@@ -77,24 +84,27 @@ class Cluster:
     ) -> Iterator[tuple[int, Answer]]:
         waiting = iter(enumerate(items))
         pending: dict[Any, int] = {}
+        finished: SimpleQueue[Any] = SimpleQueue()
         try:
             room = 4 * self._wait_for_workers()
             while True:
                 # Submit only a few ahead, and as bytes, so that Dask need not look inside them.
-                for _, (position, item) in zip(range(room - len(pending)), waiting, strict=False):
+                for position, item in islice(waiting, max(room - len(pending), 0)):
                     job = pickle.dumps((task, item))
-                    pending[self._client.submit(_run, self._name, job, pure=False)] = position
+                    future = self._client.submit(_run, self._name, job, pure=False)
+                    future.add_done_callback(finished.put)
+                    pending[future] = position
                 if not pending:
                     return
                 try:
-                    done = distributed.wait(list(pending), 2, "FIRST_COMPLETED").done
-                except TimeoutError:
+                    future = finished.get(timeout=2)
+                    answer = future.result(timeout=_FETCH_SECONDS)
+                except Empty:
                     room = 4 * self._wait_for_workers()
-                    continue
-                for future in done:
-                    with suppress(TimeoutError):  # its worker died, and Dask computes it again
-                        answer = future.result(timeout=10)
-                        yield pending.pop(future), answer
+                except TimeoutError:  # its worker has died since, and Dask computes it again
+                    future.add_done_callback(finished.put)
+                else:
+                    yield pending.pop(future), answer
         except AaopfError:
             raise
         except Exception as error:  # Dask has many kinds for a lost scheduler or worker
@@ -108,6 +118,14 @@ class Cluster:
                 raise AaopfError(f"the scheduler at {self._address} has no workers")
             time.sleep(0.2)
         return len(workers)
+
+
+async def _greet(address: str) -> None:
+    """A client would wait for ever on a port that accepts the connection and says nothing."""
+    security = distributed.Security().get_connection_args("client")
+    async with asyncio.timeout(_CONNECT_SECONDS):
+        connection = await distributed.comm.connect(address, 2 * _CONNECT_SECONDS, **security)
+        await connection.close()
 
 
 def _run(plugin: str, job: bytes) -> Any:

@@ -90,5 +90,5 @@ def for_script(tables: Mapping[str, Columns], intervals: Intervals) -> dict[str,
 
 def _short(value: Any) -> Any:
     if isinstance(value, float):
-        return round(value, 5 if abs(value) < 2 else 3) if isfinite(value) else None
+        return round(value, 6 if abs(value) < 2 else 4) if isfinite(value) else None
     return value[:_LONGEST_TEXT] if isinstance(value, str) else value
