@@ -33,9 +33,8 @@ def test_names_stay_text_for_aaopf_and_for_plain_pyomo(named):
 def test_names_stay_text_in_spreadsheets_and_still_replay(named):
     result = aaopf.run(named, out="out", max_solves=2, workers=1)
     for name in ("scenarios.csv", "drivers.csv"):
-        cells = {
-            cell for row in csv.reader(Path("out", name).open(encoding="utf-8")) for cell in row
-        }
+        lines = Path("out", name).read_text(encoding="utf-8").splitlines()
+        cells = {cell for row in csv.reader(lines) for cell in row}
         assert "'=1+1" in cells and "=1+1" not in cells
     replayed = aaopf.opf(named, scenarios="out/scenarios.csv", scenario=2).summary["cost"]
     assert replayed == pytest.approx(result.scenarios.cost[2], abs=1e-3)

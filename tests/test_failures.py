@@ -106,7 +106,7 @@ def wait_until(condition, seconds=60):
     ids=["Ctrl-C", "terminated", "dead worker", "killed"],
 )
 def test_a_stopped_job_leaves_results_intact_and_no_process(blow, status, message, earlier):
-    command = "montecarlo ieee30 --samples 50000 --workers 2 --out out".split()
+    command = ["montecarlo", "ieee30", "--samples", "50000", "--workers", "2", "--out", "out"]
     job = psutil.Popen(
         [sys.executable, "-m", "aaopf", *command],
         stderr=subprocess.PIPE,

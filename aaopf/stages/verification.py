@@ -81,11 +81,16 @@ class _Search:
         promise = np.minimum(hull.promise, hull.width)
         if self.region:
             promise = promise * self.region.reach(hull.position, hull.target)
-        # A quantity needs little margin if it keeps to its tangent at the centre, and none if it
-        # stands still at its extreme, as at any kind of limit.
-        doubt = np.minimum(0.01 * hull.width + 2 * hull.bend, abs(hull.slopes).sum(axis=1))
-        margin = np.minimum(self._policy.margin * hull.width, doubt)
-        return hull.best + promise + margin * margin_share
+        return hull.best + promise + self._margin() * margin_share
+
+    def _margin(self) -> Floats:
+        hull, policy, width = self.hull, self._policy, self.hull.width
+        steepness = abs(hull.slopes).sum(axis=1)  # half the width, for a straight quantity
+        # Little is needed for a quantity that keeps to its tangent at the centre, and none for one
+        # that stands still at its extreme, as at any kind of limit.
+        usual = np.minimum.reduce([policy.margin * width, 0.01 * width + 2 * hull.bend, steepness])
+        # One that moves only in a small pocket of the range is easily missed at its best.
+        return np.maximum(usual, np.minimum(policy.steep_margin * width, 0.1 * (steepness - width)))
 
     def expected(self) -> Floats:
         """A value beyond these is an escape. For a generator, half of its margin already counts."""

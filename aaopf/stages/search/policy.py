@@ -14,19 +14,20 @@ from aaopf.stages.layout import Layout
 
 class _Rule(NamedTuple):
     resolution: float  # the smallest change that counts, in MW, MVAr, p.u. or $/h
-    margin: float  # the most that is added to each end, as a share of the width
+    margin: float  # added to each end, as a share of the width
+    steep_margin: float  # the most that is added instead, where the quantity is very steep
     climb: float  # a promise above this share of the width is worth a solve of its own
     escapes: float  # the share of ends that may still leave their interval in a quiet spell
     weight: float  # in the choice of points
 
 
 _RULES = {
-    "total_pg": _Rule(0.01, 0.0, 0.0002, 0.0, 1000),
-    "cost": _Rule(0.005, 0.0, 0.0002, 0.0, 1000),
-    "pg": _Rule(0.02, 0.07, 0.02, 0.0, 30),
-    "qg": _Rule(0.2, 0.1, 0.1, 0.01, 1),
-    "vm": _Rule(2e-4, 0.1, 0.1, 0.01, 1),
-    "flow": _Rule(0.2, 0.05, 0.2, 0.02, 0.5),
+    "total_pg": _Rule(0.01, 0.0, 0.0, 0.0002, 0.0, 1000),
+    "cost": _Rule(0.005, 0.0, 0.0, 0.0002, 0.0, 1000),
+    "pg": _Rule(0.02, 0.07, 1.0, 0.02, 0.0, 30),
+    "qg": _Rule(0.2, 0.1, 0.4, 0.1, 0.01, 1),
+    "vm": _Rule(2e-4, 0.1, 0.4, 0.1, 0.01, 1),
+    "flow": _Rule(0.2, 0.05, 0.4, 0.2, 0.02, 0.5),
 }
 
 
@@ -34,21 +35,22 @@ _RULES = {
 class Policy:
     """The rules as arrays over the ends, per unit."""
 
+    limit: Floats
+    kind: Ints  # the same number for the ends of one kind of quantity
     resolution: Floats
     margin: Floats
+    steep_margin: Floats
     climb: Floats
     escapes: Floats
     weight: Floats
-    limit: Floats
-    kind: Ints  # the same number for the ends of one kind of quantity
 
     @classmethod
     def of(cls, layout: Layout, base_mva: float) -> "Policy":
         kind = np.tile(layout.spread({name: k for k, name in enumerate(_RULES)}), 2).astype(int)
-        resolution, margin, climb, escapes, weight = np.array(list(_RULES.values()))[kind].T
+        resolution, *shares = np.array(list(_RULES.values()))[kind].T
         bases = np.array([1 if name in ("vm", "cost") else base_mva for name in _RULES])
         limit = (layout.limits * [[-1], [1]]).ravel()
-        return cls(resolution / bases[kind], margin, climb, escapes, weight, limit, kind)
+        return cls(limit, kind, resolution / bases[kind], *shares)
 
     @property
     def essential(self) -> Flags:
