@@ -18,6 +18,7 @@ from aaopf.study import Study
 # A balance or a set point gives way only when no limit can.
 _EQUALITY_WEIGHT = 1000.0
 _NEEDED = 1e-6
+_BESIDE_LARGEST = 1e-4  # the barrier leaves a trace of slack in limits that are nearly as cheap
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ def diagnose(study: Study, formulations: Formulations, noise: Floats) -> Diagnos
     else:
         return Diagnosis([], None)
     program.load(solution.z)
-    needed = sorted((s for s in slacks if s.size.value > _NEEDED), key=lambda s: -s.size.value)
+    least = max(_NEEDED, _BESIDE_LARGEST * max(slack.size.value for slack in slacks))
+    needed = sorted((s for s in slacks if s.size.value > least), key=lambda s: -s.size.value)
     violations = [
         describe_violation(study, slack.component, slack.side, value(slack.body), slack.limit)
         for slack in needed
