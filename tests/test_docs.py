@@ -102,7 +102,9 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_equation_is_mapped_to_a_component_that_exists():
-    rows = re.findall(r"^\| (\(.*?) \| `(.*?)` \| (.*) \|$", text_of(DOCS / "formulations.md"), re.M)
+    rows = re.findall(
+        r"^\| (\(.*?) \| `(.*?)` \| (.*) \|$", text_of(DOCS / "formulations.md"), re.M
+    )
     mapped = set()
     for equations, file, components in rows:
         for first, last in re.findall(r"\((\d+)\)(?:-\((\d+)\))?", equations):

@@ -97,13 +97,14 @@ def run_study(
         opf, verification = workshop.opf, None
         scenarios = [Scenario.of("centre", centre, opf.layout)]
         slopes, tangent = _find_slopes(workshop, executor, options, centre, clock)
+        finish_paper = _begin_paper(workshop, executor, options, centre, slopes, clock)
         if options.method == "verified":
             with clock.timing("verification"):
                 verification = verify(
                     study, opf.layout, executor, centre, tangent, options.max_solves
                 )
             scenarios = verification.scenarios
-        paper = _expand_and_contract(workshop, options, centre, slopes, clock)
+        paper = finish_paper()
         switches = switching_limits(opf.program, [scenario.binding for scenario in scenarios])
         scenarios = [*scenarios, *slopes.scenarios]
         findings = Findings(study, opf.layout, centre, scenarios, paper, verification, switches)
@@ -126,7 +127,7 @@ def run_paper_stages(workshop: Workshop, options: Options, centre: Point, clock:
     """Stages 2 to 4 alone."""
     with open_executor(workshop, options.worker_count, options.scheduler) as executor:
         slopes, _ = _find_slopes(workshop, executor, options, centre, clock)
-    return _expand_and_contract(workshop, options, centre, slopes, clock)
+        return _begin_paper(workshop, executor, options, centre, slopes, clock)()
 
 
 @contextmanager
@@ -151,13 +152,15 @@ def _find_slopes(
         return sensitivity.from_perturbations(workshop, executor, centre, data), tangent
 
 
-def _expand_and_contract(
+def _begin_paper(
     workshop: Workshop,
+    executor: Executor,
     options: Options,
     centre: Point,
     slopes: sensitivity.Slopes,
     clock: Clock,
-) -> Paper:
+) -> Callable[[], Paper]:
+    """Start stage 3, which stage 5 need not wait for. What is returned finishes stage 4."""
     study, formulations, opf = workshop.study, workshop.formulations, workshop.opf
     data = {
         stage: opf_blocks(study, formulations, stage) for stage in ("opf", "perturbation", "affine")
@@ -165,16 +168,28 @@ def _expand_and_contract(
     data["perturbation"] += sensitivity.perturbation_blocks(opf, centre, options.perturbation)
     data["affine"] += sensitivity.centre_blocks(opf, centre)
     data["affine"] += expansion.affine_blocks(study, opf.layout, slopes, options.magnification)
-    with clock.timing("expansion"), activity("Expanding"):
-        expanded = expansion.expand(study, formulations, opf.layout, data["affine"])
-    with clock.timing("contraction"), activity("Contracting"):
-        data["contraction"] = contraction.contraction_blocks(study, formulations, expanded)
-        contracted = contraction.contract(study, formulations, data["contraction"], options.lp)
-    intervals = contraction.paper_intervals(expanded, contracted.noise, opf.layout, centre.values)
     warnings = [*contraction.unseen_edits(opf.instance, formulations)]
     if slopes.one_sided:
         warnings.append(f"a step up in {', '.join(slopes.one_sided)} had no solution")
-    return Paper(slopes, expanded, contracted, intervals, data, warnings)
+    await_expansion = executor.begin(_expand, data["affine"])
+
+    def finish() -> Paper:
+        with activity("Expanding"):
+            expanded, clock.seconds["expansion"] = await_expansion()
+        with clock.timing("contraction"), activity("Contracting"):
+            data["contraction"] = contraction.contraction_blocks(study, formulations, expanded)
+            solved = contraction.contract(study, formulations, data["contraction"], options.lp)
+        intervals = contraction.paper_intervals(expanded, solved.noise, opf.layout, centre.values)
+        return Paper(slopes, expanded, solved, intervals, data, warnings)
+
+    return finish
+
+
+def _expand(workshop: Workshop, data: Sequence[Block]) -> tuple[expansion.Expansion, float]:
+    clock = Clock()
+    with clock.timing("expansion"):
+        found = expansion.expand(workshop.study, workshop.formulations, workshop.opf.layout, data)
+    return found, clock.seconds["expansion"]
 
 
 def _with_samples(

@@ -17,7 +17,7 @@ from typing import Any, Self
 from threadpoolctl import threadpool_limits
 
 from aaopf.errors import AaopfError, InputError
-from aaopf.workers.executor import Answer, Item
+from aaopf.workers.executor import Answer, InProcess, Item
 
 try:
     import distributed
@@ -51,6 +51,7 @@ class _Context(distributed.WorkerPlugin):
 class Cluster:
     def __init__(self, context: Any, address: str) -> None:
         self._address, self._name = address, f"aaopf-{uuid.uuid4().hex}"
+        self.begin = InProcess(context).begin  # such a task's answer is too large to send
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
             with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already runs a loop

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 Item = TypeVar("Item")
@@ -19,6 +20,9 @@ class Executor(Protocol):
     ) -> Iterator[tuple[int, Answer]]:
         """Each item's position and answer, in the order that they finish."""
 
+    def begin(self, task: Callable[[Any, Item], Answer], item: Item) -> Callable[[], Answer]:
+        """A task that may run beside later ones. Call what is returned for its answer."""
+
 
 class InProcess:
     def __init__(self, context: Any) -> None:
@@ -29,6 +33,9 @@ class InProcess:
     ) -> Iterator[tuple[int, Answer]]:
         for position, item in enumerate(items):
             yield position, task(self._context, item)
+
+    def begin(self, task: Callable[[Any, Item], Answer], item: Item) -> Callable[[], Answer]:
+        return partial(task, self._context, item)
 
 
 def in_order(

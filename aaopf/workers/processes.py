@@ -7,7 +7,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, Self
 
@@ -35,20 +35,25 @@ class Processes:
             for worker in set(multiprocessing.active_children()) - self._others:
                 worker.kill()
         self._pool.shutdown(wait=True, cancel_futures=True)
+        if kind is BrokenProcessPool:
+            raise AaopfError(
+                "a worker process died, perhaps for lack of memory. No results were written. "
+                "Try again with fewer --workers."
+            )
 
     def run(
         self, task: Callable[[Any, Item], Answer], items: Sequence[Item]
     ) -> Iterator[tuple[int, Answer]]:
-        try:
-            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-                futures = {self._pool.submit(_run, task, item): k for k, item in enumerate(items)}
-            for future in as_completed(futures):
-                yield futures.pop(future), future.result()
-        except BrokenProcessPool as error:
-            raise AaopfError(
-                "a worker process died, perhaps for lack of memory. No results were written. "
-                "Try again with fewer --workers."
-            ) from error
+        futures = {self._submit(task, item): k for k, item in enumerate(items)}
+        for future in as_completed(futures):
+            yield futures.pop(future), future.result()
+
+    def begin(self, task: Callable[[Any, Item], Answer], item: Item) -> Callable[[], Answer]:
+        return self._submit(task, item).result
+
+    def _submit(self, task: Callable[[Any, Item], Answer], item: Item) -> Future[Answer]:
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of forking
+            return self._pool.submit(_run, task, item)
 
 
 def _start_worker(context: Any) -> None:

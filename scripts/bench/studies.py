@@ -35,7 +35,7 @@ def write_sources(
     """Wind and solar at `count` random load buses, which together supply `share` of the load."""
     study, random = read_study(case), np.random.default_rng(seed)
     load = np.maximum(study.buses.p_demand, 0) * study.base_mva
-    rows = random.choice(len(load), count, count > np.count_nonzero(load), p=load / load.sum())
+    rows = random.choice(len(load), count, count > int(sum(load > 0)), p=load / load.sum())
     sizes = np.sqrt(load[rows]) * random.uniform(0.5, 1.5, count)
     sizes *= share * load.sum() / sizes.sum()
     path.parent.mkdir(parents=True, exist_ok=True)
