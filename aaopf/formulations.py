@@ -116,8 +116,8 @@ def build_instance(
 ) -> Model:
     with reported(path, origin), PauseGC():
         for block in blocks:
-            if isinstance(block, modeldata.Default):
-                model.component(block.name).set_default(block.value)
+            if isinstance(block, modeldata.Table) and block.default is not None:
+                model.component(modeldata.name_of(block)).set_default(block.default)
         return model.create_instance({None: modeldata.for_pyomo(blocks)})
 
 

@@ -26,14 +26,6 @@ class Scalar:
 
 
 @dataclass(frozen=True)
-class Default:
-    """The value of a Param wherever no other is given."""
-
-    name: str
-    value: float | str
-
-
-@dataclass(frozen=True)
 class Members:
     """A set, or with `index` one set of an indexed family."""
 
@@ -49,6 +41,7 @@ class Table:
     keys: Sequence[Key]
     columns: Mapping[str, Sequence[Any]]
     defines: str | None = None
+    default: Any = None  # of a single column, wherever it has no value
 
 
 @dataclass(frozen=True)
@@ -61,7 +54,7 @@ class Grid:
     values: Floats
 
 
-Block = Scalar | Default | Members | Table | Grid
+Block = Scalar | Members | Table | Grid
 
 
 @dataclass(frozen=True)

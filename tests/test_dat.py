@@ -27,7 +27,8 @@ def named(write):
 def test_names_stay_text_for_aaopf_and_for_plain_pyomo(named):
     assert [source["name"] for source in aaopf.check(named)["sources"]] == NAMES
     m = run_path(str(bundle.MODELS / "opf.py"))["model"].create_instance(str(named))
-    assert list(m.source_name.values()) == NAMES
+    # Pyomo takes a dot for a missing value, even in quotes.
+    assert list(m.source_name.values()) == ["" if name == "." else name for name in NAMES]
 
 
 def test_names_stay_text_in_spreadsheets_and_still_replay(named):
@@ -77,6 +78,18 @@ def test_a_mistake_is_named_with_its_line(old, new, cause, cli, write):
     assert status == 2 and err.startswith(f"error: study.dat, line {line}:") and cause in err
 
 
+def test_a_default_alone_is_read_and_kept(edited, write):
+    models = edited(
+        "model.most = Param(model.GENERATORS, default=9)\n"
+        "model.cap = Constraint(rule=lambda m: m.pg[1] <= m.most[1])"
+    )
+    aaopf.convert(write("case.m", merit_order()), out="a.dat")
+    study = write("a.dat", Path("a.dat").read_text() + "param most default 0.8;")
+    assert aaopf.opf(study, models=models, out="out").generators.pg_mw[0] == pytest.approx(80)
+    m = run_path(str(models / "opf.py"))["model"].create_instance("out/stages/opf.dat")
+    assert m.cap.ub == 0.8
+
+
 def test_pyomos_other_forms_are_read_and_kept(edited, write, study30):
     models = edited(
         "model.ZONES = Set(); model.IN_ZONE = Set(model.ZONES); model.PAIRS = Set(dimen=2)\n"
@@ -92,3 +105,5 @@ def test_pyomos_other_forms_are_read_and_kept(edited, write, study30):
     m = run_path(str(models / "opf.py"))["model"].create_instance("b.dat")
     assert (list(m.IN_ZONE["north"]), list(m.PAIRS)) == ([1, 2], [(1, "north"), (2, "south")])
     assert (m.share["north", "south"], m.share["south", "north"]) == (0.25, 0.5)
+    edited('model.cap = Constraint(rule=lambda m: m.pg[2] <= m.share["south", "north"])')
+    assert aaopf.opf("b.dat", models=models).generators.pg_mw[1] == pytest.approx(50)

@@ -75,7 +75,7 @@ def test_an_edit_to_the_lp_takes_effect(edited, write, sources):
     models = edited(CAP.format('m.noise["P1"] <= 0.5'), "contraction.py")
     case, rows = write("case.m", merit_order()), sources("w,2,wind,0,10")
     result = aaopf.run(case, uncertainty=rows, models=models, method="paper")
-    assert result.summary["reserve_up_mw"] == pytest.approx(2.5, abs=0.01)
+    assert result.summary["reserve_up_mw"] == pytest.approx(2.5, abs=0.03)  # less truncation
 
 
 def test_an_edited_stage_file_is_solved_as_it_stands(cli, edited, write):

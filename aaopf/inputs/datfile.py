@@ -84,7 +84,9 @@ def _value(kind: str | None, word: str) -> Any:
     if kind == "number":
         number = float(word)
         return int(number) if "." not in word and number.is_integer() else number
-    return word[1:-1].replace(word[0] * 2, word[0]) if kind == "string" else _Mark(word)
+    if kind == "string":
+        return word[1:-1].replace(word[0] * 2, word[0])
+    return _Mark("".join(word.split()))  # Pyomo would take a space in `[a, *]` for part of a key
 
 
 def _is(token: Any, *marks: str) -> bool:
@@ -220,10 +222,13 @@ class _Statement:
         if name is None:
             self._component(self.tokens[1], "Param")
         portal = DataPortal(model=self.model_with(str(name)))
+        tokens = self.tokens
+        if tokens[2:3] == ["default"] and tokens[4:] in ([], [":="]):  # as AMPL allows
+            tokens = [*tokens[:4], _Mark(":="), _Mark("[*]")]
         with tempfile.TemporaryDirectory() as folder:
             # Written again from the tokens, so that Pyomo sees this one statement and no more.
             file = Path(folder, "statement.dat")
-            file.write_text(" ".join(map(_spelt, self.tokens)) + " ;\n", encoding="utf-8")
+            file.write_text(" ".join(map(_spelt, tokens)) + " ;\n", encoding="utf-8")
             try:
                 portal.load(filename=str(file))
             except Exception as error:  # Pyomo's parser raises many kinds

@@ -10,7 +10,7 @@ from aaopf.inputs import limits
 from aaopf.inputs.datfile import DatFile, read_dat
 from aaopf.inputs.text import quoted
 from aaopf.inputs.validation import find_fault
-from aaopf.modeldata import Block, Default, Members, Origin, Scalar, Table, name_of
+from aaopf.modeldata import Block, Members, Origin, Scalar, Table, name_of
 from aaopf.study import FORMAT, LEFT_OUT, TABLES, Columns, Study
 
 _SCALARS = ("format", "base_mva", "flow_limit", "REFERENCE_BUSES")
@@ -63,14 +63,15 @@ def _worked_out_by_a_study(names: set[str]) -> list[str]:
 
 def blocks_of(dat: DatFile) -> list[Block]:
     """All of the file's data, one name a block."""
-    blocks: list[Block] = [Default(name, value) for name, value in dat.defaults.items()]
+    blocks: list[Block] = []
     for name, values in dat.values.items():
         if name in dat.sets:
             blocks += [Members(name, members, index) for index, members in values.items()]
         elif None in values:
             blocks.append(Scalar(name, values[None]))
-        elif values:
-            blocks.append(Table(list(values), {name: list(values.values())}))
+        elif values or name in dat.defaults:
+            column = {name: list(values.values())}
+            blocks.append(Table(list(values), column, default=dat.defaults.get(name)))
     return blocks
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from aaopf.modeldata import Block, Default, Grid, Key, Members, Scalar, Table, is_left_out
+from aaopf.modeldata import Block, Grid, Key, Members, Scalar, Table, is_left_out
 
 _BARE = re.compile(r"[A-Za-z]\w*", re.ASCII)
 _RESERVED = re.compile(
@@ -20,12 +20,10 @@ def dat_lines(blocks: Iterable[Block], heading: str) -> Iterator[str]:
         match block:
             case Scalar(name, value):
                 yield f"param {name} := {_word(value)} ;\n"
-            case Default(name, value):
-                yield f"param {name} default {_word(value)} ;\n"
             case Members(name, members, index):
                 family = "" if index is None else f"[{_words(index).replace(' ', ',')}]"
                 yield f"set {name}{family} := {' '.join(map(_member, members))} ;\n"
-            case Table() if block.keys:
+            case Table() if block.keys or block.default is not None:
                 yield from _table(block)
             case Grid(name, rows, columns, values) if values.size:
                 yield f"param {name} : {' '.join(map(_word, columns))} :=\n"
@@ -38,6 +36,8 @@ def _table(table: Table) -> Iterator[str]:
     names = " ".join(table.columns)
     if table.defines:
         yield f"param : {table.defines} : {names} :=\n"
+    elif table.default is not None:  # Pyomo refuses a default alone, but takes an empty template
+        yield f"param {names} default {_word(table.default)} :={'' if table.keys else ' [*]'}\n"
     else:
         yield f"param : {names} :=\n" if len(table.columns) > 1 else f"param {names} :=\n"
     for key, *row in zip(table.keys, *table.columns.values(), strict=True):
