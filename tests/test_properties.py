@@ -116,3 +116,9 @@ def test_a_damaged_file_is_read_whole_or_refused(write, kind, damage):
         read = study("case.dat") if kind == "case.dat" else study("case.m", "sources.csv")
         assert np.isfinite([*read.buses.p_demand, *read.sources.source_p_max_mw]).all()
         assert set(read.generators.gen_bus) <= set(read.buses.keys)
+
+
+@pytest.mark.parametrize("value", ["struct('a', 1)", "'100'", "mpc"])
+def test_a_base_that_is_no_number_is_refused(write, value):  # found by fuzzing
+    with pytest.raises(aaopf.InputError, match=r"^case\.m.*(baseMVA|struct)"):
+        study(write("case.m", n.triangle(), f"mpc.baseMVA = {value};"))

@@ -108,11 +108,8 @@ def study_from(case: CaseStruct) -> Study:
 
 def _base_mva(case: CaseStruct) -> float:
     base = case.get("baseMVA")
-    if (
-        getattr(base, "dtype", None) != np.dtype(float)
-        or base.size != 1
-        or not 0 < base.item() < inf
-    ):
+    is_number = isinstance(base, np.ndarray) and base.dtype.kind == "f" and base.size == 1
+    if not (is_number and 0 < base.item() < inf):
         raise InputError(f"{case.path}: baseMVA must be one positive number")
     return float(base.item())
 
