@@ -77,9 +77,9 @@ def _stiffness(values: Floats, lower: Floats, upper: Floats, push: Floats) -> tu
     return np.where(lower == upper, np.inf, stiffness), np.minimum(below, above)
 
 
-def binding_sides(values: Floats, lower: Floats, upper: Floats) -> Ints:
+def binding_sides(values: Floats, lower: Floats, upper: Floats, slack: float = _BINDING) -> Ints:
     """-1 where a value is at its lower limit, 1 at its upper, and 0 between or at an equality."""
-    reach = _BINDING * np.maximum(1, abs(values))
+    reach = slack * np.maximum(1, abs(values))
     sides = (upper - values < reach).astype(int) - (values - lower < reach)
     return np.where(lower < upper, sides, 0)
 

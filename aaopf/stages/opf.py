@@ -21,6 +21,7 @@ from aaopf.study import Study
 
 _READ = ("noise", "e", "f", "pg", "qg", "cost", "v_squared", "p_flow", "q_flow")
 SELDOM_BINDING = ("flow_limits", "angle_limits")
+_AT_LIMIT = 3e-4  # a barrier method can stop this far short of a limit that binds weakly
 
 
 @dataclass(frozen=True)
@@ -127,8 +128,8 @@ class Opf:
         values[self.layout["vm"]] **= 0.5
         sides = np.concatenate(
             [
-                kkt.binding_sides(rows, program.row_lower, program.row_upper),
-                kkt.binding_sides(solution.z, program.lower, program.upper),
+                kkt.binding_sides(rows, program.row_lower, program.row_upper, _AT_LIMIT),
+                kkt.binding_sides(solution.z, program.lower, program.upper, _AT_LIMIT),
             ]
         )
         binding = np.flatnonzero(sides)
