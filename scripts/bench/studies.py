@@ -76,8 +76,9 @@ def write_reference(case: Path, uncertainty: Path, path: Path, seed: int) -> Non
         visit(random.uniform(-1, 1, (_UNIFORM, size)))
         visit(np.vstack([np.ones(size), -np.ones(size), random.choice([-1, 1], (_CORNERS, size))]))
         places = np.arange(len(centre.values))
+        always = [places[layout[name]] for name in ("pg", "total_pg", "cost")]
         others = np.concatenate([places[layout["qg"]], places[layout["vm"]]])
-        climbers = np.concatenate([places[layout["pg"]], random.permutation(others)[:_CLIMBERS]])
+        climbers = np.concatenate([*always, random.permutation(others)[:_CLIMBERS]])
         for _ in range(_STEPS):
             moving = climbers[best.sum(axis=0)[climbers] > 1e-4]
             visit(uphill[:, moving].reshape(-1, size))
