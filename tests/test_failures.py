@@ -126,3 +126,20 @@ def test_a_stopped_job_leaves_results_intact_and_no_process(blow, status, messag
     assert err.startswith(message) and "Traceback" not in err
     wait_until(lambda: all(not w.is_running() or w.status() == "zombie" for w in workers))
     assert contents("out").items() >= earlier.items()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="uses a timer's signal")
+def test_ctrl_c_inside_the_solver_is_an_interrupt_and_no_failed_solve(cli):
+    handlers = (
+        signal.signal(signal.SIGINT, signal.default_int_handler),
+        signal.signal(signal.SIGVTALRM, lambda *_: signal.raise_signal(signal.SIGINT)),
+    )
+    try:
+        for seconds in (0.5, 0.6, 0.7):  # sampling spends most of its time in Ipopt
+            signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+            printed = cli("montecarlo", "ieee30", "--samples", 50000, "--workers", 1)
+            assert printed == (130, "", "Interrupted. Earlier results are intact.\n")
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGINT, handlers[0])
+        signal.signal(signal.SIGVTALRM, handlers[1])

@@ -10,6 +10,7 @@ import pytest
 
 import aaopf
 from aaopf import bundle
+from aaopf.solvers import ipopt
 from aaopf.solvers.external import ExternalNlp, advice
 from networks import merit_order
 
@@ -123,3 +124,14 @@ def test_the_comparison_has_a_row_for_each_solver_found(cli):
     assert (table.status[names] == "optimal").all() and (table.seconds[names] > 0).all()
     assert table.objective["pounce"] == pytest.approx(table.objective["ipopt"], rel=1e-5)
     assert table.iterations["pounce"] > 3 and 0 < table.largest_difference["pounce"] < 0.5
+
+
+def test_a_feasible_solve_that_runs_out_of_iterations_goes_on(monkeypatch, cli):
+    def iterations():
+        log = cli("opf", "ieee30", "--solver-log").out
+        return [int(part.split()[0]) for part in log.split("Number of Iterations....:")[1:]]
+
+    needed = iterations()[0]
+    monkeypatch.setitem(ipopt._TUNED, "max_iter", needed - 1)
+    first, second, *_ = iterations()
+    assert first == needed - 1 and second < needed / 2  # a new start would take as many again

@@ -7,15 +7,14 @@ unchanged, and no others. Any other file in the way is renamed.
 import hashlib
 import json
 import shutil
-import signal
 import tempfile
-import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
 from aaopf.errors import AaopfError, InputError
+from aaopf.signals import held_signals
 
 MANIFEST = ".aaopf-files.json"
 _STAGING = ".aaopf-staging-"
@@ -52,7 +51,7 @@ def publish(folder: Path, files: Mapping[str, Writer], inputs: Collection[Path] 
         (new / MANIFEST).write_text(json.dumps({name: _digest(new / name) for name in names}))
         moves, warnings = _clearing_moves(folder, staging, names, inputs)
         moves += [(new / name, folder / name) for name in (*names, MANIFEST)]
-        with _uninterrupted():
+        with held_signals():
             _move_all(moves)
     with suppress(OSError):
         (folder / "stages").rmdir()  # if this job left it empty
@@ -73,7 +72,7 @@ def _staging(folder: Path) -> Iterator[Path]:
         try:
             yield staging
         finally:
-            with _uninterrupted():
+            with held_signals():
                 shutil.rmtree(staging, ignore_errors=True)
     except OSError as error:
         cause = error.strerror or error
@@ -130,23 +129,3 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
         for source, target in reversed(done):
             target.rename(source)
         raise
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C and termination back until the block is over."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held: list[int] = []
-    handlers = {
-        number: signal.signal(number, lambda number, _: held.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        for caught in held:
-            signal.raise_signal(caught)

@@ -11,6 +11,7 @@ import numpy as np
 
 from aaopf.errors import InputError
 from aaopf.modeldata import Flags, Floats, Ints
+from aaopf.signals import held_signals
 from aaopf.solvers.functions import Pattern
 from aaopf.solvers.program import FEASIBLE, Effort, Program, Solution
 from aaopf.solvers.status import Status
@@ -47,6 +48,9 @@ _WARM = {
     "warm_start_mult_bound_push": 1e-8,
     "max_iter": 100,
 }
+# Where the optimum is very flat, correcting the Hessian's inertia leaves only tiny steps.
+_INERTIA_FREE = {"neg_curv_test_tol": 1e-11}
+_NEARLY_FEASIBLE = 1e-3
 _TOLERANCES = {Effort.QUICK: 1e-6, Effort.PRECISE: 1e-8, Effort.PATIENT: 1e-6}
 _KEPT_SET_UPS = 4
 
@@ -64,12 +68,17 @@ class EmbeddedIpopt:
         enforced = np.ones_like(program.lazy) if effort is Effort.PATIENT else ~program.lazy
         if start.row_multipliers is not None:
             enforced |= self._near_limit(start.z) | (start.row_multipliers != 0)
-        iterations = 0
+        iterations, crawled = 0, False
         while True:
             warm = start.row_multipliers is not None
-            solution = self._set_up(enforced, effort, warm).solve(start)
+            solution = self._set_up(enforced, effort, warm, crawled).solve(start)
             iterations += solution.iterations or 0
-            missed = ~enforced & (program.row_violations(solution.z) > FEASIBLE / 10)
+            violations = program.row_violations(solution.z)
+            ran_out = solution.status is Status.LIMIT and "max_iter" not in self._options
+            if ran_out and not crawled and (violations[enforced] < _NEARLY_FEASIBLE).all():
+                start, crawled = solution, True
+                continue
+            missed = ~enforced & (violations > FEASIBLE / 10)
             if not solution.solved or not missed.any():
                 return solution.after(iterations)
             enforced = enforced | self._near_limit(solution.z)
@@ -86,14 +95,15 @@ class EmbeddedIpopt:
             near |= sign * (limit - values) < margin
         return near
 
-    def _set_up(self, enforced: Flags, effort: Effort, warm: bool) -> "_SetUp":
-        key = enforced.tobytes(), effort, warm
+    def _set_up(self, enforced: Flags, effort: Effort, warm: bool, crawled: bool) -> "_SetUp":
+        key = enforced.tobytes(), effort, warm, crawled
         set_up = self._set_ups.pop(key, None)
         if set_up is None:
             options = {
                 **_ALWAYS,
                 **({"max_iter": 500} if effort is Effort.PATIENT else _TUNED),
                 **(_WARM if warm else {}),
+                **(_INERTIA_FREE if crawled else {}),
                 "tol": _TOLERANCES[effort],
                 **self._options,
             }
@@ -162,7 +172,9 @@ class _SetUp:
             buffer.set_arg(self._solver.index_in(name), array.data)
         for name, array in answer.items():
             buffer.set_res(self._solver.index_out(name), array.data)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), held_signals() as held:
+            for call in self._calls.values():
+                call.signals = held
             run()
         for call in self._calls.values():
             call.raise_what_was_caught()
@@ -229,6 +241,7 @@ class _Call(casadi.Callback):
         super().__init__()
         self._inputs, self._outputs, self._run = inputs, outputs, run
         self._caught: BaseException | None = None
+        self.signals: list[int] = []
         self.construct("call", {})
 
     def get_n_in(self) -> int:
@@ -247,8 +260,8 @@ class _Call(casadi.Callback):
         return True
 
     def eval_buffer(self, arguments: list[Any], results: list[Any]) -> int:
-        # An exception, such as Ctrl-C, cannot cross Ipopt: fail from here on and raise it after.
-        if self._caught:
+        # Neither an exception nor Ctrl-C can cross Ipopt: fail from here on, and raise it after.
+        if self._caught or self.signals:
             return 1
         try:
             arrays = (np.frombuffer(argument or b"") for argument in arguments)
