@@ -110,7 +110,7 @@ class EmbeddedIpopt:
             set_up = _SetUp(self.program, *self.program.with_definitions(enforced), options)
         self._set_ups[key] = set_up
         if len(self._set_ups) > _KEPT_SET_UPS:
-            del self._set_ups[next(iter(self._set_ups))]
+            self._set_ups.pop(next(iter(self._set_ups))).close()
         return set_up
 
 
@@ -194,6 +194,10 @@ class _SetUp:
             stats["iter_count"],
             message.replace("_", " ").lower(),
         )
+
+    def close(self) -> None:
+        """The calls refer back to this object, and that cycle would keep Ipopt's memory."""
+        del self._solver, self._calls
 
     def _move_to(self, x: Floats) -> None:
         if not np.array_equal(self._z[self.columns], x):

@@ -50,10 +50,21 @@ def solve_at(workshop: Workshop, noise: Floats, start: Solution) -> Probe:
     return Probe(noise, Status.INFEASIBLE if agreed else Status.FAILED, solves)
 
 
-def probe(workshop: Workshop, job: tuple[Floats, Solution]) -> Probe:
-    """Solve at the point or, failing that, just inside the boundary; then expand there."""
-    opf, (noise, start) = workshop.opf, job
-    found = solve_at(workshop, noise, start)
+def _found_outside(workshop: Workshop, noise: Floats, start: Solution) -> Probe | None:
+    nearest = workshop.boundary.nearest(noise, start.z[workshop.opf.program.variables])
+    if nearest is None or abs(nearest[0] - noise).max() <= _SAME_NOISE:
+        return None
+    return Probe(noise, Status.INFEASIBLE, 1, edge=nearest[0])
+
+
+def probe(workshop: Workshop, job: tuple[Floats, Solution, bool]) -> Probe:
+    """Solve at the point or, failing that, just inside the boundary; then expand there.
+
+    Failing from every start is slow, so a point beyond a known boundary is projected first.
+    """
+    opf, (noise, start, beyond_known_boundary) = workshop.opf, job
+    outside = _found_outside(workshop, noise, start) if beyond_known_boundary else None
+    found = outside or solve_at(workshop, noise, start)
     for step in _STEPS_INSIDE:
         if found.point is None and found.edge is not None:
             inside = found.edge * (1 - step)

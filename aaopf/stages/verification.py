@@ -44,7 +44,7 @@ def verify(
     with progress("Verifying") as advance:
         while not search.converged and search.points < cap:
             chosen = search.chooser.next_round(cap - search.points)
-            jobs = [(noise, search.start_for(noise)) for _, noise in chosen]
+            jobs = [(x, search.start_for(x), search.region.excludes(x)) for _, x in chosen]
             expected = search.expected()
             for (reason, _), found in zip(chosen, in_order(executor, probe, jobs), strict=True):
                 search.record(reason, found, expected)

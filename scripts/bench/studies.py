@@ -63,7 +63,7 @@ def write_reference(case: Path, uncertainty: Path, path: Path, seed: int) -> Non
         def solve(points: Floats) -> Iterator[Probe]:
             fresh = {x.tobytes(): x for x in points + 0.0 if x.tobytes() not in tried}
             tried.update(fresh)
-            return in_order(executor, probe, [(x, centre.solution) for x in fresh.values()])
+            return in_order(executor, probe, [(x, centre.solution, False) for x in fresh.values()])
 
         def visit(points: Floats) -> None:
             for found in solve(points):

@@ -32,8 +32,8 @@ class Chooser:
 
     @property
     def has_essential_work(self) -> bool:
-        if self._region and self._key(self._region.tightest_corner()) not in self._tried:
-            return True
+        if self._region:  # slopes go on promising what lies beyond the boundary
+            return self._key(self._region.tightest_corner()) not in self._tried
         return bool(self._climb_scores()[self._policy.essential].any())
 
     def next_round(self, most: int) -> list[tuple[str, Floats]]:
