@@ -1,5 +1,8 @@
 """The failures that a user can act on. The command line prints each as one message."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -31,3 +34,15 @@ class NoSolutionError(AaopfError):
     """The OPF at the centre, or a stage that the intervals need, was not solved."""
 
     exit_status = 3
+
+
+@contextmanager
+def silenced(logger_name: str) -> Iterator[None]:
+    """Keep a library from logging a failure that is reported as one of these."""
+    logger = logging.getLogger(logger_name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

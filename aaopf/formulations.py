@@ -3,7 +3,6 @@
 A mistake in a model becomes an InputError that names its file and line.
 """
 
-import logging
 import re
 import runpy
 import tempfile
@@ -20,7 +19,7 @@ from pyomo.core import AbstractModel, Block
 from pyomo.core.base.component import Component
 
 from aaopf import bundle, modeldata
-from aaopf.errors import AaopfError, ComponentError, InputError
+from aaopf.errors import AaopfError, ComponentError, InputError, silenced
 from aaopf.modeldata import Origin
 
 STAGES = ("opf", "perturbation", "affine", "contraction")
@@ -124,20 +123,15 @@ def build_instance(
 @contextmanager
 def reported(path: Path, origin: Origin) -> Iterator[None]:
     """Report what goes wrong in the model at `path` with the file and line at fault."""
-    # Pyomo logs a failure, with all of the component's data, before it raises.
-    logger = logging.getLogger("pyomo.core")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
     try:
-        yield
+        with silenced("pyomo.core"):  # it would log all of the component's data
+            yield
     except (AaopfError, MemoryError):
         raise
     except ComponentError as error:
         raise InputError.at(*_find_declaration(path, error.component), str(error)) from error
     except Exception as error:
         raise _locate(error, path, origin) from error
-    finally:
-        logger.setLevel(level)
 
 
 def _locate(error: Exception, path: Path, origin: Origin) -> InputError:

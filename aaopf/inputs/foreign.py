@@ -3,7 +3,6 @@
 import importlib
 import io
 import json
-import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from aaopf.errors import InputError
+from aaopf.errors import InputError, silenced
 from aaopf.inputs import limits
 from aaopf.inputs.casefile import CaseStruct, struct_from_text
 from aaopf.inputs.text import quoted, read_text
@@ -109,11 +108,8 @@ def _refuse_code(value: Any, path: Path) -> None:
 
 @contextmanager
 def _library(name: str, path: Path, kind: str) -> Iterator[Any]:
-    logger = logging.getLogger(name)
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with silenced(name), warnings.catch_warnings(action="ignore"):
             yield importlib.import_module(name)
     except InputError:
         raise
@@ -125,5 +121,3 @@ def _library(name: str, path: Path, kind: str) -> Iterator[Any]:
     except Exception as error:  # each library has its own kinds
         cause = " ".join(str(error).split())[:300]
         raise InputError(f"{path}: {name} cannot read it: {cause}") from error
-    finally:
-        logger.setLevel(level)

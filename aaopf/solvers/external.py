@@ -2,7 +2,6 @@
 
 import importlib
 import io
-import logging
 import os
 import re
 import shutil
@@ -15,7 +14,7 @@ import numpy as np
 from pyomo.environ import Constraint, SolverFactory, Suffix
 from pyomo.opt import TerminationCondition as Ended
 
-from aaopf.errors import InputError
+from aaopf.errors import InputError, silenced
 from aaopf.options import SolverChoice
 from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Outcome, Status
@@ -81,18 +80,14 @@ class PyomoSolver:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
-        logger = logging.getLogger("pyomo")
-        level = logger.level
-        logger.setLevel(logging.CRITICAL)
         try:
-            yield
+            with silenced("pyomo"):
+                yield
         except (InputError, MemoryError):
             raise
         except Exception as error:  # each solver has its own kinds
             log = getattr(getattr(self, "_solver", None), "_log", None) or ""
             raise InputError(advice(self.choice.name, f"{error} {log[-300:]}")) from error
-        finally:
-            logger.setLevel(level)
 
 
 def advice(name: str, complaint: str) -> str:

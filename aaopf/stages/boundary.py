@@ -3,7 +3,7 @@
 This always uses the embedded Ipopt, so that it is a second opinion on the chosen solver.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyomo.environ import Objective, Param
@@ -16,6 +16,17 @@ from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Status
 from aaopf.stages.opf import SELDOM_BINDING, opf_blocks
 from aaopf.study import Study
+
+_SAME_NOISE = 1e-4
+
+
+@dataclass(frozen=True)
+class Edge:
+    noise: Floats
+    state: Floats  # the model's variables, at values that meet every limit there
+
+    def differs_from(self, noise: Floats) -> bool:
+        return bool(abs(self.noise - noise).max() > _SAME_NOISE)
 
 
 class Boundary:
@@ -35,12 +46,12 @@ class Boundary:
         self.program = replace(program, parameters=wanted)
         self._solver = EmbeddedIpopt(self.program, {}, log=False)
 
-    def nearest(self, wanted: Floats, state: Floats) -> tuple[Floats, Floats] | None:
-        """The nearest noise and its variables, searching from the variables of a solved point."""
+    def nearest(self, wanted: Floats, state: Floats) -> Edge | None:
+        """Search from the variables of a solved point."""
         program = self.program
         z = program.at(program.with_state(state), wanted)
         for effort in (Effort.QUICK, Effort.PATIENT):
             solution = self._solver.solve(Solution(Status.FAILED, z), effort)
             if solution.solved:
-                return np.clip(solution.z[self._noise], -1, 1), solution.z[program.variables]
+                return Edge(np.clip(solution.z[self._noise], -1, 1), solution.z[program.variables])
         return None

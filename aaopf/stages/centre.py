@@ -4,8 +4,7 @@ import numpy as np
 
 from aaopf.errors import NoSolutionError
 from aaopf.modeldata import Floats
-from aaopf.solvers.program import Effort, Solution
-from aaopf.solvers.status import Status
+from aaopf.solvers.program import Effort
 from aaopf.stages.diagnosis import diagnose
 from aaopf.stages.limits import list_violations
 from aaopf.stages.opf import Point
@@ -37,8 +36,8 @@ def _solve(workshop: Workshop, noise: Floats, where: str) -> Point:
             f"The smallest violations that allow one are:\n{list_violations(diagnosis.violations)}"
         )
     if diagnosis.state is not None:
-        start = Solution(Status.FAILED, opf.program.with_state(diagnosis.state))
-        if (solution := opf.attempt(noise, start, Effort.PATIENT)).solved:
+        solution = opf.attempt_from(noise, diagnosis.state, Effort.PATIENT)
+        if solution.solved:
             return opf.point(noise, opf.refined(noise, solution))
     verdict = "its limits can all be met" if diagnosis.state is not None else "it may have none"
     raise NoSolutionError(

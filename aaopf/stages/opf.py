@@ -101,6 +101,10 @@ class Opf:
             return known or replace(solution, row_multipliers=None)
         return solution
 
+    def attempt_from(self, noise: Floats, state: Floats, effort: Effort = Effort.QUICK) -> Solution:
+        """From values of the model's variables, with no multipliers."""
+        return self.attempt(noise, Solution(Status.FAILED, self.program.with_state(state)), effort)
+
     def cold_attempts(self, noise: Floats) -> Iterator[Solution]:
         """From the case's own voltages; then from flat ones, with the solver's own defaults."""
         program, m = self.program, self.instance

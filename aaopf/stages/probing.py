@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from aaopf.modeldata import Floats
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
+from aaopf.stages.boundary import Edge
 from aaopf.stages.opf import Point, Tangent
 from aaopf.stages.workshop import Workshop
 
-_SAME_NOISE = 1e-4
 _STEPS_INSIDE = (2e-4, 5e-3, 5e-2)  # on the boundary itself the OPF has no interior
 
 
@@ -21,7 +21,7 @@ class Probe:
     solves: int
     point: Point | None = None
     tangent: Tangent | None = None
-    edge: Floats | None = None  # the nearest noise with a solution
+    edge: Edge | None = None
 
 
 def solve_at(workshop: Workshop, noise: Floats, start: Solution) -> Probe:
@@ -33,28 +33,28 @@ def solve_at(workshop: Workshop, noise: Floats, start: Solution) -> Probe:
 
     statuses = [solution.status]
     nearest = workshop.boundary.nearest(noise, start.z[opf.program.variables])
-    beyond = nearest is not None and abs(nearest[0] - noise).max() > _SAME_NOISE
+    beyond = nearest is not None and nearest.differs_from(noise)
     for solution in opf.cold_attempts(noise):
         statuses.append(solution.status)
         if solution.solved or (beyond and Status.INFEASIBLE in statuses):
             break
     if nearest and not beyond and not solution.solved:
-        solution = opf.attempt(noise, Solution(Status.FAILED, opf.program.with_state(nearest[1])))
+        solution = opf.attempt_from(noise, nearest.state)
         statuses.append(solution.status)
     solves = len(statuses) + 1
     if solution.solved:
         return Probe(noise, Status.OPTIMAL, solves, opf.point(noise, solution))
     if nearest and beyond:
-        return Probe(noise, Status.INFEASIBLE, solves, edge=nearest[0])
+        return Probe(noise, Status.INFEASIBLE, solves, edge=nearest)
     agreed = set(statuses) == {Status.INFEASIBLE}
     return Probe(noise, Status.INFEASIBLE if agreed else Status.FAILED, solves)
 
 
 def _found_outside(workshop: Workshop, noise: Floats, start: Solution) -> Probe | None:
     nearest = workshop.boundary.nearest(noise, start.z[workshop.opf.program.variables])
-    if nearest is None or abs(nearest[0] - noise).max() <= _SAME_NOISE:
-        return None
-    return Probe(noise, Status.INFEASIBLE, 1, edge=nearest[0])
+    if nearest and nearest.differs_from(noise):
+        return Probe(noise, Status.INFEASIBLE, 1, edge=nearest)
+    return None
 
 
 def probe(workshop: Workshop, job: tuple[Floats, Solution, bool]) -> Probe:
@@ -67,8 +67,8 @@ def probe(workshop: Workshop, job: tuple[Floats, Solution, bool]) -> Probe:
     found = outside or solve_at(workshop, noise, start)
     for step in _STEPS_INSIDE:
         if found.point is None and found.edge is not None:
-            inside = found.edge * (1 - step)
-            solution = opf.attempt(inside, start)
+            inside = found.edge.noise * (1 - step)
+            solution = opf.attempt_from(inside, found.edge.state)
             point = opf.point(inside, solution) if solution.solved else None
             found = replace(found, solves=found.solves + 1, point=point)
     if found.point is None:

@@ -115,6 +115,8 @@ class _Search:
         It is longer on a small network, where solves are cheap, and where a generator escaped late.
         """
         usual = min(np.clip((7500 / self._buses) ** 2, 24, 160), 8 * 2 ** min(self._dimensions, 8))
+        if self.region:  # a point beyond the boundary costs about ten ordinary ones
+            usual = min(usual, 48)
         longest = np.clip(1300 / self._buses, 1, 3) * usual
         return int(np.clip(self._last_escape[self._policy.essential].max(), usual, longest))
 
@@ -128,7 +130,7 @@ class _Search:
             self.scenarios.append(Scenario(reason, found.status, found.noise))
             reason = "boundary"
         if found.edge is not None:
-            self.region.cut(found.noise, found.edge)
+            self.region.cut(found.noise, found.edge.noise)
         if (point := found.point) and found.tangent:
             self._last_escape[both_ends(point.values) > expected] = self.points
             self.hull.add(len(self.scenarios), point.noise, point.values, found.tangent.slopes)

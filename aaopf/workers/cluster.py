@@ -52,7 +52,8 @@ class Cluster:
     def __init__(self, context: Any, address: str) -> None:
         self._address, self._name = address, f"aaopf-{uuid.uuid4().hex}"
         self.begin = InProcess(context).begin  # such a task's answer is too large to send
-        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+        for part in ("client", "batched"):  # they log a lost connection with a traceback
+            logging.getLogger(f"distributed.{part}").setLevel(logging.CRITICAL)
         try:
             with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already runs a loop
                 thread.submit(asyncio.run, _greet(address)).result()
@@ -109,7 +110,8 @@ class Cluster:
         except AaopfError:
             raise
         except Exception as error:  # Dask has many kinds for a lost scheduler or worker
-            cause = f"the cluster at {self._address} failed: {type(error).__name__}: {error}"
+            said = " ".join(str(error).split()).rstrip(".")
+            cause = f"the cluster at {self._address} failed: {type(error).__name__}: {said}"
             raise AaopfError(f"{cause}. No results were written.") from error
 
     def _wait_for_workers(self) -> int:

@@ -40,8 +40,16 @@ def rows(out: Path) -> Iterator[Sequence[object]]:
     yield "T: MATPOWER's `runopf` on `pegase1354`", 1, f"{peer:.1f}", "1 T", "", ""
     first = typical("run", "pegase1354")
     yield row("R: `run pegase1354`", first, "T", 7)
+    yield _report_row(first, out / "speed" / "report.html")
     sampled = typical("montecarlo", "pegase1354", "--samples", 300)
     yield row("`montecarlo pegase1354 --samples 300`", sampled, "T", 10)
     yield row("`opf pegase1354`", typical("opf", "pegase1354"), "T", 1.5)
     yield row("`run`, 13,659 buses, 66 sources", with_sources(large, 66, 0.02), "R", 20, 8)
     yield row("`run`, 1,354 buses, 660 sources", with_sources(pegase, 660, 0.076), "R", 10, 4)
+
+
+def _report_row(run: Run, report: Path) -> Sequence[object]:
+    seconds, megabytes = run.summary["seconds"]["write"], report.stat().st_size / 1e6
+    job = f"Of that, writing the {megabytes:.1f} MB report and all other files"
+    bar = "1.5 s, 8 MB" + ": MISSED" * (seconds > 1.5 or megabytes > 8)
+    return job, "", f"{seconds:.1f}", "", "", bar

@@ -37,13 +37,13 @@ class Region:
         return 0.999 * self.scale * np.sign(self._normals[self._offsets.argmin()])
 
     def share(self) -> float:
-        """The share of the box's volume."""
+        """The share of the box's volume. It is below one, even if no sample is cut off."""
         random = np.random.default_rng(0)
         inside = 0
         for _ in range(_SAMPLES // 100):
             points = random.uniform(-1, 1, (100, self._normals.shape[1]))
             inside += (points @ self._normals.T <= self._offsets).all(axis=1).sum()
-        return float(inside / _SAMPLES)
+        return float(min(inside, _SAMPLES - 1) / _SAMPLES)
 
     def reach(self, starts: Floats, ends: Floats) -> Floats:
         """How much of the way from each start to its end stays inside."""
