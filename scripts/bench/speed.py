@@ -7,17 +7,24 @@ from statistics import median
 from .processes import Run, run_aaopf, run_matpower
 from .studies import pglib_case, write_sources
 
-_REPEATS = 3
+_REPEATS = 5
+_JOBS = {"run": (), "montecarlo": ("--samples", 300), "opf": ()}
+# The first call also loads MATPOWER's code, and is not timed.
+_PEER = "runopf(mpc, quiet); tic; r = runopf(mpc, quiet); report(toc, r.success);"
 
 
 def rows(out: Path) -> Iterator[Sequence[object]]:
     pegase, large = pglib_case("case1354_pegase"), pglib_case("case13659_pegase")
-    timed = f"for k = 1:{_REPEATS} tic; r = runopf(mpc, quiet); report(toc, r.success); end"
-    peer = median(seconds for seconds, solved in run_matpower(pegase, timed) if solved)
-
-    def typical(*arguments: object) -> Run:
-        runs = [run_aaopf(*arguments, out=out / "speed") for _ in range(_REPEATS)]
-        return sorted(runs, key=lambda run: run.seconds)[_REPEATS // 2]
+    peers: list[float] = []
+    runs: dict[str, list[Run]] = {job: [] for job in _JOBS}
+    for _ in range(_REPEATS):  # in turns, so that a slow spell of the machine falls on all alike
+        peers += [seconds for seconds, solved in run_matpower(pegase, _PEER) if solved]
+        for job, options in _JOBS.items():
+            runs[job].append(run_aaopf(job, "pegase1354", *options, out=out / job))
+    peer = median(peers)
+    first, sampled, single = (
+        sorted(runs[job], key=lambda run: run.seconds)[_REPEATS // 2] for job in _JOBS
+    )
 
     def with_sources(case: Path, count: int, share: float) -> Run:
         write_sources(case, out / "sources.csv", count, share, deviation=0.1, seed=1)
@@ -38,12 +45,10 @@ def rows(out: Path) -> Iterator[Sequence[object]]:
 
     yield "Job", "OPF solves", "Seconds", "Relative", "GB", "Bar"
     yield "T: MATPOWER's `runopf` on `pegase1354`", 1, f"{peer:.1f}", "1 T", "", ""
-    first = typical("run", "pegase1354")
     yield row("R: `run pegase1354`", first, "T", 7)
-    yield _report_row(first, out / "speed" / "report.html")
-    sampled = typical("montecarlo", "pegase1354", "--samples", 300)
+    yield _report_row(first, out / "run" / "report.html")
     yield row("`montecarlo pegase1354 --samples 300`", sampled, "T", 10)
-    yield row("`opf pegase1354`", typical("opf", "pegase1354"), "T", 1.5)
+    yield row("`opf pegase1354`", single, "T", 1.5)
     yield row("`run`, 13,659 buses, 66 sources", with_sources(large, 66, 0.02), "R", 20, 8)
     yield row("`run`, 1,354 buses, 660 sources", with_sources(pegase, 660, 0.076), "R", 10, 4)
 
