@@ -23,6 +23,7 @@ def main() -> int:
         metavar="DIR",
         help="also score each DIR/NAME that has case.m, uncertainty.csv and reference.csv",
     )
+    parser.add_argument("--seed", type=int, default=3, help="of the accuracy part's own studies")
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"), metavar="DIR")
     arguments = parser.parse_args()
     if {"speed", "matpower"} & set(arguments.only) and not shutil.which("octave"):
@@ -31,7 +32,7 @@ def main() -> int:
     out.mkdir(parents=True, exist_ok=True)
     parts = {
         "speed": speed.rows(out),
-        "accuracy": accuracy.rows(out, arguments.studies),
+        "accuracy": accuracy.rows(out, arguments.studies, arguments.seed),
         "pglib": costs.pglib_rows(out),
         "matpower": costs.matpower_rows(out),
     }

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import pandas
 
+from aaopf.errors import NoSolutionError
+
 from .processes import run_aaopf
 from .studies import pglib_case, write_reference, write_sources
 
@@ -24,7 +26,7 @@ _BARS = {
     "qg": _Bar(0.5, 0.01, 0.95, 1.5),
     "vm": _Bar(5e-4, 0.01, 0.97, 1.5),
 }
-# Network, sources, their share of the load, and their deviation. The whole range has solutions.
+# Network, sources, their share of the load, and their deviation.
 _OWN = (
     ("case39_epri", 5, 0.15, 0.3),
     ("case57_ieee", 5, 0.15, 0.3),
@@ -40,7 +42,6 @@ _OWN = (
     ("case588_sdet", 36, 0.15, 0.2),
     ("case793_goc", 36, 0.15, 0.2),
 )
-_SEED = 3
 _METHODS = {
     "verified": ("run",),
     "paper": ("run", "--method", "paper"),
@@ -48,16 +49,20 @@ _METHODS = {
 }
 
 
-def rows(out: Path, studies: Path | None) -> Iterator[Sequence[object]]:
+def rows(out: Path, studies: Path | None, seed: int) -> Iterator[Sequence[object]]:
     yield "Study", "Method", "Solves", "Seconds", "Total", "Cost", "P", "Q", "Voltage"
     for reference in sorted(studies.glob("*/reference.csv")) if studies else ():
         for method in _METHODS:
             yield _row(reference.parent / "case.m", reference.parent, method, out)
     for network, count, share, deviation in _OWN:
         folder, case = out / network, pglib_case(network)
-        write_sources(case, folder / "uncertainty.csv", count, share, deviation, _SEED)
-        write_reference(case, folder / "uncertainty.csv", folder / "reference.csv", _SEED)
-        yield _row(case, folder, "verified", out)
+        write_sources(case, folder / "uncertainty.csv", count, share, deviation, seed)
+        try:
+            write_reference(case, folder / "uncertainty.csv", folder / "reference.csv", seed)
+        except NoSolutionError:
+            yield network, "no solution at the centre"
+        else:
+            yield _row(case, folder, "verified", out)
 
 
 def _row(case: Path, folder: Path, method: str, out: Path) -> Sequence[object]:
