@@ -16,7 +16,7 @@ from aaopf.stages.layout import Layout
 from aaopf.stages.opf import Point, Tangent
 from aaopf.stages.probing import Probe, probe
 from aaopf.stages.scenarios import Scenario
-from aaopf.stages.search.chooser import Chooser
+from aaopf.stages.search.chooser import EXTRA, Chooser
 from aaopf.stages.search.hull import Hull, both_ends
 from aaopf.stages.search.policy import Policy
 from aaopf.stages.search.region import Region
@@ -72,8 +72,9 @@ class _Search:
         self.chooser.learn(centre, tangent)
         self.scenarios = [Scenario.of("centre", centre, layout)]
         self.points = self.solves = 0
+        self._turns = 0  # the points that count towards a quiet spell
         self._starts = [centre]
-        self._last_escape = np.zeros(len(self.hull.best), int)  # the point's number, for each end
+        self._last_escape = np.zeros(len(self.hull.best), int)  # the turn, for each end
 
     def ends(self, margin_share: Floats | float = 1.0) -> Floats:
         """The best value of each end, plus what its slopes still promise, plus a margin."""
@@ -102,7 +103,7 @@ class _Search:
     def converged(self) -> bool:
         if not self._dimensions:
             return True
-        policy, quiet_since = self._policy, self.points - self._quiet_spell
+        policy, quiet_since = self._policy, self._turns - self._quiet_spell
         if quiet_since < 0 or self.chooser.has_essential_work:
             return False
         escaped = policy.count_alike(self._last_escape > quiet_since)
@@ -125,6 +126,7 @@ class _Search:
 
     def record(self, reason: str, found: Probe, expected: Floats) -> None:
         self.points += 1
+        self._turns += reason != EXTRA
         self.solves += found.solves
         if found.status is not Status.OPTIMAL:
             self.scenarios.append(Scenario(reason, found.status, found.noise))
@@ -132,7 +134,7 @@ class _Search:
         if found.edge is not None:
             self.region.cut(found.noise, found.edge.noise)
         if (point := found.point) and found.tangent:
-            self._last_escape[both_ends(point.values) > expected] = self.points
+            self._last_escape[both_ends(point.values) > expected] = self._turns
             self.hull.add(len(self.scenarios), point.noise, point.values, found.tangent.slopes)
             self.chooser.learn(point, found.tangent)
             self.scenarios.append(Scenario.of(reason, point, self._layout))

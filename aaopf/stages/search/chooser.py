@@ -1,13 +1,14 @@
 """Choose the next points to solve, a round at a time, from the rounds before alone."""
 
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 
 from aaopf.modeldata import Floats
 from aaopf.stages.opf import Point, Tangent
 from aaopf.stages.search.climbs import joint_climbs
+from aaopf.stages.search.hills import Hills
 from aaopf.stages.search.hull import Hull
 from aaopf.stages.search.leads import Leads
 from aaopf.stages.search.policy import Policy
@@ -15,6 +16,8 @@ from aaopf.stages.search.region import Region
 from aaopf.stages.search.rivals import Rivals
 
 _ROUND = ("climb", "joint", "rival", "corner", "climb", "rival", "lead", "interior")
+EXTRA = "hill"  # these points serve one generator each, so they come on top of a round
+_HILLS = 2
 
 
 class Chooser:
@@ -22,11 +25,13 @@ class Chooser:
         """`varies` is one for each symbol whose range has a width, and zero for the others."""
         self._hull, self._policy, self._region, self._varies = hull, policy, region, varies
         self._random = np.random.default_rng(0)
+        self._hills = Hills(hull, policy)
         self._leads = Leads(hull, policy.weight * (policy.margin > 0), policy.limit)
         self._rivals = Rivals(hull, policy.limit, self._random)
         self._tried = {self._key(0 * varies)}
 
     def learn(self, point: Point, tangent: Tangent) -> None:
+        self._hills.add(point.noise, point.values, tangent.slopes)
         self._leads.add(point.noise, point.values, tangent)
         self._rivals.add(point.noise, point.values, tangent.slopes, self._votes())
 
@@ -50,12 +55,18 @@ class Chooser:
         for wanted in _ROUND[:most]:
             # A kind with nothing new to offer gives its turn to the next.
             for reason in list(sources)[list(sources).index(wanted) :]:
-                fresh = (x for x in sources[reason] if self._key(x) not in self._tried)
-                if (noise := next(fresh, None)) is not None:
-                    self._tried.add(self._key(noise))
-                    chosen.append((reason, noise * self._varies))
+                if (noise := next(self._take(sources[reason]), None)) is not None:
+                    chosen.append((reason, noise))
                     break
-        return chosen
+        hills = islice(self._take(self._hills.best_first()), min(_HILLS, most - len(chosen)))
+        return chosen + [(EXTRA, noise) for noise in hills]
+
+    def _take(self, points: Iterator[Floats]) -> Iterator[Floats]:
+        """Those that have not been tried. Each counts as tried once it is taken."""
+        for noise in points:
+            if (key := self._key(noise)) not in self._tried:
+                self._tried.add(key)
+                yield noise * self._varies
 
     def _climb_scores(self) -> Floats:
         hull, policy = self._hull, self._policy
