@@ -41,6 +41,7 @@ def alerts(summary: Mapping[str, Any]) -> list[str]:
             lines.append(f"{amount} of the range, by volume, has a solution.")
         if summary["method"] != "paper":
             lines.append("The intervals and reserves cover only the part that has a solution.")
+            lines.append("Quantities can move steeply at its edge, and pass their intervals there.")
     if failed := counts.get("failed"):
         lines.append(
             f"The solver failed from every start in {failed} of {tried} scenarios that were not "
