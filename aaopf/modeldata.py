@@ -1,7 +1,7 @@
 """Data for a Pyomo model, in the shapes that a .dat file has.
 
 The same blocks feed `create_instance` and the .dat writer, so a stage file holds exactly what the
-run solved. An infinite value means "left out", which the models read as no limit.
+run solved. None or an infinite value means "left out", which the models read as no limit.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -66,7 +66,7 @@ class Origin:
 
 
 def is_left_out(value: object) -> bool:
-    return value in (inf, -inf, "")
+    return value in (inf, -inf, "", None)
 
 
 def name_of(block: Block) -> str:

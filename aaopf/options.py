@@ -1,7 +1,7 @@
 """The choices that a user can make about how a study is solved."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
 from pathlib import Path
@@ -24,6 +24,14 @@ class Options:
     uncertainty: str | Path | None = None
     load_deviation: float | None = None  # percent
     renewables: float | None = None  # percent
+    budget: float | None = None
+    ranges: str | Path | None = None
+    commitment: str | Path | None = None
+    time: str | None = None
+    units: str | Path | None = None
+    shedding: float | None = None  # $/MWh
+    response: float | None = None  # minutes
+    accept_omissions: bool = False
     flow_limit: Literal["power", "current"] | None = None
     minimise_losses: bool = False
     models: str | Path | None = None
@@ -32,11 +40,16 @@ class Options:
     perturbation: float = 1.0  # percent
     magnification: float = 1.0
     max_solves: int = 2000
+    track: Sequence[str] = ()
 
     nlp_solver: str = "ipopt"
     lp_solver: str = "glpk"
     nlp_options: Mapping[str, Any] = field(default_factory=dict)
     lp_options: Mapping[str, Any] = field(default_factory=dict)
+    milp_solver: str = "highs"
+    milp_options: Mapping[str, Any] = field(default_factory=dict)
+    milp_gap: float | None = None  # percent
+    milp_time_limit: float | None = None  # seconds
     solver_log: bool = False
 
     workers: int | None = None

@@ -3,32 +3,49 @@
 Every column has the name and the unit of its Param in models/case.py.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from math import inf
 from typing import Any, ClassVar, Literal, Self
 
 from aaopf.modeldata import Block, Key, Members, Origin, Scalar, Table
 
-FORMAT = 1
-KINDS = ("wind", "solar", "load")
+FORMAT = 2
+KINDS = ("wind", "solar", "hydro", "load")
 FlowLimit = Literal["power", "current"]
 Numbers = Sequence[float]
 # The columns whose entries a .dat file may leave out, and what that stands for.
-LEFT_OUT: dict[str, float | str] = {
+LEFT_OUT: dict[str, float | str | None] = {
     **dict.fromkeys(("v_max", "rating", "angle_max_deg", "p_max", "q_max"), inf),
     **dict.fromkeys(("angle_min_deg", "p_min", "q_min"), -inf),
-    **dict.fromkeys(("fuel", "source_name"), ""),
+    **dict.fromkeys(("dc_p_max", "dc_q_from_max", "dc_q_to_max", "group_max_mw"), inf),
+    **dict.fromkeys(("dc_p_min", "dc_q_from_min", "dc_q_to_min", "group_min_mw"), -inf),
+    **dict.fromkeys(("ramp_mw_per_min", "source_capacity_mw"), inf),
+    **dict.fromkeys(("fuel", "source_name", "source_symbol", "group_name"), ""),
+    **dict.fromkeys(("bus_name", "branch_name", "gen_name", "dc_name"), ""),
+    **dict.fromkeys(("in_service", "committed", "dispatchable"), 1),
+    **dict.fromkeys(("startup_cost", "shutdown_cost", "min_up_h", "min_down_h", "must_run"), 0),
+    **dict.fromkeys(("source_curtailable", "source_group", "group_parent"), 0),
+    **dict.fromkeys(("bus_area", "initial_h"), None),
+    **dict.fromkeys(("source_bus", "source_area", "source_forecast_mw"), None),
 }
 
 
 @dataclass(frozen=True)
 class Columns:
-    """Columns of equal length over the members of one set of the model."""
+    """Columns of equal length over the members of one set of the model.
+
+    A column with a default may be left empty, and then holds its value in LEFT_OUT throughout.
+    """
 
     SET: ClassVar[str]
     DIMEN: ClassVar[int] = 1
     keys: Sequence[Key]
+
+    def __post_init__(self) -> None:
+        for name in self.optional():
+            if not getattr(self, name):
+                object.__setattr__(self, name, [LEFT_OUT[name]] * len(self))
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -38,11 +55,27 @@ class Columns:
         return [column.name for column in fields(cls)[1:]]
 
     @classmethod
+    def optional(cls) -> list[str]:
+        return [column.name for column in fields(cls) if column.default == ()]
+
+    @classmethod
     def from_rows(cls, rows: Sequence[Sequence[Any]]) -> Self:
-        return cls(*([row[k] for row in rows] for k in range(len(fields(cls)))))
+        """Each row is a key and its values. The rows may stop short of the optional columns."""
+        width = len(rows[0]) if rows else len(fields(cls))
+        return cls(*([row[k] for row in rows] for k in range(width)))
+
+    def by_key(self, name: str) -> dict[Key, Any]:
+        return dict(zip(self.keys, getattr(self, name), strict=True))
+
+    def where(self, kept: Iterable[object]) -> Self:
+        rows = [row for row, keep in enumerate(kept) if keep]
+        return type(self)(*([getattr(self, f.name)[row] for row in rows] for f in fields(self)))
 
     def table(self) -> Table:
-        return Table(self.keys, {name: getattr(self, name) for name in self.names()}, self.SET)
+        """The data of the model, less the optional columns that say nothing."""
+        unused = {name for name in self.optional() if set(getattr(self, name)) <= {LEFT_OUT[name]}}
+        columns = {name: getattr(self, name) for name in self.names() if name not in unused}
+        return Table(self.keys, columns, self.SET)
 
 
 @dataclass(frozen=True)
@@ -56,6 +89,8 @@ class Buses(Columns):
     v_max: Numbers
     vm_start: Numbers
     va_start_deg: Numbers
+    bus_area: Sequence[int | None] = ()
+    bus_name: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -78,6 +113,23 @@ class Branches(Columns):
     rating: Numbers
     angle_min_deg: Numbers
     angle_max_deg: Numbers
+    branch_name: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class DcLines(Columns):
+    SET = "DC_LINES"
+    dc_from_bus: Sequence[int]
+    dc_to_bus: Sequence[int]
+    dc_p_min: Numbers
+    dc_p_max: Numbers
+    dc_q_from_min: Numbers
+    dc_q_from_max: Numbers
+    dc_q_to_min: Numbers
+    dc_q_to_max: Numbers
+    dc_loss_fixed: Numbers
+    dc_loss_share: Numbers
+    dc_name: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -91,6 +143,17 @@ class Generators(Columns):
     q_min: Numbers
     q_max: Numbers
     fuel: Sequence[str]
+    in_service: Sequence[int] = ()  # 0 for a spare unit, which a source or a commitment may call on
+    committed: Sequence[int] = ()  # 0 for a unit in service that is off in this period
+    dispatchable: Sequence[int] = ()  # 0 for a fixed injection, which `total_pg` leaves out
+    ramp_mw_per_min: Numbers = ()
+    startup_cost: Numbers = ()
+    shutdown_cost: Numbers = ()
+    min_up_h: Numbers = ()
+    min_down_h: Numbers = ()
+    must_run: Sequence[int] = ()
+    initial_h: Sequence[float | None] = ()
+    gen_name: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -111,7 +174,7 @@ class CostSegments(Columns):
 @dataclass(frozen=True)
 class Sources(Columns):
     SET = "SOURCES"
-    source_bus: Sequence[int]
+    source_bus: Sequence[int | None]  # None for the load of an area
     source_kind: Sequence[str]
     source_p_min_mw: Numbers
     source_p_max_mw: Numbers
@@ -120,6 +183,40 @@ class Sources(Columns):
     source_q_per_p: Numbers
     source_generator: Sequence[int]
     source_name: Sequence[str]
+    source_forecast_mw: Sequence[float | None] = ()  # None for the middle of the range
+    source_area: Sequence[int | None] = ()
+    source_group: Sequence[int] = ()
+    source_symbol: Sequence[str] = ()
+    source_curtailable: Sequence[int] = ()
+    source_capacity_mw: Numbers = ()
+
+    @property
+    def forecasts_mw(self) -> list[float]:
+        rows = zip(self.source_forecast_mw, self.source_p_min_mw, self.source_p_max_mw, strict=True)
+        return [(low + high) / 2 if given is None else given for given, low, high in rows]
+
+
+@dataclass(frozen=True)
+class Groups(Columns):
+    SET = "GROUPS"
+    group_name: Sequence[str]
+    group_min_mw: Numbers
+    group_max_mw: Numbers
+    group_parent: Sequence[int]
+
+    def signs(self, sources: Sources) -> dict[int, dict[int, int]]:
+        """The sources in each group, at any depth. Loads count -1 in a group with other kinds."""
+        parent_of, kind_of = self.by_key("group_parent"), sources.by_key("source_kind")
+        members: dict[int, list[int]] = {group: [] for group in self.keys}
+        for source, group in sources.by_key("source_group").items():
+            while group:
+                members[group].append(source)
+                group = parent_of[group]
+        signs = {}
+        for group, within in members.items():
+            load = 1 if all(kind_of[source] == "load" for source in within) else -1
+            signs[group] = {source: load if kind_of[source] == "load" else 1 for source in within}
+        return signs
 
 
 @dataclass(frozen=True)
@@ -152,6 +249,11 @@ class Study:
     extras: Sequence[Block] = ()  # data for what edited models add
     origin: Origin = field(default_factory=Origin)  # of the extras
     warnings: Sequence[str] = ()
+    dc_lines: DcLines = field(default_factory=lambda: DcLines.from_rows([]))
+    groups: Groups = field(default_factory=lambda: Groups.from_rows([]))
+    budget: float = inf
+    shedding_price: float = inf  # $/MWh
+    response_minutes: float = inf
 
     @property
     def has_costs(self) -> bool:
@@ -177,6 +279,7 @@ class Study:
             Scalar("base_mva", self.base_mva),
             Scalar("flow_limit", self.flow_limit),
             Members("REFERENCE_BUSES", self.reference_buses),
+            *(Scalar(name, getattr(self, name)) for name in SETTINGS if getattr(self, name) < inf),
             *(columns.table() for columns in tables if columns),
         ]
 
@@ -184,12 +287,24 @@ class Study:
         return replace(self, warnings=(*self.warnings, *warnings))
 
 
+SETTINGS = ("budget", "shedding_price", "response_minutes")  # infinite where they are not set
 TABLES: dict[str, type[Columns]] = {
     "sources": Sources,
+    "groups": Groups,
     "generators": Generators,
     "cost_terms": CostTerms,
     "cost_segments": CostSegments,
     "buses": Buses,
     "isolated": IsolatedBuses,
     "branches": Branches,
+    "dc_lines": DcLines,
 }
+
+
+@dataclass(frozen=True)
+class Period:
+    """One of a day's studies. They differ only in the ranges, and in which units are committed."""
+
+    time: str  # as results write it
+    hours: float
+    study: Study

@@ -14,7 +14,7 @@ Model = Any
 
 model = AbstractModel(name="case")
 
-model.format = Param(within=[1], default=1, doc="Version of the data layout [-]")
+model.format = Param(within=[1, 2], default=2, doc="Version of the data layout [-]")
 model.base_mva = Param(within=PositiveReals, doc="Base of the per-unit system [MVA]")
 model.flow_limit = Param(within=["power", "current"], doc="(20) What a branch rating limits [-]")
 
@@ -30,6 +30,8 @@ model.v_min = Param(model.BUSES, within=NonNegativeReals, doc="(21) Lowest volta
 model.v_max = Param(model.BUSES, default=inf, doc="(21) Highest voltage [p.u.]")
 model.vm_start = Param(model.BUSES, doc="Voltage magnitude that a solve starts from [p.u.]")
 model.va_start_deg = Param(model.BUSES, doc="Voltage angle that a solve starts from [degrees]")
+model.bus_area = Param(model.BUSES, within=Text, default=None, doc="Area of the bus")
+model.bus_name = Param(model.BUSES, within=Text, default="", doc="Name in the case")
 
 model.ISOLATED_BUSES = Set(dimen=1, initialize=(), doc="Buses of the case that take no part")
 model.p_isolated = Param(model.ISOLATED_BUSES, doc="Real demand that is not served [p.u.]")
@@ -48,10 +50,26 @@ model.shift_deg = Param(model.BRANCHES, doc="(65)-(66) Phase shift [degrees]")
 model.rating = Param(model.BRANCHES, default=inf, doc="(20) Highest power or current [p.u.]")
 model.angle_min_deg = Param(model.BRANCHES, default=-inf, doc="Lowest angle across [degrees]")
 model.angle_max_deg = Param(model.BRANCHES, default=inf, doc="Highest angle across [degrees]")
+model.branch_name = Param(model.BRANCHES, within=Text, default="", doc="Name in the case")
+
+# DC lines: real power leaves the from bus, and each converter may inject reactive power
+
+model.DC_LINES = Set(dimen=1, initialize=(), doc="In-service DC lines by row")
+model.dc_from_bus = Param(model.DC_LINES, within=model.BUSES, doc="Bus that sends")
+model.dc_to_bus = Param(model.DC_LINES, within=model.BUSES, doc="Bus that receives")
+model.dc_p_min = Param(model.DC_LINES, default=-inf, doc="Least real power sent [p.u.]")
+model.dc_p_max = Param(model.DC_LINES, default=inf, doc="Most real power sent [p.u.]")
+model.dc_q_from_min = Param(model.DC_LINES, default=-inf, doc="Least Q into the from bus [p.u.]")
+model.dc_q_from_max = Param(model.DC_LINES, default=inf, doc="Most Q into the from bus [p.u.]")
+model.dc_q_to_min = Param(model.DC_LINES, default=-inf, doc="Least Q into the to bus [p.u.]")
+model.dc_q_to_max = Param(model.DC_LINES, default=inf, doc="Most Q into the to bus [p.u.]")
+model.dc_loss_fixed = Param(model.DC_LINES, doc="Loss at no flow [p.u.]")
+model.dc_loss_share = Param(model.DC_LINES, doc="Further loss, as a share of what is sent [-]")
+model.dc_name = Param(model.DC_LINES, within=Text, default="", doc="Name in the case")
 
 # Generators
 
-model.CASE_GENERATORS = Set(dimen=1, doc="In-service generators by row, replaced ones included")
+model.CASE_GENERATORS = Set(dimen=1, doc="Generators by row, spare and replaced ones included")
 model.gen_bus = Param(model.CASE_GENERATORS, within=model.BUSES, doc="Bus of the generator")
 model.p_min = Param(model.CASE_GENERATORS, default=-inf, doc="(18) Lowest real output [p.u.]")
 model.p_max = Param(model.CASE_GENERATORS, default=inf, doc="(18) Highest real output [p.u.]")
@@ -60,8 +78,26 @@ model.q_max = Param(model.CASE_GENERATORS, default=inf, doc="(19) Highest reacti
 model.p_start = Param(model.CASE_GENERATORS, doc="Real output given in the case [p.u.]")
 model.q_start = Param(model.CASE_GENERATORS, doc="Reactive output given in the case [p.u.]")
 model.fuel = Param(model.CASE_GENERATORS, within=Text, default="", doc="Fuel named in the case")
+model.gen_name = Param(model.CASE_GENERATORS, within=Text, default="", doc="Name in the case")
+model.in_service = Param(model.CASE_GENERATORS, default=1, doc="0 for a spare unit [-]")
+model.dispatchable = Param(model.CASE_GENERATORS, default=1, doc="0 for a fixed injection [-]")
+model.committed = Param(
+    model.CASE_GENERATORS, default=1, mutable=True, doc="0 for a unit that is off this period [-]"
+)
+model.ramp_mw_per_min = Param(model.CASE_GENERATORS, default=inf, doc="Ramp rate [MW/min]")
 
-# Costs of real ("P") and reactive ("Q") output
+# What a commitment must know of the generators besides
+
+model.startup_cost = Param(model.CASE_GENERATORS, default=0, doc="Cost of a start [$]")
+model.shutdown_cost = Param(model.CASE_GENERATORS, default=0, doc="Cost of a stop [$]")
+model.min_up_h = Param(model.CASE_GENERATORS, default=0, doc="Shortest time on [h]")
+model.min_down_h = Param(model.CASE_GENERATORS, default=0, doc="Shortest time off [h]")
+model.must_run = Param(model.CASE_GENERATORS, default=0, doc="1 for a unit that stays on [-]")
+model.initial_h = Param(
+    model.CASE_GENERATORS, within=Text, default=None, doc="Time on so far, negative for off [h]"
+)
+
+# Costs of a generator's real ("P") and reactive ("Q") output, and of a DC line's flow ("DC")
 
 model.COST_TERMS = Set(dimen=3, initialize=(), doc="(14) Polynomial terms: generator, axis, power")
 model.cost_coefficient = Param(model.COST_TERMS, doc="(14) Coefficient [$/h per p.u.^power]")
@@ -73,19 +109,43 @@ model.segment_intercept = Param(model.COST_SEGMENTS, doc="Its value at zero outp
 
 model.SOURCES = Set(dimen=1, initialize=(), doc="Uncertain sources by number, the paper's ND")
 model.source_name = Param(model.SOURCES, within=Text, default="", doc="Name of the source")
-model.source_bus = Param(model.SOURCES, within=model.BUSES, doc="Bus of the source")
-model.source_kind = Param(model.SOURCES, within=["wind", "solar", "load"], doc="Kind of source")
+model.source_bus = Param(model.SOURCES, within=Text, default=None, doc="Bus of the source")
+model.source_area = Param(model.SOURCES, within=Text, default=None, doc="Or the area of a load")
+model.source_kind = Param(
+    model.SOURCES, within=["wind", "solar", "hydro", "load"], doc="Kind of source"
+)
 model.source_p_min_mw = Param(model.SOURCES, doc="(22) Lowest real power [MW]")
 model.source_p_max_mw = Param(model.SOURCES, doc="(22) Highest real power [MW]")
 model.source_q_min_mvar = Param(model.SOURCES, doc="(23) Lowest Q that does not follow P [MVAr]")
 model.source_q_max_mvar = Param(model.SOURCES, doc="(23) Highest such Q [MVAr]")
 model.source_q_per_p = Param(model.SOURCES, doc="(23) Q that follows P [MVAr per MW]")
 model.source_generator = Param(model.SOURCES, doc="Generator that the source replaces, or 0")
+model.source_forecast_mw = Param(
+    model.SOURCES, within=Text, default=None, doc="Real power at the centre, if not the middle [MW]"
+)
+model.source_symbol = Param(model.SOURCES, within=Text, default="", doc="(1) Symbol that it shares")
+model.source_curtailable = Param(model.SOURCES, default=0, doc="1 if it may be curtailed [-]")
+model.source_capacity_mw = Param(model.SOURCES, default=inf, doc="Most that it can reach [MW]")
+model.source_group = Param(model.SOURCES, default=0, doc="Group that it belongs to, or 0")
+
+# Groups and the budget cut the box of the sources' ranges; range.py states how
+
+model.GROUPS = Set(dimen=1, initialize=(), doc="Groups of sources by number")
+model.group_name = Param(model.GROUPS, within=Text, default="", doc="Name of the group")
+model.group_min_mw = Param(model.GROUPS, default=-inf, doc="Least sum of its members [MW]")
+model.group_max_mw = Param(model.GROUPS, default=inf, doc="Greatest sum of its members [MW]")
+model.group_parent = Param(model.GROUPS, default=0, doc="Group that it belongs to, or 0")
+model.budget = Param(default=inf, doc="Most that the symbols may deviate, in whole ranges [-]")
+
+# Recourse
+
+model.shedding_price = Param(default=inf, doc="Price of shed load; none is shed without [$/MWh]")
+model.response_minutes = Param(default=inf, doc="Time that units have to leave the centre [min]")
 
 
 def not_replaced(m: Model) -> list[int]:
     replaced = {m.source_generator[source] for source in m.SOURCES}
-    return [gen for gen in m.CASE_GENERATORS if gen not in replaced]
+    return [gen for gen in m.CASE_GENERATORS if m.in_service[gen] and gen not in replaced]
 
 
 model.GENERATORS = Set(

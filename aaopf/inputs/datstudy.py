@@ -19,7 +19,7 @@ _OWN = {*_SCALARS, *(name for kind in TABLES.values() for name in (kind.SET, *ki
 
 def read_dat_study(path: Path, formulations: Formulations) -> Study:
     dat = read_dat(path, formulations.model_with)
-    if (version := dat.values.get("format", {}).get(None, FORMAT)) != FORMAT:
+    if (version := dat.values.get("format", {}).get(None, FORMAT)) not in (1, FORMAT):
         cause = f"this is format {version}, and this aaopf reads format {FORMAT}. Upgrade aaopf."
         raise dat.error("format", None, cause)
     for name in (*_SCALARS[1:], "BUSES", "CASE_GENERATORS"):
@@ -91,6 +91,8 @@ def _columns(dat: DatFile, kind: type[Columns]) -> Columns:
             raise dat.error(kind.SET, key, f"{quoted(key)} cannot be a member of {kind.SET}")
     columns, members = [], set(keys)
     for column in fields(kind)[1:]:
+        if column.name in kind.optional():
+            continue
         name, given = column.name, dat.values.get(column.name, {})
         for key in given.keys() - members:
             raise dat.error(name, key, f"{name} is given for {quoted(key)}, not in {kind.SET}")
@@ -101,6 +103,7 @@ def _columns(dat: DatFile, kind: type[Columns]) -> Columns:
 
 def _entry(dat: DatFile, column: Any, key: Any, value: Any) -> Any:
     name, (wanted,) = column.name, column.type.__args__
+    wanted = getattr(wanted, "__args__", [wanted])[0]
     if value is None:
         raise dat.error(name, key, f"{name} has no value for {quoted(key)}")
     if name == "source_name" and value == "":

@@ -119,7 +119,8 @@ def records(study: Study) -> Iterator[dict[str, Any]]:
 
 
 def _sources_of(study: Study) -> list[_Source]:
-    return [_Source(*row) for row in zip(*study.sources.table().columns.values(), strict=True)]
+    columns = (getattr(study.sources, name) for name in Sources.names()[: len(_Source._fields)])
+    return [_Source(*row) for row in zip(*columns, strict=True)]
 
 
 def _with(study: Study, sources: list[_Source]) -> Study:

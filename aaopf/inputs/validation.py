@@ -62,7 +62,7 @@ def _rows(columns: Columns, *names: str) -> Iterator[Any]:
 def _numbers(study: Study) -> Findings:
     for table in TABLES:
         columns = getattr(study, table)
-        for name in (name for name in columns.names() if name not in _TEXT):
+        for name in (name for name in columns.names() if name not in (*_TEXT, *columns.optional())):
             values = np.array(getattr(columns, name), float)
             usable = (abs(values) < _LARGEST) | (values == LEFT_OUT.get(name, 0))
             for row in np.flatnonzero(~usable).tolist():
