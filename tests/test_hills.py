@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from aaopf.stages.search.hills import Hills
-from aaopf.stages.search.hull import Hull
-from aaopf.stages.search.policy import Policy
+from aaopf.search.hills import Hills
+from aaopf.search.hull import Hull
+from aaopf.search.policy import Policy
 
 CENTRE, LOWER_TOP, FAR_SIDE = (0, 10, 1), (1, 12, 1), (-0.5, 11, -2)  # x = y, P, both slopes
 

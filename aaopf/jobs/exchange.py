@@ -12,11 +12,11 @@ from aaopf.modeldata import Floats
 from aaopf.outputs.export import FORMATS, export_files
 from aaopf.outputs.result import Result
 from aaopf.outputs.tables import UNITS, to_user_units
+from aaopf.powerflow.workshop import Workshop
 from aaopf.solvers import catalogue
 from aaopf.solvers.external import EXTRAS
 from aaopf.stages.contraction import contract, paper_intervals
 from aaopf.stages.pipeline import Clock, Findings, find_centre, run_paper_stages, run_study
-from aaopf.stages.workshop import Workshop
 
 _COMPARED = (
     "kind", "solver", "version", "status", "objective", "iterations", "seconds",

@@ -16,13 +16,13 @@ from aaopf.options import Options
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.result import Result
 from aaopf.outputs.summary import FORMAT
+from aaopf.powerflow.opf import SELDOM_BINDING
 from aaopf.solvers.catalogue import nlp_solver
 from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Outcome, Status
 from aaopf.stages.contraction import solve_breaking_ties
 from aaopf.stages.expansion import build_affine
-from aaopf.stages.opf import SELDOM_BINDING
 from aaopf.stages.pipeline import Clock
 
 

@@ -16,10 +16,10 @@ from aaopf.outputs.operating_point import operating_tables
 from aaopf.outputs.report.page import report_lines
 from aaopf.outputs.result import Result, stage_files
 from aaopf.outputs.summary import describe_findings
+from aaopf.powerflow.opf import opf_blocks
+from aaopf.powerflow.workshop import Workshop
 from aaopf.stages.centre import replay
-from aaopf.stages.opf import opf_blocks
 from aaopf.stages.pipeline import Sampling, find_centre, run_monte_carlo, run_study
-from aaopf.stages.workshop import Workshop
 
 
 def run(

@@ -6,8 +6,8 @@ from pyomo.environ import value
 from aaopf.modeldata import Floats
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.tables import rounded
+from aaopf.powerflow.opf import Opf, Point
 from aaopf.solvers import kkt
-from aaopf.stages.opf import Opf, Point
 
 
 def operating_tables(opf: Opf, point: Point) -> dict[str, Columns]:

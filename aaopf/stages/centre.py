@@ -4,11 +4,11 @@ import numpy as np
 
 from aaopf.errors import NoSolutionError
 from aaopf.modeldata import Floats
+from aaopf.powerflow.diagnosis import diagnose
+from aaopf.powerflow.limits import list_violations
+from aaopf.powerflow.opf import Point
+from aaopf.powerflow.workshop import Workshop
 from aaopf.solvers.program import Effort
-from aaopf.stages.diagnosis import diagnose
-from aaopf.stages.limits import list_violations
-from aaopf.stages.opf import Point
-from aaopf.stages.workshop import Workshop
 
 
 def solve_centre(workshop: Workshop) -> Point:

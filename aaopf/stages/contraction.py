@@ -12,10 +12,10 @@ from aaopf.errors import NoSolutionError
 from aaopf.formulations import Formulations, reported
 from aaopf.modeldata import Block, Floats, Grid, Members, Scalar, Table
 from aaopf.options import SolverChoice
+from aaopf.powerflow.layout import Layout
 from aaopf.solvers.catalogue import solve_lp
 from aaopf.solvers.status import Outcome, Status
 from aaopf.stages.expansion import Expansion, Limited, significant
-from aaopf.stages.layout import Layout
 from aaopf.study import Study
 
 _WRITTEN_WHOLE = 10_000  # coefficients; a larger LP leaves out the rows that cannot bind

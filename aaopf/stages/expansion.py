@@ -10,8 +10,8 @@ from pyomo.common.gc_manager import PauseGC
 
 from aaopf.formulations import Formulations, build_instance, reported
 from aaopf.modeldata import Block, Floats, Grid, Origin, Scalar, Table
+from aaopf.powerflow.layout import Layout
 from aaopf.solvers.forms import Forms
-from aaopf.stages.layout import Layout
 from aaopf.stages.sensitivity import STATES, Slopes
 from aaopf.study import Study
 

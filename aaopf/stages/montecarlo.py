@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from aaopf.modeldata import Floats, Ints
+from aaopf.powerflow.layout import Layout
+from aaopf.powerflow.opf import Point
+from aaopf.powerflow.probing import solve_at
+from aaopf.powerflow.scenarios import Scenario
+from aaopf.powerflow.workshop import Workshop
 from aaopf.progress import progress
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
-from aaopf.stages.layout import Layout
-from aaopf.stages.opf import Point
-from aaopf.stages.probing import solve_at
-from aaopf.stages.scenarios import Scenario
-from aaopf.stages.workshop import Workshop
 from aaopf.workers.executor import Executor
 
 _CHUNK = 5

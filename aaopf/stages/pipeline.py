@@ -8,17 +8,17 @@ from dataclasses import dataclass, field, replace
 from aaopf.formulations import Formulations
 from aaopf.modeldata import Block, Floats
 from aaopf.options import Options
+from aaopf.powerflow.diagnosis import diagnose
+from aaopf.powerflow.layout import Layout
+from aaopf.powerflow.limits import Switch, Violation, switching_limits
+from aaopf.powerflow.opf import Point, Tangent, opf_blocks
+from aaopf.powerflow.scenarios import Scenario
+from aaopf.powerflow.workshop import Workshop
 from aaopf.progress import activity
 from aaopf.solvers.status import Status
 from aaopf.stages import contraction, expansion, montecarlo, sensitivity
 from aaopf.stages.centre import solve_centre
-from aaopf.stages.diagnosis import diagnose
-from aaopf.stages.layout import Layout
-from aaopf.stages.limits import Switch, Violation, switching_limits
-from aaopf.stages.opf import Point, Tangent, opf_blocks
-from aaopf.stages.scenarios import Scenario
 from aaopf.stages.verification import Verification, verify
-from aaopf.stages.workshop import Workshop
 from aaopf.study import Study
 from aaopf.workers.executor import Executor, open_executor
 

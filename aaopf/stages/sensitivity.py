@@ -8,12 +8,12 @@ from pyomo.environ import value
 
 from aaopf.errors import NoSolutionError
 from aaopf.modeldata import Block, Floats, Scalar, Table
+from aaopf.powerflow.opf import Opf, Point
+from aaopf.powerflow.scenarios import Scenario
+from aaopf.powerflow.workshop import Workshop
 from aaopf.progress import progress
 from aaopf.solvers.kkt import Derivatives
 from aaopf.solvers.program import Effort, Solution
-from aaopf.stages.opf import Opf, Point
-from aaopf.stages.scenarios import Scenario
-from aaopf.stages.workshop import Workshop
 from aaopf.workers.executor import Executor, in_order
 
 STATES = ("e", "f", "pg", "qg")

@@ -9,17 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from aaopf.modeldata import Floats, Ints
+from aaopf.powerflow.layout import Layout
+from aaopf.powerflow.opf import Point, Tangent
+from aaopf.powerflow.probing import Probe, probe
+from aaopf.powerflow.scenarios import Scenario
 from aaopf.progress import progress
+from aaopf.search.chooser import EXTRA, Chooser
+from aaopf.search.hull import Hull, both_ends
+from aaopf.search.policy import Policy
+from aaopf.search.region import Region
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
-from aaopf.stages.layout import Layout
-from aaopf.stages.opf import Point, Tangent
-from aaopf.stages.probing import Probe, probe
-from aaopf.stages.scenarios import Scenario
-from aaopf.stages.search.chooser import EXTRA, Chooser
-from aaopf.stages.search.hull import Hull, both_ends
-from aaopf.stages.search.policy import Policy
-from aaopf.stages.search.region import Region
 from aaopf.study import Study
 from aaopf.workers.executor import Executor, in_order
 

@@ -11,9 +11,9 @@ from aaopf.formulations import Formulations
 from aaopf.inputs.cases import load_study
 from aaopf.modeldata import Floats
 from aaopf.options import Options
+from aaopf.powerflow.probing import Probe, probe
+from aaopf.powerflow.workshop import Workshop
 from aaopf.stages.centre import solve_centre
-from aaopf.stages.probing import Probe, probe
-from aaopf.stages.workshop import Workshop
 from aaopf.study import Study
 from aaopf.workers.executor import in_order, open_executor
 

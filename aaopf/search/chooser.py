@@ -6,14 +6,14 @@ from itertools import count, islice
 import numpy as np
 
 from aaopf.modeldata import Floats
-from aaopf.stages.opf import Point, Tangent
-from aaopf.stages.search.climbs import joint_climbs
-from aaopf.stages.search.hills import Hills
-from aaopf.stages.search.hull import Hull
-from aaopf.stages.search.leads import Leads
-from aaopf.stages.search.policy import Policy
-from aaopf.stages.search.region import Region
-from aaopf.stages.search.rivals import Rivals
+from aaopf.powerflow.opf import Point, Tangent
+from aaopf.search.climbs import joint_climbs
+from aaopf.search.hills import Hills
+from aaopf.search.hull import Hull
+from aaopf.search.leads import Leads
+from aaopf.search.policy import Policy
+from aaopf.search.region import Region
+from aaopf.search.rivals import Rivals
 
 _ROUND = ("climb", "joint", "rival", "corner", "climb", "rival", "lead", "interior")
 EXTRA = "hill"  # these points serve one generator each, so they come on top of a round

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aaopf.modeldata import Flags, Floats, Ints
-from aaopf.stages.layout import Layout
+from aaopf.powerflow.layout import Layout
 
 
 class _Rule(NamedTuple):

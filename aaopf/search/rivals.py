@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from aaopf.modeldata import Floats, Ints
-from aaopf.stages.search.hull import Hull, both_ends, corner_of, slopes_of
+from aaopf.search.hull import Hull, both_ends, corner_of, slopes_of
 
 _SEEDS, _PROPOSALS, _KEPT = 24, 3, 96  # corners: tried at a point, kept of those, and kept in all
 _ENOUGH = 0.25  # of the width: a larger gain counts no more than this

@@ -11,12 +11,12 @@ import numpy as np
 from aaopf.formulations import Formulations, reported
 from aaopf.modeldata import Block, Floats, Ints
 from aaopf.options import SolverChoice
+from aaopf.powerflow.layout import Layout
 from aaopf.solvers import kkt
 from aaopf.solvers.catalogue import nlp_solver
 from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Status
-from aaopf.stages.layout import Layout
 from aaopf.study import Study
 
 _READ = ("noise", "e", "f", "pg", "qg", "cost", "v_squared", "p_flow", "q_flow")

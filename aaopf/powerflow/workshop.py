@@ -8,8 +8,8 @@ from typing import Any
 from aaopf.formulations import Formulations
 from aaopf.modeldata import Block
 from aaopf.options import SolverChoice
-from aaopf.stages.boundary import Boundary
-from aaopf.stages.opf import Opf
+from aaopf.powerflow.boundary import Boundary
+from aaopf.powerflow.opf import Opf
 from aaopf.study import Study
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from math import nan
 
 from aaopf.modeldata import Floats, Ints
+from aaopf.powerflow.layout import Layout
+from aaopf.powerflow.opf import Point
 from aaopf.solvers.status import Status
-from aaopf.stages.layout import Layout
-from aaopf.stages.opf import Point
 
 
 @dataclass(frozen=True)

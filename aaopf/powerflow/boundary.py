@@ -10,11 +10,11 @@ from pyomo.environ import Objective, Param
 
 from aaopf.formulations import Formulations
 from aaopf.modeldata import Floats
+from aaopf.powerflow.opf import SELDOM_BINDING, opf_blocks
 from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.ipopt import EmbeddedIpopt
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Status
-from aaopf.stages.opf import SELDOM_BINDING, opf_blocks
 from aaopf.study import Study
 
 _SAME_NOISE = 1e-4

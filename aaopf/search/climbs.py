@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from aaopf.modeldata import Floats
-from aaopf.stages.search.hull import Hull, corner_of
+from aaopf.search.hull import Hull, corner_of
 
 _SEEDS = 64  # ends whose own targets are the first candidates
 _SERVED = 0.3  # an end that keeps this share of its promise at a point needs no other this round

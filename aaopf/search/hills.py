@@ -13,8 +13,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from aaopf.modeldata import Floats
-from aaopf.stages.search.hull import Hull, corner_of
-from aaopf.stages.search.policy import Policy
+from aaopf.search.hull import Hull, corner_of
+from aaopf.search.policy import Policy
 
 _REMEMBERED, _STARTS = 256, 16  # solved points: in all, and weighed for one end
 _ENOUGH = 0.1  # of the width: a larger gain counts no more than this

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 
 from aaopf.modeldata import Floats
+from aaopf.powerflow.boundary import Edge
+from aaopf.powerflow.opf import Point, Tangent
+from aaopf.powerflow.workshop import Workshop
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
-from aaopf.stages.boundary import Edge
-from aaopf.stages.opf import Point, Tangent
-from aaopf.stages.workshop import Workshop
 
 _STEPS_INSIDE = (2e-4, 5e-3, 5e-2)  # on the boundary itself the OPF has no interior
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from aaopf.modeldata import Floats
-from aaopf.stages.opf import Tangent
-from aaopf.stages.search.hull import Hull, both_ends, corner_of, slopes_of
+from aaopf.powerflow.opf import Tangent
+from aaopf.search.hull import Hull, both_ends, corner_of, slopes_of
 
 _AT_LIMIT = 1e-5  # p.u.
 

@@ -7,12 +7,12 @@ from pyomo.environ import Constraint, ConstraintList, Objective, Var, VarList, v
 
 from aaopf.formulations import Formulations
 from aaopf.modeldata import Floats
+from aaopf.powerflow.limits import Violation, describe_violation
+from aaopf.powerflow.opf import opf_blocks
 from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.ipopt import EmbeddedIpopt
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Status
-from aaopf.stages.limits import Violation, describe_violation
-from aaopf.stages.opf import opf_blocks
 from aaopf.study import Study
 
 # A balance or a set point gives way only when no limit can.
