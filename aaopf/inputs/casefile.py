@@ -27,6 +27,7 @@ class CaseStruct:
     row_lines: Mapping[str, Sequence[int]] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     flow_limit: FlowLimit = "power"
+    omissions: Sequence[str] = ()  # equipment in service that changes the flows and is left out
 
     def get(self, name: str) -> Any:
         value = self.fields.get(name)
