@@ -5,6 +5,7 @@ active set need be chosen, and degenerate limits or a split that is not unique l
 regular: the free direction is shared out by how much room each side has.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,11 +29,16 @@ class Derivatives:
 
     z: Floats
     outputs: Floats
+    multipliers: Floats  # of the rows asked for, as `Solution.row_multipliers` has them
     row_slack: Floats  # distance from the nearer limit, as the stiffness used it
     column_slack: Floats
 
 
-def derivatives(program: Program, solution: Solution) -> Derivatives:
+def derivatives(
+    program: Program, solution: Solution, rows: Ints | Sequence[int] = ()
+) -> Derivatives:
+    """`rows` are the equalities whose multipliers are to be differentiated too."""
+    asked = np.asarray(rows, int)
     assert solution.row_multipliers is not None and solution.column_multipliers is not None
     z, functions, parameters = solution.z, program.functions, program.parameters
     jacobian = functions.jacobian(z).tocsr()
@@ -57,11 +63,13 @@ def derivatives(program: Program, solution: Solution) -> Derivatives:
 
     moves = np.zeros((len(z), len(parameters)))
     moves[parameters] = np.eye(len(parameters))
-    moves[columns] = -splu(matrix.tocsc()).solve(forcing)[: len(columns)]
+    steps = -splu(matrix.tocsc()).solve(forcing)
+    moves[columns] = steps[: len(columns)]
+    multipliers = steps[len(columns) + np.searchsorted(rows, asked)] / scale
     outputs = jacobian[program.outputs]
     needed = np.flatnonzero(abs(outputs[:, program.lifted]).sum(axis=0))
     moves[program.lifted[needed]] += jacobian[program.definitions[needed]] @ moves
-    return Derivatives(moves, outputs @ moves, row_slack, column_slack)
+    return Derivatives(moves, outputs @ moves, multipliers, row_slack, column_slack)
 
 
 def _objective_scale(jacobian: Matrix) -> float:
