@@ -1,0 +1,21 @@
+"""Time series as people save them: forecasts, actuals, ranges and commitments."""
+
+from aaopf.inputs.series.dates import DateOrder, parse_day
+from aaopf.inputs.series.ranges import Range, Ranges, read_ranges
+from aaopf.inputs.series.table import Tabular
+from aaopf.inputs.series.times import Times
+from aaopf.inputs.series.wide import Series, read_actuals, read_commitment, read_forecasts
+
+__all__ = [
+    "DateOrder",
+    "Range",
+    "Ranges",
+    "Series",
+    "Tabular",
+    "Times",
+    "parse_day",
+    "read_actuals",
+    "read_commitment",
+    "read_forecasts",
+    "read_ranges",
+]

@@ -1,0 +1,227 @@
+"""Read a table with times in it, from text, a workbook or a DataFrame, column by column."""
+
+import io
+import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from math import isfinite, nan
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aaopf.errors import InputError
+from aaopf.inputs.limits import require_within
+from aaopf.inputs.numerals import Numerals
+from aaopf.inputs.series.header import Header, find_header
+from aaopf.inputs.series.times import Floats, Integers
+from aaopf.inputs.sheets import Cell, Rows
+from aaopf.inputs.sheets import _delimited as delimited
+from aaopf.inputs.sheets import _worksheets as worksheets
+from aaopf.inputs.text import decode, quoted, read_bytes
+
+if TYPE_CHECKING:
+    import pandas
+
+Tabular: TypeAlias = "str | PathLike[str] | pandas.DataFrame"
+Column = NDArray[Any]  # floats with NaN for a gap, or objects that are each a Cell
+# Ten years of five-minute data for 100 sources are 105 million values, of 20 bytes at most.
+MOST_BYTES = 3_000_000_000
+MOST_VALUES = 150_000_000
+_LARGE = 1_000_000  # characters; from here on, pandas' parser repays its import
+_SAMPLE_LINES = 500  # spread through a large file, to find its decimal mark
+GAPS = ("", "-", "--", "n/a", "#n/a", "na", "n/e", "nan", "null", "none")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where rows came from: the lines of a file, or the rows of a DataFrame, counted from 1."""
+
+    name: str
+    unit: str = "line"
+
+    def __str__(self) -> str:
+        return self.name
+
+    def error(self, line: int | np.integer[Any] | None, cause: str) -> InputError:
+        return InputError(f"{self}, {self.unit} {line}: {cause}" if line else f"{self}: {cause}")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    origin: Origin
+    header: Header
+    columns: list[Column]
+    lines: Integers
+    warnings: list[str]
+    sample: Sequence[Cell] = ()  # text of cells that are floats by now
+
+    def texts(self, k: int) -> list[str]:
+        return [as_text(cell) for cell in self.columns[k].tolist()]
+
+    def numbers(self, k: int) -> Floats:
+        """Column k in MW, with NaN for a gap."""
+        column = self.columns[k]
+        if column.dtype != object and not np.isinf(column).any():
+            return column
+        cells, values = column.tolist(), {}
+        for cell in dict.fromkeys(cells):
+            try:
+                values[cell] = self._number(cell)
+            except ValueError as error:
+                cause = f"{error}, in column {quoted(self.header.titles[k])}"
+                raise self.origin.error(self.lines[cells.index(cell)], cause) from None
+        return np.array([values[cell] for cell in cells], dtype=float)
+
+    def _number(self, cell: Cell) -> float:
+        if isinstance(cell, str):
+            return nan if cell.lower() in GAPS else self._numerals.read(cell, "mw")
+        if cell == cell and not isfinite(cell):
+            raise ValueError(f"{quoted(cell)} is not a number")
+        return cell
+
+    @cached_property
+    def _numerals(self) -> Numerals:
+        cells = set(self.sample)
+        for k in self.header.others:
+            if self.columns[k].dtype == object and k != self.header.name:
+                cells.update(self.columns[k].tolist())
+        return Numerals(cells, self.header.delimiter)
+
+
+def as_text(cell: Cell) -> str:
+    """A name or a time as it was typed, though it may have been stored as a number."""
+    return cell if isinstance(cell, str) else "" if cell != cell else f"{cell:.15g}"
+
+
+def read_table(source: Tabular, what: str) -> Table:
+    """`what` is the name of the argument, such as "actuals"."""
+    if isinstance(source, str | PathLike):
+        table = _from_file(Path(source), what)
+    else:
+        table = _from_frame(source, what)
+    if not len(table.lines):
+        raise table.origin.error(None, "there are no rows under the header")
+    return table
+
+
+def _from_file(path: Path, what: str) -> Table:
+    content = read_bytes(path, MOST_BYTES)
+    notes: list[str] = []
+    loaded = worksheets(content, path) if content.startswith(b"PK") else decode(content, path)[0]
+    del content
+    if not isinstance(loaded, str):
+        header = find_header(loaded, path, what)
+        return _from_rows(loaded[header.delimiter](), header, Origin(str(path)), notes)
+    head = loaded[:_LARGE]
+    header = find_header({mark: delimited(head, mark, path) for mark in ",;\t|"}, path, what)
+    require_within(loaded.count("\n") * len(header.titles), MOST_VALUES, "values", path)
+    if len(loaded) > _LARGE and (table := _from_large_text(loaded, header, path, notes)):
+        return table
+    return _from_rows(delimited(loaded, header.delimiter, path)(), header, Origin(str(path)), notes)
+
+
+def _from_rows(rows: Rows, header: Header, origin: Origin, notes: list[str]) -> Table:
+    width, lines, kept = len(header.titles), [], []
+    for line, cells in rows:
+        if line <= header.last_line or _is_remark(cells):
+            continue
+        if stray := [cell for cell in cells[width:] if cell != ""]:
+            cause = f"{quoted(stray[0])} stands under no column. Is there a stray separator, "
+            raise origin.error(line, cause + "such as a decimal comma?")
+        lines.append(line)
+        kept.append(cells[:width] + [""] * (width - len(cells)))
+    grid = np.array(kept, dtype=object).reshape(len(kept), width)
+    return Table(origin, header, list(grid.T), np.array(lines, dtype=np.int64), notes)
+
+
+def _is_remark(cells: Sequence[Cell]) -> bool:
+    return all(cell == "" for cell in cells) or str(cells[0]).startswith("#")
+
+
+def _from_large_text(text: str, header: Header, path: Path, notes: list[str]) -> Table | None:
+    """The same table as `_from_rows` makes, or None if the file needs that slower way."""
+    import pandas
+
+    sample, width = _sample(text, header, path), len(header.titles)
+    mark = _decimal_mark(sample, header.delimiter)
+    words = [k for k in range(width) if not mark or k not in header.others or k == header.name]
+    gaps = [form(gap) for gap in GAPS for form in (str.lower, str.upper)] + ["NaN"]
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of columns that mix numbers and text
+            frame = pandas.read_csv(
+                io.BytesIO(text.encode()),
+                sep=header.delimiter,
+                decimal=mark or ".",
+                names=range(width + 1),  # one more, to catch what stands under no column
+                skiprows=header.last_line,
+                dtype=dict.fromkeys(words, object),
+                na_values={k: [""] if k in words else gaps for k in range(width + 1)},
+                keep_default_na=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                float_precision="round_trip",
+            )
+    except (ValueError, OverflowError):
+        return None
+    lines = np.arange(header.last_line, text.count("\n") + (text[-1] != "\n")) + 1
+    is_shifted = frame.pop(width).notna().any() or not isinstance(frame.index, pandas.RangeIndex)
+    if is_shifted or len(frame) != len(lines):
+        return None
+    kept = frame.notna().any(axis=1).to_numpy()
+    columns = [_column(frame.pop(k)) for k in range(width)]
+    if columns[0].dtype == object:
+        kept = kept & [not str(cell).startswith("#") for cell in columns[0]]
+    if not kept.all():
+        columns = [column[kept] for column in columns]
+    return Table(Origin(str(path)), header, columns, lines[kept], notes, sample)
+
+
+def _sample(text: str, header: Header, path: Path) -> list[Cell]:
+    starts = (text.find("\n", at) + 1 for at in range(0, len(text), len(text) // _SAMPLE_LINES))
+    lines = "\n".join(text[start : text.find("\n", start)] for start in starts if start)
+    wanted = [k for k in header.others if k != header.name]
+    rows = delimited(lines, header.delimiter, path)()
+    return [cells[k] for _, cells in rows for k in wanted if k < len(cells)]
+
+
+def _decimal_mark(sample: Iterable[Cell], delimiter: str) -> str | None:
+    """The mark that is surely no thousands separator in this file, if there is one."""
+    numerals = Numerals(set(sample), delimiter)
+    for mark in ".,":
+        with suppress(ValueError):
+            if mark != delimiter and numerals.read(f"1{mark}500") == 1.5:
+                return mark
+    return None
+
+
+def _from_frame(frame: Any, what: str) -> Table:
+    import pandas
+
+    origin = Origin(f"the {what} DataFrame", "row")
+    if not isinstance(frame, pandas.DataFrame):
+        raise InputError(f"{what} must be a path or a DataFrame, not {type(frame).__name__}")
+    require_within(frame.size, MOST_VALUES, "values", origin)
+    index = frame.index
+    levels = [pandas.Series(index.get_level_values(k)) for k in range(index.nlevels)]
+    kept = [level for level in levels if level.name is not None or level.dtype.kind not in "iu"]
+    series = kept + [column for _, column in frame.items()]
+    titles: list[Cell] = ["" if each.name is None else str(each.name) for each in series]
+    columns = [_column(each) for each in series]
+    top = [(0, titles)] + [(1, [column[0] for column in columns])] * bool(len(frame))
+    header = find_header({",": top.__iter__}, origin, what)
+    return Table(origin, header, columns, np.arange(len(frame)) + 1, [])
+
+
+def _column(series: Any) -> Column:
+    if series.dtype.kind in "iuf":
+        return np.asarray(series.to_numpy(dtype=float, na_value=nan))
+    cells = [
+        "" if is_gap else float(cell) if type(cell) in (int, float) else str(cell).strip()
+        for cell, is_gap in zip(series.tolist(), series.isna().tolist(), strict=True)
+    ]
+    return np.array(cells, dtype=object)
