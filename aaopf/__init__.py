@@ -1,17 +1,19 @@
-"""AC optimal power flow under interval uncertainty. docs/api.md describes these names."""
+"""AC optimal power flow under interval uncertainty.
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+    >>> import aaopf
+    >>> result = aaopf.run("ieee30")
+    >>> result.summary["reserve_up_mw"], result.intervals
+
+`run` studies one period, `day` a whole day, and `ranges` fits the ranges for them. `help` describes
+each function, and docs/api.md all of them.
+"""
+
+import importlib
+import typing
 
 from aaopf.errors import AaopfError, InputError, NoSolutionError
 
-if TYPE_CHECKING:
-    from aaopf.jobs.data import check, convert, copy_models
-    from aaopf.jobs.exchange import compare_solvers, export
-    from aaopf.jobs.stage import solve
-    from aaopf.jobs.studies import montecarlo, opf, run
-    from aaopf.outputs.result import Result
-
+__version__ = "0.2.0"
 __all__ = [
     "AaopfError",
     "InputError",
@@ -21,19 +23,41 @@ __all__ = [
     "compare_solvers",
     "convert",
     "copy_models",
+    "day",
     "export",
     "montecarlo",
     "opf",
+    "ranges",
     "run",
     "solve",
 ]
 
-# Imported on first use, so that `aaopf --help` need not wait for Pyomo.
-_HOMES = ("jobs.data", "jobs.studies", "jobs.stage", "jobs.exchange")
+# Each is imported on first use, so that `aaopf --help` need not wait for Pyomo.
+_HOMES = {
+    "outputs.result": ("Result",),
+    "jobs.data": ("check", "convert", "copy_models"),
+    "jobs.day": ("day",),
+    "jobs.exchange": ("compare_solvers", "export"),
+    "jobs.ranges": ("ranges",),
+    "jobs.stage": ("solve",),
+    "jobs.studies": ("montecarlo", "opf", "run"),
+}
 
+if typing.TYPE_CHECKING:
+    from aaopf.jobs.data import check, convert, copy_models
+    from aaopf.jobs.day import day
+    from aaopf.jobs.exchange import compare_solvers, export
+    from aaopf.jobs.ranges import ranges
+    from aaopf.jobs.stage import solve
+    from aaopf.jobs.studies import montecarlo, opf, run
+    from aaopf.outputs.result import Result
+else:
 
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    def __getattr__(name: str) -> typing.Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"aaopf.{home}"), name)
         raise AttributeError(f"module 'aaopf' has no attribute {name!r}")
-    modules = (import_module(f"aaopf.{home}") for home in _HOMES)
-    return next(getattr(module, name) for module in modules if hasattr(module, name))
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -2,18 +2,40 @@
 
 import argparse
 from contextlib import suppress
-from importlib.metadata import version
+from itertools import takewhile
 from typing import Any
 
-from aaopf.options import Options
+import aaopf
+from aaopf import keywords, values
+from aaopf.options import Options, flag
 
 _EXITS = """exit status:
   0  done
   1  results could not be written, or a worker was lost
   2  bad input or usage
-  3  no solution at the centre
-  4  results written, but part of the range has no solution"""
+  3  no solution at the forecast
+  4  results written, but part of the range has no solution, or sheds load"""
+_CASE = "ieee30, pegase1354, or a .m, .mat, .dat, .raw or pandapower .json file"
 _DEFAULTS = Options()
+_HEADINGS: dict[str, tuple[Any, ...]] = {
+    "the study": (keywords.PeriodKeywords,),
+    "the method": (keywords.MethodKeywords, keywords.TrackKeywords),
+    "solvers": (keywords.MilpKeywords,),
+    "workers": (keywords.WorkerKeywords,),
+}
+
+
+class _Command(argparse.ArgumentParser):
+    """Names a misspelt option, before the words after it are taken for something else."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        known = self._option_string_actions
+        for word in takewhile(lambda word: word != "--", args):
+            name = word.partition("=")[0]
+            if name.startswith("--") and " " not in name and name not in known:
+                hint = keywords.suggestion(name, known) or f" See {self.prog} --help."
+                self.exit(2, f"error: {self.prog} has no option {ascii(name)[1:-1]}.{hint}\n")
+        return super().parse_known_args(args, namespace)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -24,125 +46,112 @@ def build_parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"aaopf {version('aaopf')}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    parser.add_argument("--version", action="version", version=f"aaopf {aaopf.__version__}")
+    commands = parser.add_subparsers(
+        dest="command", required=True, metavar="COMMAND", parser_class=_Command
+    )
 
-    def command(name: str, job: str) -> argparse.ArgumentParser:
-        return commands.add_parser(
+    def command(name: str, job: str, taken: Any = None) -> argparse.ArgumentParser:
+        added = commands.add_parser(
             name, help=job, description=job, argument_default=argparse.SUPPRESS, allow_abbrev=False
         )
+        if taken:
+            _add_options(added, taken)
+        return added
 
-    run = command("run", "find the intervals and the reserves")
+    run = command("run", "find the intervals and the reserves", keywords.RunKeywords)
     run.add_argument("--compare", type=int, metavar="N", help="add N Monte Carlo samples")
-    _add_seed(run)
 
-    opf = command("opf", "solve one OPF: at the centre, or in a study's scenario")
+    day = command("day", "find the reserves of every period of a day", keywords.DayKeywords)
+    day.add_argument("--commit", action="store_true", help="choose which units are on")
+    _add_fitting(day, required=False)
+
+    ranges = command("ranges", "fit a day's ranges to past forecast errors")
+    ranges.add_argument("--uncertainty", required=True, metavar="FILE", help="the sources")
+    _add_fitting(ranges, required=True)
+    _add_option(ranges, "date_order")
+
+    opf = command("opf", "solve one OPF: at the forecast, or in a scenario", keywords.OpfKeywords)
     opf.add_argument("--scenario", type=int, metavar="N", help="the scenario to replay")
     opf.add_argument(
         "--scenarios", metavar="FILE", help="its scenarios.csv (default: that of results/CASE)"
     )
 
-    montecarlo = command("montecarlo", "solve uniform samples of the range")
+    montecarlo = command(
+        "montecarlo", "solve uniform samples of the range", keywords.SampleKeywords
+    )
     montecarlo.add_argument("--samples", type=int, metavar="N", help="how many (default 3000)")
-    _add_seed(montecarlo)
 
-    check = command("check", "show what was read, without solving")
+    check = command("check", "show what was read, without solving", keywords.PeriodKeywords)
     check.add_argument("--json", action="store_true", help="print it as JSON")
 
-    convert = command("convert", "write a case and its sources as one .dat study")
+    convert = command(
+        "convert", "write a case and its sources as one .dat study", keywords.PeriodKeywords
+    )
     convert.add_argument("--out", required=True, metavar="FILE.dat", help="the file to write")
 
     command("models", "copy the formulations, to edit").add_argument("folder", metavar="DIR")
 
-    solve = command("solve", "solve one stage from its model and its .dat file")
+    solve = command(
+        "solve", "solve one stage from its model and its .dat file", keywords.MilpKeywords
+    )
     solve.add_argument("model", metavar="MODEL.py")
     solve.add_argument("data", metavar="DATA.dat")
 
-    export = command("export", "write the OPF and the contraction LP for other systems")
+    export = command(
+        "export",
+        "write the OPF and the contraction LP for other systems",
+        keywords.ExchangeKeywords,
+    )
     export.add_argument("--format", required=True, choices=("gams", "nl", "lp", "mps"))
 
-    solvers = command("solvers", "list the solvers found; with a case, compare them")
+    solvers = command(
+        "solvers", "list the solvers found; with a case, compare them", keywords.ExchangeKeywords
+    )
+    solvers.add_argument("case", metavar="CASE", nargs="?", help=_CASE)
 
-    for each in (run, opf, montecarlo, check, convert, export, solvers):
-        _add_study(each, optional=each is solvers)
-    for each in (run, export, solvers):
-        _add_method(each)
-    for each in (run, opf, montecarlo, solve, export, solvers):
+    for each in (run, day, opf, montecarlo, check, convert, export):
+        each.add_argument("case", metavar="CASE", help=_CASE)
+    for each in (run, montecarlo):
+        each.add_argument("--seed", type=int, metavar="S", help="the samples' seed (default 0)")
+    for each in (run, day, ranges, opf, montecarlo, solve, export, solvers):
         each.add_argument("--out", metavar="DIR", help="where results go (default: in results/)")
-        _add_solvers(each)
-    for each in (run, opf, montecarlo, export, solvers):
-        _add_workers(each)
     return parser
 
 
-def _add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=int, metavar="S", help="the samples' seed (default 0)")
+def _add_fitting(parser: argparse.ArgumentParser, required: bool) -> None:
+    def add(name: str, shown: str, meaning: str, **more: Any) -> None:
+        parser.add_argument(name, metavar=shown, help=meaning, **more)
+
+    add("--forecasts", "FILE", "each source's forecast in each period", required=required)
+    add("--actuals", "FILE", "what each source really gave", required=required)
+    add("--day", "DATE", "the first day to fit ranges for, such as 2020-07-17", required=required)
+    add("--days", "N", "how many days (default 1)", type=int)
+    add("--coverage", "95%", "the share of periods in which a group stays in its band")
 
 
-def _add_study(parser: argparse.ArgumentParser, optional: bool) -> None:
-    parser.add_argument(
-        "case",
-        metavar="CASE",
-        nargs="?" if optional else None,
-        help="ieee30, pegase1354, or a .m, .mat, .dat, .raw or pandapower .json file",
-    )
-    add = parser.add_argument_group("the study").add_argument
-    add("--uncertainty", metavar="FILE", help="the uncertain sources, as .csv or .xlsx")
-    add("--load-deviation", type=_percent, metavar="5%", help="let every load vary by this much")
-    add("--renewables", type=_percent, metavar="10%", help="likewise the wind and solar units")
-    add("--flow-limit", choices=("power", "current"), help="what a branch rating limits")
-    add(
-        "--minimise-losses",
-        "--minimize-losses",
-        action="store_true",
-        help="price every MW at 1, in place of the case's costs",
-    )
-    add("--models", metavar="DIR", help="edited formulations, from `aaopf models`")
+def _add_options(parser: argparse.ArgumentParser, taken: Any) -> None:
+    """The fields of Options that a command takes. Options itself checks their values."""
+    for heading, kinds in _HEADINGS.items():
+        group = parser.add_argument_group(heading)
+        for name in keywords.FIELDS:
+            if name in taken.__annotations__ and any(name in k.__annotations__ for k in kinds):
+                _add_option(group, name)
 
 
-def _add_method(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the method").add_argument
-    add("--method", choices=("verified", "paper"), help="paper stops before verification")
-    add("--perturbation", type=_percent, metavar="1%", help="the step of the perturbed OPFs")
-    add("--magnification", type=float, metavar="K", help="the paper's factor on slopes (default 1)")
-    add(
-        "--max-solves",
-        type=int,
-        metavar="N",
-        help=f"the most points that verification may solve (default {_DEFAULTS.max_solves})",
-    )
-
-
-def _add_solvers(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("solvers").add_argument
-    add("--nlp-solver", metavar="NAME", help="ipopt (default), pounce, a Pyomo name, or a path")
-    add("--lp-solver", metavar="NAME", help="glpk (default), highs, gurobi, or a Pyomo name")
-    for kind in ("nlp", "lp"):
-        add(
-            f"--{kind}-option",
-            dest=f"{kind}_options",
-            type=_setting,
-            action="append",
-            metavar="KEY=VALUE",
-            help=f"an option of the {kind.upper()} solver; may be repeated",
-        )
-    add("--solver-log", action="store_true", help="show the solvers' own output")
-
-
-def _add_workers(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("workers").add_argument
-    add("--workers", type=int, metavar="N", help="worker processes (default: the usable cores)")
-    add("--scheduler", metavar="ADDRESS", help="use the workers of this Dask scheduler")
-
-
-def _percent(text: str) -> float:
-    try:
-        number = float(text.strip().removesuffix("%"))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a percentage, such as 5%") from None
-    if 0 < number < 1 and "%" not in text:
-        raise argparse.ArgumentTypeError(f"{text} is ambiguous: write {text}% or {number * 100:g}%")
-    return number
+def _add_option(group: Any, name: str) -> None:
+    described, default = keywords.FIELDS[name].metadata, getattr(_DEFAULTS, name)
+    read, shown, meaning = described["read"], described["shown"], described["meaning"]
+    how: dict[str, Any] = {"metavar": shown, "help": meaning}
+    if read is values.switch:
+        how = {"action": "store_true", "help": meaning}
+    elif read in (values.settings, values.names):
+        how |= {"action": "append", "help": f"{meaning}; may be repeated"}
+        how["type"] = _setting if read is values.settings else str
+    elif default is not None:
+        how["help"] += f" (default {default})"
+    flags = dict.fromkeys([flag(name), flag(name).replace("minimise", "minimize")])
+    group.add_argument(*flags, dest=name, **how)
 
 
 def _setting(text: str) -> tuple[str, Any]:

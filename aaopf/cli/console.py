@@ -1,11 +1,11 @@
 """What each command prints."""
 
-import textwrap
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
+from aaopf.cli.text import fixed, plain, printable, table, wrapped
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.wording import alerts
 
@@ -16,12 +16,11 @@ _STILL_MW = 0.005
 
 
 def describe(summary: Summary, tables: Tables, out: str | None) -> str:
-    body = {"opf": _opf, "solve": _solve, "export": _export, "solvers": _solvers}.get(
-        summary["job"], _intervals
-    )
+    bodies = {"opf": _opf, "solve": _solve, "export": _export, "solvers": _solvers}
+    body = (bodies | {"day": _day, "ranges": _ranges}).get(summary["job"], _intervals)
     lines = list(body(summary, tables))
     if out:
-        report = f"; open {Path(out, 'report.html')}" if summary["job"] == "run" else ""
+        report = f"; open {Path(out, 'report.html')}" * (summary["job"] in ("run", "day"))
         lines += ["", f"Results are in {out}{report}"]
     return printable("\n".join(lines))
 
@@ -38,21 +37,16 @@ def describe_check(read: Summary) -> str:
     lines.append(f"Uncertain sources: {len(sources) or 'none'}")
     if sources:
         columns = list(dict.fromkeys(key for source in sources for key in source))
-        rows = [[_plain(source.get(key)) for key in columns] for source in sources[:_MOST_ROWS]]
-        lines += ["", *_table(columns, rows, left=1)]
+        rows = [[plain(source.get(key)) for key in columns] for source in sources[:_MOST_ROWS]]
+        lines += ["", *table(columns, rows, left=1)]
     if len(sources) > _MOST_ROWS:
         lines.append(f"and {len(sources) - _MOST_ROWS} more; --json lists them all")
     return printable("\n".join(lines))
 
 
-def printable(text: str) -> str:
-    """Users' names cannot send control codes to the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-
-
 def _intervals(summary: Summary, tables: Tables) -> Iterator[str]:
     if notices := alerts(summary):
-        yield from (*(line for notice in notices for line in _wrapped(notice)), "")
+        yield from (*(line for notice in notices for line in wrapped(notice)), "")
     sources = f"{summary['sources']} uncertain source{'s' * (summary['sources'] != 1)}"
     solves = f"{summary['opf_solves']} OPF solves"
     yield f"{summary['study']}: {summary['buses']} buses, {sources}, {solves}"
@@ -77,10 +71,10 @@ def _intervals(summary: Summary, tables: Tables) -> Iterator[str]:
     def cells(label: str, row: Summary) -> list[str]:
         low, centre, high = row["lower"], row["centre"], row["upper"]
         numbers = low, centre, high, centre - low, high - centre, *(row[k] for k in sampled_ends)
-        return [label, _plain(row["bus"]), *map(_fixed, numbers)]
+        return [label, plain(row["bus"]), *map(fixed, numbers)]
 
     yield ""
-    yield from _table(
+    yield from table(
         header + ["MC lower", "MC upper"][: len(sampled_ends)],
         [*(cells(str(unit["element"]), unit) for unit in shown), cells("Total", total)],
     )
@@ -88,11 +82,23 @@ def _intervals(summary: Summary, tables: Tables) -> Iterator[str]:
         how = "move less or not at all" if len(shown) == _MOST_ROWS else "do not move"
         yield f"The other {rest} generators {how}; intervals.csv has them all."
     yield ""
-    yield f"Reserve up    {_fixed(summary['reserve_up_mw'])} MW"
-    yield f"Reserve down  {_fixed(summary['reserve_down_mw'])} MW"
-    cost, low, high = (_fixed(summary[key]) for key in ("cost", "cost_lower", "cost_upper"))
+    yield f"Reserve up    {fixed(summary['reserve_up_mw'])} MW"
+    yield f"Reserve down  {fixed(summary['reserve_down_mw'])} MW"
+    cost, low, high = (fixed(summary[key]) for key in ("cost", "cost_lower", "cost_upper"))
     yield f"Cost          {cost} $/h at the centre, from {low} to {high}"
-    yield from ("", *_wrapped(summary["meaning"]))
+    yield from ("", *wrapped(summary["meaning"]))
+
+
+def _day(summary: Summary, tables: Tables) -> Iterator[str]:
+    from aaopf.cli.day import describe_day
+
+    return describe_day(summary, tables)
+
+
+def _ranges(summary: Summary, tables: Tables) -> Iterator[str]:
+    from aaopf.cli.ranges import describe_ranges
+
+    return describe_ranges(summary, tables)
 
 
 def _opf(summary: Summary, tables: Tables) -> Iterator[str]:
@@ -105,7 +111,7 @@ def _opf(summary: Summary, tables: Tables) -> Iterator[str]:
     yield f"Generation  {summary['total_pg_mw']:.3f} MW, with {summary['loss_mw']:.3f} MW lost"
     yield f"Voltage     {min(buses['vm_pu']):.4f} to {max(buses['vm_pu']):.4f} p.u."
     if prices:
-        yield f"Price       {_fixed(min(prices))} to {_fixed(max(prices))} $/MWh"
+        yield f"Price       {fixed(min(prices))} to {fixed(max(prices))} $/MWh"
     if loading:
         full = sum(percent > 99.99 for percent in loading)
         yield f"Branches    loaded up to {max(loading):.1f}%, with {full} at their limit"
@@ -131,28 +137,7 @@ def _solvers(_: Summary, tables: Tables) -> Iterator[str]:
     columns = [
         name for name in tables["solvers"] if not (compared and name in ("version", "message"))
     ]
-    yield from _table(columns, [[_plain(row[name]) for name in columns] for row in rows], left=3)
+    yield from table(columns, [[plain(row[name]) for name in columns] for row in rows], left=3)
     for row in rows:
         if row.get("message"):
-            yield from ("", *_wrapped(f"{row['solver']}: {row['message']}"))
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -> Iterator[str]:
-    """Columns are set to the right, except the first `left`."""
-    lines = [header, *rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = enumerate(zip(line, widths, strict=True))
-        yield "  ".join(c.ljust(w) if k < left else c.rjust(w) for k, (c, w) in cells).rstrip()
-
-
-def _wrapped(text: str) -> list[str]:
-    return textwrap.wrap(text, 96, break_on_hyphens=False)
-
-
-def _fixed(number: float) -> str:
-    return f"{round(number, 2) + 0.0:.2f}"
-
-
-def _plain(value: Any) -> str:
-    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+            yield from ("", *wrapped(f"{row['solver']}: {row['message']}"))

@@ -12,8 +12,10 @@ import aaopf
 from aaopf.cli import console
 from aaopf.cli.arguments import build_parser
 from aaopf.cli.process import own_the_process
+from aaopf.cli.text import printable
 
-_PART_UNSOLVED, _INTERRUPTED = 4, 130
+_NOT_COVERED, _INTERRUPTED = 4, 130
+_COVERED = ("ok", "not_converged")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             own_the_process()
         return _dispatch(arguments.pop("command"), arguments)
     except aaopf.AaopfError as error:
-        print(f"error: {console.printable(str(error))}", file=sys.stderr)
+        print(f"error: {printable(str(error))}", file=sys.stderr)
         return error.exit_status
     except MemoryError:
         print("error: out of memory. Try fewer --workers or fewer sources.", file=sys.stderr)
@@ -42,8 +44,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(command: str, arguments: dict[str, Any]) -> int:
-    for name in arguments.keys() & {"nlp_options", "lp_options"}:
-        arguments[name] = dict(arguments[name])
     if command == "check":
         as_json = arguments.pop("json", False)
         read = aaopf.check(**arguments)
@@ -67,6 +67,8 @@ def _solve(command: str, arguments: dict[str, Any]) -> int:
         arguments.setdefault("out", f"{home}{suffix}")
         if "scenario" in arguments:
             arguments.setdefault("scenarios", home / "scenarios.csv")
+    elif command == "ranges":
+        arguments.setdefault("out", str(Path("results", "ranges")))
     result = getattr(aaopf, "compare_solvers" if command == "solvers" else command)(**arguments)
     print(console.describe(result.summary, result._tables, arguments.get("out")))
-    return _PART_UNSOLVED if result.summary["status"].startswith("partly") else 0
+    return 0 if result.summary["status"] in _COVERED else _NOT_COVERED

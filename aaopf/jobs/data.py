@@ -3,18 +3,27 @@
 from functools import partial
 from math import fsum
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from aaopf.errors import InputError
 from aaopf.formulations import Formulations
 from aaopf.inputs.uncertainty import records
-from aaopf.jobs.job import Job, Place
+from aaopf.jobs.job import Job
+from aaopf.keywords import PeriodKeywords, public
+from aaopf.options import CaseInput, Place
 from aaopf.outputs.datfile import dat_lines
 from aaopf.outputs.folder import publish_file, text_writer
 
 
-def check(case: Place, **options: Any) -> dict[str, Any]:
-    """What was read. The buses and the load are the case's own, isolated buses included."""
+@public
+def check(case: CaseInput, **options: Unpack[PeriodKeywords]) -> dict[str, Any]:
+    """Say what was read, without solving: the counts, the load, each source and the warnings.
+
+    The buses and the load are the case's own, isolated buses included.
+
+    Args:
+        case: a network, as for `run`.
+    """
     study = Job("check", case, None, options).study
     buses, isolated = study.buses, study.isolated
     return {
@@ -30,8 +39,14 @@ def check(case: Place, **options: Any) -> dict[str, Any]:
     }
 
 
-def convert(case: Place, *, out: Place, **options: Any) -> None:
-    """Write the case and its sources as one .dat study."""
+@public
+def convert(case: CaseInput, *, out: Place, **options: Unpack[PeriodKeywords]) -> None:
+    """Write the case and its sources as one .dat study, which plain Pyomo loads too.
+
+    Args:
+        case: a network, as for `run`.
+        out: the .dat file to write. One there that is yours or edited is renamed, with a warning.
+    """
     if Path(out).suffix.lower() != ".dat":
         raise InputError(f"{out}: the name of a study must end in .dat")
     study = Job("convert", case, None, options).study
@@ -43,8 +58,13 @@ def convert(case: Place, *, out: Place, **options: Any) -> None:
     publish_file(Path(out), text_writer(partial(dat_lines, blocks, heading)))
 
 
+@public
 def copy_models(folder: Place) -> list[Path]:
-    """Copy the formulations into a folder, to edit and pass as `models`."""
+    """Copy the formulations, to edit and pass as `models`. Returns the paths of the copies.
+
+    Args:
+        folder: where they go. An edited file there is never replaced.
+    """
     files = {Path(folder, name): content for name, content in Formulations.read().files.items()}
     for path, content in files.items():
         if path.exists() and (path.is_dir() or path.read_bytes() != content):

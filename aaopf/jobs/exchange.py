@@ -2,13 +2,15 @@
 
 import time
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from aaopf.errors import AaopfError, InputError, NoSolutionError
-from aaopf.jobs.job import Job, Place
+from aaopf.jobs.job import Job
+from aaopf.keywords import ExchangeKeywords, public
 from aaopf.modeldata import Floats
+from aaopf.options import CaseInput, Place
 from aaopf.outputs.export import FORMATS, export_files
 from aaopf.outputs.result import Result
 from aaopf.outputs.tables import UNITS, to_user_units
@@ -24,8 +26,19 @@ _COMPARED = (
 )  # fmt: skip
 
 
-def export(case: Place, *, format: str, out: Place, **options: Any) -> Result:
-    """Write the OPF and the contraction LP, with aaopf's solutions as their start values."""
+@public
+def export(
+    case: CaseInput, *, format: str, out: Place, **options: Unpack[ExchangeKeywords]
+) -> Result:
+    """Write the OPF and the contraction LP, with aaopf's solutions as their start values.
+
+    The result's summary lists the `files`, and has each one's objective.
+
+    Args:
+        case: a network, as for `run`.
+        format: "gams" or "nl" for both models; "lp" or "mps" for the LP alone.
+        out: the folder for the files.
+    """
     if format not in FORMATS:
         raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {format!r}")
     job = Job("export", case, out, options)
@@ -61,10 +74,20 @@ def export(case: Place, *, format: str, out: Place, **options: Any) -> Result:
     return job.finish(job.summary({**found, "files": list(files), "warnings": warnings}), {}, files)
 
 
+@public
 def compare_solvers(
-    case: Place | None = None, *, out: Place | None = None, **options: Any
+    case: "CaseInput | None" = None,
+    *,
+    out: Place | None = None,
+    **options: Unpack[ExchangeKeywords],
 ) -> Result:
-    """The solvers found. With a case, each one's results beside those of the chosen pair."""
+    """List the solvers found, in the result's table `solvers`.
+
+    Args:
+        case: a network, as for `run`. With it, each solver runs the study, and the table has its
+            largest difference from the chosen pair.
+        out: a folder for the results. Without it, nothing is written.
+    """
     versions = {kind: catalogue.found(kind) for kind in catalogue.KNOWN}
     rows: list[dict[str, Any]]
     if case is None:

@@ -3,16 +3,20 @@
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import fields
+from datetime import datetime
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from aaopf import __version__
 from aaopf.errors import InputError
 from aaopf.formulations import Formulations
 from aaopf.inputs import limits
 from aaopf.inputs.cases import load_study
-from aaopf.options import Options
+from aaopf.options import CaseInput, Options, Place, checked
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.folder import Writer, check_writable
 from aaopf.outputs.result import Result
@@ -20,29 +24,59 @@ from aaopf.outputs.summary import Summary, describe_job
 from aaopf.progress import activity
 from aaopf.solvers.catalogue import version_of
 from aaopf.stages.pipeline import Clock
+from aaopf.study import Study
+from aaopf.values import described, place
 
-Place = str | Path
 log = logging.getLogger("aaopf")
+_INPUTS = ("uncertainty", "ranges", "commitment", "units", "models")
+
+
+class Inputs(dict[str, Any]):
+    """What a job reads, by the argument's name: paths, and what was given in memory."""
+
+    def paths(self) -> list[Path]:
+        return [Path(given) for given in self.values() if isinstance(given, str | PathLike)]
+
+    def provenance(self) -> Summary:
+        """The keys of a summary that say what the results were made from, and when."""
+        named = {
+            name: "a network in memory" if isinstance(given, Mapping) else described(given)
+            for name, given in self.items()
+            if given is not None
+        }
+        return {"inputs": named, "created": datetime.now().astimezone().isoformat("T", "seconds")}
 
 
 class Job:
     def __init__(
-        self, name: str, case: Place, out: Place | None, options: Mapping[str, Any]
+        self, name: str, case: CaseInput, out: Place | None, options: Mapping[str, Any]
     ) -> None:
         self.name, self.options, self.clock = name, Options(**options), Clock()
-        self.out = None if out is None else Path(out)
-        self.inputs = [Path(path) for path in (case, self.options.uncertainty) if path]
-        with self.clock.timing("read"):
-            models = self.options.models
-            self.formulations = Formulations.read(None if models is None else Path(models))
-            self.study = load_study(case, self.options, self.formulations)
-        for warning in self.study.warnings:
-            log.warning(warning)
+        self.out = None if out is None else Path(checked("out", out, place))
+        self.inputs = Inputs(case=case, **{key: getattr(self.options, key) for key in _INPUTS})
+        models = self.options.models
+        self.formulations = Formulations.read(None if models is None else Path(models))
+        self._study: Study | None = None
         self._solvers: dict[str, Any] = {}
+
+    @property
+    def study(self) -> Study:
+        """Read on first use. A job of several periods reads its own, and sets the first here."""
+        if self._study is None:
+            with self.clock.timing("read"):
+                self.study = load_study(self.inputs["case"], self.options, self.formulations)
+        assert self._study
+        return self._study
+
+    @study.setter
+    def study(self, study: Study) -> None:
+        self._study = study
+        for warning in study.warnings:
+            log.warning(warning)
 
     @contextmanager
     def solving(self, *kinds: str) -> Iterator[None]:
-        """Check what can be checked before the work starts. `kinds` are "nlp" and "lp"."""
+        """Check what can be checked before the work starts. `kinds` are "nlp", "lp", "milp"."""
         if not self.study.has_costs and not self.formulations.rewrites("opf.py"):
             raise InputError(
                 f"{self.study.name}: the generator costs are missing, so there is nothing to "
@@ -73,14 +107,21 @@ class Job:
     def summary(self, found: Summary) -> Summary:
         general = describe_job(self.name, self.study, self.options, self._solvers)
         last = {key: general.pop(key) for key in ("options", "solvers", "versions")}
-        return {**general, **found, "seconds": self.clock.seconds, **last}
+        last["options"] = {
+            **{each.name: described(getattr(self.options, each.name)) for each in fields(Options)},
+            "flow_limit": self.study.flow_limit,
+            "workers": self.options.worker_count,
+        }
+        last["versions"]["aaopf"] = __version__
+        seconds = self.clock.seconds
+        return {**general, **found, "seconds": seconds, **self.inputs.provenance(), **last}
 
     def finish(
         self, summary: Summary, tables: Mapping[str, Columns], files: Mapping[str, Writer]
     ) -> Result:
         for warning in summary["warnings"][len(self.study.warnings) :]:
             log.warning(warning)
-        result = Result(summary, tables, files, self.inputs)
+        result = Result(summary, tables, files, self.inputs.paths())
         if self.out:
             with activity("Writing"):
                 result.write(self.out)

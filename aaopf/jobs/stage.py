@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from pyomo.environ import Expression, Objective, Var, value
@@ -11,8 +11,9 @@ from aaopf.errors import InputError, NoSolutionError
 from aaopf.formulations import build_instance, load_model, reported
 from aaopf.inputs.datfile import read_dat
 from aaopf.inputs.datstudy import blocks_of, origin_of
-from aaopf.jobs.job import Place
-from aaopf.options import Options
+from aaopf.jobs.job import Inputs
+from aaopf.keywords import MilpKeywords, public
+from aaopf.options import Options, Place
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.result import Result
 from aaopf.outputs.summary import FORMAT
@@ -26,9 +27,22 @@ from aaopf.stages.expansion import build_affine
 from aaopf.stages.pipeline import Clock
 
 
-def solve(model: Place, data: Place, *, out: Place | None = None, **options: Any) -> Result:
-    """Solve one stage. The affine model has nothing to solve, so its forms are evaluated."""
-    chosen, clock, path = Options(**options), Clock(), Path(model)
+@public
+def solve(
+    model: Place, data: Place, *, out: Place | None = None, **options: Unpack[MilpKeywords]
+) -> Result:
+    """Solve one stage from its model and its data.
+
+    The result has the table `solution`. The affine model has nothing to solve, so its table is
+    `forms`, which are evaluated.
+
+    Args:
+        model: a model file, such as models/opf.py.
+        data: its .dat file, such as one in the folder stages/ of a study's results.
+        out: a folder for the results. Without it, nothing is written.
+    """
+    inputs = Inputs(model=model, data=data)
+    chosen, clock, path = Options(**dict[str, Any](options)), Clock(), Path(model)
     with clock.timing("build"):
         abstract = load_model(path)
         dat = read_dat(
@@ -55,7 +69,8 @@ def solve(model: Place, data: Place, *, out: Place | None = None, **options: Any
             tables = {
                 "solution": _table(parts, {"value": [value(x, exception=False) for x in parts]})
             }
-    result = Result({**summary, "seconds": clock.seconds}, tables, {}, [path, Path(data)])
+    summary |= {"seconds": clock.seconds, **inputs.provenance()}
+    result = Result(summary, tables, {}, inputs.paths())
     if out is not None:
         result.write(out)
     return result

@@ -2,13 +2,16 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
+from aaopf import values
 from aaopf.errors import InputError
 from aaopf.inputs import limits
 from aaopf.inputs.scenarios import read_scenario
-from aaopf.jobs.job import Job, Place
+from aaopf.jobs.job import Job
+from aaopf.keywords import OpfKeywords, RunKeywords, SampleKeywords, public
 from aaopf.modeldata import Table
+from aaopf.options import CaseInput, Place, TableInput, checked
 from aaopf.outputs import tables
 from aaopf.outputs.checkpoint import Checkpoint
 from aaopf.outputs.folder import text_writer
@@ -22,10 +25,28 @@ from aaopf.stages.centre import replay
 from aaopf.stages.pipeline import Sampling, find_centre, run_monte_carlo, run_study
 
 
+@public
 def run(
-    case: Place, *, out: Place | None = None, compare: int = 0, seed: int = 0, **options: Any
+    case: CaseInput,
+    *,
+    out: Place | None = None,
+    compare: int = 0,
+    seed: int = 0,
+    **options: Unpack[RunKeywords],
 ) -> Result:
-    """The intervals and reserves. `compare` adds that many Monte Carlo samples beside them."""
+    """Find the interval of every quantity, and the reserves, for one period.
+
+    The result has the tables `intervals`, `scenarios`, `drivers` and `limits`. Check that its
+    `summary["status"]` is "ok" before you use `summary["reserve_up_mw"]`. An option that names a
+    table takes a path or a DataFrame, and a percentage is 5 or "5%".
+
+    Args:
+        case: "ieee30" or "pegase1354"; the path of a .m, .mat, .dat, .raw or pandapower .json
+            file; or a pandapower net or a MATPOWER or PYPOWER dictionary.
+        out: a folder for the results. Without it, nothing is written.
+        compare: add this many Monte Carlo samples, and the table `comparison`.
+        seed: the samples' seed.
+    """
     job = Job("run", case, out, options)
     job.require_uncertainty()
     job.require_room_for_slopes()
@@ -50,10 +71,26 @@ def run(
     return result
 
 
+@public
 def montecarlo(
-    case: Place, *, out: Place | None = None, samples: int = 3000, seed: int = 0, **options: Any
+    case: CaseInput,
+    *,
+    out: Place | None = None,
+    samples: int = 3000,
+    seed: int = 0,
+    **options: Unpack[SampleKeywords],
 ) -> Result:
-    """The extremes of uniform samples. With `out`, an interrupted run resumes."""
+    """Solve uniform samples of the range, and give their extremes.
+
+    The result has the tables `intervals` and `scenarios`. Samples fall short of the true range, so
+    set reserves by `run`.
+
+    Args:
+        case: a network, as for `run`.
+        out: a folder for the results. With it, an interrupted run resumes.
+        samples: how many to solve.
+        seed: their seed.
+    """
     job = Job("montecarlo", case, out, options)
     job.require_uncertainty()
     sampling, checkpoint = _sampling(job, samples, seed)
@@ -66,6 +103,7 @@ def montecarlo(
 
 
 def _sampling(job: Job, samples: int, seed: int) -> tuple[Sampling, Checkpoint]:
+    samples, seed = checked("samples", samples, values.whole), checked("seed", seed, values.whole)
     if samples < 1 or seed < 0:
         raise InputError("the number of samples must be 1 or more, and the seed 0 or more")
     size = samples * max(len(job.study.symbols), 50)
@@ -76,23 +114,36 @@ def _sampling(job: Job, samples: int, seed: int) -> tuple[Sampling, Checkpoint]:
     return Sampling(samples, seed, checkpoint.load, checkpoint.save), checkpoint
 
 
+@public
 def opf(
-    case: Place,
+    case: CaseInput,
     *,
     out: Place | None = None,
-    scenarios: Place | None = None,
+    scenarios: "TableInput | Result | None" = None,
     scenario: int | None = None,
-    **options: Any,
+    **options: Unpack[OpfKeywords],
 ) -> Result:
-    """One OPF: at the centre, or in a `scenario` of the `scenarios` file that a study wrote."""
+    """Solve one OPF: at the forecast, or in a scenario that a study found.
+
+    The result has the tables `buses`, `generators` and `branches`. To replay a scenario, give the
+    same case and uncertainty as in its study.
+
+    Args:
+        case: a network, as for `run`.
+        out: a folder for the results. Without it, nothing is written.
+        scenarios: a study's result, its table `scenarios`, or the path of its scenarios.csv.
+        scenario: the number of the scenario to replay.
+    """
     if (scenario is None) != (scenarios is None):
         raise InputError("a replay needs both --scenario NUMBER and --scenarios FILE")
     job = Job("opf", case, out, options)
     study, noise = job.study, None
     data = opf_blocks(study, job.formulations)
     if scenario is not None and scenarios is not None:
-        job.inputs.append(Path(scenarios))
-        noise = read_scenario(Path(scenarios), scenario, study)
+        given = scenarios.scenarios if isinstance(scenarios, Result) else scenarios
+        job.inputs["scenarios"] = given = checked("scenarios", given, values.table)
+        scenario = checked("scenario", scenario, values.whole)
+        noise = read_scenario(given if values.is_frame(given) else Path(given), scenario, study)
         data.append(Table([symbol.key for symbol in study.symbols], {"noise": noise.tolist()}))
     with job.solving("nlp"):
         workshop = Workshop(study, job.formulations, job.options.nlp)

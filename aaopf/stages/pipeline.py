@@ -20,7 +20,8 @@ from aaopf.stages import contraction, expansion, montecarlo, sensitivity
 from aaopf.stages.centre import solve_centre
 from aaopf.stages.verification import Verification, verify
 from aaopf.study import Study
-from aaopf.workers.executor import Executor, open_executor
+from aaopf.workers.executor import Executor
+from aaopf.workers.launch import open_executor
 
 
 @dataclass

@@ -9,13 +9,13 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from importlib.metadata import version
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
 
+from aaopf import __version__
 from aaopf.errors import AaopfError, InputError
 from aaopf.workers.executor import Answer, InProcess, Item
 
@@ -37,12 +37,12 @@ class _Context(distributed.WorkerPlugin):
     """Carries the context to each worker, including those that join or restart later."""
 
     def __init__(self, context: Any) -> None:
-        self.packed, self.version = pickle.dumps(context), version("aaopf")
+        self.packed, self.version = pickle.dumps(context), __version__
         self.context = None
 
     def get(self) -> Any:
-        if version("aaopf") != self.version:
-            raise InputError(f"a worker has aaopf {version('aaopf')}; install {self.version} there")
+        if __version__ != self.version:
+            raise InputError(f"a worker has aaopf {__version__}; install {self.version} there")
         if self.context is None:
             self.context = pickle.loads(self.packed)
         return self.context

@@ -1,7 +1,6 @@
-"""The one interface behind which tasks run, and the choice among its implementations."""
+"""The one interface behind which tasks run."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -48,19 +47,3 @@ def in_order(
         while due in waiting:
             yield waiting.pop(due)
             due += 1
-
-
-@contextmanager
-def open_executor(context: Any, workers: int, scheduler: str | None) -> Iterator[Executor]:
-    if scheduler:
-        from aaopf.workers.cluster import Cluster
-
-        with Cluster(context, scheduler) as cluster:
-            yield cluster
-    elif workers > 1:
-        from aaopf.workers.processes import Processes
-
-        with Processes(context, workers) as processes:
-            yield processes
-    else:
-        yield InProcess(context)

@@ -1,0 +1,33 @@
+"""Numbers, tables and paragraphs as text for a terminal."""
+
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+_WIDTH = 96
+
+
+def printable(text: str) -> str:
+    """Users' names cannot send control codes to the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -> Iterator[str]:
+    """Columns are set to the right, except the first `left`."""
+    lines = [header, *([printable(cell).replace("\n", r"\n") for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = enumerate(zip(line, widths, strict=True))
+        yield "  ".join(c.ljust(w) if k < left else c.rjust(w) for k, (c, w) in cells).rstrip()
+
+
+def wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH, break_on_hyphens=False)
+
+
+def fixed(number: float) -> str:
+    return f"{round(number, 2) + 0.0:.2f}"
+
+
+def plain(value: Any) -> str:
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
