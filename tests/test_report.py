@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import aaopf
-from aaopf.outputs.report import content
+from aaopf.outputs.report import run_content
 from networks import HEADER, merit_order
 
 BROWSER = os.environ.get("CHROMIUM") or next(
@@ -54,7 +54,8 @@ def page(show, run30, study30):
     return show(study30.parent / "results")
 
 
-def column(page, table, number):
+def column(page, table, title):
+    number = page.locator(f"#table-{table} th").all_inner_texts().index(title) + 1
     return page.locator(f"#table-{table} tbody td:nth-child({number})").all_inner_texts()
 
 
@@ -78,13 +79,13 @@ def test_hovering_shows_the_values(page, run30):
 
 def test_tables_filter_and_sort(page, run30):
     page.fill("#table-intervals input", "voltage")
-    page.click("#table-intervals th:has-text('Centre')")
+    page.click("#table-intervals th:has-text('Forecast')")
     voltages = run30.intervals.query("quantity == 'vm'").centre
-    assert list(map(float, column(page, "intervals", 6))) == pytest.approx(
+    assert list(map(float, column(page, "intervals", "Forecast"))) == pytest.approx(
         sorted(voltages), abs=1e-4
     )
     page.fill("#table-intervals input", "voltage 3")
-    assert column(page, "intervals", 2) == ["3"]
+    assert column(page, "intervals", "Element") == ["3"]
 
 
 def test_names_are_shown_as_text(show, write):
@@ -93,24 +94,25 @@ def test_names_are_shown_as_text(show, write):
     aaopf.run(case, uncertainty=write("sources.csv", HEADER + rows), out="out", workers=1)
     page = show("out")
     assert page.inner_text("h1").startswith("<i>grid")
-    assert column(page, "drivers", 1) == list(HOSTILE)
+    assert column(page, "drivers", "Source") == list(HOSTILE)
     labels = page.locator("#plot-drivers .ytick text").all_text_contents()
-    assert [label.strip() for label in labels[1:]] == list(HOSTILE[1:])
+    assert [label.strip() for label in labels[1:]] == ["<b>&amp;", "<img src=x …=alert(2)>"]
 
 
 @pytest.mark.parametrize("method", ["paper", "verified"])
 def test_monte_carlo_stands_beside_the_intervals(method, show):
     result = aaopf.run("ieee30", method=method, compare=20, out="out", workers=1)
     page = show("out")
-    assert column(page, "one", 4) == [f"{error:.2f}" for error in result.comparison.error_pct]
-    for name in ("plot-vm", "plot-pg", "plot-qg", "close-vm", "close-pg", "deviation-vm"):
+    gaps = column(page, "one", "Monte Carlo's gap to the interval, %")
+    assert gaps == [f"{error:.2f}" for error in result.comparison.error_pct]
+    for name in ("plot-vm", "plot-pg", "plot-qg", "plot-vm_close_up", "plot-vm_deviation"):
         assert "Monte Carlo" in page.locator(f"#{name} .legend").text_content()
     # The three condensers have a centre of zero, and so no percentage.
-    assert page.locator("#deviation-pg .xtick").all_text_contents() == ["1", "4"]
+    assert page.locator("#plot-pg_deviation .xtick").all_text_contents() == ["1", "4"]
 
 
 def test_a_large_network_shows_what_moves_most_or_nears_a_limit(show, monkeypatch):
-    monkeypatch.setattr(content, "_MOST_OF_A_KIND", 60)
+    monkeypatch.setattr(run_content, "_MOST_OF_A_KIND", 60)
     table = aaopf.run("pegase1354", max_solves=2, out="out", workers=1).intervals
     page, vm = show("out"), table[table.quantity == "vm"].set_index("element")
 
@@ -118,8 +120,8 @@ def test_a_large_network_shows_what_moves_most_or_nears_a_limit(show, monkeypatc
         return vm.loc[list(map(int, page.evaluate("document.getElementById('plot-vm').data[0].x")))]
 
     assert len(shown()) == 50 and (vm.upper - vm.lower).idxmax() == shown().index[0]
-    page.select_option("section[data-quantity=vm] select", "room")
+    page.select_option("section[data-quantity=vm] select", "vm_near_limit")
     room = (vm.limit_upper - vm.upper).combine(vm.lower - vm.limit_lower, min)
     assert room[shown().index].max() == pytest.approx(room.nsmallest(50).max(), abs=1e-5)
-    assert "intervals.csv has all 3867" in page.inner_text("#table-intervals")
+    assert f"intervals.csv has all {len(table)}" in page.inner_text("#table-intervals")
     assert "not converged" in page.inner_text(".alert")

@@ -1,40 +1,54 @@
-"""Put the report together from its template, its scripts and a study's results."""
+"""Put a report together from its template, its scripts and a job's results."""
 
 import json
 from collections.abc import Iterator, Mapping
 from importlib.util import find_spec
-from math import isfinite
 from pathlib import Path
+from typing import Any
 
-from aaopf.outputs.columns import Columns, records
-from aaopf.outputs.report.content import Intervals, for_script
-from aaopf.outputs.summary import Summary
-from aaopf.outputs.wording import alerts
+from aaopf.options import Options
+from aaopf.outputs.columns import Columns
+from aaopf.outputs.report.rows import number
+from aaopf.outputs.report.run_content import run_content
 
 _HERE = Path(__file__).parent
 
 
-def report_lines(summary: Summary, tables: Mapping[str, Columns]) -> Iterator[str]:
+def report_lines(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> Iterator[str]:
     import jinja2
 
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters["number"] = _number
-    intervals = Intervals(tables["intervals"])
-    verified = summary["method"] == "verified"
-    data = {**for_script(tables, intervals), "verified": verified}
-    return environment.from_string(_read(_HERE / "page.html")).generate(
-        summary=summary,
-        alerts=alerts(summary),
-        total=intervals.record(intervals.rows_of("total_pg")[0]),
-        providers=intervals.providers(),
-        verified=verified,
-        misses=list(intervals.misses()) if verified else [],
-        comparison=records(tables.get("comparison", {})),
-        # With no `<` in it, nothing in a user's name can end the element that holds the data.
-        data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
-        style=_read(_HERE / "page.css"),
-        scripts=[_read(_plotly_js()), _read(_HERE / "tables.js"), _read(_HERE / "plots.js")],
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
     )
+    environment.filters["number"] = lambda *arguments: number(*arguments) or "none"
+    content = {"run": run_content}[summary["job"]](summary, tables)
+    data = {part: content[part] for part in ("figures", "listings")}
+    return environment.get_template(f"{summary['job']}.html").generate(
+        **content,
+        summary=summary,
+        options=list(_chosen_options(summary)),
+        # With no `<` in it, nothing in a user's name can end the element that holds the data.
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        style=_read(_HERE / "page.css"),
+        scripts=[_read(_plotly_js()), _read(_HERE / "page.js")],
+    )
+
+
+def _chosen_options(summary: Mapping[str, Any]) -> Iterator[str]:
+    """Those that differ from their defaults and bear on the result, as they are typed."""
+    defaults, inputs = Options(), summary.get("inputs", {})
+    for name, value in summary["options"].items():
+        if not value and value != 0.0 or value is False or value == getattr(defaults, name, None):
+            continue
+        if name in (*inputs, "workers", "scheduler", "solver_log"):
+            continue
+        flag = f"--{name.replace('_', '-')}"
+        if isinstance(value, Mapping):
+            yield from (f"{flag.removesuffix('s')} {key}={each}" for key, each in value.items())
+        elif isinstance(value, list | tuple):
+            yield from (f"{flag} {each}" for each in value)
+        else:
+            yield flag if value is True else f"{flag} {value}"
 
 
 def _plotly_js() -> Path:
@@ -46,9 +60,3 @@ def _plotly_js() -> Path:
 
 def _read(path: Path) -> str:
     return path.read_text(encoding="utf-8")
-
-
-def _number(value: float | None, digits: int = 2) -> str:
-    if value is None or not isfinite(value):
-        return "none"
-    return f"{round(value, digits) + 0.0:,.{digits}f}"

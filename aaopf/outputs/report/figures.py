@@ -1,0 +1,14 @@
+"""The report's charts, for those who want them outside it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from aaopf.outputs.columns import Columns
+from aaopf.outputs.report.charts import Figure
+from aaopf.outputs.report.run_figures import RunFigures
+
+
+def figures(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> dict[str, Figure]:
+    """By name. A job that writes no report has none."""
+    drawer = {"run": RunFigures}.get(summary["job"])
+    return dict(drawer(summary, tables)) if drawer else {}
