@@ -70,13 +70,12 @@ def grid_of(net: Net) -> Grid:
     _check_cells(net)
     circuits, to_earth = per_unit(net)
     inner = [
-        *(Inner(row, "source") for row in net.rows("xward")),
-        *(Inner(row, "star") for row in net.rows("trafo3w")),
+        *(Inner(row, "source") for row in net.in_service("xward")),
+        *(Inner(row, "star") for row in net.in_service("trafo3w")),
     ]
     branches = [
         Branch(element, part, ends, circuit)
         for (element, part, ends), circuit in zip(_terminals(net), circuits, strict=True)
-        if element.in_service
     ]
     inner += _open_ends(net, branches)
     branches += [*_closed_switches(net), *_facts(net)]
@@ -118,10 +117,10 @@ def _check_cells(net: Net) -> None:
         if bus.number("vn_kv") <= 0:
             raise bus.error("vn_kv is not positive")
     for table, columns in _ENDS.items():
-        for row in net.rows(table):
+        for row in net.in_service(table):
             for column in columns:
                 net.bus_of(row, column)
-            for column in _NUMBERS.get(table, ()) if row.in_service else ():
+            for column in _NUMBERS.get(table, ()):
                 row.number(column)
 
 
@@ -129,17 +128,17 @@ def _terminals(net: Net) -> Iterator[tuple[Element, str, list[Node]]]:
     """In the order of the circuits of `per_unit`."""
 
     def two_ended(table: str) -> Iterator[tuple[Element, str, list[Node]]]:
-        for row in net.rows(table):
+        for row in net.in_service(table):
             yield row, "", [net.bus_of(row, column) for column in _ENDS[table]]
 
     yield from two_ended("line")
     yield from two_ended("trafo")
     for winding in _WINDINGS:
-        for row in net.rows("trafo3w"):
+        for row in net.in_service("trafo3w"):
             bus, star = net.bus_of(row, f"{winding}_bus"), Inner(row, "star").key
             yield row, winding, [bus, star] if winding == "hv" else [star, bus]
     yield from two_ended("impedance")
-    for row in net.rows("xward"):
+    for row in net.in_service("xward"):
         yield row, "", [net.bus_of(row), Inner(row, "source").key]
 
 

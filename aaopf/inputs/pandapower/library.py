@@ -18,7 +18,7 @@ from aaopf.inputs.text import quoted, read_text
 # pandapower imports whatever module its JSON names, so only its data classes are let through.
 _DATA_CLASSES = ("pandapowerNet", "DataFrame", "Series", "Index", "RangeIndex", "tuple", "set")
 _DATA_MODULES = ("pandapower.auxiliary", "pandas", "pandas.core.frame", "pandas.core.series")
-_PASSIVE = ("bus", "line", "trafo", "trafo3w", "impedance", "shunt", "ward", "xward")
+_PASSIVE = ("line", "trafo", "trafo3w", "impedance", "shunt", "ward", "xward")
 _DEFAULT_OPTIONS = {"trafo_model": "t", "switch_rx_ratio": 2}  # those of runpp
 
 
@@ -89,43 +89,51 @@ def option(net: Net, name: str) -> Any:
 def per_unit(net: Net) -> tuple[list[Circuit], dict[int, complex]]:
     """The circuits, and the admittance to earth at each bus.
 
-    There is a circuit for every row, in service or not, of line, trafo, trafo3w (all hv windings,
-    then mv, then lv), impedance and xward, in that order.
+    There is a circuit for each row in service of line, trafo, trafo3w (all hv windings, then mv,
+    then lv), impedance and xward, in that order.
     """
-    from pandapower import create_ext_grid
     from pandapower.converter.pypower import to_ppc
-    from pandapower.pypower import idx_brch as br
+    from pandapower.pypower.idx_brch import BR_B, BR_R, BR_X, RATE_A, SHIFT, TAP
     from pandapower.pypower.idx_bus import BS, GS
 
-    passive = _passive_copy(net)
-    create_ext_grid(passive, passive.bus.index[0])  # to_ppc insists on one
     model = option(net, "trafo_model")
-    to_ppc(passive, trafo_model=model, check_connectivity=False, init="flat", mode="opf")
-    # What to_ppc returns lacks the rows out of service, so its rows cannot be told apart.
-    bus, branch = passive._ppc["bus"], np.real(passive._ppc["branch"]).T
-    shunt = (branch[br.BR_G] + 1j * branch[br.BR_B]) / 2
+    ppc = to_ppc(
+        _passive_copy(net), trafo_model=model, check_connectivity=False, init="flat", mode="opf"
+    )
+    bus, branch = ppc["bus"][: len(net.buses)], np.real(ppc["branch"])
+    g, g_asym, b_asym, r_asym, x_asym = (
+        np.real(ppc.get(f"branch_{name}", np.zeros(len(branch))))
+        for name in ("g", "g_asym", "b_asym", "r_asym", "x_asym")
+    )
+    shunt = (g + 1j * branch[:, BR_B]) / 2
     columns = (
-        branch[br.BR_R] + 1j * branch[br.BR_X],
+        branch[:, BR_R] + 1j * branch[:, BR_X],
         shunt,
-        shunt + (branch[br.BR_G_ASYM] + 1j * branch[br.BR_B_ASYM]) / 2,
-        branch[br.TAP],
-        branch[br.SHIFT],
-        np.nan_to_num(branch[br.RATE_A], posinf=0),
-        (branch[br.BR_R_ASYM] == 0) & (branch[br.BR_X_ASYM] == 0),
+        shunt + (g_asym + 1j * b_asym) / 2,
+        branch[:, TAP],
+        branch[:, SHIFT],
+        np.nan_to_num(branch[:, RATE_A], posinf=0),
+        (r_asym == 0) & (x_asym == 0),
     )
     circuits = [Circuit(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
-    to_earth, row_of = (bus[:, GS] + 1j * bus[:, BS]) / net.base_mva, passive._pd2ppc_lookups["bus"]
-    return circuits, {index: complex(to_earth[row_of[index]]) for index in net.buses}
+    to_earth = (bus[:, GS] + 1j * bus[:, BS]) / net.base_mva
+    return circuits, dict(zip(net.buses, to_earth.tolist(), strict=True))
 
 
 def _passive_copy(net: Net) -> Any:
-    """The branches and shunts alone, with no switch and every bus in service."""
+    """The branches and shunts in service. With no switch and a slack at every bus, to_ppc drops,
+    merges and reorders nothing."""
     passive: Any = copy.copy(net.tables)
     for name, table in net.tables.items():
-        if hasattr(table, "columns"):
-            is_kept = name in _PASSIVE or "characteristic" in name
-            passive[name] = (table if is_kept else table.iloc[:0]).copy()
+        if name in _PASSIVE:
+            passive[name] = table.loc[[row.index for row in net.in_service(name)]].copy()
+            passive[name]["in_service"] = True
+        elif hasattr(table, "columns"):
+            passive[name] = (table if "characteristic" in name else table.iloc[:0]).copy()
         elif name.startswith("_"):  # what earlier calculations left
             passive[name] = copy.copy(table)
-    passive.bus["in_service"] = True
+    passive["bus"] = net.tables["bus"].assign(in_service=True)
+    passive["ext_grid"] = passive["bus"][["in_service"]].assign(
+        bus=list(net.buses), vm_pu=1.0, va_degree=0.0, slack_weight=1.0
+    )
     return passive
