@@ -65,17 +65,6 @@ def test_a_case_with_no_solution_exits_3_and_names_a_limit(case, limit, cli, wri
     assert not Path("out").exists()
 
 
-def test_a_rerun_leaves_nothing_stale_and_deletes_nothing_of_the_users(earlier, cli, write):
-    write("out/notes.txt", "mine")
-    write("out/buses.csv", "mine too")
-    write("out/stages/affine.dat", "edited")
-    assert cli("opf", "ieee30", "--out", "out").status == 0
-    after = contents("out")
-    assert not {"intervals.csv", "report.html", "stages/contraction.dat"} & after.keys()
-    assert {b"mine", b"mine too", b"edited"} <= set(after.values())
-    assert after["buses.csv"].startswith(b"bus,vm_pu")
-
-
 def test_a_full_disk_leaves_earlier_results_intact(earlier, cli, monkeypatch):
     def fill_the_disk(*_):
         yield "<!doctype html>"

@@ -8,11 +8,11 @@ from typing import Any, Unpack
 from aaopf.errors import InputError
 from aaopf.formulations import Formulations
 from aaopf.inputs.uncertainty import records
-from aaopf.jobs.job import Job
+from aaopf.jobs.job import Job, log
 from aaopf.keywords import PeriodKeywords, public
 from aaopf.options import CaseInput, Place
 from aaopf.outputs.datfile import dat_lines
-from aaopf.outputs.folder import publish_file, text_writer
+from aaopf.outputs.folder import bytes_writer, publish_file, publish_sealed, text_writer
 
 
 @public
@@ -55,7 +55,8 @@ def convert(case: CaseInput, *, out: Place, **options: Unpack[PeriodKeywords]) -
         "case.py describes each column. A dot means no limit."
     )
     blocks = [*study.extras, *study.blocks()]
-    publish_file(Path(out), text_writer(partial(dat_lines, blocks, heading)))
+    for warning in publish_sealed(Path(out), text_writer(partial(dat_lines, blocks, heading))):
+        log.warning(warning)
 
 
 @public
@@ -70,5 +71,5 @@ def copy_models(folder: Place) -> list[Path]:
         if path.exists() and (path.is_dir() or path.read_bytes() != content):
             raise InputError(f"{path} is already there and differs. Choose another folder.")
     for path, content in files.items():
-        publish_file(path, partial(Path.write_bytes, data=content))
+        publish_file(path, bytes_writer(content))
     return list(files)

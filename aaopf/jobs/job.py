@@ -86,7 +86,7 @@ class Job:
             name = getattr(self.options, kind).name
             self._solvers[kind] = {"name": name, "version": version_of(kind, name)}
         if self.out:
-            check_writable(self.out)
+            check_writable(self.out, self.name)
         with threadpool_limits(1):  # as in the workers, so that the last digits agree
             yield
 
@@ -106,7 +106,7 @@ class Job:
 
     def summary(self, found: Summary) -> Summary:
         general = describe_job(self.name, self.study, self.options, self._solvers)
-        last = {key: general.pop(key) for key in ("options", "solvers", "versions")}
+        last = {key: general.pop(key, {}) for key in ("options", "solvers", "versions")}
         last["options"] = {
             **{each.name: described(getattr(self.options, each.name)) for each in fields(Options)},
             "flow_limit": self.study.flow_limit,

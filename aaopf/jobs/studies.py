@@ -13,7 +13,7 @@ from aaopf.keywords import OpfKeywords, RunKeywords, SampleKeywords, public
 from aaopf.modeldata import Table
 from aaopf.options import CaseInput, Place, TableInput, checked
 from aaopf.outputs import tables
-from aaopf.outputs.checkpoint import Checkpoint
+from aaopf.outputs.checkpoint import Checkpoint, fingerprint
 from aaopf.outputs.folder import text_writer
 from aaopf.outputs.operating_point import operating_tables
 from aaopf.outputs.report.page import report_lines
@@ -110,7 +110,10 @@ def _sampling(job: Job, samples: int, seed: int) -> tuple[Sampling, Checkpoint]:
     limits.require_within(
         size, limits.SAMPLES_TIMES_SYMBOLS, "samples times symbols", job.study.name
     )
-    checkpoint = Checkpoint(job.out, job.study, job.formulations, job.options.nlp, samples, seed)
+    study, options = job.study, job.options
+    solving = job.formulations.files, options.nlp_solver, options.nlp_options, options.track
+    key = fingerprint(study.blocks(), study.extras, solving, samples, seed)
+    checkpoint = Checkpoint(job.out, key)
     return Sampling(samples, seed, checkpoint.load, checkpoint.save), checkpoint
 
 

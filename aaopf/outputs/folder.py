@@ -1,7 +1,7 @@
 """Put results in place whole or not at all, and never lose a file of the user's.
 
-A manifest in the folder records what aaopf wrote there. A rerun removes those files, if they are
-unchanged, and no others. Any other file in the way is renamed.
+A command removes its own earlier files, if they are unchanged, and no others. Any file of the
+user's that is in the way is renamed.
 """
 
 import hashlib
@@ -10,14 +10,17 @@ import shutil
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 
 from aaopf.errors import AaopfError, InputError
+from aaopf.outputs import manifest
+from aaopf.outputs.lock import locked
 from aaopf.signals import held_signals
 
-MANIFEST = ".aaopf-files.json"
 _STAGING = ".aaopf-staging-"
+_SEAL = b"# aaopf replaces this file only if the lines above still have the SHA-256 "
 Writer = Callable[[Path], object]
 
 
@@ -29,93 +32,177 @@ def text_writer(lines: Callable[[], Iterable[str]]) -> Writer:
     return write
 
 
-def check_writable(folder: Path) -> None:
+def bytes_writer(content: bytes) -> Writer:
+    return partial(Path.write_bytes, data=content)
+
+
+def rendered(files: Mapping[str, Writer]) -> dict[str, Writer]:
+    """Writers of the same files that hold nothing but their bytes."""
+    with tempfile.TemporaryDirectory(prefix="aaopf-") as scratch:
+        names = _write_all(Path(scratch), files)
+        return {name: bytes_writer(Path(scratch, name).read_bytes()) for name in names}
+
+
+def check_writable(folder: Path, job: str) -> None:
     """Fail before a long job, rather than after it."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     try:
         tempfile.TemporaryFile(dir=existing).close()
     except OSError as error:
         raise InputError(f"{folder}: results cannot go there: {error.strerror}") from error
+    _refuse_a_second_report(folder, job)
 
 
-def publish(folder: Path, files: Mapping[str, Writer], inputs: Collection[Path] = ()) -> list[str]:
-    """Write the files, and return a warning for each of the user's that had to be renamed."""
-    with _staging(folder) as staging:
-        new = staging / "new"
-        for name, write in files.items():
-            (new / name).parent.mkdir(parents=True, exist_ok=True)
-            write(new / name)
-        names = sorted(
-            path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file()
-        )
-        (new / MANIFEST).write_text(json.dumps({name: _digest(new / name) for name in names}))
-        moves, warnings = _clearing_moves(folder, staging, names, inputs)
-        moves += [(new / name, folder / name) for name in (*names, MANIFEST)]
+def publish(
+    folder: Path, job: str, files: Mapping[str, Writer], inputs: Collection[Path] = ()
+) -> list[str]:
+    """Write a command's files, and return a warning for each that had to take another name."""
+    with staging(folder) as scratch:
+        _refuse_a_second_report(folder, job)
+        change = _Change(folder, job, scratch, inputs)
+        change.plan(_write_all(scratch / "new", files))
         with held_signals():
-            _move_all(moves)
-    with suppress(OSError):
-        (folder / "stages").rmdir()  # if this job left it empty
-    return warnings
+            _move_all(change.moves)
+        with suppress(OSError):
+            (folder / "stages").rmdir()  # if this job left it empty
+    return change.warnings
 
 
 def publish_file(path: Path, write: Writer) -> None:
-    with _staging(path.parent) as staging:
-        write(staging / path.name)
-        (staging / path.name).replace(path)
+    with staging(path.parent) as scratch:
+        write(scratch / path.name)
+        (scratch / path.name).replace(path)
+
+
+def publish_sealed(path: Path, write: Writer) -> list[str]:
+    """Write a lone .dat file, whose last line lets a later run see whether it was edited."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name the file to write.")
+    with staging(path.parent) as scratch:
+        new = scratch / path.name
+        write(new)
+        body = new.read_bytes()
+        new.write_bytes(_sealed(body))
+        old = path.read_bytes() if path.exists() else body
+        if old in (body, _sealed(old.rpartition(_SEAL)[0])) and not path.is_symlink():
+            new.replace(path)
+            return []
+        aside, warning = _aside(path)
+        with held_signals():
+            _move_all([(path, aside), (new, path)])
+        return [warning]
 
 
 @contextmanager
-def _staging(folder: Path) -> Iterator[Path]:
+def staging(folder: Path) -> Iterator[Path]:
+    """Sole use of the folder, and a scratch folder in it from which files can be moved whole."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
-        try:
-            yield staging
-        finally:
-            with held_signals():
-                shutil.rmtree(staging, ignore_errors=True)
+        with locked(folder) as alone:
+            for left in folder.glob(f"{_STAGING}*") if alone else ():  # by a writer that was killed
+                shutil.rmtree(left, ignore_errors=True)
+            scratch = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
+            try:
+                yield scratch
+            finally:
+                with held_signals():
+                    shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         cause = error.strerror or error
         raise AaopfError(f"{folder}: cannot write: {cause}. Earlier results are intact.") from error
 
 
-def _clearing_moves(
-    folder: Path, staging: Path, names: list[str], inputs: Collection[Path]
-) -> tuple[list[tuple[Path, Path]], list[str]]:
-    written, kept = _read_manifest(folder), {path.resolve() for path in inputs}
-    moves, warnings = [], []
-    for name in sorted({*names, *written, MANIFEST}):
-        path = folder / name
-        if not (path.exists() or path.is_symlink()):
-            continue
-        is_input = path.resolve() in kept
-        if is_input and name not in names:
-            continue
-        unchanged = path.is_file() and not path.is_symlink() and _digest(path) == written.get(name)
-        if name == MANIFEST or (unchanged and not is_input):
-            moves.append((path, staging / "old" / name))
-        elif is_input and _digest(path) == _digest(staging / "new" / name):
-            moves.append((path, staging / "old" / name))  # it is written again as it is
+class _Change:
+    """The moves that put a command's new files in place of its old ones.
+
+    The old summary goes first and the new one comes last, with the manifest between the old files
+    and the new. Wherever a kill stops them, a summary stands only beside all of its own files.
+    """
+
+    def __init__(self, folder: Path, job: str, scratch: Path, inputs: Collection[Path]) -> None:
+        self.folder, self.job, self.scratch = folder, job, scratch
+        self.inputs = {path.resolve() for path in inputs}
+        self.owners = manifest.read(folder)
+        self.earlier = self.owners.pop(job, {})
+        self.moves: list[tuple[Path, Path]] = []
+        self.warnings: list[str] = []
+
+    def plan(self, names: list[str]) -> None:
+        new = {self._place(name): self.scratch / "new" / name for name in names}
+        for name in sorted({*new, *self.earlier}, key=_is_summary, reverse=True):
+            self._clear(name, new.get(name))
+        self.owners[self.job] = {name: manifest.digest(path) for name, path in new.items()}
+        record, old_record = self.scratch / manifest.NAME, self.folder / manifest.NAME
+        record.write_text(json.dumps(self.owners))
+        if old_record.exists():
+            self.moves.append((old_record, self.scratch / "old" / manifest.NAME))
+        self.moves.append((record, old_record))
+        self.moves += [(new[name], self.folder / name) for name in sorted(new, key=_is_summary)]
+
+    def _place(self, name: str) -> str:
+        """The name that a new file gets, once any other command's claim to it is settled."""
+        path = self.folder / name
+        other = next((job for job, files in self.owners.items() if name in files), None)
+        if other is None:
+            return name
+        if not path.exists():
+            del self.owners[other][name]
+            return name
+        theirs = manifest.marked(name, other)
+        outranked = manifest.rank(other) < manifest.rank(self.job)
+        if outranked and path.resolve() not in self.inputs and not (self.folder / theirs).exists():
+            self.owners[other][theirs] = self.owners[other].pop(name)
+            self.moves.append((path, self.folder / theirs))
+            self.warnings.append(f"{path} was written by {other}, and is now {theirs}")
+            return name
+        ours = manifest.marked(name, self.job)
+        self.warnings.append(f"{path} was written by {other} and stays; {self.job} wrote {ours}")
+        return ours
+
+    def _clear(self, name: str, new: Path | None) -> None:
+        path = self.folder / name
+        if not (path.exists() or path.is_symlink()) or any(path == m[0] for m in self.moves):
+            return
+        is_input = path.resolve() in self.inputs
+        if is_input and new is None:
+            return
+        # An input may be replaced only by its very own content.
+        expected = manifest.digest(new) if is_input and new else self.earlier.get(name)
+        if path.is_file() and not path.is_symlink() and manifest.digest(path) == expected:
+            self.moves.append((path, self.scratch / "old" / name))
         else:
-            asides = (path.with_name(f"{path.name}.kept{k or ''}") for k in count())
-            aside = next(aside for aside in asides if not aside.exists())
-            moves.append((path, aside))
-            warnings.append(f"{path} was yours or edited, so it is kept as {aside.name}")
-    return moves, warnings
+            aside, warning = _aside(path)
+            self.moves.append((path, aside))
+            self.warnings.append(warning)
 
 
-def _read_manifest(folder: Path) -> dict[str, str]:
-    try:
-        listed = dict(json.loads((folder / MANIFEST).read_text()))
-        inside = folder.resolve()
-        return {k: v for k, v in listed.items() if inside in (folder / k).resolve().parents}
-    except (OSError, ValueError, TypeError):
-        return {}
+def _refuse_a_second_report(folder: Path, job: str) -> None:
+    """A run and a day have nearly all of their names in common, and would be taken for one."""
+    other = {"run": "day", "day": "run"}.get(job, "")
+    if any((folder / name).exists() for name in manifest.read(folder).get(other, ())):
+        raise InputError(f"{folder} holds the results of a {other}. Choose another with --out.")
 
 
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _write_all(folder: Path, files: Mapping[str, Writer]) -> list[str]:
+    """The names of what was written. A writer may add files beside its own."""
+    for name, write in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        write(folder / name)
+    return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
+
+
+def _is_summary(name: str) -> bool:
+    return name.startswith("summary.")
+
+
+def _sealed(body: bytes) -> bytes:
+    return body + _SEAL + hashlib.sha256(body).hexdigest().encode() + b"\n"
+
+
+def _aside(path: Path) -> tuple[Path, str]:
+    names = (path.with_name(f"{path.name}.kept{k or ''}") for k in count())
+    aside = next(each for each in names if not (each.exists() or each.is_symlink()))
+    return aside, f"{path} was yours or edited, so it is kept as {aside.name}"
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:

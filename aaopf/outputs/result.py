@@ -10,35 +10,76 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aaopf.modeldata import Block
+from aaopf.outputs import glance
 from aaopf.outputs.columns import Columns, csv_lines
 from aaopf.outputs.datfile import dat_lines
-from aaopf.outputs.folder import Writer, publish, text_writer
+from aaopf.outputs.folder import Writer, bytes_writer, publish, rendered, text_writer
+from aaopf.outputs.stored import read_folder
 
 if TYPE_CHECKING:
     import pandas
+    from plotly.graph_objects import Figure
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
-    """`summary` is summary.json. Each CSV file is an attribute, such as `result.intervals`."""
+    """What a function of aaopf found.
+
+    `summary` is summary.json as a dictionary. Each CSV file is an attribute, such as
+    `result.intervals`, and gives a new DataFrame every time.
+    """
 
     summary: dict[str, Any]
-    _tables: Mapping[str, Columns] = field(default_factory=dict, repr=False)
-    _files: Mapping[str, Writer] = field(default_factory=dict, repr=False)
-    _inputs: Collection[Path] = field(default=(), repr=False)
+    _tables: Mapping[str, Columns] = field(default_factory=dict)
+    _files: Mapping[str, Writer] = field(default_factory=dict)
+    _inputs: Collection[Path] = ()
+
+    @classmethod
+    def open(cls, folder: str | Path, job: str | None = None) -> "Result":
+        """Read the results that a command wrote, in this release or an earlier one.
+
+        Args:
+            folder: the results folder.
+            job: the command, such as "opf", if several share the folder. By default it is the one
+                that wrote summary.json.
+        """
+        summary, tables, files = read_folder(Path(folder), job)
+        return cls(summary, tables, {name: bytes_writer(data) for name, data in files.items()})
+
+    def figures(self) -> "dict[str, Figure]":
+        """The charts of the report, as Plotly figures by name. Only `run` and `day` have any."""
+        from plotly.graph_objects import Figure
+
+        from aaopf.outputs.report.figures import figures
+
+        return {name: Figure(each) for name, each in figures(self.summary, self._tables).items()}
 
     def __getattr__(self, name: str) -> "pandas.DataFrame":
-        if name.startswith("_") or name not in self._tables:
+        if name.startswith("_"):
             raise AttributeError(name)
+        if name not in self._tables:
+            held = ", ".join(self._tables) or "none"
+            raise AttributeError(f"this result has no {name!r}; its tables are {held}")
         import pandas
 
         return pandas.DataFrame(self._tables[name])
 
     def __dir__(self) -> list[str]:
-        return ["summary", "write", *self._tables]
+        return ["summary", "figures", "open", "write", *self._tables]
+
+    def __repr__(self) -> str:
+        return glance.line(self.summary, self._tables)
+
+    def _repr_html_(self) -> str:
+        return glance.html(self.summary, self._tables)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A writer may hold anything, so a pickle holds what it writes."""
+        inputs = [path.absolute() for path in self._inputs]
+        return Result, (self.summary, self._tables, rendered(self._files), inputs)
 
     def write(self, out: str | Path) -> None:
-        """Write every file into a folder, in place of any earlier results there."""
+        """Write every file into a folder, in place of the same command's earlier results there."""
         started = time.perf_counter()
 
         def summary() -> list[str]:
@@ -47,7 +88,7 @@ class Result:
 
         tables = {f"{k}.csv": text_writer(partial(csv_lines, v)) for k, v in self._tables.items()}
         files = {**tables, **self._files, "summary.json": text_writer(summary)}
-        for warning in publish(Path(out), files, self._inputs):
+        for warning in publish(Path(out), self.summary["job"], files, self._inputs):
             logging.getLogger("aaopf").warning(warning)
 
 
