@@ -3,27 +3,44 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_quiet = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Draw nothing for the steps of a task, when a bar already counts such tasks."""
+    before = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(before)
+
+
+def _drawing() -> bool:
+    return sys.stderr.isatty() and not _quiet.get()
 
 
 @contextmanager
 def progress(
-    label: str, total: int | None = None, done: int = 0
+    label: str, total: int | None = None, done: int = 0, unit: str = "OPF"
 ) -> Iterator[Callable[[int], object]]:
-    """Yields a function that takes the number of further solves done."""
-    if not sys.stderr.isatty():
+    """Yields a function that takes the number of further units done."""
+    if not _drawing():
         yield lambda _: None
         return
     from tqdm import tqdm
 
     tqdm.monitor_interval = 0  # its thread would be running when workers are forked
-    with tqdm(desc=label, total=total, initial=done, unit=" OPF", leave=False) as bar:
+    with tqdm(desc=label, total=total, initial=done, unit=f" {unit}", leave=False) as bar:
         yield bar.update
 
 
 @contextmanager
 def activity(label: str) -> Iterator[None]:
     """Name a step that has nothing to count."""
-    shown = sys.stderr.isatty()
+    shown = _drawing()
     if shown:
         print(f"{label}...", end="\r", file=sys.stderr, flush=True)
     try:

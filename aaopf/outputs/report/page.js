@@ -20,6 +20,7 @@ function showChart(chart) {
     // On a phone, a finger on a chart must still scroll the page.
     if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
     plot.style.height = `${layout.height}px`;
+    plot.style.minWidth = `${layout.meta?.least_width ?? 0}px`;
     Plotly.react(plot, data, layout, config);
   };
   chart.onchange();

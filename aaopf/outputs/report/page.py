@@ -6,9 +6,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from aaopf.options import Options
+from aaopf.options import Options, flag
 from aaopf.outputs.columns import Columns
-from aaopf.outputs.report.rows import number
+from aaopf.outputs.report.rows import number, plain
 from aaopf.outputs.report.run_content import run_content
 
 _HERE = Path(__file__).parent
@@ -38,17 +38,14 @@ def _chosen_options(summary: Mapping[str, Any]) -> Iterator[str]:
     """Those that differ from their defaults and bear on the result, as they are typed."""
     defaults, inputs = Options(), summary.get("inputs", {})
     for name, value in summary["options"].items():
-        if not value and value != 0.0 or value is False or value == getattr(defaults, name, None):
-            continue
         if name in (*inputs, "workers", "scheduler", "solver_log"):
             continue
-        flag = f"--{name.replace('_', '-')}"
         if isinstance(value, Mapping):
-            yield from (f"{flag.removesuffix('s')} {key}={each}" for key, each in value.items())
+            yield from (f"{flag(name)} {key}={each}" for key, each in value.items())
         elif isinstance(value, list | tuple):
-            yield from (f"{flag} {each}" for each in value)
-        else:
-            yield flag if value is True else f"{flag} {value}"
+            yield from (f"{flag(name)} {each}" for each in value)
+        elif value not in (None, getattr(defaults, name, None)):
+            yield flag(name) if value is True else f"{flag(name)} {plain(value)}"
 
 
 def _plotly_js() -> Path:

@@ -57,7 +57,7 @@ def plain(value: Any) -> str:
 
 
 class Row:
-    """`row[column]` is a number, and NaN where the cell is empty or the table has no such column."""
+    """`row[column]` is a number, and NaN for an empty cell or a column that is not there."""
 
     def __init__(self, cells: Mapping[str, Any]) -> None:
         self.cells = cells

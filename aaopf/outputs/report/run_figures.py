@@ -20,6 +20,7 @@ from aaopf.outputs.report.rows import (
 
 MOST_BARS = 50
 MOST_RANKED = 12
+_BAR_PIXELS = 16  # room for a label; on a phone, a chart of many bars scrolls sideways
 _MOST_DIFFERENCES = 20
 _MOST_DEVIATIONS = 3000
 _CLOSE_UPS = {"vm": 5, "pg": 1, "qg": 1}  # as many elements as the paper's Figs. 3, 5 and 7 show
@@ -53,7 +54,7 @@ class RunFigures:
                 yield f"{quantity}_deviation", self._deviations(self.rows[quantity])
 
     def selections(self, quantity: str) -> dict[str, list[Row]]:
-        """All the rows if they fit a chart. If not, those that move most or come nearest a limit."""
+        """All the rows if they fit, or else those that move most and those nearest a limit."""
         rows = [row for row in self.rows[quantity] if isfinite(row.width)]
         chosen = {quantity: [] if quantity in _IN_THE_CARDS else rows}
         if len(rows) > MOST_BARS:
@@ -114,6 +115,7 @@ class RunFigures:
             {"range": view, **titled(f"Change, {unit}" if relative else unit)},
             hovermode="x",
             height=340 + 5 * min(max(map(len, x)), 24),  # upright labels take their length
+            meta={"least_width": 80 + _BAR_PIXELS * len(rows)},
         )
 
     def _deviations(self, rows: Sequence[Row]) -> Figure:
