@@ -12,11 +12,12 @@ from aaopf.solvers.ipopt import EmbeddedIpopt
 from aaopf.solvers.program import NlpSolver, Program
 from aaopf.solvers.status import Outcome
 
-_EMBEDDED = {"ipopt": "casadi", "glpk": "swiglpk"}
+_EMBEDDED = {"ipopt": "casadi", "glpk": "swiglpk", "highs": "highspy"}
 # The names that `aaopf solvers` looks for, each default first.
 KNOWN = {
     "nlp": ("ipopt", "pounce", "knitroampl", "conopt", "snopt", "gams"),
     "lp": ("glpk", "highs", "gurobi", "cbc", "cplex_direct", "xpress", "mosek", "gams"),
+    "milp": ("highs", "glpk", "gurobi", "cbc", "scip", "cplex_direct", "xpress", "mosek", "gams"),
 }
 
 
@@ -35,7 +36,7 @@ def solve_lp(instance: Any, choice: SolverChoice) -> Outcome:
 
 def version_of(kind: str, name: str) -> str:
     """The solver's version. Raises InputError, with advice, if it cannot be used."""
-    if name == KNOWN[kind][0]:
+    if name == KNOWN[kind][0] or (kind, name) == ("milp", "glpk"):
         return f"embedded, from {_EMBEDDED[name]} {version(_EMBEDDED[name])}"
     if name in ("glpk", "highs") and kind == "nlp":
         raise InputError(f"{name} solves linear models only. Pass it as --lp-solver.")

@@ -3,12 +3,13 @@
 from math import inf
 from typing import Any
 
+import numpy as np
 import swiglpk as glpk
 
 from aaopf.errors import ComponentError, InputError
+from aaopf.modeldata import Floats
 from aaopf.options import SolverChoice
-from aaopf.solvers.compiler import compile_program
-from aaopf.solvers.program import Program
+from aaopf.solvers.linear import Answer, Linear, LinearReader, Stop
 from aaopf.solvers.status import Outcome, Status
 
 _STATUSES = {
@@ -17,6 +18,7 @@ _STATUSES = {
     glpk.GLP_UNBND: Status.UNBOUNDED,
 }
 _STOPS = {
+    glpk.GLP_EMIPGAP: Status.OPTIMAL,
     glpk.GLP_EITLIM: Status.LIMIT,
     glpk.GLP_ETMLIM: Status.LIMIT,
     glpk.GLP_ENOPFS: Status.INFEASIBLE,
@@ -37,28 +39,55 @@ _OPTIONS: dict[str, Any] = {
 
 
 def solve_with_glpk(instance: Any, choice: SolverChoice) -> Outcome:
-    """Solve the instance, and leave the solution in its variables."""
-    program = compile_program(instance)
-    if (row := program.first_nonlinear_row()) is not None:
-        raise ComponentError(program.constraints[row], "is not linear, as GLPK needs it to be")
-    parameters = _parameters(choice)
-    problem = glpk.glp_create_prob()
-    try:
-        _fill(problem, program)
-        status = _simplex(problem, parameters)
-        if status in (Status.INFEASIBLE, Status.FAILED):
-            # Nearly parallel rows can mislead one simplex method, so ask the other too.
-            is_primal = parameters.meth == glpk.GLP_PRIMAL
-            parameters.meth = glpk.GLP_DUALP if is_primal else glpk.GLP_PRIMAL
-            glpk.glp_std_basis(problem)
-            status = _simplex(problem, parameters)
-        if status is Status.OPTIMAL:
-            z = program.start.copy()
-            z[:] = [glpk.glp_get_col_prim(problem, k + 1) for k in range(len(z))]
-            program.load(z)
-        return Outcome(status, glpk.glp_get_it_cnt(problem), str(status))
-    finally:
-        glpk.glp_delete_prob(problem)
+    """Solve an LP, and leave the solution in its variables."""
+    reader = LinearReader(instance)
+    problem = reader.read()
+    if problem.whole.any():
+        variable = reader.variables[problem.whole.argmax()]
+        raise ComponentError(variable, "is discrete, but the model must be continuous")
+    answer = EmbeddedGlpk(choice).solve(problem, Stop(), None)
+    if answer.x is not None:
+        reader.load(answer.x)
+    return answer
+
+
+class EmbeddedGlpk:
+    def __init__(self, choice: SolverChoice) -> None:
+        self._choice = choice
+
+    def solve(self, problem: Linear, stop: Stop, start: Floats | None) -> Answer:
+        """GLPK takes no solution to start from."""
+        parameters, native = _parameters(self._choice), glpk.glp_create_prob()
+        try:
+            _fill(native, problem)
+            status = _simplex(native, parameters)
+            if status in (Status.INFEASIBLE, Status.FAILED):
+                # Nearly parallel rows can mislead one simplex method, so ask the other too.
+                is_primal = parameters.meth == glpk.GLP_PRIMAL
+                parameters.meth = glpk.GLP_DUALP if is_primal else glpk.GLP_PRIMAL
+                glpk.glp_std_basis(native)
+                status = _simplex(native, parameters)
+            found, value_of = status is Status.OPTIMAL, glpk.glp_get_col_prim
+            if found and problem.whole.any():
+                status, value_of = _branch_and_cut(native, parameters, stop), glpk.glp_mip_col_val
+                found = glpk.glp_mip_status(native) in (glpk.GLP_OPT, glpk.GLP_FEAS)
+            columns = range(1, len(problem.costs) + 1)
+            x = np.array([value_of(native, k) for k in columns]) if found else None
+            return Answer(status, glpk.glp_get_it_cnt(native), str(status), x)
+        finally:
+            glpk.glp_delete_prob(native)
+
+
+def _branch_and_cut(problem: Any, simplex: Any, stop: Stop) -> Status:
+    parameters = glpk.glp_iocp()
+    glpk.glp_init_iocp(parameters)
+    parameters.msg_lev, parameters.mip_gap = simplex.msg_lev, float(stop.gap)
+    parameters.tm_lim = int(min(stop.seconds * 1000, simplex.tm_lim))
+    parameters.br_tech, parameters.mir_cuts = glpk.GLP_BR_PCH, glpk.GLP_ON
+    code = glpk.glp_intopt(problem, parameters)
+    if code:
+        return _STOPS.get(code, Status.FAILED)
+    return _STATUSES.get(glpk.glp_mip_status(problem), Status.FAILED)
 
 
 def _simplex(problem: Any, parameters: Any) -> Status:
@@ -89,25 +118,23 @@ def _parameters(choice: SolverChoice) -> Any:
     return parameters
 
 
-def _fill(problem: Any, program: Program) -> None:
-    zero = 0 * program.start
-    zero[0] = 1
-    constants = program.functions.values(zero).tolist()
-    matrix = program.functions.jacobian(zero).tocoo()
-    glpk.glp_add_rows(problem, matrix.shape[0])
-    glpk.glp_add_cols(problem, matrix.shape[1])
-    for k, limits in enumerate(zip(program.row_lower, program.row_upper, strict=True)):
-        glpk.glp_set_row_bnds(problem, k + 1, *_bounds(*(x - constants[k] for x in limits)))
-    for k, limits in enumerate(zip(program.lower, program.upper, strict=True)):
-        glpk.glp_set_col_bnds(problem, k + 1, *_bounds(*limits))
+def _fill(native: Any, problem: Linear) -> None:
+    matrix = problem.matrix.tocoo()
+    glpk.glp_add_rows(native, max(matrix.shape[0], 1))  # it aborts at none
+    glpk.glp_add_cols(native, matrix.shape[1])
+    for k, limits in enumerate(zip(problem.row_lower, problem.row_upper, strict=True), 1):
+        glpk.glp_set_row_bnds(native, k, *_bounds(*limits))
+    glpk.glp_set_obj_coef(native, 0, problem.constant)
+    for k, cost in enumerate(problem.costs.tolist()):
+        glpk.glp_set_obj_coef(native, k + 1, cost)
+        glpk.glp_set_col_bnds(native, k + 1, *_bounds(problem.lower[k], problem.upper[k]))
+        glpk.glp_set_col_kind(native, k + 1, glpk.GLP_IV if problem.whole[k] else glpk.GLP_CV)
     rows, columns = glpk.intArray(matrix.nnz + 1), glpk.intArray(matrix.nnz + 1)
     sizes = glpk.doubleArray(matrix.nnz + 1)
     entries = zip(matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist(), strict=True)
     for k, (row, column, size) in enumerate(entries, 1):
         rows[k], columns[k], sizes[k] = row + 1, column + 1, size
-        if row == 0:
-            glpk.glp_set_obj_coef(problem, column + 1, size)
-    glpk.glp_load_matrix(problem, matrix.nnz, rows, columns, sizes)
+    glpk.glp_load_matrix(native, matrix.nnz, rows, columns, sizes)
 
 
 def _bounds(lower: float, upper: float) -> tuple[int, float, float]:
