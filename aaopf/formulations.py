@@ -21,9 +21,23 @@ from pyomo.core.base.component import Component
 from aaopf import bundle, modeldata
 from aaopf.errors import AaopfError, ComponentError, InputError, silenced
 from aaopf.modeldata import Origin
+from aaopf.solvers.components import refuse_unknown_components
 
 STAGES = ("opf", "perturbation", "affine", "contraction")
 Model = Any
+# Pyomo raises these where a component is used, but the mistake is where it is declared.
+_MISDECLARED = {
+    r"No value for uninitialized \w+ object (\w+)": (
+        "{name} has no initial value, which {use} needs. Give it one with `initialize=`."
+    ),
+    r"Model' object has no attribute '(\w+)'": (
+        "{name} is declared here, but {use} uses it for {stage}, which does not load this file. "
+        "Declare it in case.py, which the OPF and the affine stage both load."
+    ),
+    r"(?:component |')(\w+)\S* (?:The component has not been|before.* has been) constructed": (
+        "{name} is declared here, after {use} has used it. Declare it earlier, or in case.py."
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -117,7 +131,9 @@ def build_instance(
         for block in blocks:
             if isinstance(block, modeldata.Table) and block.default is not None:
                 model.component(modeldata.name_of(block)).set_default(block.default)
-        return model.create_instance({None: modeldata.for_pyomo(blocks)})
+        instance = model.create_instance({None: modeldata.for_pyomo(blocks)})
+        refuse_unknown_components(instance)
+        return instance
 
 
 @contextmanager
@@ -143,6 +159,14 @@ def _locate(error: Exception, path: Path, origin: Origin) -> InputError:
         if Path(frame.f_code.co_filename).parent == path.parent:
             file, line = Path(frame.f_code.co_filename), number
     cause = " ".join(str(error).split())[:400]
+    for pattern, advice in _MISDECLARED.items():
+        if line and (named := re.search(pattern, cause)):
+            home, place = _find_declaration(path, named[1])
+            if place:
+                use = f"line {line} of {file.name}"
+                return InputError.at(
+                    home, place, advice.format(name=named[1], use=use, stage=path.name)
+                )
     if isinstance(error, SyntaxError) and error.filename:
         file, line, cause = Path(error.filename), error.lineno, error.msg
     elif line is None and component in origin.lines:  # no rule ran, so the data is at fault
@@ -158,9 +182,14 @@ def _locate(error: Exception, path: Path, origin: Origin) -> InputError:
 
 def _find_declaration(path: Path, name: str) -> tuple[Path, int | None]:
     """The file and line that declare a component: in `path`, or else in a file beside it."""
-    pattern = re.compile(rf"\s*(model\.{re.escape(name)}\s*=|def {re.escape(name)}\()")
+    pattern = re.compile(
+        rf"\s*(model\.{re.escape(name)}\s*=(?!=)|(?P<rule>def) {re.escape(name)}\()"
+    )
     for file in (path, *sorted(path.parent.glob("*.py"))):
+        decorated = False  # a function is a component only under `@model.Constraint` or the like
         for number, text in enumerate(file.read_text(errors="replace").splitlines(), 1):
-            if pattern.match(text):
+            if (found := pattern.match(text)) and (decorated or not found["rule"]):
                 return file, number
+            if text.lstrip().startswith(("@", "def ")):
+                decorated = text.lstrip().startswith("@")
     return path, None

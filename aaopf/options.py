@@ -3,7 +3,9 @@
 Each is described once, here. The command line and the API's docstrings are made from that.
 """
 
+import multiprocessing
 import os
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, fields
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 Place: TypeAlias = str | Path
 TableInput: TypeAlias = "str | Path | DataFrame"
 CaseInput: TypeAlias = "str | Path | Mapping[str, Any]"  # a pandapower net is a mapping too
+_MOST_WORKERS_ON_WINDOWS = 61  # a process pool waits on 63 handles there, and two are its own
 
 
 @dataclass(frozen=True)
@@ -149,13 +152,18 @@ class Options:
 
     @property
     def worker_count(self) -> int:
-        if self.workers:
-            return self.workers
-        if self.solver_log:  # logs from several processes would interleave
+        """The processes to use. The results are the same for any number."""
+        if multiprocessing.current_process().daemon:  # Python lets it have no children
             return 1
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        if self.workers:
+            wanted = self.workers
+        elif self.solver_log:  # logs from several processes would interleave
+            wanted = 1
+        elif hasattr(os, "sched_getaffinity"):
+            wanted = len(os.sched_getaffinity(0))
+        else:
+            wanted = os.cpu_count() or 1
+        return min(wanted, _MOST_WORKERS_ON_WINDOWS) if sys.platform == "win32" else wanted
 
 
 def checked(name: str, given: Any, read: Callable[[Any], Any]) -> Any:

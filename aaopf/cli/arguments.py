@@ -15,7 +15,7 @@ _EXITS = """exit status:
   2  bad input or usage
   3  no solution at the forecast
   4  results written, but part of the range has no solution, or sheds load"""
-_CASE = "ieee30, pegase1354, or a .m, .mat, .dat, .raw or pandapower .json file"
+_CASE = "ieee30, pegase1354, or a .m, .mat, .dat, .raw, .rawx or pandapower .json file"
 _DEFAULTS = Options()
 _HEADINGS: dict[str, tuple[Any, ...]] = {
     "the study": (keywords.PeriodKeywords,),

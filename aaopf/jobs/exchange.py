@@ -11,7 +11,7 @@ from aaopf.jobs.job import Job
 from aaopf.keywords import ExchangeKeywords, public
 from aaopf.modeldata import Floats
 from aaopf.options import CaseInput, Place
-from aaopf.outputs.export import FORMATS, export_files
+from aaopf.outputs.export import FORMATS, export_files, maximises
 from aaopf.outputs.result import Result
 from aaopf.outputs.tables import UNITS, to_user_units
 from aaopf.powerflow.workshop import Workshop
@@ -70,6 +70,8 @@ def export(
             found["contraction_objective"] = paper.contraction.objective
         opf.program.load(centre.solution.z if centre else opf.program.start)
         found["cost"] = centre and centre.values[opf.layout["cost"]].item()
+    if format == "mps" and maximises(instances["contraction"]):
+        warnings.append("the LP maximises, which glpsol cannot read in MPS. Give it --format lp.")
     files = export_files(instances, format)
     return job.finish(job.summary({**found, "files": list(files), "warnings": warnings}), {}, files)
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import Constraint, Objective, SOSConstraint, Var, is_constant, value
+from pyomo.core import Constraint, Objective, Var, is_constant, value
+from pyomo.core.expr import identify_variables
 
 from aaopf.errors import ComponentError
 from aaopf.solvers.functions import Functions
@@ -60,7 +61,7 @@ class _Compiler:
         row_lower, row_upper = np.array(self.bounds, float).T
         is_lazy = np.zeros(len(row_lower), bool)
         is_lazy[: len(constraints)] = [c.parent_component().name in lazy for c in constraints]
-        return Program(
+        program = Program(
             functions=functions,
             row_lower=row_lower,
             row_upper=row_upper,
@@ -78,10 +79,10 @@ class _Compiler:
             constraints=constraints,
             sense=int(objective.sense),
         )
+        self._require_initial_values(program)
+        return program
 
     def _objective(self) -> Any:
-        for ordered_set in self.instance.component_data_objects(SOSConstraint, active=True):
-            raise ComponentError(ordered_set, "is an SOS constraint, but the model must be smooth")
         objectives = list(self.instance.component_data_objects(Objective, active=True))
         if len(objectives) != 1:
             culprit = objectives[-1] if objectives else self.instance
@@ -136,6 +137,16 @@ class _Compiler:
                 variable, f"has a lower bound of {low:g}, above its upper {high:g}"
             )
         return low, high
+
+    def _require_initial_values(self, program: Program) -> None:
+        """A Var with no initial value starts at zero, where 1/x or log(x) leaves a solver stuck."""
+        free = (program.lower < 0) & (program.upper > 0)  # a solver steps away from a bound
+        for row, terms in self.others.items():
+            used = (each for term in terms for each in identify_variables(term))
+            unset = [x for x in used if x.value is None and free[self.expander.column_of(x)]]
+            if unset and not np.isfinite(program.functions.values(program.start)[row]):
+                cause = f"has no initial value, and {self.components[row].name} has none at zero"
+                raise ComponentError(unset[0], f"{cause}. Give it one with `initialize=`.")
 
     def _nonlinear_terms(self) -> Any:
         if not self.others:

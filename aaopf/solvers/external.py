@@ -30,6 +30,8 @@ _STATUSES = {
     Ended.maxTimeLimit: Status.LIMIT,
     Ended.maxEvaluations: Status.LIMIT,
 }
+# AMPL's result codes for "solved, but an error is likely", which Pyomo calls optimal.
+_DOUBTFUL = range(100, 200)
 # The extra that installs each, and Pyomo's name for the interface that needs no executable.
 EXTRAS = {"highs": "highs", "gurobi": "gurobi_direct", "pounce": "pounce"}
 
@@ -60,7 +62,8 @@ class PyomoSolver:
             if ended == Ended.licensingProblems:
                 raise RuntimeError(f"license: {message}")
             status = _STATUSES.get(ended, Status.FAILED)
-            if "acceptable" in message.lower():  # Ipopt's word for nearly converged
+            # "Acceptable" is Ipopt's word for nearly converged.
+            if "acceptable" in message.lower() or getattr(results.solver, "id", 0) in _DOUBTFUL:
                 status = Status.FAILED
             if status is Status.OPTIMAL:
                 instance.solutions.load_from(results)

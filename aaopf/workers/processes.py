@@ -9,6 +9,8 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
 from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
@@ -19,11 +21,32 @@ from aaopf.workers.executor import Answer, Item
 _context: Any = None  # in a worker
 
 
+class _Spawned(SpawnProcess):
+    """A fresh interpreter that does not run the caller's script again, so that it needs no guard.
+
+    Python would run it to find what the script defines, but every task is a function of aaopf's.
+    """
+
+    _hiding = threading.Lock()
+
+    def start(self) -> None:
+        with self._hiding:
+            script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+            try:
+                super().start()
+            finally:
+                sys.modules["__main__"] = script
+
+
+class _Spawning(SpawnContext):
+    Process = _Spawned
+
+
 class Processes:
     """Workers start with the first task. On Linux they fork, and inherit what is built by then."""
 
     def __init__(self, context: Any, count: int) -> None:
-        method = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        method = multiprocessing.get_context("fork") if sys.platform == "linux" else _Spawning()
         self._others = set(multiprocessing.active_children())
         self._pool = ProcessPoolExecutor(count, method, _start_worker, (context,))
 

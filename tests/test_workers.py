@@ -1,0 +1,41 @@
+"""Workers start wherever aaopf is called from."""
+
+import multiprocessing
+import subprocess
+import sys
+
+import pytest
+
+import aaopf
+from aaopf.options import Options
+
+UNGUARDED = """
+import types
+import aaopf
+from aaopf.workers import processes
+processes.sys = types.SimpleNamespace(platform="darwin", modules=processes.sys.modules)
+print("started")
+print(aaopf.montecarlo("ieee30", samples=4, workers=2).summary["cost_upper"])
+"""
+
+
+def dearest(workers):
+    return aaopf.montecarlo("ieee30", samples=4, workers=workers).summary["cost_upper"]
+
+
+def test_spawned_workers_do_not_run_an_unguarded_script_again(write):
+    printed = subprocess.check_output([sys.executable, write("study.py", UNGUARDED)], text=True)
+    assert printed.split() == ["started", str(dearest(1))]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+def test_a_daemonic_process_solves_by_itself():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply(dearest, [2]) == dearest(1)
+
+
+def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", "win32")
+        counts = [Options(workers=wanted).worker_count for wanted in (60, 128)]
+    assert counts == [60, 61]
