@@ -3,7 +3,7 @@ name: aaopf
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.14  # the newest Python waits months for the solvers' wheels
   - pip
   - pip:
       - --editable .

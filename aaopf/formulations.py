@@ -87,7 +87,8 @@ class Formulations:
 
     def model_with(self, name: str) -> Model | None:
         """The first stage's model that declares a component."""
-        models = (self.declarations(stage) for stage in STAGES)
+        stages = [stage for stage in (*STAGES, "commitment") if f"{stage}.py" in self.files]
+        models = (self.declarations(stage) for stage in stages)
         return next((model for model in models if model.component(name) is not None), None)
 
     def declared_in(self, stage: str, blocks: Iterable[modeldata.Block]) -> list[modeldata.Block]:

@@ -5,14 +5,17 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from aaopf.cli.text import fixed, plain, printable, table, wrapped
+from aaopf.cli.text import fixed, plain, printable, significant, table, wrapped
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.wording import alerts
 
 Tables = Mapping[str, Columns]
 Summary = Mapping[str, Any]
-_MOST_ROWS = 60
-_STILL_MW = 0.005
+Row = Mapping[str, Any]
+_FEW_ROWS, _MOST_ROWS = 20, 60  # what is always shown in full, and what fits on a screen
+_STILL_MW = 0.005  # prints as 0.00
+_FULL_PCT = 99.99  # a solver stops just short of a limit
+_MONEY = "$/h"
 
 
 def describe(summary: Summary, tables: Tables, out: str | None) -> str:
@@ -59,34 +62,78 @@ def _intervals(summary: Summary, tables: Tables) -> Iterator[str]:
     if summary["reserve_up_mw"] is None:
         return
     rows = records(tables["intervals"])
-    units = [row for row in rows if row["quantity"] == "pg"]
-    shown = units
-    if len(units) > _MOST_ROWS // 3:
+    tracked = [row for row in rows if row["quantity"] in summary["options"]["track"]]
+    for part in (
+        _units(rows),
+        _totals(summary, rows),
+        _tracked(tracked),
+        wrapped(summary["meaning"]),
+    ):
+        if lines := list(part):
+            yield from ("", *lines)
+
+
+def _units(rows: list[Row]) -> Iterator[str]:
+    shown = units = [row for row in rows if row["quantity"] == "pg"]
+    if len(units) > _FEW_ROWS:
         moving = (unit for unit in units if unit["upper"] - unit["lower"] > _STILL_MW)
         shown = sorted(moving, key=lambda unit: unit["lower"] - unit["upper"])[:_MOST_ROWS]
     total = next(row for row in rows if row["quantity"] == "total_pg")
+    bus_names = {row["element"]: row.get("name") for row in rows if row["quantity"] == "vm"}
+    labels = {
+        "Generator": [*(unit["element"] for unit in shown), "Total"],
+        "Name": [*(unit.get("name") for unit in shown), None],
+        "Bus": [*(unit["bus"] for unit in shown), None],
+        "Bus name": [*(bus_names.get(unit["bus"]) for unit in shown), None],
+    }
+    labels = {heading: cells for heading, cells in labels.items() if any(map(plain, cells))}
     sampled_ends = [name for name in ("montecarlo_lower", "montecarlo_upper") if name in total]
-    header = ["Generator", "Bus", "Lower MW", "Centre MW", "Upper MW", "Down MW", "Up MW"]
 
-    def cells(label: str, row: Summary) -> list[str]:
+    def numbers(row: Row) -> Iterator[str]:
         low, centre, high = row["lower"], row["centre"], row["upper"]
-        numbers = low, centre, high, centre - low, high - centre, *(row[k] for k in sampled_ends)
-        return [label, plain(row["bus"]), *map(fixed, numbers)]
+        ends = (row[name] for name in sampled_ends)
+        return map(fixed, (low, centre, high, centre - low, high - centre, *ends))
 
-    yield ""
+    header = [*labels, "Lower MW", "Forecast MW", "Upper MW", "Down MW", "Up MW"]
+    lines = zip([*shown, total], *labels.values(), strict=True)
     yield from table(
         header + ["MC lower", "MC upper"][: len(sampled_ends)],
-        [*(cells(str(unit["element"]), unit) for unit in shown), cells("Total", total)],
+        [[*map(plain, cells), *numbers(row)] for row, *cells in lines],
+        left=len(labels) if labels.keys() & {"Name", "Bus name"} else 0,
     )
     if rest := len(units) - len(shown):
         how = "move less or not at all" if len(shown) == _MOST_ROWS else "do not move"
         yield f"The other {rest} generators {how}; intervals.csv has them all."
-    yield ""
+
+
+def _totals(summary: Summary, rows: list[Row]) -> Iterator[str]:
     yield f"Reserve up    {fixed(summary['reserve_up_mw'])} MW"
     yield f"Reserve down  {fixed(summary['reserve_down_mw'])} MW"
-    cost, low, high = (fixed(summary[key]) for key in ("cost", "cost_lower", "cost_upper"))
-    yield f"Cost          {cost} $/h at the centre, from {low} to {high}"
-    yield from ("", *wrapped(summary["meaning"]))
+    system = {row["quantity"]: row for row in rows if row["element"] == "system"}
+    labels = {"curtailed": "Curtailed", "shed": "Load shed", "cost": _objective_label(summary)}
+    for quantity, label in labels.items():
+        if row := system.get(quantity):
+            in_cents = quantity != "cost" or row["unit"] == _MONEY
+            shown = fixed if in_cents else significant
+            centre, low, high = (shown(row[key]) for key in ("centre", "lower", "upper"))
+            at_forecast = f"{centre} {row['unit'] or ''}".rstrip()
+            yield f"{label:14}{at_forecast} at the forecast, from {low} to {high}"
+
+
+def _tracked(rows: list[Row]) -> Iterator[str]:
+    ends = "lower", "centre", "upper"
+    lines = [
+        [row["quantity"], plain(row["element"]), *(significant(row[key]) for key in ends)]
+        for row in rows[:_FEW_ROWS]
+    ]
+    if lines:
+        yield from table(["Tracked", "Element", "Lower", "Forecast", "Upper"], lines, left=2)
+    if len(rows) > _FEW_ROWS:
+        yield f"and {len(rows) - _FEW_ROWS} more; intervals.csv has them all."
+
+
+def _objective_label(summary: Summary) -> str:
+    return "Cost" if summary.get("cost_unit", _MONEY) == _MONEY else "Objective"
 
 
 def _day(summary: Summary, tables: Tables) -> Iterator[str]:
@@ -102,18 +149,20 @@ def _ranges(summary: Summary, tables: Tables) -> Iterator[str]:
 
 
 def _opf(summary: Summary, tables: Tables) -> Iterator[str]:
-    where = "the centre" if summary["scenario"] is None else f"scenario {summary['scenario']}"
+    where = "the forecast" if summary["scenario"] is None else f"scenario {summary['scenario']}"
     buses, loading = tables["buses"], [x for x in tables["branches"]["loading_pct"] if isfinite(x)]
     prices = [price for price in buses["price_per_mwh"] if isfinite(price)]
+    unit = summary.get("cost_unit", _MONEY)
+    cost = f"{summary['cost']:.4f}" if unit == _MONEY else significant(summary["cost"])
     yield f"{summary['study']}: a local optimum at {where}"
     yield ""
-    yield f"Cost        {summary['cost']:.4f} $/h"
+    yield f"{_objective_label(summary):12}{cost} {unit or ''}".rstrip()
     yield f"Generation  {summary['total_pg_mw']:.3f} MW, with {summary['loss_mw']:.3f} MW lost"
     yield f"Voltage     {min(buses['vm_pu']):.4f} to {max(buses['vm_pu']):.4f} p.u."
-    if prices:
+    if prices and unit == _MONEY:
         yield f"Price       {fixed(min(prices))} to {fixed(max(prices))} $/MWh"
     if loading:
-        full = sum(percent > 99.99 for percent in loading)
+        full = sum(percent > _FULL_PCT for percent in loading)
         yield f"Branches    loaded up to {max(loading):.1f}%, with {full} at their limit"
 
 
@@ -121,8 +170,11 @@ def _solve(summary: Summary, tables: Tables) -> Iterator[str]:
     if "forms" in tables:
         yield f"{summary['model']}: evaluated {len(tables['forms']['component'])} affine forms"
     else:
-        yield f"{summary['model']}: optimal, by {summary['solver']}"
+        how = "optimal" if summary["status"] == "ok" else "stopped at a limit with a solution"
+        yield f"{summary['model']}: {how}, by {summary['solver']}"
         yield f"Objective {summary['objective']:.12g}"
+        if (bound := summary.get("bound")) is not None:
+            yield f"Bound     {bound:.12g}"
 
 
 def _export(summary: Summary, _: Tables) -> Iterator[str]:

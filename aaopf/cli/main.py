@@ -15,7 +15,7 @@ from aaopf.cli.process import own_the_process
 from aaopf.cli.text import printable
 
 _NOT_COVERED, _INTERRUPTED = 4, 130
-_COVERED = ("ok", "not_converged")
+_COVERED = ("ok", "not_converged", "time_limit")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -29,5 +29,10 @@ def fixed(number: float) -> str:
     return f"{round(number, 2) + 0.0:.2f}"
 
 
+def significant(number: float) -> str:
+    """For a quantity of unknown size."""
+    return f"{number + 0.0:.7g}"
+
+
 def plain(value: Any) -> str:
     return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)

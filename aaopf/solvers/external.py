@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyomo.environ import Constraint, SolverFactory, Suffix
+from pyomo.environ import Constraint, SolverFactory, Suffix, Var
 from pyomo.opt import TerminationCondition as Ended
 
 from aaopf.errors import InputError, silenced
@@ -49,7 +49,7 @@ class PyomoSolver:
         return "unknown"
 
     def solve(self, instance: Any) -> Outcome:
-        """Solve the instance, and leave an optimal solution in its variables."""
+        """Solve the instance, and leave an optimum or a MILP's incumbent in its variables."""
         choice, log = self.choice, io.StringIO()
         if choice.name.startswith("gams"):
             passed: dict[str, Any] = _gams_keywords(dict(choice.options))
@@ -65,7 +65,9 @@ class PyomoSolver:
             # "Acceptable" is Ipopt's word for nearly converged.
             if "acceptable" in message.lower() or getattr(results.solver, "id", 0) in _DOUBTFUL:
                 status = Status.FAILED
-            if status is Status.OPTIMAL:
+            if status is Status.OPTIMAL or (
+                status is Status.LIMIT and _has_incumbent(instance, results)
+            ):
                 instance.solutions.load_from(results)
         known = message and "undefined" not in message
         return Outcome(status, self._iterations(), message if known else str(ended))
@@ -93,6 +95,12 @@ class PyomoSolver:
             raise InputError(advice(self.choice.name, f"{error} {log[-300:]}")) from error
 
 
+def _has_incumbent(instance: Any, results: Any) -> bool:
+    """A MILP that stops early may have a solution, which is only not proven the best."""
+    discrete = any(not each.is_continuous() for each in instance.component_data_objects(Var))
+    return discrete and any(solution.variable for solution in results.solution)
+
+
 def advice(name: str, complaint: str) -> str:
     """What a user can do about a solver that would not run."""
     said = " ".join(complaint.split())[:400]
@@ -102,7 +110,9 @@ def advice(name: str, complaint: str) -> str:
         remedy = "It has no valid licence. Install one, or use"
     else:
         remedy = "Check its options and that it takes this kind of model, see --solver-log, or use"
-    return f"solver {name} did not run: {said}\n{remedy} the embedded default (ipopt or glpk)."
+    return (
+        f"solver {name} did not run: {said}\n{remedy} the embedded default (ipopt, glpk or highs)."
+    )
 
 
 def _find(name: str) -> Any:
