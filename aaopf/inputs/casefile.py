@@ -1,10 +1,11 @@
-"""Get MATPOWER's case struct out of a .m or a .mat file."""
+"""Get MATPOWER's case struct out of a .m file, a .mat file or a dict."""
 
 import io
 import struct
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -100,6 +101,31 @@ def read_mat_file(path: Path) -> CaseStruct:
         raise InputError(f"{path}: this is not a readable .mat file: {error}") from error
     plain = {name: _plain(value) for name, value in variables.items() if name[:2] != "__"}
     return CaseStruct(path, _find_struct(plain, [], path)[1])
+
+
+def read_dict(case: Mapping[str, Any]) -> CaseStruct:
+    """A case in memory: PYPOWER's dict, or what SciPy or Octave makes of MATPOWER's struct."""
+    path = Path("case")
+    plain = {name: _from_memory(value) for name, value in case.items() if value is not None}
+    return CaseStruct(path, _find_struct(plain, [], path)[1])
+
+
+def _from_memory(value: Any, depth: int = 0) -> Any:
+    if isinstance(value, Mapping):
+        return {} if depth else {name: _from_memory(part, 1) for name, part in value.items()}
+    if isinstance(value, str) or hasattr(value, "toarray"):
+        return _plain(value)
+    try:
+        array = np.asarray(value)
+    except ValueError:  # rows of different lengths
+        return value
+    if array.dtype.names:
+        return _plain(array)
+    if array.dtype.kind == "c" and not array.imag.any():
+        array = array.real
+    if array.dtype.kind in "biuf" or all(isinstance(cell, Real) for cell in array.flat):
+        return np.atleast_2d(array.astype(float))
+    return _plain(array.astype(object)) if array.dtype.kind in "OU" else array
 
 
 def _unpacked_size(content: bytes) -> int:

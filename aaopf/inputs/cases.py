@@ -1,34 +1,60 @@
-"""Open a case by its name or its file type."""
+"""Open a case by its name, its file type or its form in memory, and apply the options to it."""
 
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 
 from aaopf import bundle
 from aaopf.errors import InputError
 from aaopf.formulations import Formulations
-from aaopf.inputs import casefile, foreign, matpower, uncertainty
+from aaopf.inputs import casefile, matpower, pandapower, psse, uncertainty, units
 from aaopf.inputs.datstudy import read_dat_study
-from aaopf.options import Options
+from aaopf.inputs.text import quoted, some
+from aaopf.inputs.timeline import periods_of
+from aaopf.inputs.validation.faults import rows
+from aaopf.options import CaseInput, Options
 from aaopf.study import CostSegments, CostTerms, Study
 
 _READERS = {
     ".m": casefile.read_m_file,
     ".mat": casefile.read_mat_file,
-    ".json": foreign.read_pandapower,
-    ".raw": foreign.read_psse,
-    ".rawx": foreign.read_psse,
+    ".json": pandapower.read_pandapower,
+    ".raw": psse.read_psse,
+    ".rawx": psse.read_psse,
 }
 
 
-def load_study(case: str | Path, options: Options, formulations: Formulations) -> Study:
-    """The case, with the sources and the changes that the options ask for."""
-    study = read_case(case, formulations)
-    if options.flow_limit:
-        study = replace(study, flow_limit=options.flow_limit)
+def load_study(case: CaseInput, options: Options, formulations: Formulations) -> Study:
+    """The case, with the sources and the changes that the options ask for, at their time."""
+    is_timed = options.ranges is not None or options.commitment is not None
+    if options.time is not None and not is_timed:
+        raise InputError("--time picks a period of --ranges or --commitment, and neither is given")
+    study = load_untimed(case, options, formulations, ranges_follow=options.ranges is not None)
+    if is_timed:
+        study = periods_of(study, options, None, one=True)[0].study
+    return study.warn(*last_warnings([study]))
+
+
+def load_untimed(
+    case: CaseInput, options: Options, formulations: Formulations, ranges_follow: bool
+) -> Study:
+    """The study before its ranges and its commitment."""
+    study = read_case(case, formulations, options.accept_omissions)
+    study = replace(
+        study,
+        flow_limit=options.flow_limit or study.flow_limit,
+        budget=study.budget if options.budget is None else options.budget,
+        shedding_price=study.shedding_price if options.shedding is None else options.shedding,
+        response_minutes=study.response_minutes if options.response is None else options.response,
+    )
     if options.minimise_losses:
         study = _with_losses_as_cost(study)
+    if options.units is not None:
+        study = units.with_units(study, options.units)
     if options.uncertainty is not None:
-        study = uncertainty.with_file(study, Path(options.uncertainty))
+        study = uncertainty.with_table(study, options.uncertainty, ranges_follow)
     if options.renewables is not None:
         study = uncertainty.with_renewables(study, options.renewables / 100)
     if options.load_deviation is not None:
@@ -36,14 +62,43 @@ def load_study(case: str | Path, options: Options, formulations: Formulations) -
     return study
 
 
-def read_case(case: str | Path, formulations: Formulations) -> Study:
+def last_warnings(studies: Sequence[Study]) -> list[str]:
+    """What can only be judged once every period has its ranges and its units."""
+    first = studies[0]
+    warnings = units.require_ramps(first) if first.response_minutes < inf else []
+    bounded = {
+        key
+        for study in studies
+        for key, low, high in rows(study.groups, "group_min_mw", "group_max_mw")
+        if low > -inf or high < inf
+    }
+    if free := [
+        quoted(name) for key, name in rows(first.groups, "group_name") if key not in bounded
+    ]:
+        warnings.append(
+            f"group {some(free)} has no bounds, so it does not limit its members. "
+            "A row of kind group gives them, or --ranges."
+        )
+    return warnings
+
+
+def read_case(case: CaseInput, formulations: Formulations, accept_omissions: bool = False) -> Study:
+    if isinstance(case, Mapping):
+        is_net = any(kind.__name__ == "pandapowerNet" for kind in type(case).__mro__)
+        struct = pandapower.read_net(case) if is_net else casefile.read_dict(case)
+        return matpower.study_from(struct, accept_omissions)
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(
+            "a case is a path, a bundled study's name, a MATPOWER or PYPOWER dict or a "
+            f"pandapower net, not a {type(case).__name__}"
+        )
     bundled = bundle.studies()
-    path = bundled.get(case, Path(case)) if isinstance(case, str) else case
+    path = bundled.get(case, Path(case)) if isinstance(case, str) else Path(case)
     suffix = path.suffix.lower()
     if suffix == ".dat":
         return read_dat_study(path, formulations)
     if suffix in _READERS:
-        return matpower.study_from(_READERS[suffix](path))
+        return matpower.study_from(_READERS[suffix](path), accept_omissions)
     cause = "this kind of file is not read" if path.is_file() else "no such file or bundled study"
     raise InputError(
         f"{case}: {cause}. A case is {' or '.join(bundled)}, or a file that ends in "
@@ -52,8 +107,12 @@ def read_case(case: str | Path, formulations: Formulations) -> Study:
 
 
 def _with_losses_as_cost(study: Study) -> Study:
-    """Price every MW of generation at one. With demand given, the cheapest point loses least."""
-    terms = [((gen, "P", 1), study.base_mva) for gen in study.generators.keys]
+    """Price every dispatched MW at one. With demand given, the cheapest point loses least."""
+    free = rows(study.generators, "dispatchable")
+    terms = [((gen, "P", 1), study.base_mva) for gen, dispatchable in free if dispatchable]
     return replace(
-        study, cost_terms=CostTerms.from_rows(terms), cost_segments=CostSegments.from_rows([])
+        study,
+        generators=replace(study.generators, startup_cost=(), shutdown_cost=()),
+        cost_terms=CostTerms.from_rows(terms),
+        cost_segments=CostSegments.from_rows([]),
     )

@@ -27,6 +27,9 @@ _TOKEN = re.compile(
 )
 _BOOLEANS = {"true": True, "false": False}
 
+_STARTS_AS_NUMBER = re.compile(r"[-+]?\.?\d[^_]*$")
+_LOOKALIKES = str.maketrans("OoIl", "0011")
+
 
 class _Mark(str):
     """Punctuation or a bare word, as opposed to quoted text."""
@@ -68,6 +71,8 @@ def _statements(text: str, path: Path) -> Iterator[tuple[list[Any], list[int]]]:
         if kind == "unknown":
             cause = "is never closed" if word in ('"', "'", "/*") else "is not understood"
             raise InputError.at(path, line, f"{quoted(word)} {cause}")
+        if kind == "word" and _STARTS_AS_NUMBER.match(word) and _is_misread_number(word):
+            raise InputError.at(path, line, _not_a_number(word))
         if word == ";" and tokens:
             yield tokens, lines
             tokens, lines = [], []
@@ -87,6 +92,16 @@ def _value(kind: str | None, word: str) -> Any:
     if kind == "string":
         return word[1:-1].replace(word[0] * 2, word[0])
     return _Mark("".join(word.split()))  # Pyomo would take a space in `[a, *]` for part of a key
+
+
+def _is_misread_number(word: str) -> bool:
+    """Whether the word is a number with letters for some digits, as in 9O."""
+    match = _TOKEN.fullmatch(word.translate(_LOOKALIKES))
+    return bool(match and match.lastgroup == "number" and any(map(str.isdigit, word)))
+
+
+def _not_a_number(word: str) -> str:
+    return f"{quoted(word)} is not a number. If it is a name, put it in quotes."
 
 
 def _is(token: Any, *marks: str) -> bool:
@@ -192,8 +207,10 @@ class _Statement:
             raise self.error("a table's Params must differ, and share one index")
         if defines is not None and dimens != {_dimen(self._component(defines, "Set"))}:
             raise self.error(f"the Params of this table are not indexed by {defines}")
-        rows = list(self._rows(start, dimens.pop(), len(names)))
+        rows = list(self._rows(start, dimen := dimens.pop(), len(names)))
         lines = {key: self.lines[at] for key, at, _ in rows}
+        for k, param in enumerate(params):
+            self._refuse_mistyped(param, [at + dimen + k for _, at, _ in rows])
         if defines is not None:
             self.dat.values[str(defines)] = {None: list(lines)}
             self.dat.entry_lines[str(defines)] = lines
@@ -209,10 +226,25 @@ class _Statement:
         keys = [str(column) if type(column) is _Mark else column for column in columns]
         values = self.dat.values.setdefault(str(name), {})
         lines = self.dat.entry_lines.setdefault(str(name), {})
-        for key, at, row in self._rows(start, 1, len(keys)):
+        rows = list(self._rows(start, 1, len(keys)))
+        self._refuse_mistyped(param, [at + 1 + k for _, at, _ in rows for k in range(len(keys))])
+        for key, at, row in rows:
             for column, value in zip(keys, row, strict=True):
                 if value is not None:
                     values[key, column], lines[key, column] = value, self.lines[at]
+
+    def _refuse_mistyped(self, param: Any, places: list[int]) -> None:
+        """A Param with no domain takes any word, and the model would fail far from this line."""
+        words = [at for at in places if type(self.tokens[at]) is _Mark and self.tokens[at] != "."]
+        if not words or type(param.domain).__name__ == "_AnySet":  # declared to hold text
+            return
+        has_numbers = any(type(self.tokens[at]) in (int, float) for at in places)
+        for at in words:
+            word = self.tokens[at]
+            if (_STARTS_AS_NUMBER.match(word) and (has_numbers or len(places) == 1)) or (
+                has_numbers and _is_misread_number(word)
+            ):
+                raise self.error(_not_a_number(word), at)
 
     def _by_pyomo(self) -> None:
         from pyomo.environ import DataPortal

@@ -1,10 +1,10 @@
 """Read numbers as people type them, and refuse the ones that could mean two things."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from math import isfinite
 
-from aaopf.inputs.sheets import Cell
+from aaopf.inputs.grids import Cell
 from aaopf.inputs.text import quoted
 
 _EXPONENT = r"(?:e[-+]?\d+)?"
@@ -18,6 +18,12 @@ _STYLES = {
 }
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\xa0": " ", "\u202f": " "})
 _UNIT = re.compile(r"(%|mw|mvar)$")
+
+_UNITS = {"mw": "mw", "mvar": "mvar", "pct": "%"}
+_ANSWERS = {
+    **dict.fromkeys(("yes", "y", "true", "1", "1.0", "x"), 1),
+    **dict.fromkeys(("no", "n", "false", "0", "0.0", "-"), 0),
+}
 
 
 class Numerals:
@@ -49,6 +55,30 @@ class Numerals:
             f"{quoted(cell)} is ambiguous: it could be {small:g} or {large:.0f}. "
             f"Write it with no thousands separator, or as {text}0."
         )
+
+    def number(self, row: Mapping[str, Cell], column: str) -> float:
+        """A row's number in a column, whose name may end in its unit."""
+        cell = row[column]
+        if column.endswith("_pct") and isinstance(cell, str):
+            cell = cell.removeprefix("±").removeprefix("+/-")
+        try:
+            return self.read(cell, _UNITS.get(column.rpartition("_")[2], ""))
+        except ValueError as error:
+            raise ValueError(f"{column}: {error}") from None
+
+    def whole(self, row: Mapping[str, Cell], column: str) -> int:
+        number = self.number(row, column)
+        if not number.is_integer():
+            raise ValueError(f"{column}: {quoted(row[column])} is not a whole number")
+        return int(number)
+
+
+def yes_or_no(row: Mapping[str, Cell], column: str) -> int:
+    """1 or 0. An empty cell says no."""
+    answer = _ANSWERS.get(str(row.get(column, "no")).lower())
+    if answer is None:
+        raise ValueError(f"{column}: {quoted(row[column])} is not yes or no")
+    return answer
 
 
 def _split(cell: str) -> tuple[str, str]:

@@ -2,6 +2,7 @@
 
 import codecs
 import stat
+from collections.abc import Sequence
 from pathlib import Path
 
 from aaopf.errors import InputError
@@ -68,3 +69,9 @@ def quoted(text: object) -> str:
     """A user's text for a message: short, on one line and with no control characters."""
     text = str(text)
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def some(items: Sequence[object], most: int = 5) -> str:
+    """The first few of a list, for a message."""
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more

@@ -16,7 +16,7 @@ from aaopf.inputs.series.stamps import read_stamps, repeat_error, repeats, requi
 from aaopf.inputs.series.table import MOST_VALUES, Origin, Table, Tabular, read_table
 from aaopf.inputs.series.times import Floats, Integers, Times
 from aaopf.inputs.series.wide import Series
-from aaopf.inputs.sheets import _normal as normal
+from aaopf.inputs.sheets import normal
 from aaopf.inputs.text import quoted
 
 COLUMNS = ("name", "p_min_mw", "forecast_mw", "p_max_mw")

@@ -15,13 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aaopf.errors import InputError
+from aaopf.inputs.grids import Cell, Rows, delimited, worksheets
 from aaopf.inputs.limits import require_within
 from aaopf.inputs.numerals import Numerals
 from aaopf.inputs.series.header import Header, find_header
 from aaopf.inputs.series.times import Floats, Integers
-from aaopf.inputs.sheets import Cell, Rows
-from aaopf.inputs.sheets import _delimited as delimited
-from aaopf.inputs.sheets import _worksheets as worksheets
 from aaopf.inputs.text import decode, quoted, read_bytes
 
 if TYPE_CHECKING:

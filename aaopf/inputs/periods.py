@@ -1,0 +1,23 @@
+"""Make a study for each period of a ranges file."""
+
+from dataclasses import replace
+
+from aaopf.errors import InputError
+from aaopf.formulations import Formulations
+from aaopf.inputs.cases import last_warnings, load_untimed
+from aaopf.inputs.series import Ranges
+from aaopf.inputs.timeline import periods_of
+from aaopf.options import CaseInput, Options
+from aaopf.study import Period
+
+
+def load_periods(
+    case: CaseInput, options: Options, formulations: Formulations, ranges: Ranges | None = None
+) -> list[Period]:
+    """`ranges` stands in for the option of that name. All periods carry the same warnings."""
+    if ranges is None and options.ranges is None:
+        raise InputError("the periods come from --ranges, which is missing")
+    study = load_untimed(case, options, formulations, ranges_follow=True)
+    periods = periods_of(study, options, ranges, one=False)
+    warnings = last_warnings([period.study for period in periods])
+    return [replace(period, study=period.study.warn(*warnings)) for period in periods]

@@ -1,0 +1,111 @@
+"""The columns of the uncertainty table, and the rows and layouts that are not sources."""
+
+import re
+from dataclasses import replace
+from math import fsum, isclose
+
+from aaopf.inputs import limits
+from aaopf.inputs.grids import Cell, Tabular
+from aaopf.inputs.numerals import Numerals
+from aaopf.inputs.sheets import Record, Sheet, normal, read_sheet
+from aaopf.inputs.text import quoted
+
+# Each column, and abbreviations that would be a silent loss if they were ignored.
+COLUMNS = {
+    "name": (),
+    "bus": ("node", "busi", "busid", "busnumber"),
+    "kind": ("type",),
+    "p_min_mw": ("pmin", "min"),
+    "p_max_mw": ("pmax", "max"),
+    "forecast_mw": ("forecast",),
+    "deviation_pct": ("deviation",),
+    "power_factor": ("pf", "cosphi"),
+    "q_min_mvar": ("qmin",),
+    "q_max_mvar": ("qmax",),
+    "generator": ("gen", "genrow"),
+    "area": (),
+    "group": (),
+    "symbol": (),
+    "curtailable": ("curtail",),
+    "capacity_mw": (),
+}
+_HARMLESS = ("area", "group", "capacity_mw")  # where one is needed, its absence shows
+_NUMBERS = ("bus", *(name for name in COLUMNS if name.endswith(("_mw", "_mvar", "_pct", "factor"))))
+_TOTAL = re.compile(r"(grand|sub)?(totale?s?|sum|summe|suma|gesamt)(mw)?")
+_TIME = "time|timestamp|datetime|date|day|hours?|hr|period|interval|snapshot|timestep|step"
+_TIME_TITLE = re.compile(
+    rf"(start|local|utc)?({_TIME})(utc|local|h|id|no|index|ofday|ofyear|ending|beginning|start)?"
+)
+
+
+def read_layout(table: Tabular) -> tuple[Sheet, Numerals]:
+    """The rows that are sources or groups, and the way that their numbers are written."""
+    sheet = read_sheet(table, COLUMNS, "uncertainty", harmless=_HARMLESS)
+    limits.require_within(len(sheet.rows), limits.SOURCES, "sources", sheet.place)
+    cells = (row[name] for _, row in sheet.rows for name in _NUMBERS if name in row)
+    numerals = Numerals(cells, sheet.delimiter)
+    totals = {row[0] for row in sheet.rows if _is_total(row, sheet, numerals)}
+    notes = [f"{sheet.place.at(line)}: this row of totals is skipped" for line in sorted(totals)]
+    rows = [row for row in sheet.rows if row[0] not in totals]
+    sheet = replace(sheet, rows=rows, warnings=[*sheet.warnings, *notes])
+    _require_columns(sheet)
+    _refuse_periods(sheet)
+    return sheet, numerals
+
+
+def _is_total(record: Record, sheet: Sheet, numerals: Numerals) -> bool:
+    """A row that stands nowhere, and is either labelled as a total or adds up those above it."""
+    line, row = record
+    labels = [*row.values(), *(cells.get(line, "") for cells in sheet.unread.values())]
+    if "kind" in row and not _says_total(row["kind"]):
+        is_placed = any(name in row and not _says_total(row[name]) for name in ("bus", "area"))
+        if is_placed or "generator" in row or normal(row["kind"]) == "group":
+            return False
+    if any(map(_says_total, labels)):
+        return True
+    if not row.keys() <= set(_NUMBERS[1:]):
+        return False
+    above = [other for at, other in sheet.rows if at < line]
+    try:
+        sums = {
+            name: fsum(numerals.number(other, name) for other in above if name in other)
+            for name in row
+        }
+        return any(isclose(sums[name], numerals.number(row, name), rel_tol=1e-3) for name in row)
+    except ValueError:
+        return False
+
+
+def _says_total(cell: Cell) -> bool:
+    return isinstance(cell, str) and any(_TOTAL.fullmatch(normal(w)) for w in (cell, *cell.split()))
+
+
+def _require_columns(sheet: Sheet) -> None:
+    columns, needed = set(sheet.columns), ["kind"]
+    if not columns.isdisjoint(("p_min_mw", "p_max_mw")):
+        needed += ["p_min_mw", "p_max_mw"]
+    elif "deviation_pct" in columns:
+        needed.append("forecast_mw")
+    if missing := [name for name in needed if name not in columns]:
+        raise sheet.place.error(sheet.header_line, f"there is no column {', '.join(missing)}")
+    if not sheet.rows:
+        raise sheet.place.error(sheet.header_line, "no source follows the header")
+
+
+def _refuse_periods(sheet: Sheet) -> None:
+    """Rows for several times would be added up, as if they all held at once."""
+    for title, cells in sheet.unread.items():
+        if not re.search(_TIME, normal(title)):
+            continue
+        # Under a title such as "commissioning date", only a source that returns shows periods.
+        is_certain = _TIME_TITLE.fullmatch(normal(title))
+        first: dict[object, Cell] = {}
+        for line, row in sheet.rows:
+            source = None if is_certain else (row.get("name"), row.get("bus"), row.get("kind"))
+            if line in cells and first.setdefault(source, cells[line]) != cells[line]:
+                raise sheet.place.error(
+                    line,
+                    f"column {quoted(title)} holds more than one time, but the rows of this table "
+                    "all hold at once. Give each source one row here, and the periods' ranges "
+                    "with --ranges.",
+                )

@@ -1,0 +1,115 @@
+"""The rules that make the sources' ranges and the groups' bounds one set around the forecast.
+
+A range that a ranges file has yet to give is NaN, and passes every comparison here.
+"""
+
+from collections.abc import Iterator
+from math import fsum
+
+from aaopf.inputs.text import quoted, some
+from aaopf.inputs.validation.faults import Findings, rows
+from aaopf.study import Sources, Study
+
+_NOISE = 1e-9  # of a sum's size: what floating point can lose
+
+
+def group_forecasts(study: Study) -> dict[int, float]:
+    forecast_of = dict(zip(study.sources.keys, study.sources.forecasts_mw, strict=True))
+    return {
+        group: fsum(sign * forecast_of[source] for source, sign in signs.items())
+        for group, signs in study.groups.signs(study.sources).items()
+    }
+
+
+def followers(sources: Sources) -> Iterator[tuple[int, int, float]]:
+    """The row of each source that shares a symbol, that of the widest, and the forecast in step."""
+    low, high, forecasts = sources.source_p_min_mw, sources.source_p_max_mw, sources.forecasts_mw
+    sharing: dict[str, list[int]] = {}
+    for row, symbol in enumerate(sources.source_symbol):
+        if symbol and low[row] < high[row]:
+            sharing.setdefault(symbol, []).append(row)
+    for together in sharing.values():
+        lead = max(together, key=lambda row: high[row] - low[row])
+        share = (forecasts[lead] - low[lead]) / (high[lead] - low[lead])
+        for row in together:
+            if row != lead:
+                in_step = low[row] + share * (high[row] - low[row])
+                yield row, lead, min(max(in_step, low[row]), high[row])
+
+
+def _forecasts(study: Study) -> Findings:
+    columns = "source_p_min_mw", "source_forecast_mw", "source_p_max_mw", "source_curtailable"
+    for key, low, forecast, high, curtailable in rows(study.sources, *columns):
+        if forecast is not None and (forecast < low or forecast > high):
+            cause = f"its forecast of {forecast:.10g} MW is outside {low:.10g} to {high:.10g} MW"
+            yield "sources", key, "source_forecast_mw", cause
+        if curtailable and low < 0:
+            cause = f"it is curtailable, down to zero, so its range cannot start at {low:.10g} MW"
+            yield "sources", key, "source_p_min_mw", cause
+
+
+def _symbols(study: Study) -> Findings:
+    sources = study.sources
+    low, high, forecasts = sources.source_p_min_mw, sources.source_p_max_mw, sources.forecasts_mw
+    for row, lead, in_step in followers(sources):
+        if abs(forecasts[row] - in_step) > _NOISE * max(abs(low[row]), abs(high[row])):
+            own, other = ((forecasts[k] - low[k]) / (high[k] - low[k]) for k in (row, lead))
+            cause = (
+                f"its forecast stands at {own:.2%} of its range, and that of "
+                f"{quoted(sources.source_name[lead])} at {other:.2%}. They share symbol "
+                f"{quoted(sources.source_symbol[row])}, so both must stand at the same share."
+            )
+            yield "sources", sources.keys[row], "source_forecast_mw", cause
+
+
+def _groups(study: Study) -> Findings:
+    forecasts = group_forecasts(study)
+    for key, low, high in rows(study.groups, "group_min_mw", "group_max_mw"):
+        slack = _NOISE * max(1, abs(forecasts[key]))
+        if forecasts[key] < low - slack or forecasts[key] > high + slack:
+            yield "groups", key, "group_min_mw", _why_excluded(study, key, forecasts[key])
+
+
+def _why_excluded(study: Study, group: int, forecast: float) -> str:
+    """Groups that all hold the forecast agree, so a contradiction always shows up here."""
+    groups, sources = study.groups, study.sources
+    low_of, high_of = groups.by_key("group_min_mw"), groups.by_key("group_max_mw")
+    signs, parent_of = groups.signs(sources), groups.by_key("group_parent")
+    ends = {key: pair for key, *pair in rows(sources, "source_p_min_mw", "source_p_max_mw")}
+    name_of = groups.by_key("group_name")
+
+    def reach(outer: int) -> tuple[float, float, list[str]]:
+        """What the members can add up to within their own bounds, and which are groups."""
+        inner = [key for key in groups.keys if parent_of[key] == outer]
+        parts = [
+            sorted(signs[outer][source] * end for end in ends[source])
+            for source, own in rows(sources, "source_group")
+            if own == outer
+        ]
+        for key in inner:
+            least, most, _ = reach(key)
+            member = next(iter(signs[key]))
+            sign = signs[outer][member] * signs[key][member]
+            parts.append(sorted((sign * max(least, low_of[key]), sign * min(most, high_of[key]))))
+        least, most = (fsum(part[side] for part in parts) for side in (0, 1))
+        return least, most, [quoted(name_of[key]) for key in inner]
+
+    def span(key: int) -> str:
+        return f"{low_of[key]:.10g} to {high_of[key]:.10g} MW"
+
+    excluded = f"its bounds, {span(group)}, exclude its members' forecast of {forecast:.10g} MW"
+    if -1 in signs[group].values():
+        excluded += ", in which loads count negative"
+    outer = group
+    while outer:
+        least, most, inner = reach(outer)
+        if inner and (least > high_of[outer] or most < low_of[outer]):
+            return (
+                f"{excluded}. Group {quoted(name_of[outer])}, {span(outer)}, contradicts group "
+                f"{some(inner)}, with which its sum is {least:.10g} to {most:.10g} MW."
+            )
+        outer = parent_of[outer]
+    return excluded
+
+
+CHECKS = (_forecasts, _symbols, _groups)
