@@ -10,13 +10,14 @@ import numpy as np
 from pyomo.environ import Objective, Reals, Var, value
 
 from aaopf.errors import InputError, silenced
-from aaopf.options import SolverChoice
+from aaopf.options import Options, SolverChoice
 from aaopf.solvers.external import PyomoSolver
 from aaopf.solvers.glpk import EmbeddedGlpk
 from aaopf.solvers.highs import EmbeddedHighs
 from aaopf.solvers.linear import LinearReader, Stop
 from aaopf.solvers.status import Outcome
 
+DEFAULT_GAP = 1.0  # percent; less than the error of a forecast, and far quicker than a tenth of it
 _EMBEDDED: dict[str, Any] = {"highs": EmbeddedHighs, "glpk": EmbeddedGlpk}
 # What each solver calls the relative gap and the time limit, by the start of its name in Pyomo.
 _STOP_OPTIONS = {
@@ -38,6 +39,11 @@ class MilpOutcome(Outcome):
 
     objective: float | None  # None if there is no solution
     bound: float | None  # that no solution beats, if the solver says
+
+
+def stop_of(options: Options) -> Stop:
+    gap = DEFAULT_GAP if options.milp_gap is None else options.milp_gap
+    return Stop(gap / 100, options.milp_time_limit or inf)
 
 
 def has_integers(instance: Any) -> bool:
