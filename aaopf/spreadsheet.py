@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from aaopf.study import Symbol
+from aaopf.study import Span
 
 SCENARIO_FIELDS = ("scenario", "reason", "status", "total_pg_mw", "cost")
 
@@ -12,13 +12,13 @@ def as_text(text: str) -> str:
     return f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
-def scenario_columns(symbols: Sequence[Symbol]) -> list[str]:
-    """A source's name for its MW, and the name with _mvar for a Q symbol of its own."""
+def scenario_columns(spans: Sequence[Span]) -> list[str]:
+    """A source's name for its MW, and the name with _mvar for a Q range of its own."""
     taken, columns = set(SCENARIO_FIELDS), []
-    for symbol in symbols:
-        column = symbol.source if symbol.unit == "mw" else f"{symbol.source}_mvar"
+    for span in spans:
+        column = span.name if span.unit == "mw" else f"{span.name}_mvar"
         while as_text(column) in taken:
-            column += f"_{symbol.unit}"
+            column += f"_{span.unit}"
         taken.add(as_text(column))
         columns.append(column)
     return columns

@@ -5,13 +5,17 @@ Every column has the name and the unit of its Param in models/case.py.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from math import inf
 from typing import Any, ClassVar, Literal, Self
 
-from aaopf.modeldata import Block, Key, Members, Origin, Scalar, Table
+import numpy as np
+
+from aaopf.modeldata import Block, Floats, Key, Members, Origin, Scalar, Table
 
 FORMAT = 2
 KINDS = ("wind", "solar", "hydro", "load")
+_SAME_MW = 0.05  # time series seldom have more than one decimal
 FlowLimit = Literal["power", "current"]
 Numbers = Sequence[float]
 # The columns whose entries a .dat file may leave out, and what that stands for.
@@ -220,17 +224,42 @@ class Groups(Columns):
 
 
 @dataclass(frozen=True)
-class Symbol:
-    """A noise symbol, and the range that it spans in MW or MVAr."""
+class Span:
+    """The range of a source's real or reactive power, as in SPANS of models/case.py."""
 
-    key: str
-    source: str
+    source: int
+    name: str
     unit: Literal["mw", "mvar"]
+    symbol: int  # its place in `Study.symbols`
     low: float
+    forecast: float
     high: float
 
+    @property
+    def half_width(self) -> float:
+        return max(self.high - self.forecast, self.forecast - self.low)
+
     def at(self, noise: Any) -> Any:
-        return (self.low * (1 - noise) + self.high * (1 + noise)) / 2
+        return self.forecast + self.half_width * noise
+
+    def noise_of(self, value: float) -> float:
+        return (value - self.forecast) / self.half_width if self.half_width else 0.0
+
+
+@dataclass(frozen=True)
+class Symbol:
+    """A noise symbol, and the spans that it moves."""
+
+    key: str
+    name: str
+    spans: list[Span]
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The lowest noise and the highest. The longer side of the range ends at one."""
+        widest = max(self.spans, key=lambda span: span.half_width)
+        low, high = (round(widest.noise_of(end), 12) for end in (widest.low, widest.high))
+        return min(low, 0.0), max(high, 0.0)
 
 
 @dataclass(frozen=True)
@@ -259,17 +288,54 @@ class Study:
     def has_costs(self) -> bool:
         return bool(self.cost_terms or self.cost_segments)
 
-    @property
+    @cached_property
     def symbols(self) -> list[Symbol]:
         """The noise symbols, in the order of SYMBOLS in models/case.py."""
-        s = self.sources
-        real = zip(s.keys, s.source_name, s.source_p_min_mw, s.source_p_max_mw, strict=True)
+        s, symbols, place_of = self.sources, list[Symbol](), dict[object, int]()
+        rows = zip(s.source_p_min_mw, s.forecasts_mw, s.source_p_max_mw, strict=True)
+        for key, name, shared, ends in zip(
+            s.keys, s.source_name, s.source_symbol, rows, strict=True
+        ):
+            place = place_of.setdefault(shared or key, len(symbols))
+            if place == len(symbols):
+                symbols.append(Symbol(f"P{key}", shared or name, []))
+            symbols[place].spans.append(Span(key, name, "mw", place, *ends))
         reactive = zip(s.keys, s.source_name, s.source_q_min_mvar, s.source_q_max_mvar, strict=True)
-        return [Symbol(f"P{k}", name, "mw", low, high) for k, name, low, high in real] + [
-            Symbol(f"Q{k}", name, "mvar", low, high)
-            for k, name, low, high in reactive
-            if low < high
-        ]
+        for key, name, low, high in reactive:
+            if low < high:
+                span = Span(key, name, "mvar", len(symbols), low, (low + high) / 2, high)
+                symbols.append(Symbol(f"Q{key}", name, [span]))
+        return symbols
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        """Each source's real power in turn, then the reactive powers that have a range."""
+        row_of = {key: row for row, key in enumerate(self.sources.keys)}
+        spans = (span for symbol in self.symbols for span in symbol.spans)
+        return sorted(spans, key=lambda span: (span.unit == "mvar", row_of[span.source]))
+
+    def at_outcome(self, values_mw: Sequence[float]) -> "Study":
+        """The study with each source certain to take its value, in the order of `sources`."""
+        rows = zip(values_mw, self.sources.source_curtailable, strict=True)
+        values = [max(value, 0.0) if curtailable else value for value, curtailable in rows]
+        sources = replace(
+            self.sources, source_p_min_mw=values, source_p_max_mw=values, source_forecast_mw=()
+        )
+        count = len(self.groups)
+        groups = replace(self.groups, group_min_mw=[-inf] * count, group_max_mw=[inf] * count)
+        return replace(self, sources=sources, groups=groups)
+
+    def noise_at(self, values_mw: Sequence[float]) -> Floats:
+        """The noise of an outcome. It is infinite for a symbol that cannot give its values."""
+        value_of = dict(zip(self.sources.keys, values_mw, strict=True))
+        noise = np.zeros(len(self.symbols))
+        for place, symbol in enumerate(self.symbols):
+            if spans := [span for span in symbol.spans if span.unit == "mw"]:
+                widest = max(spans, key=lambda span: span.half_width)
+                position = widest.noise_of(value_of[widest.source])
+                off = max(abs(span.at(position) - value_of[span.source]) for span in spans)
+                noise[place] = position if off <= _SAME_MW else inf
+        return noise
 
     def blocks(self) -> list[Block]:
         """The data of models/case.py."""

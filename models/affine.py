@@ -7,12 +7,13 @@ own sums and scalar multiples are the affine operations (6)-(8); `product` is (1
 Stating network.py over these forms gives (30)-(48) and (65)-(66).
 """
 
+from math import comb
 from pathlib import Path
 from runpy import run_path
 from typing import Any
 
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
-from pyomo.environ import Param, PositiveReals, Set, Var
+from pyomo.environ import Param, PositiveReals, Set, Var, value
 from pyomo.repn import generate_standard_repn
 
 Model = Any
@@ -37,6 +38,12 @@ model.pg_slope = Param(model.GENERATORS, model.SYMBOLS, default=0, doc="(43) Slo
 model.qg_slope = Param(model.GENERATORS, model.SYMBOLS, default=0, doc="(44) Slope of qg [p.u.]")
 model.cost_slope = Param(model.SYMBOLS, doc="(64) Slope of the cost [$/h]")
 
+# Any other variable of the network equations, such as dc_flow[1] or one that you add, stands for
+# the form that its name has here. One that is not named keeps its initial value.
+model.STATES = Set(dimen=1, initialize=(), doc="(28)-(29) The other variables, by name")
+model.state_centre = Param(model.STATES, doc="(28)-(29) Value at the centre [its own unit]")
+model.state_slope = Param(model.STATES, model.SYMBOLS, default=0, doc="(24)-(27) Slope [its own]")
+
 model.noise = Var(model.SYMBOLS, bounds=(-1, 1), initialize=0, doc="(1) Noise symbol [-]")
 model.error = Var(bounds=(1, 1), initialize=1, doc="(12)-(13) Error symbol, held at +1 [-]")
 
@@ -47,12 +54,27 @@ def measure(m: Model, form: Term) -> tuple[float, float, float]:
     """(2) The centre value of an affine form, its total deviation, and its truncation error."""
     terms = generate_standard_repn(form, quadratic=False)
     pairs = list(zip(terms.linear_vars, terms.linear_coefs, strict=True))
+    if not all(is_symbol(m, variable) for variable, _ in pairs):
+        return measure(m, terms.constant + sum(size * form_of(m, x) for x, size in pairs))
     truncation = sum(size for symbol, size in pairs if symbol is m.error)
     return terms.constant, sum(abs(size) for _, size in pairs), truncation
 
 
+def is_symbol(m: Model, variable: Term) -> bool:
+    return variable is m.error or variable.parent_component() is m.noise
+
+
+def form_of(m: Model, variable: Term) -> Term:
+    """(28)-(29) The affine form that a variable stands for."""
+    if is_symbol(m, variable):
+        return variable
+    if variable.name not in m.STATES:
+        return value(variable)
+    return m.state_centre[variable.name] + deviation(m, m.state_slope, variable.name)
+
+
 # A study puts an equivalent here that remembers the terms which the network's forms share.
-model.measure = measure
+model.measure, model.form_of = measure, form_of
 
 
 def product(m: Model, x: Term, y: Term) -> Term:
@@ -62,7 +84,7 @@ def product(m: Model, x: Term, y: Term) -> Term:
     return y_centre * x + x_centre * y - x_centre * y_centre + x_total * y_total * m.error
 
 
-def deviation(m: Model, slope: Param, index: int) -> Term:
+def deviation(m: Model, slope: Param, index: int | str) -> Term:
     """(1) The sum over the symbols of noise magnitude times noise."""
     terms = [MonomialTermExpression((slope[index, j], noise)) for j, noise in m.noise.items()]
     return m.magnification * LinearExpression(terms)
@@ -116,18 +138,41 @@ def q_output(m: Model, gen: int) -> Term:
     return m.qg[gen] + share_of_truncation(m, gen, m.qg, m.q_injection)
 
 
+def from_case_costs(m: Model, gen: int, axis: str, order: int) -> float:
+    """A coefficient of the Taylor series of the case's polynomial cost about the centre."""
+    centre = m.pg_centre[gen] if axis == "P" else m.qg_centre[gen]
+    return sum(
+        comb(power, order) * m.cost_coefficient[gen, axis, power] * centre ** (power - order)
+        for power in range(order, m.cost_degree + 1)
+        if (gen, axis, power) in m.COST_TERMS
+    )
+
+
+# The objective of opf.py about the centre, whatever its form. A study gives all of these.
+model.cost_degree = Param(
+    initialize=lambda m: max((power for *_, power in m.COST_TERMS), default=0),
+    doc="(14) Highest power in the case's costs [-]",
+)
+model.cost_taylor = Param(
+    model.GENERATORS,
+    ["P", "Q"],
+    [1, 2],
+    default=from_case_costs,
+    doc="(64) Coefficient of an output's deviation, and of its square [$/h per p.u.^order]",
+)
+model.cost_remainder = Param(default=0, doc="(64) Most that its other curvature adds [$/h]")
+
+
 @model.Expression(doc="(64) Cost of generation [$/h]")
 def cost(m: Model) -> Term:
-    # The centre and slopes are those of the OPF's own objective, whatever its form.
     slopes = m.magnification * sum(m.cost_slope[j] * m.noise[j] for j in m.SYMBOLS)
-    truncation = 0.0
-    for gen, axis, power in m.COST_TERMS:
-        if gen in m.GENERATORS and power > 0:
-            term = output = m.p_output[gen] if axis == "P" else m.q_output[gen]
-            for _ in range(power - 1):
-                term = product(m, term, output)
-            truncation += m.cost_coefficient[gen, axis, power] * m.measure(m, term)[2]
-    return m.cost_centre + slopes + truncation * m.error
+    truncation = m.magnification**2 * m.cost_remainder
+    for axis, outputs in (("P", m.p_output), ("Q", m.q_output)):
+        for gen, output in outputs.items():
+            _, total, error = m.measure(m, output)
+            truncation += m.cost_taylor[gen, axis, 1] * error
+            truncation += m.cost_taylor[gen, axis, 2] * total**2
+    return m.cost_centre + slopes + value(truncation) * m.error
 
 
 # Intervals, to be evaluated at the noise that contraction.py finds
@@ -145,7 +190,7 @@ model.RESULTS = Set(initialize=reported, dimen=2, doc="The results: quantity and
 @model.Expression(model.RESULTS, doc="(1) The result's affine form; vm is squared [p.u., $/h]")
 def form(m: Model, quantity: str, element: int | str) -> Term:
     if quantity == "total_pg":
-        return sum(m.p_output.values())
+        return sum(m.p_output[gen] for gen in m.GENERATORS if m.dispatchable[gen])
     if quantity == "cost":
         return m.cost
     if quantity == "flow":

@@ -2,15 +2,25 @@
 
 opf.py and affine.py each start from this model, so a Param added here reaches both. Values are
 per unit on base_mva unless the name ends in a unit. A limit left out of the .dat file is no limit.
+What changes from one period of a day to the next is mutable.
 """
 
 from math import inf
 from typing import Any
 
-from pyomo.environ import AbstractModel, BuildCheck, NonNegativeReals, Param, PositiveReals, Set
+from pyomo.environ import (
+    AbstractModel,
+    BuildCheck,
+    NonNegativeReals,
+    Param,
+    PositiveReals,
+    Set,
+    value,
+)
 from pyomo.environ import Any as Text
 
 Model = Any
+Term = Any
 
 model = AbstractModel(name="case")
 
@@ -105,7 +115,7 @@ model.COST_SEGMENTS = Set(dimen=3, initialize=(), doc="Linear pieces: generator,
 model.segment_slope = Param(model.COST_SEGMENTS, doc="Slope of the piece [$/h per p.u.]")
 model.segment_intercept = Param(model.COST_SEGMENTS, doc="Its value at zero output [$/h]")
 
-# Uncertain sources: wind and solar inject at their bus; loads replace its demand
+# Uncertain sources: wind, solar and hydro inject at their bus; loads replace its demand
 
 model.SOURCES = Set(dimen=1, initialize=(), doc="Uncertain sources by number, the paper's ND")
 model.source_name = Param(model.SOURCES, within=Text, default="", doc="Name of the source")
@@ -114,14 +124,17 @@ model.source_area = Param(model.SOURCES, within=Text, default=None, doc="Or the 
 model.source_kind = Param(
     model.SOURCES, within=["wind", "solar", "hydro", "load"], doc="Kind of source"
 )
-model.source_p_min_mw = Param(model.SOURCES, doc="(22) Lowest real power [MW]")
-model.source_p_max_mw = Param(model.SOURCES, doc="(22) Highest real power [MW]")
+model.source_p_min_mw = Param(model.SOURCES, mutable=True, doc="(22) Lowest real power [MW]")
+model.source_p_max_mw = Param(model.SOURCES, mutable=True, doc="(22) Highest real power [MW]")
 model.source_q_min_mvar = Param(model.SOURCES, doc="(23) Lowest Q that does not follow P [MVAr]")
 model.source_q_max_mvar = Param(model.SOURCES, doc="(23) Highest such Q [MVAr]")
 model.source_q_per_p = Param(model.SOURCES, doc="(23) Q that follows P [MVAr per MW]")
 model.source_generator = Param(model.SOURCES, doc="Generator that the source replaces, or 0")
 model.source_forecast_mw = Param(
-    model.SOURCES, within=Text, default=None, doc="Real power at the centre, if not the middle [MW]"
+    model.SOURCES,
+    mutable=True,
+    default=lambda m, source: value(m.source_p_min_mw[source] + m.source_p_max_mw[source]) / 2,
+    doc="(22) Real power at the centre [MW]",
 )
 model.source_symbol = Param(model.SOURCES, within=Text, default="", doc="(1) Symbol that it shares")
 model.source_curtailable = Param(model.SOURCES, default=0, doc="1 if it may be curtailed [-]")
@@ -153,33 +166,51 @@ model.GENERATORS = Set(
 )
 
 
-def noise_symbols(m: Model) -> list[str]:
+def spans(m: Model) -> list[str]:
     with_q = [s for s in m.SOURCES if m.source_q_min_mvar[s] < m.source_q_max_mvar[s]]
     return [f"P{source}" for source in m.SOURCES] + [f"Q{source}" for source in with_q]
 
 
+model.SPANS = Set(initialize=spans, dimen=1, doc="(22)-(23) Ranges: P3 and Q3 belong to source 3")
+
+
+def own_or_shared(m: Model) -> dict[str, str]:
+    """Sources that name one symbol all take that of the first of them."""
+    symbols, first = {span: span for span in m.SPANS}, dict[str, str]()
+    for source in m.SOURCES:
+        if m.source_symbol[source] != "":
+            symbols[f"P{source}"] = first.setdefault(m.source_symbol[source], f"P{source}")
+    return symbols
+
+
+model.symbol_of = Param(
+    model.SPANS, within=Text, initialize=own_or_shared, doc="(1) Symbol that moves the span"
+)
 model.SYMBOLS = Set(
-    initialize=noise_symbols, dimen=1, doc="(1) Noise symbols: P3 and Q3 belong to source 3"
+    initialize=lambda m: [span for span in m.SPANS if m.symbol_of[span] == span],
+    dimen=1,
+    doc="(1) Noise symbols",
 )
 
 
-def source_range(m: Model, symbol: str) -> tuple[float, float]:
-    source = int(symbol[1:])
-    if symbol.startswith("P"):
-        return m.source_p_min_mw[source], m.source_p_max_mw[source]
-    return m.source_q_min_mvar[source], m.source_q_max_mvar[source]
+def span_of(m: Model, span: str) -> tuple[Term, Term, Term]:
+    """The lowest value, the forecast and the highest [MW or MVAr]."""
+    source = int(span[1:])
+    if span.startswith("P"):
+        return m.source_p_min_mw[source], m.source_forecast_mw[source], m.source_p_max_mw[source]
+    low, high = m.source_q_min_mvar[source], m.source_q_max_mvar[source]
+    return low, (low + high) / 2, high
 
 
-@model.Param(model.SYMBOLS, doc="(22)-(23) Middle of the symbol's range [p.u.]")
-def forecast(m: Model, symbol: str) -> float:
-    low, high = source_range(m, symbol)
-    return float((high + low) / 2 / m.base_mva)
+@model.Expression(model.SPANS, doc="(22)-(23) Value at the centre, where noise is zero [p.u.]")
+def forecast(m: Model, span: str) -> Term:
+    return span_of(m, span)[1] / m.base_mva
 
 
-@model.Param(model.SYMBOLS, within=NonNegativeReals, doc="(2) Half of the symbol's range [p.u.]")
-def half_width(m: Model, symbol: str) -> float:
-    low, high = source_range(m, symbol)
-    return float((high - low) / 2 / m.base_mva)
+@model.Expression(model.SPANS, doc="(2) A unit of noise: the longer side of the range [p.u.]")
+def half_width(m: Model, span: str) -> Term:
+    low, centre, high = span_of(m, span)
+    return ((high - low) / 2 + abs(centre - (high + low) / 2)) / m.base_mva
 
 
 model.has_impedance = BuildCheck(

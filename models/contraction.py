@@ -1,5 +1,7 @@
 """Stage 4: the contraction LP (55)-(64), which finds the noise that sets the paper's intervals.
 
+The noise and its bounds (62)-(63) are those of range.py.
+
 Its data is the affine forms of affine.py, each named for its expression there: p_mismatch_7 is
 p_mismatch[7]. A large study leaves out the forms that cannot reach a limit at any noise.
 
@@ -8,17 +10,19 @@ Here that error is a band about the limit, which `tolerance` widens to cover rou
 """
 
 from math import inf, sqrt
+from pathlib import Path
+from runpy import run_path
 from typing import Any
 
-from pyomo.environ import AbstractModel, Constraint, NonNegativeReals, Param, Set, Var
+from pyomo.environ import Constraint, NonNegativeReals, Param, Set
 
 Model = Any
 Term = Any
 Relation = Any
 
-model = AbstractModel(name="contraction")
+model = run_path(str(Path(__file__).with_name("range.py")))["model"]
+model.name = "contraction"
 
-model.SYMBOLS = Set(dimen=1, doc="(1) Noise symbols")
 model.FORMS = Set(dimen=1, initialize=(), doc="(1) Affine forms that have limits")
 model.P_MISMATCHES = Set(within=model.FORMS, initialize=(), doc="(37) Real power mismatches")
 model.Q_MISMATCHES = Set(within=model.FORMS, initialize=(), doc="(38) Reactive power mismatches")
@@ -37,8 +41,6 @@ model.tolerance = Param(within=NonNegativeReals, default=1e-4, doc="(56)-(61) Ex
 model.cost_centre = Param(doc="(64) Cost at the centre [$/h]")
 model.cost_slope = Param(model.SYMBOLS, doc="(64) Partial deviation of the cost [$/h]")
 model.cost_truncation = Param(doc="(64) Truncation error of the cost [$/h]")
-
-model.noise = Var(model.SYMBOLS, bounds=(-1, 1), initialize=0, doc="(62)-(63) Noise symbol [-]")
 
 
 @model.Objective(doc="(55), (64) Affine cost of generation [$/h]")

@@ -9,7 +9,7 @@ from pathlib import Path
 from runpy import run_path
 from typing import Any
 
-from pyomo.environ import Constraint, Param, Set, Var
+from pyomo.environ import Constraint, Expr_if, Param, Set, Var
 
 Model = Any
 Term = Any
@@ -22,10 +22,21 @@ model.noise = Param(
     model.SYMBOLS,
     default=0.0,
     mutable=True,
-    doc="(62)-(63) Where each source stands in its range: -1 lowest, 0 forecast, 1 highest [-]",
+    doc="(62)-(63) Where each symbol stands in the range of range.py; 0 is the forecast [-]",
+)
+model.responding = Param(default=0, mutable=True, doc="1 away from the centre, and 0 at it [-]")
+model.p_scheduled = Param(
+    model.GENERATORS, default=0.0, mutable=True, doc="Real output at the centre [p.u.]"
 )
 
 # Variables
+
+
+def when_on(m: Model, gen: int, *limits: float) -> tuple[Term, ...]:
+    """A unit's limits, which are zero while it is off."""
+    on = m.committed[gen]
+    return tuple(on * limit if isfinite(limit) else Expr_if(on <= 0, 0, limit) for limit in limits)
+
 
 model.e = Var(
     model.BUSES,
@@ -39,13 +50,13 @@ model.f = Var(
 )
 model.pg = Var(
     model.GENERATORS,
-    bounds=lambda m, gen: (m.p_min[gen], m.p_max[gen]),
+    bounds=lambda m, gen: when_on(m, gen, m.p_min[gen], m.p_max[gen]),
     initialize=lambda m, gen: min(max(m.p_start[gen], m.p_min[gen]), m.p_max[gen]),
     doc="(18) Real output, within its limits [p.u.]",
 )
 model.qg = Var(
     model.GENERATORS,
-    bounds=lambda m, gen: (m.q_min[gen], m.q_max[gen]),
+    bounds=lambda m, gen: when_on(m, gen, m.q_min[gen], m.q_max[gen]),
     initialize=lambda m, gen: min(max(m.q_start[gen], m.q_min[gen]), m.q_max[gen]),
     doc="(19) Reactive output, within its limits [p.u.]",
 )
@@ -56,12 +67,26 @@ add_network(model, product=lambda m, x, y: x * y, position=lambda m, symbol: m.n
 # Cost
 
 
+def takes_part(m: Model, gen: int, axis: str) -> bool:
+    return axis == "DC" or gen in m.GENERATORS or gen in m.SOURCE_UNITS
+
+
 def output(m: Model, gen: int, axis: str) -> Term:
-    return m.pg[gen] if axis == "P" else m.qg[gen]
+    """What a cost is a function of. On the axis DC, `gen` is a DC line."""
+    if axis == "DC":
+        return m.dc_flow[gen]
+    if gen in m.GENERATORS:
+        return m.pg[gen] if axis == "P" else m.qg[gen]
+    return sum(m.p_source[s] for s in m.SOURCES_OF[gen]) if axis == "P" else m.source_unit_qg[gen]
+
+
+def running(m: Model, gen: int, axis: str) -> Term:
+    """The factor on the constant part of a cost."""
+    return m.committed[gen] if axis != "DC" and gen in m.GENERATORS else 1
 
 
 def priced_in_pieces(m: Model) -> list[tuple[int, str]]:
-    pieces = ((gen, axis) for gen, axis, _ in m.COST_SEGMENTS if gen in m.GENERATORS)
+    pieces = ((gen, axis) for gen, axis, _ in m.COST_SEGMENTS if takes_part(m, gen, axis))
     return list(dict.fromkeys(pieces))
 
 
@@ -80,20 +105,23 @@ model.piecewise_cost = Var(
 
 @model.Constraint(model.COST_SEGMENTS, doc="(14) The cost lies on or above each piece [$/h/MVA]")
 def cost_pieces(m: Model, gen: int, axis: str, number: int) -> Relation:
-    if gen not in m.GENERATORS:
+    if not takes_part(m, gen, axis):
         return Constraint.Skip
     slope, intercept = m.segment_slope[gen, axis, number], m.segment_intercept[gen, axis, number]
-    return m.piecewise_cost[gen, axis] >= (slope * output(m, gen, axis) + intercept) / m.base_mva
+    piece = slope * output(m, gen, axis) + intercept * running(m, gen, axis)
+    return m.piecewise_cost[gen, axis] >= piece / m.base_mva
 
 
-@model.Objective(doc="(14) Cost of generation [$/h]")
+@model.Objective(doc="(14) Cost of generation and of shed load [$/h]")
 def cost(m: Model) -> Term:
     polynomial = sum(
-        m.cost_coefficient[gen, axis, power] * output(m, gen, axis) ** power
+        m.cost_coefficient[gen, axis, power]
+        * (output(m, gen, axis) ** power if power else running(m, gen, axis))
         for gen, axis, power in m.COST_TERMS
-        if gen in m.GENERATORS
+        if takes_part(m, gen, axis)
     )
-    return polynomial + m.base_mva * sum(m.piecewise_cost.values())
+    shedding = sum(m.shedding_price * shed for shed in m.p_shed.values())
+    return polynomial + m.base_mva * (sum(m.piecewise_cost.values()) + shedding)
 
 
 # Balances and limits
@@ -155,7 +183,32 @@ def angle_limits(m: Model, branch: int, side: str) -> Relation:
 
 @model.Constraint(model.GENERATORS, doc="A dispatchable load keeps its power factor [p.u.]")
 def load_power_factor(m: Model, gen: int) -> Relation:
-    q_limit = m.q_min[gen] or m.q_max[gen]
-    if not (m.p_min[gen] < 0 == m.p_max[gen] and q_limit):
+    if not m.p_min[gen] < 0 == m.p_max[gen] or (m.q_min[gen] == 0) == (m.q_max[gen] == 0):
         return Constraint.Skip
-    return m.qg[gen] == q_limit / m.p_min[gen] * m.pg[gen]
+    return m.qg[gen] == (m.q_min[gen] or m.q_max[gen]) / m.p_min[gen] * m.pg[gen]
+
+
+# Recourse
+
+ROOM = 1e-5  # keeps two limits apart, as an interior-point method needs [p.u.]
+
+
+@model.Constraint(model.CURTAILABLE, doc="A source gives no less than zero [p.u.]")
+def curtailment_limits(m: Model, source: int) -> Relation:
+    return m.p_source[source] >= -ROOM
+
+
+@model.Constraint(model.GENERATORS, doc="A unit stays within its ramp of its centre output [p.u.]")
+def response_limits(m: Model, gen: int) -> Relation:
+    if inf in (m.response_minutes.value, m.ramp_mw_per_min[gen]):
+        return Constraint.Skip
+    reach = max(m.response_minutes * m.ramp_mw_per_min[gen] / m.base_mva, ROOM)
+    return -reach, m.responding * (m.pg[gen] - m.p_scheduled[gen]), reach
+
+
+model.tie_break_price = Param(default=0.05, doc="Price of curtailable output in tie_break [$/MWh]")
+
+
+@model.Expression(doc="Added to the cost in a solve: of equal optima, the one of least loss [$/h]")
+def tie_break(m: Model) -> Term:
+    return m.tie_break_price * m.base_mva * sum(m.p_source[source] for source in m.CURTAILABLE)

@@ -9,7 +9,7 @@ from pathlib import Path
 from runpy import run_path
 from typing import Any
 
-from pyomo.environ import BuildAction, Param, PositiveReals
+from pyomo.environ import BuildAction, Param, PositiveReals, value
 
 Model = Any
 Term = Any
@@ -27,13 +27,13 @@ model.qg_centre = Param(model.GENERATORS, doc="(42) Reactive output at the centr
 model.cost_centre = Param(doc="(14) Cost at the centre [$/h]")
 
 
-@model.Param(model.SYMBOLS, doc="(24)-(27) The step in units of noise, inside the range [-]")
+@model.Param(model.SYMBOLS, doc="(24)-(27) The step in units of noise, at most one [-]")
 def step(m: Model, symbol: str) -> float:
-    if m.half_width[symbol] == 0:
+    forecast, half_width = value(m.forecast[symbol]), value(m.half_width[symbol])
+    if half_width == 0:
         return 1.0
     # A source centred on zero steps by a share of its half-width.
-    size = max(abs(m.forecast[symbol]), m.half_width[symbol])
-    return float(min(m.perturbation * size / m.half_width[symbol], 1.0))
+    return float(min(m.perturbation * max(abs(forecast), half_width) / half_width, 1.0))
 
 
 model.shift = Param(mutable=True, default=1.0, doc="(24)-(27) The step taken in this solve [-]")

@@ -54,8 +54,9 @@ def test_stored_stage_files_solve():
 
 def test_a_rerun_knows_stored_results_for_its_own():
     shutil.copytree(STORED, "out")
-    aaopf.opf(STUDY, out="out")
-    assert not Path("out/intervals.csv").exists() and not list(Path("out").rglob("*.kept"))
+    aaopf.run(STUDY, out="out", method="paper", workers=1)
+    assert json.loads(Path("out/summary.json").read_text())["method"] == "paper"
+    assert not list(Path("out").rglob("*.kept"))
 
 
 def test_the_wheel_runs_a_bundled_study_in_any_folder():

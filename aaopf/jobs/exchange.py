@@ -13,7 +13,7 @@ from aaopf.modeldata import Floats
 from aaopf.options import CaseInput, Place
 from aaopf.outputs.export import FORMATS, export_files, maximises
 from aaopf.outputs.result import Result
-from aaopf.outputs.tables import UNITS, to_user_units
+from aaopf.outputs.tables import to_user_units
 from aaopf.powerflow.workshop import Workshop
 from aaopf.solvers import catalogue
 from aaopf.solvers.external import EXTRAS
@@ -42,16 +42,16 @@ def export(
     if format not in FORMATS:
         raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {format!r}")
     job = Job("export", case, out, options)
-    study, warnings = job.study, list(job.study.warnings)
+    study = job.study
     needs_lp = "opf" not in FORMATS[format][1]
     if needs_lp:
         job.require_uncertainty()
     job.require_room_for_slopes()
     found: dict[str, Any] = {}
     with job.solving("nlp", "lp"):
-        workshop = Workshop(study, job.formulations, job.options.nlp)
+        workshop = Workshop(study, job.formulations, job.options)
         opf, centre = workshop.opf, None
-        instances = {"opf": opf.instance}
+        instances, warnings = {"opf": opf.instance}, list(workshop.study.warnings)
         try:
             centre = find_centre(workshop, job.clock)
         except NoSolutionError as error:
@@ -110,7 +110,8 @@ def compare_solvers(
     job.require_room_for_slopes()
     rows = []
     with job.solving("nlp", "lp"):
-        baseline = run_study(job.study, job.formulations, job.options, None, job.clock)
+        workshop = Workshop(job.study, job.formulations, job.options)
+        baseline = run_study(workshop, job.options, None, job.clock)
         for kind, compare in (("nlp", _with_nlp), ("lp", _with_lp)):
             chosen = getattr(job.options, kind).name
             for name in dict.fromkeys([chosen, *versions[kind]]):
@@ -130,7 +131,7 @@ def _with_nlp(job: Job, name: str, baseline: Findings) -> dict[str, Any]:
     findings, clock = baseline, job.clock
     if name != job.options.nlp_solver:
         options, clock = replace(job.options, nlp_solver=name, nlp_options={}), Clock()
-        findings = run_study(job.study, job.formulations, options, None, clock)
+        findings = run_study(Workshop(job.study, job.formulations, options), options, None, clock)
     unsolved = [each.status for each in findings.scenarios if each.status != "optimal"]
     return {
         "status": str(findings.centre.solution.status),
@@ -162,11 +163,15 @@ def _with_lp(job: Job, name: str, baseline: Findings) -> dict[str, Any]:
 
 
 def _largest_difference(baseline: Findings, first: Floats, second: Floats) -> dict[str, Any]:
-    """The end that differs most in per unit. The cost has no such scale, and is left out."""
+    """The end that differs most in per unit. Cost and prices have no such scale, and are left out."""
     gaps = abs(first - second).max(axis=0)
-    gaps[baseline.layout["cost"]] = 0
+    gaps[baseline.layout["cost"]] = gaps[baseline.layout["price"]] = 0
     place = int(np.argmax(gaps))
     quantity, element = baseline.layout.keys[place]
     size = to_user_units(baseline, gaps).item(place)
     where = f"{quantity} {element}" if size else None
-    return {"largest_difference": size, "unit": UNITS[quantity], "where": where}
+    return {
+        "largest_difference": size,
+        "unit": baseline.layout.quantities[quantity].unit,
+        "where": where,
+    }

@@ -18,8 +18,8 @@ from aaopf.outputs.folder import text_writer
 from aaopf.outputs.operating_point import operating_tables
 from aaopf.outputs.report.page import report_lines
 from aaopf.outputs.result import Result, stage_files
-from aaopf.outputs.summary import describe_findings
-from aaopf.powerflow.opf import opf_blocks
+from aaopf.outputs.summary import describe_findings, describe_point
+from aaopf.powerflow.instances import opf_blocks
 from aaopf.powerflow.workshop import Workshop
 from aaopf.stages.centre import replay
 from aaopf.stages.pipeline import Sampling, find_centre, run_monte_carlo, run_study
@@ -52,7 +52,7 @@ def run(
     job.require_room_for_slopes()
     sampling, checkpoint = _sampling(job, compare, seed) if compare else (None, None)
     with job.solving("nlp", "lp"):
-        findings = run_study(job.study, job.formulations, job.options, sampling, job.clock)
+        findings = run_study(_workshop(job), job.options, sampling, job.clock)
     assert findings.paper
     summary = job.summary(describe_findings(findings))
     found = {
@@ -95,11 +95,15 @@ def montecarlo(
     job.require_uncertainty()
     sampling, checkpoint = _sampling(job, samples, seed)
     with job.solving("nlp"):
-        findings = run_monte_carlo(job.study, job.formulations, job.options, sampling, job.clock)
+        findings = run_monte_carlo(_workshop(job), job.options, sampling, job.clock)
     found = {"intervals": tables.intervals(findings), "scenarios": tables.scenarios(findings)}
     result = job.finish(job.summary(describe_findings(findings)), found, {})
     checkpoint.discard()
     return result
+
+
+def _workshop(job: Job) -> Workshop:
+    return Workshop(job.study, job.formulations, job.options)
 
 
 def _sampling(job: Job, samples: int, seed: int) -> tuple[Sampling, Checkpoint]:
@@ -141,26 +145,25 @@ def opf(
         raise InputError("a replay needs both --scenario NUMBER and --scenarios FILE")
     job = Job("opf", case, out, options)
     study, noise = job.study, None
-    data = opf_blocks(study, job.formulations)
     if scenario is not None and scenarios is not None:
         given = scenarios.scenarios if isinstance(scenarios, Result) else scenarios
         job.inputs["scenarios"] = given = checked("scenarios", given, values.table)
         scenario = checked("scenario", scenario, values.whole)
         noise = read_scenario(given if values.is_frame(given) else Path(given), scenario, study)
-        data.append(Table([symbol.key for symbol in study.symbols], {"noise": noise.tolist()}))
     with job.solving("nlp"):
-        workshop = Workshop(study, job.formulations, job.options.nlp)
+        workshop = _workshop(job)
         point = find_centre(workshop, job.clock)
         if noise is not None:
+            workshop = workshop.responding_to(point)
             point = replay(workshop, point, noise, f"scenario {scenario}")
         found = operating_tables(workshop.opf, point)
-    layout = workshop.opf.layout
+    data = opf_blocks(workshop.study, job.formulations)
+    if noise is not None:
+        data.append(Table([symbol.key for symbol in study.symbols], {"noise": noise.tolist()}))
     summary = {
-        "cost": point.values[layout["cost"]].item(),
-        "total_pg_mw": point.values[layout["total_pg"]].item() * study.base_mva,
+        **describe_point(workshop.opf, point, scenario or 0),
         "loss_mw": sum(found["branches"]["loss_mw"]),
         "scenario": scenario,
         "opf_solves": 1 if noise is None else 2,
-        "iterations": point.solution.iterations,
     }
     return job.finish(job.summary(summary), found, stage_files(study.name, {"opf": data}))

@@ -1,4 +1,7 @@
-"""The tables of one solved OPF: buses, generators and branches."""
+"""The tables of one solved OPF: buses, generators, branches, and whatever else the study has."""
+
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from pyomo.environ import value
@@ -7,30 +10,43 @@ from aaopf.modeldata import Floats
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.tables import rounded
 from aaopf.powerflow.opf import Opf, Point
-from aaopf.solvers import kkt
 
 
 def operating_tables(opf: Opf, point: Point) -> dict[str, Columns]:
+    _ = opf.instance
     opf.program.load(point.solution.z)
-    return {
+    tables = {
         "buses": _buses(opf, point),
         "generators": _generators(opf, point),
         "branches": _branches(opf),
     }
+    if opf.study.dc_lines:
+        tables["dc_lines"] = _dc_lines(opf)
+    if "curtailed" in opf.layout:
+        tables["curtailment"] = _curtailment(opf)
+    if tracked := _tracked(opf, point):
+        tables["tracked"] = tracked
+    return tables
+
+
+def _names(names: Iterable[str]) -> list[str | None]:
+    return [name or None for name in names]
+
+
+def _powers(opf: Opf, expressions: Iterable[Any]) -> list[float]:
+    return rounded([value(each) * opf.study.base_mva for each in expressions]).tolist()
 
 
 def _buses(opf: Opf, point: Point) -> Columns:
-    solution, buses, base = point.solution, opf.study.buses, opf.study.base_mva
-    multipliers = solution.row_multipliers
-    if multipliers is None:
-        multipliers = kkt.with_estimated_multipliers(opf.program, solution).row_multipliers
-    assert multipliers is not None
+    solution, buses = point.solution, opf.study.buses
 
     def prices(balance: str) -> list[float]:
-        rows = opf.rows(balance)
-        found = [multipliers[rows[bus]] if bus in rows else np.nan for bus in buses.keys]
-        return np.round(-opf.program.sense * np.array(found) / base + 0.0, 6).tolist()
+        return (np.round(opf.prices(solution, balance), 6) + 0.0).tolist()
 
+    shed = {}
+    if "shed" in opf.layout:
+        amounts = opf.instance.p_shed
+        shed["shed_mw"] = _powers(opf, (amounts[b] if b in amounts else 0 for b in buses.keys))  # noqa: SIM401
     voltages = solution.z[opf.columns("e")] + 1j * solution.z[opf.columns("f")]
     return {
         "bus": buses.keys,
@@ -40,11 +56,14 @@ def _buses(opf: Opf, point: Point) -> Columns:
         "price_per_mvarh": prices("q_balance"),
         "v_min_pu": buses.v_min,
         "v_max_pu": buses.v_max,
+        **shed,
+        "name": _names(buses.bus_name),
     }
 
 
 def _generators(opf: Opf, point: Point) -> Columns:
-    layout, m, base = opf.layout, opf.instance, opf.study.base_mva
+    layout, base, running = opf.layout, opf.study.base_mva, set(opf.layout.elements["pg"])
+    units = opf.study.generators.where(gen in running for gen in opf.study.generators.keys)
     pg, qg = layout["pg"], layout["qg"]
     columns = {
         "pg_mw": point.values[pg],
@@ -55,9 +74,10 @@ def _generators(opf: Opf, point: Point) -> Columns:
         "q_max_mvar": layout.limits[1, qg],
     }
     return {
-        "generator": list(m.GENERATORS),
-        "bus": [m.gen_bus[gen] for gen in m.GENERATORS],
+        "generator": units.keys,
+        "bus": units.gen_bus,
         **{name: rounded(column * base).tolist() for name, column in columns.items()},
+        "name": _names(units.gen_name),
     }
 
 
@@ -85,4 +105,46 @@ def _branches(opf: Opf) -> Columns:
         "from_bus": branches.from_bus,
         "to_bus": branches.to_bus,
         **{name: rounded(column).tolist() for name, column in columns.items()},
+        "name": _names(branches.branch_name),
     }
+
+
+def _dc_lines(opf: Opf) -> Columns:
+    lines, m = opf.study.dc_lines, opf.instance
+    losses = (m.dc_loss_fixed[k] + m.dc_loss_share[k] * m.dc_flow[k] for k in lines.keys)
+    return {
+        "dc_line": lines.keys,
+        "from_bus": lines.dc_from_bus,
+        "to_bus": lines.dc_to_bus,
+        "p_from_mw": _powers(opf, m.dc_flow.values()),
+        "loss_mw": _powers(opf, losses),
+        "q_into_from_bus_mvar": _powers(opf, (m.dc_reactive[k, "from"] for k in lines.keys)),
+        "q_into_to_bus_mvar": _powers(opf, (m.dc_reactive[k, "to"] for k in lines.keys)),
+        "name": _names(lines.dc_name),
+    }
+
+
+def _curtailment(opf: Opf) -> Columns:
+    sources, m = opf.study.sources.where(opf.study.sources.source_curtailable), opf.instance
+    units = (m.source_unit_qg[gen] if gen else 0 for gen in sources.source_generator)
+    return {
+        "source": sources.source_name,
+        "bus": sources.source_bus,
+        "used_mw": _powers(opf, (m.p_source[source] for source in sources.keys)),
+        "curtailed_mw": _powers(opf, m.curtailment.values()),
+        "q_mvar": _powers(
+            opf, (m.q_source[s] + q for s, q in zip(sources.keys, units, strict=True))
+        ),
+    }
+
+
+def _tracked(opf: Opf, point: Point) -> Columns:
+    quantities, values = opf.layout.quantities, rounded(point.values).tolist()
+    rows = [
+        (name, element, quantities[name].unit, number)
+        for (name, element), number in zip(opf.layout.keys, values, strict=True)
+        if quantities[name].tracked
+    ]
+    return dict(
+        zip(("quantity", "element", "unit", "value"), zip(*rows, strict=True), strict=False)
+    )

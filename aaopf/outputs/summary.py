@@ -2,26 +2,31 @@
 
 import platform
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import asdict
 from importlib.metadata import version
 from math import isfinite
-from pathlib import Path
 from typing import Any
 
 from aaopf.options import Options
 from aaopf.outputs.tables import to_user_units
 from aaopf.outputs.wording import MEANINGS
+from aaopf.powerflow.layout import Layout
+from aaopf.powerflow.opf import Opf, Point
+from aaopf.powerflow.relief import NOTICEABLE_MW, Relief, explain_relief
 from aaopf.solvers.status import Status
+from aaopf.stages.centre import doubts
 from aaopf.stages.pipeline import Findings
 from aaopf.study import Study
 
-FORMAT = 1
+FORMAT = 2
+_RELIEFS = {"shed": "shedding", "curtailed": "curtailment"}
+_NEARLY_ALL = 0.999  # samples can miss a small part with no solution, but it is there
 Summary = dict[str, Any]
 
 
 def describe_job(job: str, study: Study, options: Options, solvers: dict[str, Any]) -> Summary:
     """The keys that every job's summary has."""
-    chosen = {k: str(v) if isinstance(v, Path) else v for k, v in asdict(options).items()}
     return {
         "format": FORMAT,
         "job": job,
@@ -30,7 +35,7 @@ def describe_job(job: str, study: Study, options: Options, solvers: dict[str, An
         "buses": len(study.buses),
         "sources": len(study.sources),
         "warnings": list(study.warnings),
-        "options": {**chosen, "flow_limit": study.flow_limit, "workers": options.worker_count},
+        "options": {},
         "solvers": solvers,
         "versions": {
             "python": platform.python_version(),
@@ -53,6 +58,7 @@ def describe_findings(findings: Findings) -> Summary:
         "method": method,
         "meaning": MEANINGS[method],
         "cost": _number(centre[cost]),
+        "cost_unit": layout.quantities["cost"].unit,
         "cost_lower": _number(lower[cost]),
         "cost_upper": _number(upper[cost]),
         "total_pg_mw": _number(centre[total]),
@@ -64,12 +70,50 @@ def describe_findings(findings: Findings) -> Summary:
         "opf_solves": 1 + sum(part.solves for part in parts if part),
         "scenarios": {str(status): count for status, count in counts.items()},
         "no_solution": _no_solution(findings),
+        **_reliefs(layout, findings.centre, findings.reliefs),
         "montecarlo": _monte_carlo(findings),
-        "warnings": [*findings.study.warnings, *(paper.warnings if paper else ())],
+        "warnings": [*findings.study.warnings, *findings.warnings],
     }
 
 
+def describe_point(opf: Opf, point: Point, scenario: int) -> Summary:
+    """The keys of the job `opf`."""
+    layout, values = opf.layout, point.values * opf.layout.scales
+    reliefs = {
+        quantity: explain_relief(opf, point, quantity, scenario)
+        for quantity in _RELIEFS
+        if quantity in layout and values[layout[quantity]].item() > NOTICEABLE_MW
+    }
+    return {
+        "status": "sheds_load" if "shed" in reliefs else "ok",
+        "cost": values[layout["cost"]].item(),
+        "cost_unit": layout.quantities["cost"].unit,
+        "total_pg_mw": values[layout["total_pg"]].item(),
+        "iterations": point.solution.iterations,
+        **_reliefs(layout, point, reliefs),
+        "warnings": [*opf.study.warnings, *doubts(opf, point)],
+    }
+
+
+def _reliefs(layout: Layout, centre: Point, reliefs: Mapping[str, Relief]) -> Summary:
+    described: Summary = dict.fromkeys(_RELIEFS.values())
+    for quantity, relief in reliefs.items():
+        described[_RELIEFS[quantity]] = {
+            "most_mw": round(relief.total_mw, 4),
+            "forecast_mw": round((centre.values * layout.scales)[layout[quantity]].item(), 4),
+            "scenario": relief.scenario,
+            "where": [
+                {"place": place, "mw": round(mw, 4), "text": f"{mw:.4g} MW at {place}"}
+                for place, mw in relief.where.items()
+            ],
+            "causes": relief.causes,
+        }
+    return described
+
+
 def _status(findings: Findings, counts: Counter[Status]) -> str:
+    if "shed" in findings.reliefs:
+        return "sheds_load"
     if counts[Status.INFEASIBLE]:
         return "partly_infeasible"
     if counts[Status.FAILED]:
@@ -90,17 +134,24 @@ def _slopes(findings: Findings) -> str | None:
 
 
 def _no_solution(findings: Findings) -> Summary | None:
-    if findings.failing_scenario is None:
+    if not findings.causes:
         return None
     region = findings.verification and findings.verification.region
     share = region.share() if region else None
     if findings.monte_carlo:
         samples = findings.monte_carlo.samples
         share = sum(sample.status is Status.OPTIMAL for sample in samples) / len(samples)
+    causes = [
+        {
+            "scenario": cause.scenario,
+            "violations": [{**asdict(each), "text": str(each)} for each in cause.violations],
+        }
+        for cause in findings.causes
+    ]
     return {
-        "scenario": findings.failing_scenario,
-        "violations": [{**asdict(each), "text": str(each)} for each in findings.violations],
-        "solvable_share": share,
+        **causes[0],
+        "causes": causes,
+        "solvable_share": share and min(round(share, 3), _NEARLY_ALL),
         "solvable_deviation": round(region.scale, 4) if region else None,
     }
 
@@ -121,6 +172,7 @@ def _monte_carlo(findings: Findings) -> Summary | None:
     if findings.paper:
         excess = (sampled.reached - findings.intervals) * [[-1], [1]]
         allowed = 1e-4 + 1e-3 * (findings.intervals[1] - findings.intervals[0])
+        allowed[findings.layout["price"]] += 0.01 * findings.study.base_mva  # a cent a MWh
         summary["intervals_exceeded"] = int((excess > allowed).any(axis=0).sum())
     return summary
 

@@ -1,22 +1,23 @@
 """The result tables of a study, in MW, MVAr and p.u."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from aaopf.modeldata import Floats
 from aaopf.outputs.columns import Columns
+from aaopf.powerflow.layout import Layout
+from aaopf.powerflow.names import NOUNS, Names
 from aaopf.spreadsheet import SCENARIO_FIELDS, scenario_columns
 from aaopf.stages.pipeline import Findings
+from aaopf.study import Study
 
-UNITS = {"pg": "MW", "qg": "MVAr", "vm": "p.u.", "flow": "MW", "total_pg": "MW", "cost": "$/h"}
 _ZERO = 1e-5  # p.u.; a smaller centre is a solver's version of zero
 
 
 def to_user_units(findings: Findings, values: Floats) -> Floats:
-    base = findings.study.base_mva
-    scales = {name: base if unit in ("MW", "MVAr") else 1 for name, unit in UNITS.items()}
-    return rounded(values * findings.layout.spread(scales))
+    return rounded(values * findings.layout.scales)
 
 
 def rounded(values: Any) -> Floats:
@@ -38,12 +39,11 @@ def intervals(findings: Findings) -> Columns:
 
     evidence = findings.verification or (None if findings.paper else findings.monte_carlo)
     closest = evidence.closest.tolist() if evidence else [[None] * len(keys)] * 2
-    bus_of = dict(zip(study.generators.keys, study.generators.gen_bus, strict=True))
     limits = findings.layout.limits
     table = {
         "quantity": [quantity for quantity, _ in keys],
         "element": [element for _, element in keys],
-        "unit": [UNITS[quantity] for quantity, _ in keys],
+        "unit": [findings.layout.quantities[quantity].unit for quantity, _ in keys],
         "centre": to_user_units(findings, centre).tolist(),
         **pair("", findings.intervals),
         **pair("contracted_", findings.paper.intervals if findings.paper else empty),
@@ -52,14 +52,36 @@ def intervals(findings: Findings) -> Columns:
         "lower_scenario": closest[0],
         "upper_scenario": closest[1],
         **pair("limit_", np.where(np.isfinite(limits), limits, np.nan)),
-        "bus": [
-            bus_of[k] if name in ("pg", "qg") else k if name == "vm" else None for name, k in keys
-        ],
     }
+    places = _places(study, findings.layout)
+    table["bus"] = places.pop("bus")
     if findings.paper and findings.monte_carlo:
         table |= pair("montecarlo_", findings.monte_carlo.reached)
         table["montecarlo_deviation_pct"] = deviation(findings.monte_carlo.reached)
-    return table
+    return table | places
+
+
+def _places(study: Study, layout: Layout) -> dict[str, list[Any]]:
+    """Where in the network each of the layout's elements is, and the case's name for it."""
+    names, own = Names(study), {bus: bus for bus in study.buses.keys}
+    buses = {
+        "bus": {"generator": study.generators.by_key("gen_bus"), "bus": own},
+        **{
+            end: {
+                "branch": study.branches.by_key(end),
+                "DC line": study.dc_lines.by_key(f"dc_{end}"),
+            }
+            for end in ("from_bus", "to_bus")
+        },
+    }
+    rows: list[Any] = [(NOUNS.get(name) if name in layout else None, k) for name, k in layout.keys]
+    return {
+        **{
+            column: [by_noun[noun][k] if noun in by_noun else None for noun, k in rows]
+            for column, by_noun in buses.items()
+        },
+        "name": [noun and (names.name(noun, k) or None) for noun, k in rows],
+    }
 
 
 def comparison(findings: Findings) -> Columns:
@@ -89,28 +111,32 @@ def scenarios(findings: Findings) -> Columns:
         [round(scenario.total_pg * study.base_mva, 8) for scenario in records],
         [scenario.cost for scenario in records],
     )
-    values = [
-        symbol.at(column).tolist() for symbol, column in zip(study.symbols, noise.T, strict=True)
-    ]
-    names = *SCENARIO_FIELDS, *scenario_columns(study.symbols)
+    values = [rounded(span.at(noise[:, span.symbol])).tolist() for span in study.spans]
+    names = *SCENARIO_FIELDS, *scenario_columns(study.spans)
     return dict(zip(names, (*fixed, *values), strict=True))
 
 
 def drivers(findings: Findings) -> Columns:
-    """How much of the reserve each source calls for, by its slope at the centre."""
+    """How much of the reserve each source calls for, by its slope over its longer side."""
     assert findings.paper
-    reserve = abs(findings.paper.slopes.of["pg"].sum(axis=0)) * findings.study.base_mva
+    study = findings.study
+    reserve = abs(findings.paper.slopes.of["pg"].sum(axis=0)) * study.base_mva
     order = np.argsort(-rounded(reserve), kind="stable")
-    sources, symbols = findings.study.sources, findings.study.symbols
-    row_of = {f"{axis}{key}": row for row, key in enumerate(sources.keys) for axis in "PQ"}
-    rows = [row_of[symbols[k].key] for k in order]
+    symbols = [study.symbols[k] for k in order]
+    kind_of, bus_of = study.sources.by_key("source_kind"), study.sources.by_key("source_bus")
+
+    def common(values: Iterable[Any]) -> Any:
+        """What all the sources of a symbol have alike, if anything."""
+        distinct = set(values)
+        return distinct.pop() if len(distinct) == 1 else None
+
     return {
-        "source": [sources.source_name[row] for row in rows],
-        "kind": [sources.source_kind[row] for row in rows],
-        "bus": [sources.source_bus[row] for row in rows],
-        "unit": ["MW" if symbols[k].unit == "mw" else "MVAr" for k in order],
-        "lower": [symbols[k].low for k in order],
-        "upper": [symbols[k].high for k in order],
+        "source": [symbol.name for symbol in symbols],
+        "kind": [common(kind_of[span.source] for span in symbol.spans) for symbol in symbols],
+        "bus": [common(bus_of[span.source] for span in symbol.spans) for symbol in symbols],
+        "unit": ["MW" if symbol.spans[0].unit == "mw" else "MVAr" for symbol in symbols],
+        "lower": [sum(span.low for span in symbol.spans) for symbol in symbols],
+        "upper": [sum(span.high for span in symbol.spans) for symbol in symbols],
         "reserve_mw": np.round(reserve[order], 4).tolist(),
         "share_pct": np.round(100 * reserve[order] / (reserve.sum() or 1), 2).tolist(),
     }

@@ -8,7 +8,7 @@ MEANINGS = {
         "The intervals are checked at solved points, not proven, and each OPF optimum is local."
     ),
     "paper": (
-        "These are the paper's intervals, from one expansion at the centre. They are not verified, "
+        "These are the paper's intervals, from one expansion at the forecast. They are not verified, "
         "and miss limits that start or stop binding. Do not set reserves by them."
     ),
     "montecarlo": (
@@ -16,21 +16,21 @@ MEANINGS = {
         "fall well short of the true range. Do not set reserves by them."
     ),
 }
+_MOST_LINES = 8
 
 
 def alerts(summary: Mapping[str, Any]) -> list[str]:
     """What a reader must know before any number, in sentences."""
-    lines, counts = [], summary["scenarios"]
+    lines, counts = shedding_alerts(summary), summary["scenarios"]
     tried = sum(counts.values())
     if part := summary["no_solution"]:
         lines.append(
-            f"Part of the range has no solution: {counts['infeasible']} of {tried} scenarios. "
-            f"In scenario {part['scenario']} "
-            + ("these limits fail:" if part["violations"] else "no failing limit could be named.")
+            f"Part of the range has no solution: {counts['infeasible']} of {tried} scenarios."
         )
-        lines += [f"  {violation['text']}" for violation in part["violations"][:8]]
-        if more := part["violations"][8:]:
-            lines.append(f"  and {len(more)} smaller ones")
+        for cause in part.get("causes", [part]):  # results of format 1 have one
+            named = "these limits fail:" if cause["violations"] else "no limit could be named."
+            lines.append(f"In scenario {cause['scenario']} {named}")
+            lines += _listed([violation["text"] for violation in cause["violations"]])
         if part["solvable_deviation"] is not None:
             lines.append(
                 f"It still works with every source within about {part['solvable_deviation']:.0%} "
@@ -42,6 +42,11 @@ def alerts(summary: Mapping[str, Any]) -> list[str]:
         if summary["method"] != "paper":
             lines.append("The intervals and reserves cover only the part that has a solution.")
             lines.append("Quantities can move steeply at its edge, and pass their intervals there.")
+        advice = (
+            "To study the whole range, mark wind and solar `curtailable` in the uncertainty file"
+        )
+        shedding = "" if summary["options"].get("shedding") else ", and pass --shedding PRICE"
+        lines.append(f"{advice}{shedding}.")
     if failed := counts.get("failed"):
         lines.append(
             f"The solver failed from every start in {failed} of {tried} scenarios that were not "
@@ -56,3 +61,22 @@ def alerts(summary: Mapping[str, Any]) -> list[str]:
     if exceeded and summary["method"] == "verified":
         lines.append(f"Monte Carlo samples fall outside {exceeded} of the intervals.")
     return lines
+
+
+def shedding_alerts(summary: Mapping[str, Any]) -> list[str]:
+    if not (shed := summary.get("shedding")):
+        return []
+    first = f"Load is shed: up to {shed['most_mw']:.2f} MW, in scenario {shed['scenario']}"
+    if summary["job"] == "opf":
+        first = f"Load is shed: {shed['most_mw']:.2f} MW"
+    elif shed["forecast_mw"] >= 0.01:
+        first += f", and {shed['forecast_mw']:.2f} MW at the forecast"
+    lines = [f"{first}. Where:", *_listed([place["text"] for place in shed["where"]])]
+    if shed["causes"]:
+        return [*lines, "Why:", *_listed(shed["causes"])]
+    return [*lines, "No limit forces it: the price of shedding is below that of serving the load."]
+
+
+def _listed(items: list[str]) -> list[str]:
+    more = [f"and {len(items) - _MOST_LINES} smaller ones"] * (len(items) > _MOST_LINES)
+    return [f"  {item}" for item in (*items[:_MOST_LINES], *more)]

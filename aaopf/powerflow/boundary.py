@@ -4,13 +4,17 @@ This always uses the embedded Ipopt, so that it is a second opinion on the chose
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from pyomo.environ import Objective, Param
+from pyomo.environ import Constraint, Objective, Param, Var
 
 from aaopf.formulations import Formulations
 from aaopf.modeldata import Floats
-from aaopf.powerflow.opf import SELDOM_BINDING, opf_blocks
+from aaopf.polytope.range import Range
+from aaopf.polytope.statement import build_range
+from aaopf.powerflow.instances import opf_blocks
+from aaopf.powerflow.opf import SELDOM_BINDING
 from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.ipopt import EmbeddedIpopt
 from aaopf.solvers.program import Effort, Solution
@@ -18,6 +22,9 @@ from aaopf.solvers.status import Status
 from aaopf.study import Study
 
 _SAME_NOISE = 1e-4
+# The wanted point lies in the range and its solvable part is about convex, so faces a little
+# outside seldom bind. That keeps the barrier from pushing the answer off a vertex.
+_OUTSIDE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -30,19 +37,24 @@ class Edge:
 
 
 class Boundary:
-    def __init__(self, study: Study, formulations: Formulations) -> None:
+    def __init__(self, study: Study, formulations: Formulations, space: Range) -> None:
+        self._range = space
         m = formulations.build("opf", opf_blocks(study, formulations), study.origin)
         for objective in m.component_objects(Objective):
             objective.deactivate()
+        own_variables = sum(1 for _ in m.component_data_objects(Var))
+        if not space.is_box:
+            _keep_to_the_range(m, build_range(study, formulations))
         m._wanted = Param(m.SYMBOLS, mutable=True, initialize=0.0)
         # The weight makes a distance of 1e-4 stand out from the solver's tolerance.
         m._distance = Objective(expr=1e3 * sum((m.noise[j] - m._wanted[j]) ** 2 for j in m.SYMBOLS))
         noise = [m.noise[j] for j in m.SYMBOLS]
         program = compile_program(m, [*noise, *m._wanted.values()], lazy=SELDOM_BINDING)
         self._noise, wanted = np.split(program.parameters, 2)
-        # The wanted point lies in the range and its solvable part is about convex, so bounds a
-        # little outside seldom bind. That keeps the barrier from pushing the answer off a corner.
-        program.lower[self._noise], program.upper[self._noise] = -1.001, 1.001
+        moves = space.lower < space.upper
+        program.lower[self._noise] = (space.lower - _OUTSIDE) * moves
+        program.upper[self._noise] = (space.upper + _OUTSIDE) * moves
+        self._state = program.variables[:own_variables]
         self.program = replace(program, parameters=wanted)
         self._solver = EmbeddedIpopt(self.program, {}, log=False)
 
@@ -53,5 +65,13 @@ class Boundary:
         for effort in (Effort.QUICK, Effort.PATIENT):
             solution = self._solver.solve(Solution(Status.FAILED, z), effort)
             if solution.solved:
-                return Edge(np.clip(solution.z[self._noise], -1, 1), solution.z[program.variables])
+                return Edge(self._range.drawn_in(solution.z[self._noise]), solution.z[self._state])
         return None
+
+
+def _keep_to_the_range(m: Any, stated: Any) -> None:
+    """Hold the OPF's noise to an instance of range.py, give or take _OUTSIDE."""
+    m._range = stated
+    m._in_range = Constraint(
+        m.SYMBOLS, rule=lambda m, j: (-_OUTSIDE, stated.noise[j] - m.noise[j], _OUTSIDE)
+    )

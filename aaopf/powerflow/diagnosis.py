@@ -1,14 +1,16 @@
 """Explain an OPF with no solution: give every limit a slack, and see which slacks are needed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from pyomo.environ import Constraint, ConstraintList, Objective, Var, VarList, value
 
 from aaopf.formulations import Formulations
 from aaopf.modeldata import Floats
-from aaopf.powerflow.limits import Violation, describe_violation
-from aaopf.powerflow.opf import opf_blocks
+from aaopf.powerflow.instances import opf_blocks
+from aaopf.powerflow.limits import DEFINITIONS, LimitNames, Violation
 from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.ipopt import EmbeddedIpopt
 from aaopf.solvers.program import Effort, Solution
@@ -19,6 +21,7 @@ from aaopf.study import Study
 _EQUALITY_WEIGHT = 1000.0
 _NEEDED = 1e-6
 _BESIDE_LARGEST = 1e-4  # the barrier leaves a trace of slack in limits that are nearly as cheap
+_MOST_DIAGNOSES = 12  # each is a cold solve of a model twice the OPF's size
 
 
 @dataclass(frozen=True)
@@ -27,28 +30,57 @@ class Diagnosis:
     state: Floats | None  # the model's variables, if the solve with slacks converged
 
 
-def diagnose(study: Study, formulations: Formulations, noise: Floats) -> Diagnosis:
-    m = formulations.build("opf", opf_blocks(study, formulations), study.origin)
-    for symbol, position in zip(m.SYMBOLS, noise.tolist(), strict=True):
-        m.noise[symbol] = position
-    own_variables = sum(1 for _ in m.component_data_objects(Var))
-    slacks = _relax(m)
-    program = compile_program(m)
-    solver = EmbeddedIpopt(program, {}, log=False)
-    for effort in (Effort.PRECISE, Effort.QUICK, Effort.PATIENT):
-        solution = solver.solve(Solution(Status.FAILED, program.complete(program.start)), effort)
-        if solution.solved:
-            break
-    else:
-        return Diagnosis([], None)
-    program.load(solution.z)
-    least = max(_NEEDED, _BESIDE_LARGEST * max(slack.size.value for slack in slacks))
-    needed = sorted((s for s in slacks if s.size.value > least), key=lambda s: -s.size.value)
-    violations = [
-        describe_violation(study, slack.component, slack.side, value(slack.body), slack.limit)
-        for slack in needed
-    ]
-    return Diagnosis(violations, solution.z[program.variables[:own_variables]])
+@dataclass(frozen=True)
+class Cause:
+    """One way in which part of the range has no solution."""
+
+    scenario: int
+    violations: list[Violation]
+
+
+class ElasticOpf:
+    def __init__(self, study: Study, formulations: Formulations) -> None:
+        m = formulations.build("opf", opf_blocks(study, formulations), study.origin)
+        self._own_variables = sum(1 for _ in m.component_data_objects(Var))
+        self._instance, self._slacks, self._names = m, _relax(m), LimitNames(study)
+        self._program = compile_program(m, [m.noise[symbol.key] for symbol in study.symbols])
+        self._solver = EmbeddedIpopt(self._program, {}, log=False)
+
+    def diagnose(self, noise: Floats) -> Diagnosis:
+        program, slacks = self._program, self._slacks
+        for effort in (Effort.PRECISE, Effort.QUICK, Effort.PATIENT):
+            start = Solution(Status.FAILED, program.at(program.start, noise))
+            if (solution := self._solver.solve(start, effort)).solved:
+                break
+        else:
+            return Diagnosis([], None)
+        program.load(solution.z)
+        least = max(_NEEDED, _BESIDE_LARGEST * max(slack.size.value for slack in slacks))
+        needed = sorted((s for s in slacks if s.size.value > least), key=lambda s: -s.size.value)
+        violations = [
+            self._names.violation(slack.component, slack.side, value(slack.body), slack.limit)
+            for slack in needed
+        ]
+        state = solution.z[program.variables[: self._own_variables]]
+        return Diagnosis(list(dict.fromkeys(violations)), state)
+
+    def causes(self, failing: Mapping[int, tuple[Floats, Floats]]) -> list[Cause]:
+        """Each distinct cause among some scenarios: their noise, and the way that it is too far.
+
+        Scenarios that are too far in the same way fail alike, so the most unlike go first.
+        """
+        numbers = list(failing)
+        ways = np.array([way / (np.linalg.norm(way) or 1) for _, way in failing.values()])
+        likeness, causes, named = np.full(len(ways), -np.inf), list[Cause](), set[str]()
+        for _ in range(min(_MOST_DIAGNOSES, len(ways))):
+            place = int(likeness.argmin())
+            likeness = np.maximum(likeness, ways @ ways[place])
+            likeness[place] = np.inf
+            violations = self.diagnose(failing[numbers[place]][0]).violations
+            if {each.subject for each in violations} - named:
+                causes.append(Cause(numbers[place], violations))
+                named.update(each.subject for each in violations)
+        return causes or [Cause(numbers[0], [])]
 
 
 @dataclass(frozen=True)
@@ -62,10 +94,15 @@ class _Slack:
 
 def _relax(m: Any) -> list[_Slack]:
     """Replace the limits by elastic ones, and the objective by the sum of their slacks."""
-    limited = [(c, c.body, c.lb, c.ub) for c in m.component_data_objects(Constraint, active=True)]
+
+    def limits(kind: Any) -> list[Any]:
+        found = m.component_data_objects(kind, active=True)
+        return [each for each in found if each.parent_component().local_name not in DEFINITIONS]
+
+    limited = [(c, c.body, c.lb, c.ub) for c in limits(Constraint)]
     for constraint, *_ in limited:
         constraint.deactivate()
-    for variable in m.component_data_objects(Var):
+    for variable in limits(Var):
         if not variable.fixed and variable.bounds != (None, None):
             limited.append((variable, variable, *variable.bounds))
             variable.bounds = None, None
@@ -82,5 +119,7 @@ def _relax(m: Any) -> list[_Slack]:
         weight = _EQUALITY_WEIGHT if lower == upper else 1.0
         penalties += [weight * slack.size for slack in own]
         slacks += own
+    # Nothing else holds a piecewise cost down.
+    penalties += [_NEEDED * cost for cost in (m.component("piecewise_cost") or {}).values()]
     m._violation = Objective(expr=sum(penalties))
     return slacks

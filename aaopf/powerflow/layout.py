@@ -1,7 +1,9 @@
 """The quantities that a study reports, in the one order that every stage's arrays use."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -11,25 +13,48 @@ Element = int | str
 
 
 @dataclass(frozen=True)
-class Layout:
-    """Arrays are per unit, with the cost in $/h. `limits` has the lower row, then the upper."""
+class Quantity:
+    elements: Sequence[Element]
+    unit: str
+    scale: float = 1.0  # from the arrays' unit to that one
+    tracked: bool = False  # a user's own, from --track
 
-    elements: Mapping[str, Sequence[Element]]  # by quantity
-    limits: Floats
+
+@dataclass(frozen=True)
+class Layout:
+    """Arrays are in the model's units. `limits` has the lower row, then the upper."""
+
+    quantities: Mapping[str, Quantity]
+    limits: Floats = field(repr=False)
+
+    @property
+    def elements(self) -> dict[str, Sequence[Element]]:
+        return {name: quantity.elements for name, quantity in self.quantities.items()}
 
     @property
     def keys(self) -> list[tuple[str, Element]]:
-        return [(quantity, each) for quantity in self.elements for each in self.elements[quantity]]
+        return [(name, each) for name, elements in self.elements.items() for each in elements]
 
-    def __getitem__(self, quantity: str) -> slice:
-        names = list(self.elements)
-        start = sum(len(self.elements[name]) for name in names[: names.index(quantity)])
-        return slice(start, start + len(self.elements[quantity]))
+    def __contains__(self, name: str) -> bool:
+        """Whether the study has one of the quantities that aaopf itself reports."""
+        return name in self.quantities and not self.quantities[name].tracked
+
+    def __getitem__(self, name: str) -> slice:
+        return self._slices[name]
+
+    @cached_property
+    def _slices(self) -> dict[str, slice]:
+        stops = list(accumulate(map(len, self.elements.values())))
+        return dict(zip(self.quantities, map(slice, [0, *stops], stops), strict=False))
 
     def spread(self, by_quantity: Mapping[str, float]) -> Floats:
         """An array with each quantity's number for each of its elements."""
         counts = [len(elements) for elements in self.elements.values()]
-        return np.repeat([by_quantity[quantity] for quantity in self.elements], counts)
+        return np.repeat([by_quantity[name] for name in self.quantities], counts)
+
+    @cached_property
+    def scales(self) -> Floats:
+        return self.spread({name: quantity.scale for name, quantity in self.quantities.items()})
 
     def clip(self, ends: Floats, reached: Floats) -> Floats:
         """Cut intervals at the limits, except where an edited model has reached past one."""

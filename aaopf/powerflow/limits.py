@@ -9,8 +9,12 @@ from typing import Any
 from pyomo.environ import value
 
 from aaopf.modeldata import Ints
+from aaopf.powerflow.names import Names
 from aaopf.solvers.program import Program
 from aaopf.study import Study
+
+# These define a cost or a share, so to break them or to name them explains nothing.
+DEFINITIONS = ("cost_pieces", "curtailment", "curtailment_limits", "shed_share")
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,11 @@ class Violation:
     reached: float
     allowed: float
     unit: str
+
+    @property
+    def subject(self) -> str:
+        """The same for both ends of a branch."""
+        return self.limit.removesuffix(" (from end)").removesuffix(" (to end)")
 
     def __str__(self) -> str:
         excess = abs(self.reached - self.allowed)
@@ -40,7 +49,9 @@ class Switch:
     scenario: int  # the first that differs from the centre
 
 
-def switching_limits(program: Program, binding: Sequence[Ints | None]) -> list[Switch]:
+def switching_limits(
+    study: Study, program: Program, binding: Sequence[Ints | None]
+) -> list[Switch]:
     """`binding` is each scenario's binding limits, as in `Point`, with the centre's first."""
     solved = {k: set(limits.tolist()) for k, limits in enumerate(binding) if limits is not None}
     counts = Counter(limit for limits in solved.values() for limit in limits)
@@ -48,53 +59,84 @@ def switching_limits(program: Program, binding: Sequence[Ints | None]) -> list[S
     for scenario, limits in solved.items():
         for limit in limits ^ solved[0]:
             first.setdefault(limit, scenario)
-    rows, switches = len(program.row_lower), []
+    names, switches = LimitNames(study), []
     for limit, scenario in first.items():
-        place = abs(limit)
-        component = program.constraints[place] if place < rows else program.leaves[place - rows]
-        name = name_limit(component, limit)
+        name = names.limit(names.component(program, limit), limit)
         switches.append(Switch(name, limit in solved[0], counts[limit] / len(solved), scenario))
     return sorted(
         switches, key=lambda switch: (-abs(switch.binds_at_centre - switch.share), switch.limit)
     )
 
 
-def name_limit(component: Any, side: int) -> str:
-    """Such as "bus 7 upper voltage limit". `side` is positive for an upper limit."""
-    index, end = component.index(), "upper" if side > 0 else "lower"
-    match component.parent_component().local_name, index:
-        case "voltage_limits", int():
-            return f"bus {index} {end} voltage limit"
-        case "pg" | "qg" as name, int():
-            return f"generator {index} {'maximum' if side > 0 else 'minimum'} {name[0].upper()}"
-        case "flow_limits", (branch, branch_end):
-            return f"branch {branch} flow limit ({branch_end} end)"
-        case "angle_limits", (branch, _):
-            return f"branch {branch} {end} angle limit"
-        case "p_balance" | "q_balance" as name, int():
-            return (
-                f"bus {index} {name[0].upper()} balance: {'surplus' if side > 0 else 'shortfall'}"
-            )
-    return f"{component.name} {end} limit"
+class LimitNames(Names):
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        self._study = study
 
+    @staticmethod
+    def component(program: Program, limit: int) -> Any:
+        """The constraint or the variable of one of a `Point`'s binding limits."""
+        place, rows = abs(limit), len(program.row_lower)
+        return program.constraints[place] if place < rows else program.leaves[place - rows]
 
-def describe_violation(
-    study: Study, component: Any, side: int, reached: float, allowed: float
-) -> Violation:
-    limit, m, base = name_limit(component, side), component.model(), study.base_mva
-    match component.parent_component().local_name, component.index():
-        case "voltage_limits", _:
-            return Violation(limit, abs(reached) ** 0.5, abs(allowed) ** 0.5, "p.u.")
-        case "flow_limits", _:
-            scale, unit = (base, "MVA") if study.flow_limit == "power" else (1.0, "p.u.")
-            return Violation(limit, scale * abs(reached) ** 0.5, scale * abs(allowed) ** 0.5, unit)
-        case "pg" | "p_balance" | "qg" | "q_balance" as name, _:
-            return Violation(limit, base * reached, base * allowed, "MW" if "p" in name else "MVAr")
-        case "angle_limits", (branch, _):
-            angle = degrees(atan2(value(m.angle_sine[branch]), value(m.angle_cosine[branch])))
-            stated = m.angle_max_deg[branch] if side > 0 else m.angle_min_deg[branch]
-            return Violation(limit, angle, stated, "degrees")
-    return Violation(limit, reached, allowed, "")
+    def limit(self, component: Any, side: int) -> str:
+        """Such as "bus 7 upper voltage limit". `side` is positive for an upper limit."""
+        label, index = self.label, component.index()
+        end, extreme = ("upper", "maximum") if side > 0 else ("lower", "minimum")
+        match component.parent_component().local_name, index:
+            case "voltage_limits", int():
+                return f"{label('bus', index)} {end} voltage limit"
+            case "pg" | "qg" | "source_unit_qg" as name, int():
+                return f"{label('generator', index)} {extreme} {name[-2].upper()}"
+            case "response_limits", int():
+                return f"{label('generator', index)} ramp {'up' if side > 0 else 'down'}"
+            case "flow_limits", (branch, branch_end):
+                return f"{label('branch', branch)} flow limit ({branch_end} end)"
+            case "angle_limits", (branch, _):
+                return f"{label('branch', branch)} {end} angle limit"
+            case "dc_flow", int():
+                return f"{label('DC line', index)} {extreme} flow"
+            case "dc_reactive", (line, line_end):
+                return f"{label('DC line', line)} {extreme} Q ({line_end} end)"
+            case "cost_pieces", (gen, axis, piece):
+                owner = label("DC line" if axis == "DC" else "generator", gen)
+                return f"{owner} piece {piece} of the cost of {'flow' if axis == 'DC' else axis}"
+            case "curtailment", int() if side < 0:
+                return f"{self.name('source', index)} used in full"
+            case "curtailment" | "curtailment_limits", int():
+                return f"{self.name('source', index)} curtailed to zero"
+            case "shed_share", int():
+                return f"{label('bus', index)} load {'shed' if side > 0 else 'served'} in full"
+            case "p_balance" | "q_balance" as name, int():
+                gap = "surplus" if side > 0 else "shortfall"
+                return f"{label('bus', index)} {name[0].upper()} balance: {gap}"
+        return f"{component.name} {end} limit"
+
+    def violation(self, component: Any, side: int, reached: float, allowed: float) -> Violation:
+        limit, base = self.limit(component, side), self._study.base_mva
+        match component.parent_component().local_name, component.index():
+            case "voltage_limits", _:
+                return Violation(limit, abs(reached) ** 0.5, abs(allowed) ** 0.5, "p.u.")
+            case "flow_limits", _:
+                scale, unit = (base, "MVA") if self._study.flow_limit == "power" else (1, "p.u.")
+                ends = (scale * abs(square) ** 0.5 for square in (reached, allowed))
+                return Violation(limit, next(ends), next(ends), unit)
+            case "pg" | "p_balance" | "dc_flow" | "response_limits", _:
+                return Violation(limit, base * reached, base * allowed, "MW")
+            case "qg" | "q_balance" | "dc_reactive" | "source_unit_qg", _:
+                return Violation(limit, base * reached, base * allowed, "MVAr")
+            case "angle_limits", (branch, _):
+                return self._angle_violation(component, branch)
+        return Violation(limit, reached, allowed, "")
+
+    def _angle_violation(self, component: Any, branch: int) -> Violation:
+        """A limit's half-plane ends 180 degrees on, so the angle may have left it at either end."""
+        m = component.model()
+        angle = degrees(atan2(value(m.angle_sine[branch]), value(m.angle_cosine[branch])))
+        low, high = m.angle_min_deg[branch], m.angle_max_deg[branch]
+        low, high = max(low, high - 180), min(high, low + 180)
+        side = 1 if angle > (low + high) / 2 else -1
+        return Violation(self.limit(component, side), angle, high if side > 0 else low, "degrees")
 
 
 def list_violations(violations: list[Violation], most: int = 8) -> str:

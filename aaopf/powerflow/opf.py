@@ -1,17 +1,17 @@
-"""Stage 1, and every later solve: the OPF of opf.py, built once and solved at any noise."""
+"""The OPF of opf.py, compiled once and solved at any noise."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import inf
 from typing import Any
 
 import numpy as np
+from pyomo.environ import Objective
 
 from aaopf.formulations import Formulations, reported
-from aaopf.modeldata import Block, Floats, Ints
-from aaopf.options import SolverChoice
-from aaopf.powerflow.layout import Layout
+from aaopf.modeldata import Floats, Ints
+from aaopf.options import Options
+from aaopf.powerflow.quantities import layout_of, reported_quantities
 from aaopf.solvers import kkt
 from aaopf.solvers.catalogue import nlp_solver
 from aaopf.solvers.compiler import compile_program
@@ -21,6 +21,7 @@ from aaopf.study import Study
 
 _READ = ("noise", "e", "f", "pg", "qg", "cost", "v_squared", "p_flow", "q_flow")
 SELDOM_BINDING = ("flow_limits", "angle_limits")
+_VECTOR_GROUP_DEG = 25  # behind a larger shift, a flat angle leads to a collapsed voltage
 _AT_LIMIT = 3e-4  # a barrier method can stop this far short of a limit that binds weakly
 
 
@@ -42,9 +43,13 @@ class Tangent:
     slack: Floats  # how far a quantity is from its nearer limit, as the slopes saw it
 
 
-def opf_blocks(study: Study, formulations: Formulations, stage: str = "opf") -> list[Block]:
-    """The data that a model which starts from case.py takes from the study."""
-    return [*formulations.declared_in(stage, study.extras), *study.blocks()]
+def break_ties(m: Any) -> None:
+    """Where sources may be curtailed, solve for the cost plus its `tie_break`."""
+    if m.component("CURTAILABLE") and m.component("tie_break") is not None and m.cost.active:
+        m.cost.deactivate()
+        m.tied_cost = Objective(
+            expr=m.cost.expr + int(m.cost.sense) * m.tie_break, sense=m.cost.sense
+        )
 
 
 class Opf:
@@ -52,48 +57,49 @@ class Opf:
         self,
         study: Study,
         formulations: Formulations,
-        choice: SolverChoice,
-        stage: str = "opf",
-        more: Sequence[Block] = (),
+        options: Options,
+        stage: str,
+        instance: Callable[[], Any],
     ) -> None:
+        """`instance` gives the stage's instance with this study's data. Periods may share one."""
         formulations.require(stage, _READ)
-        self.study = study
-        blocks = [*opf_blocks(study, formulations, stage), *more]
-        self.instance = m = formulations.build(stage, blocks, study.origin)
+        self.study, self._instance, m = study, instance, instance()
         with reported(formulations.path(stage), study.origin):
-            reported_expressions = {
-                "pg": {gen: m.pg[gen] for gen in m.GENERATORS},
-                "qg": {gen: m.qg[gen] for gen in m.GENERATORS},
-                "vm": {bus: m.v_squared[bus] for bus in m.BUSES},
-                "flow": {branch: m.p_flow[branch, "from"] for branch in m.BRANCHES},
-                "total_pg": {"system": sum(m.pg.values())},
-                "cost": {"system": m.cost.expr},
-            }
-            outputs = [node for nodes in reported_expressions.values() for node in nodes.values()]
-            noise = [m.noise[symbol] for symbol in m.SYMBOLS]
+            break_ties(m)
+            found = reported_quantities(m, study, options)
+            outputs = [node for quantity in found.values() for node in quantity.nodes.values()]
+            noise = [m.noise[symbol.key] for symbol in study.symbols]
             self.program = compile_program(m, noise, outputs, SELDOM_BINDING)
-        self._solver = nlp_solver(m, self.program, choice)
+        self.layout = layout_of(found)
+        self._solver = nlp_solver(m, self.program, options.nlp)
         self._column_of = {id(leaf): k for k, leaf in enumerate(self.program.leaves)}
         self._columns: dict[str, Ints] = {}
-        elements: Any = {name: list(nodes) for name, nodes in reported_expressions.items()}
-        self.layout = Layout(elements, self._limits())
+        self._built, self._is_embedded = m, options.nlp.name == "ipopt"
+
+    @property
+    def instance(self) -> Any:
+        """The Pyomo instance that the program was compiled from, with this study's data."""
+        self._instance()
+        return self._built
 
     def columns(self, name: str) -> Ints:
         """The program's columns of an indexed variable."""
         if name not in self._columns:
-            variables = self.instance.component(name).values()
-            self._columns[name] = np.array([self._column_of[id(each)] for each in variables])
+            variables = self._built.component(name).values()
+            self._columns[name] = np.array([self._column_of[id(each)] for each in variables], int)
         return self._columns[name]
 
     def rows(self, name: str) -> dict[Any, int]:
         """The program's rows of a constraint, by index."""
-        parent = self.instance.component(name)
+        parent = self._built.component(name)
         constraints = enumerate(self.program.constraints)
         return {c.index(): row for row, c in constraints if c.parent_component() is parent}
 
     # Solving
 
     def attempt(self, noise: Floats, start: Solution, effort: Effort = Effort.QUICK) -> Solution:
+        if not self._is_embedded:  # other solvers read the instance itself
+            self._instance()
         start = replace(start, z=self.program.at(start.z, noise))
         solution = self.program.checked(self._solver.solve(start, effort))
         if solution.solved and solution.column_multipliers is None:
@@ -107,10 +113,12 @@ class Opf:
 
     def cold_attempts(self, noise: Floats) -> Iterator[Solution]:
         """From the case's own voltages; then from flat ones, with the solver's own defaults."""
-        program, m = self.program, self.instance
+        program, study = self.program, self.study
         yield self.attempt(noise, Solution(Status.FAILED, program.start))
         flat = program.start.copy()
-        angle = np.radians(m.va_start_deg[m.REFERENCE_BUSES.first()])
+        angle = np.radians(study.buses.by_key("va_start_deg")[study.reference_buses[0]])
+        if max(map(abs, study.branches.shift_deg), default=0) > _VECTOR_GROUP_DEG:
+            angle = np.radians(study.buses.va_start_deg)
         flat[self.columns("e")], flat[self.columns("f")] = np.cos(angle), np.sin(angle)
         boxed = np.isfinite(program.lower) & np.isfinite(program.upper)
         flat[boxed] = (program.lower[boxed] + program.upper[boxed]) / 2
@@ -130,6 +138,9 @@ class Opf:
         rows = program.functions.values(solution.z)
         values = rows[program.outputs]
         values[self.layout["vm"]] **= 0.5
+        values[self.layout["price"]] = (
+            -program.sense * self._multipliers(solution)[self._price_rows]
+        )
         sides = np.concatenate(
             [
                 kkt.binding_sides(rows, program.row_lower, program.row_upper, _AT_LIMIT),
@@ -139,33 +150,46 @@ class Opf:
         binding = np.flatnonzero(sides)
         return Point(noise, solution, values, binding * sides[binding])
 
+    def prices(self, solution: Solution, balance: str) -> Floats:
+        """At each bus, what one more MW or MVAr of load adds to the objective."""
+        multipliers, rows = self._multipliers(solution), self.rows(balance)
+        found = [multipliers[rows[bus]] if bus in rows else np.nan for bus in self.study.buses.keys]
+        return -self.program.sense * np.array(found) / self.study.base_mva
+
     def derivatives(self, point: Point) -> tuple[kkt.Derivatives, Tangent]:
-        solution, layout = point.solution, self.layout
-        if solution.row_multipliers is None:
-            solution = kkt.with_estimated_multipliers(self.program, solution)
-        found = kkt.derivatives(self.program, solution)
-        slopes, slack = found.outputs.astype(np.float32), np.full(len(point.values), inf)
-        slack[layout["pg"]] = found.column_slack[self.columns("pg")]
-        slack[layout["qg"]] = found.column_slack[self.columns("qg")]
-        slack[layout["vm"]] = found.row_slack[self._voltage_rows]
-        per_square = 0.5 / np.maximum(point.values[layout["vm"]], 1e-3)
-        slopes[layout["vm"]] *= per_square[:, None]
-        slack[layout["vm"]] *= per_square
+        """Those of the program, and the slopes of the layout's quantities in single precision."""
+        solution, layout = self.with_multipliers(point.solution), self.layout
+        found = kkt.derivatives(self.program, solution, self._price_rows)
+        slopes = found.outputs.astype(np.float32)
+        slopes[layout["vm"]] *= 0.5 / np.maximum(point.values[layout["vm"]], 1e-3)[:, None]
+        slopes[layout["price"]] = -self.program.sense * found.multipliers
+        slack = np.full(len(point.values), np.inf)
+        for name in ("pg", "qg"):
+            columns = [
+                self._column_of[id(self._built.component(name)[gen])]
+                for gen in layout.elements[name]
+            ]
+            slack[layout[name]] = found.column_slack[columns]
+        slack[layout["vm"]] = (
+            found.row_slack[self._voltage_rows] * 0.5 / np.maximum(point.values[layout["vm"]], 1e-3)
+        )
         return found, Tangent(slopes, slack)
 
     @cached_property
     def _voltage_rows(self) -> Ints:
-        """Row 0, the objective, has no limits: it stands for a bus whose limit was edited out."""
         rows = self.rows("voltage_limits")
-        return np.array([rows.get(bus, 0) for bus in self.instance.BUSES])
+        return np.array([rows.get(bus, 0) for bus in self.study.buses.keys])
 
-    def _limits(self) -> Floats:
-        program, buses, branches = self.program, self.study.buses, self.study.branches
-        bounds = np.array([program.lower, program.upper])
-        pg, qg = bounds[:, self.columns("pg")], bounds[:, self.columns("qg")]
-        rating = np.array(branches.rating)
-        if self.study.flow_limit == "current":
-            v_max = dict(zip(buses.keys, buses.v_max, strict=True))
-            rating = rating * [v_max[bus] for bus in branches.from_bus]
-        total, cost = pg.sum(axis=1, keepdims=True), [[-inf], [inf]]
-        return np.hstack([pg, qg, [buses.v_min, buses.v_max], [-rating, rating], total, cost])
+    def with_multipliers(self, solution: Solution) -> Solution:
+        """The solver's own, or else an estimate."""
+        if solution.row_multipliers is None:
+            return kkt.with_estimated_multipliers(self.program, solution)
+        return solution
+
+    def _multipliers(self, solution: Solution) -> Floats:
+        return np.asarray(self.with_multipliers(solution).row_multipliers)
+
+    @cached_property
+    def _price_rows(self) -> Ints:
+        rows = self.rows("p_balance")
+        return np.array([rows[bus] for bus in self.layout.elements["price"]], int)

@@ -19,6 +19,7 @@ class Scenario:
     total_pg: float = nan
     cost: float = nan
     binding: Ints | None = None
+    nearest: Floats | None = None  # if it has no solution, the nearest noise that has
 
     @classmethod
     def of(cls, reason: str, point: Point, layout: Layout) -> "Scenario":

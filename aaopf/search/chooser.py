@@ -48,7 +48,10 @@ class Chooser:
             "joint": joint_climbs(self._hull, self._votes(), self._random),
             "rival": self._rivals.best_first(self._votes()),
             "lead": self._leads.best_first(),
-            "corner": (self._random.choice([-1.0, 1.0], len(self._varies)) for _ in range(20)),
+            "corner": (
+                self._hull.space.furthest(self._random.normal(size=len(self._varies)))
+                for _ in range(20)
+            ),
             "interior": (self._interior() for _ in count()),
         }
         chosen: list[tuple[str, Floats]] = []
@@ -66,7 +69,7 @@ class Chooser:
         for noise in points:
             if (key := self._key(noise)) not in self._tried:
                 self._tried.add(key)
-                yield noise * self._varies
+                yield self._hull.space.drawn_in(noise)
 
     def _climb_scores(self) -> Floats:
         hull, policy = self._hull, self._policy
@@ -98,7 +101,9 @@ class Chooser:
     def _interior(self) -> Floats:
         """A random point on the way from a corner that holds some extreme into the range."""
         corner = self._hull.position[self._random.integers(len(self._hull.best))]
-        blur = self._random.uniform(-1, 1, len(corner))
+        blur = self._hull.space.drawn_in(
+            self._random.uniform(self._hull.space.lower, self._hull.space.upper)
+        )
         share = self._random.uniform()
         return share * corner + (1 - share) * blur
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from aaopf.modeldata import Floats
-from aaopf.search.hull import Hull, corner_of
+from aaopf.search.hull import Hull
 
 _SEEDS = 64  # ends whose own targets are the first candidates
 _SERVED = 0.3  # an end that keeps this share of its promise at a point needs no other this round
@@ -25,7 +25,7 @@ def joint_climbs(hull: Hull, weights: Floats, random: np.random.Generator) -> It
         gains = hull.gains_at(points, ends)
         for _ in range(2):  # move each candidate to the corner that its gainers pull towards
             pull = ((gains > 0) * weights[:, None]).T.astype(np.float32) @ hull.slopes[ends]
-            corners = corner_of(pull, points)
+            corners = hull.space.furthest(pull, points)
             there = hull.gains_at(corners, ends)
             better = weights @ there > weights @ gains
             points[better], gains[:, better] = corners[better], there[:, better]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from aaopf.modeldata import Floats
-from aaopf.search.hull import Hull, corner_of
+from aaopf.search.hull import Hull
 from aaopf.search.policy import Policy
 
 _REMEMBERED, _STARTS = 256, 16  # solved points: in all, and weighed for one end
@@ -43,7 +43,9 @@ class Hills:
             heights = sign * np.array([values[row] for _, values, _ in self._solved])
             slopes = sign * np.array([slopes[row] for _, _, slopes in self._solved])
             width = hull.width[end]
-            worth, corner = _best_corner(noise, (heights - to_beat[end]) / width, slopes / width)
+            worth, corner = _best_corner(
+                hull.space, noise, (heights - to_beat[end]) / width, slopes / width
+            )
             if worth > 0:
                 offers.append((worth / (1 + self._tries[k]), k, corner))
         for _, k, corner in sorted(offers, key=lambda offer: -offer[0]):
@@ -51,12 +53,12 @@ class Hills:
             yield corner
 
 
-def _best_corner(noise: Floats, heights: Floats, slopes: Floats) -> tuple[float, Floats]:
+def _best_corner(space, noise: Floats, heights: Floats, slopes: Floats) -> tuple[float, Floats]:
     """Heights are shares of the width, above the value to beat. Each solved point has a row."""
     at_centre = heights - (slopes * noise).sum(axis=1)
-    tops = at_centre + abs(slopes).sum(axis=1)
+    tops = at_centre + (slopes * space.furthest(slopes)).sum(axis=1)
     starts = np.argsort(np.where(tops > 0, -heights, np.inf), kind="stable")[:_STARTS]
-    corners = corner_of(slopes[starts], np.sign(noise[starts]))
+    corners = space.furthest(slopes[starts], noise[starts])
     nearest = cdist(corners, noise, "cityblock").argmin(axis=1)
     seen_nearby = at_centre[nearest] + (slopes[nearest] * corners).sum(axis=1)
     gains = np.clip(np.minimum(tops[starts], seen_nearby), 0, _ENOUGH)

@@ -18,10 +18,6 @@ def both_ends(values: Floats) -> Floats:
     return np.concatenate([-values, values])
 
 
-def corner_of(slopes: Floats, otherwise: Floats) -> Floats:
-    return np.where(slopes == 0, otherwise, np.sign(slopes))
-
-
 def slopes_of(slopes: Floats, ends: Ints) -> Floats:
     """The slopes of some ends, from those of the quantities."""
     side, quantity = np.divmod(ends, len(slopes))
@@ -29,9 +25,9 @@ def slopes_of(slopes: Floats, ends: Ints) -> Floats:
 
 
 class Hull:
-    def __init__(self, values: Floats, slopes: Floats, resolution: Floats) -> None:
+    def __init__(self, space, values: Floats, slopes: Floats, resolution: Floats) -> None:
         """Start from the centre, which is scenario 0. Gains below `resolution` are noise."""
-        self.resolution = resolution
+        self.space, self.resolution = space, resolution
         self.best = both_ends(values)
         self.scenario = np.zeros(len(self.best), int)
         self.slopes = both_ends(slopes)
@@ -105,7 +101,7 @@ class Hull:
     def _move(self, ends: Ints, noise: Floats, gain: Floats, slopes: Floats) -> None:
         step = noise.astype(np.float32) - self.position[ends]
         # Of the two old tangents, keep the one that cuts the new promise more, if either does.
-        onward = corner_of(slopes, noise.astype(np.float32)) - noise.astype(np.float32)
+        onward = self.space.furthest(slopes, noise.astype(np.float32)) - noise.astype(np.float32)
         lowest = _FOLLOWED * _dot(slopes, onward)
         kept_slopes, kept_height = np.zeros_like(slopes), np.full(len(ends), np.inf)
         for old, height in (
@@ -125,10 +121,10 @@ class Hull:
 
     def _aim(self, ends: Ints) -> None:
         slopes, position = self.slopes[ends], self.position[ends]
-        target = corner_of(slopes, position)
+        target = self.space.furthest(slopes, position)
         far, height = self._far_slopes[ends], self._far_height[ends]
         cut = height + _dot(far - slopes, target - position) < 0
-        target[cut] = _ridge_top(slopes[cut], far[cut], height[cut], position[cut])
+        target[cut] = _ridge_top(self.space, slopes[cut], far[cut], height[cut], position[cut])
         step = target - position
         step *= np.minimum(self._stride[ends] / (abs(step).sum(axis=1) + 1e-9), 1)[:, None]
         promise = np.minimum(_dot(slopes, step), height + _dot(far, step))
@@ -139,7 +135,7 @@ def _dot(first: Floats, second: Floats) -> Floats:
     return np.einsum("ij,ij->i", first, second)
 
 
-def _ridge_top(near: Floats, far: Floats, height: Floats, position: Floats) -> Floats:
+def _ridge_top(space, near: Floats, far: Floats, height: Floats, position: Floats) -> Floats:
     """The point of the box where the lower of two tangents is highest.
 
     This is a small LP for each row, solved by bisection on the weight between the tangents.
@@ -149,7 +145,7 @@ def _ridge_top(near: Floats, far: Floats, height: Floats, position: Floats) -> F
     low, high = np.zeros(len(near), np.float32), np.ones(len(near), np.float32)
 
     def corner(weight: Floats) -> tuple[Floats, Floats]:
-        point = np.sign(near + weight[:, None] * difference)
+        point = space.furthest(near + weight[:, None] * difference)
         return point, offset + _dot(difference, point)
 
     for _ in range(10):

@@ -11,7 +11,7 @@ import numpy as np
 
 from aaopf.modeldata import Floats
 from aaopf.powerflow.opf import Tangent
-from aaopf.search.hull import Hull, both_ends, corner_of, slopes_of
+from aaopf.search.hull import Hull, both_ends, slopes_of
 
 _AT_LIMIT = 1e-5  # p.u.
 
@@ -21,7 +21,7 @@ class Leads:
 
     def __init__(self, hull: Hull, weights: Floats, limit: Floats) -> None:
         self._hull, self._weights, self._limit = hull, weights, limit
-        self._corners = np.zeros(hull.slopes.shape, np.int8)
+        self._corners = np.zeros(hull.slopes.shape, np.float32)
         self._release = np.zeros(len(hull.best))  # 1 where the pressure is predicted to reach zero
         self._height = np.full(len(hull.best), -np.inf)
         self._tries = np.zeros(len(hull.best))
@@ -34,7 +34,7 @@ class Leads:
         release = np.where(stuck & (slack < _AT_LIMIT), rise / slack, 0)
         height = np.minimum(both_ends(values) + rise, self._limit)
         ends = np.flatnonzero(np.where(stuck, release > self._release, height > self._height))
-        self._corners[ends] = corner_of(slopes_of(slopes, ends), np.sign(noise))
+        self._corners[ends] = self._hull.space.furthest(slopes_of(slopes, ends), noise)
         self._release[ends], self._height[ends] = release[ends], height[ends]
 
     def best_first(self) -> Iterator[Floats]:

@@ -27,6 +27,11 @@ _RULES = {
     "pg": _Rule(0.02, 0.07, 1.0, 0.02, 0.0, 30),
     "qg": _Rule(0.2, 0.1, 0.4, 0.1, 0.01, 1),
     "vm": _Rule(2e-4, 0.1, 0.4, 0.1, 0.01, 1),
+    "price": _Rule(0.02, 0.1, 0.4, 0.1, 0.02, 1),
+    "dc_flow": _Rule(0.2, 0.05, 0.4, 0.2, 0.02, 0.5),
+    "tracked": _Rule(1e-5, 0.07, 1.0, 0.02, 0.0, 30),
+    "shed": _Rule(0.01, 0.0, 0.0, 0.0002, 0.0, 1000),
+    "curtailed": _Rule(0.1, 0.02, 0.1, 0.002, 0.0, 300),
     "flow": _Rule(0.2, 0.05, 0.4, 0.2, 0.02, 0.5),
 }
 
@@ -45,12 +50,14 @@ class Policy:
     weight: Floats
 
     @classmethod
-    def of(cls, layout: Layout, base_mva: float) -> "Policy":
-        kind = np.tile(layout.spread({name: k for k, name in enumerate(_RULES)}), 2).astype(int)
-        resolution, *shares = np.array(list(_RULES.values()))[kind].T
-        bases = np.array([1 if name in ("vm", "cost") else base_mva for name in _RULES])
+    def of(cls, layout: Layout, centre: Floats) -> "Policy":
+        rules = [
+            _RULES[name] if name in layout else _RULES["tracked"] for name in layout.quantities
+        ]
+        kind = np.tile(layout.spread({name: k for k, name in enumerate(layout.quantities)}), 2)
+        resolution, *shares = np.array(rules)[kind].T
         limit = (layout.limits * [[-1], [1]]).ravel()
-        return cls(limit, kind, resolution / bases[kind], *shares)
+        return cls(limit, kind, resolution / np.tile(layout.scales, 2), *shares)
 
     @property
     def essential(self) -> Flags:
@@ -59,4 +66,4 @@ class Policy:
 
     def count_alike(self, ends: Flags) -> Ints:
         """For each end, how many of these ends are of its kind."""
-        return np.bincount(self.kind[ends], minlength=len(_RULES))[self.kind]
+        return np.bincount(self.kind[ends], minlength=self.kind.max() + 1)[self.kind]

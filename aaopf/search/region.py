@@ -3,6 +3,7 @@
 import numpy as np
 
 from aaopf.modeldata import Floats
+from aaopf.polytope.sampling import uniform_samples
 
 _SAMPLES = 4000
 
@@ -10,7 +11,8 @@ _SAMPLES = 4000
 class Region:
     """The box, less a half-space beyond each boundary point that was found."""
 
-    def __init__(self, symbols: int) -> None:
+    def __init__(self, space) -> None:
+        self._space, symbols = space, len(space)
         self._normals = np.zeros((0, symbols))
         self._offsets = np.zeros(0)
 
@@ -20,7 +22,7 @@ class Region:
 
     def cut(self, outside: Floats, edge: Floats) -> None:
         """`edge` is the nearest point to `outside` that has a solution."""
-        normal = (outside - edge) / abs(outside - edge).sum()
+        normal = (outside - edge) / ((outside - edge) @ self._space.furthest(outside - edge))
         self._normals = np.vstack([self._normals, normal])
         self._offsets = np.append(self._offsets, max(normal @ edge, 0))
 
@@ -34,16 +36,12 @@ class Region:
 
     def tightest_corner(self) -> Floats:
         """The point that tests `scale`: the scaled box's corner that touches the boundary."""
-        return 0.999 * self.scale * np.sign(self._normals[self._offsets.argmin()])
+        return 0.999 * self.scale * self._space.furthest(self._normals[self._offsets.argmin()])
 
     def share(self) -> float:
         """The share of the box's volume. It is below one, even if no sample is cut off."""
-        random = np.random.default_rng(0)
-        inside = 0
-        for _ in range(_SAMPLES // 100):
-            points = random.uniform(-1, 1, (100, self._normals.shape[1]))
-            inside += (points @ self._normals.T <= self._offsets).all(axis=1).sum()
-        return float(min(inside, _SAMPLES - 1) / _SAMPLES)
+        points = uniform_samples(self._space, _SAMPLES, seed=0)
+        return float((points @ self._normals.T <= self._offsets).all(axis=1).mean())
 
     def reach(self, starts: Floats, ends: Floats) -> Floats:
         """How much of the way from each start to its end stays inside."""

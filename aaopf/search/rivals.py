@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from aaopf.modeldata import Floats, Ints
-from aaopf.search.hull import Hull, both_ends, corner_of, slopes_of
+from aaopf.search.hull import Hull, both_ends, slopes_of
 
 _SEEDS, _PROPOSALS, _KEPT = 24, 3, 96  # corners: tried at a point, kept of those, and kept in all
 _ENOUGH = 0.25  # of the width: a larger gain counts no more than this
@@ -59,7 +59,7 @@ class Rivals:
             return self._corners[:0]
         slopes = slopes_of(slopes, ends)
         seeds = self._random.choice(len(ends), _SEEDS, p=worth[ends] / worth.sum())
-        corners = corner_of(slopes[seeds], np.sign(noise).astype(np.float32))
+        corners = self._hull.space.furthest(slopes[seeds], noise.astype(np.float32))
         gains = self._gains(at_centre[ends].astype(np.float32) + slopes @ corners.T, ends)
         return corners[list(islice(_covering(gains, weights[ends]), _PROPOSALS))]
 

@@ -1,6 +1,6 @@
 """Collect affine Pyomo expressions into vectors of coefficients, remembering each named one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 
 import numpy as np
@@ -13,9 +13,13 @@ from aaopf.solvers.polynomials import Node
 
 
 class Forms:
-    """A form is the constant, a coefficient for each noise variable, then one for `error`."""
+    """A form is the constant, a coefficient for each noise variable, then one for `error`.
 
-    def __init__(self, noise: Sequence[Node], error: Node) -> None:
+    `form_of` gives the expression in those that any other variable stands for.
+    """
+
+    def __init__(self, noise: Sequence[Node], error: Node, form_of: Callable[[Node], Node]) -> None:
+        self._form_of = form_of
         self._columns = {id(variable): k for k, variable in enumerate([*noise, error], 1)}
         self._width = len(noise) + 2
         self._named: dict[int, Floats] = {}
@@ -62,8 +66,11 @@ class Forms:
             self._add(total, -factor, node.args[0])
         elif id(node) in self._columns:
             total[self._columns[id(node)]] += factor
-        elif not node.is_expression_type():
+        elif not node.is_potentially_variable():
             total[0] += factor * value(node)
+        elif node.is_variable_type():
+            self._named[id(node)] = self.of(self._form_of(node))
+            total += factor * self._named[id(node)]
         elif node.is_named_expression_type():
             total += factor * self.of(node)
         else:
@@ -81,12 +88,13 @@ class Forms:
         total += factor * np.array(sizes)
 
     def _linearised(self, node: Node) -> Floats:
-        """Any other operation: its tangent, and as error the most that it leaves the tangent.
-
-        This is exact for a multiple of a form, and is (13) for a product of two.
-        """
+        """(13) for a product. Otherwise the tangent, and as error the most that it is left."""
         forms = self.stack(node.args)
         centres, radii = forms[:, 0], abs(forms[:, 1:]).sum(axis=1)
+        if isinstance(node, nodes.ProductExpression):
+            form = centres[::-1] @ forms
+            form[0], form[-1] = centres.prod(), form[-1] + radii.prod()
+            return form
 
         def at(shift: Floats) -> float:
             return float(node._apply_operation((centres + shift).tolist()))

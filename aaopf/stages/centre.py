@@ -1,18 +1,23 @@
-"""Stage 1: the OPF at the forecast, (14)-(23)."""
+"""Stage 1: the OPF at the forecast, (14)-(23), and at any other single point."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from aaopf.errors import NoSolutionError
 from aaopf.modeldata import Floats
-from aaopf.powerflow.diagnosis import diagnose
+from aaopf.powerflow.diagnosis import ElasticOpf
 from aaopf.powerflow.limits import list_violations
-from aaopf.powerflow.opf import Point
+from aaopf.powerflow.names import Names
+from aaopf.powerflow.opf import Opf, Point
 from aaopf.powerflow.workshop import Workshop
 from aaopf.solvers.program import Effort
 
+_COLLAPSED = 0.7  # p.u.; the nose of a PV curve lies about here or lower
+
 
 def solve_centre(workshop: Workshop) -> Point:
-    return _solve(workshop, np.zeros(len(workshop.study.symbols)), "at the centre")
+    return _solve(workshop, np.zeros(len(workshop.study.symbols)), "at the forecast")
 
 
 def replay(workshop: Workshop, centre: Point, noise: Floats, label: str) -> Point:
@@ -24,12 +29,38 @@ def replay(workshop: Workshop, centre: Point, noise: Floats, label: str) -> Poin
     return _solve(workshop, noise, f"in {label}")
 
 
+def solve_outcome(workshop: Workshop, centre: Point, values_mw: Sequence[float]) -> Point | None:
+    """The OPF with each source at its value, in the range or not. None if no start solves it."""
+    held = workshop.responding_to(centre)
+    opf = held.for_period(held.study.at_outcome(values_mw)).opf
+    solution = opf.attempt_from(centre.noise, centre.solution.z[workshop.opf.program.variables])
+    if not solution.solved:
+        solution = next((s for s in opf.cold_attempts(centre.noise) if s.solved), solution)
+    return opf.point(centre.noise, solution) if solution.solved else None
+
+
+def doubts(opf: Opf, point: Point) -> Iterator[str]:
+    """Warnings about an optimum that no operator would accept."""
+    voltages = point.values[opf.layout["vm"]]
+    if voltages.min() < _COLLAPSED:
+        bus = Names.of(opf.study).label("bus", opf.study.buses.keys[voltages.argmin()])
+        yield (
+            f"the voltage at {bus} is only {voltages.min():.3f} p.u., so this may be the "
+            "low-voltage solution and no usable optimum. Give the buses lower voltage limits."
+        )
+
+
 def _solve(workshop: Workshop, noise: Floats, where: str) -> Point:
-    opf, study = workshop.opf, workshop.study
+    opf, study, collapsed = workshop.opf, workshop.study, None
     for solution in opf.cold_attempts(noise):
         if solution.solved:
-            return opf.point(noise, opf.refined(noise, solution))
-    diagnosis = diagnose(study, workshop.formulations, noise)
+            point = opf.point(noise, opf.refined(noise, solution))
+            if not any(doubts(opf, point)):
+                return point
+            collapsed = collapsed or point
+    if collapsed:
+        return collapsed
+    diagnosis = ElasticOpf(study, workshop.formulations).diagnose(noise)
     if diagnosis.violations:
         raise NoSolutionError(
             f"{study.name} has no solution {where}. "

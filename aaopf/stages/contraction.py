@@ -12,6 +12,7 @@ from aaopf.errors import NoSolutionError
 from aaopf.formulations import Formulations, reported
 from aaopf.modeldata import Block, Floats, Grid, Members, Scalar, Table
 from aaopf.options import SolverChoice
+from aaopf.polytope.statement import range_blocks
 from aaopf.powerflow.layout import Layout
 from aaopf.solvers.catalogue import solve_lp
 from aaopf.solvers.status import Outcome, Status
@@ -22,7 +23,7 @@ _WRITTEN_WHOLE = 10_000  # coefficients; a larger LP leaves out the rows that ca
 _ROUNDING = 1e-5  # p.u.
 _BUNDLED_CONSTRAINTS = (
     "cost_pieces", "p_balance", "q_balance", "flow_limits", "voltage_limits",
-    "reference_angle", "angle_limits", "load_power_factor",
+    "reference_angle", "angle_limits", "load_power_factor", "curtailment_limits", "response_limits",
 )  # fmt: skip
 
 
@@ -53,7 +54,8 @@ def contraction_blocks(
     }
     return [
         *formulations.declared_in("contraction", study.extras),
-        Table(symbols, {"cost_slope": significant(expansion.cost[1:-1]).tolist()}, "SYMBOLS"),
+        *formulations.declared_in("contraction", range_blocks(study)),
+        Table(symbols, {"cost_slope": significant(expansion.cost[1:-1]).tolist()}),
         Scalar("cost_centre", expansion.cost.item(0)),
         Scalar("cost_truncation", expansion.cost.item(-1)),
         Table(names, {name: column.tolist() for name, column in columns.items()}, "FORMS"),

@@ -1,21 +1,26 @@
 """Stage 3: build affine.py from the centre and its slopes, and collect its forms."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 from typing import Any
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
+from pyomo.environ import Var, value
+from scipy import sparse
 
 from aaopf.formulations import Formulations, build_instance, reported
-from aaopf.modeldata import Block, Floats, Grid, Origin, Scalar, Table
+from aaopf.modeldata import Block, Floats, Grid, Origin, Scalar, Table, name_of
 from aaopf.powerflow.layout import Layout
+from aaopf.powerflow.opf import Opf, Point
 from aaopf.solvers.forms import Forms
 from aaopf.stages.sensitivity import STATES, Slopes
 from aaopf.study import Study
 
 _READ = ("noise", "error", "cost", "interval_end", "p_output", "q_output", "p_mismatch")
+_EXPANDED = ("pg", "qg", "vm", "flow", "total_pg", "cost")
 
 
 @dataclass(frozen=True)
@@ -36,20 +41,66 @@ class Expansion:
 
 
 def affine_blocks(
-    study: Study, layout: Layout, slopes: Slopes, magnification: float
+    opf: Opf, formulations: Formulations, centre: Point, slopes: Slopes, magnification: float
 ) -> list[Block]:
-    symbols = [symbol.key for symbol in study.symbols]
-    rows = dict(zip(STATES, ("vm", "vm", "pg", "qg"), strict=True))
-    return [
+    symbols, m = [symbol.key for symbol in opf.study.symbols], opf.instance
+    rows = dict(zip(STATES, (m.BUSES, m.BUSES, m.GENERATORS, m.GENERATORS), strict=True))
+    blocks: list[Block] = [
         Scalar("magnification", magnification),
         Table(symbols, {"cost_slope": slopes.of["cost"][0].tolist()}),
-        *(
-            Grid(
-                f"{name}_slope", layout.elements[rows[name]], symbols, significant(slopes.of[name])
-            )
-            for name in STATES
-        ),
+        *(Grid(f"{k}_slope", list(rows[k]), symbols, significant(slopes.of[k])) for k in STATES),
+        *_objective_blocks(opf, centre, slopes),
     ]
+    if states := _other_variables(opf, formulations):
+        names, columns = list(states), list(states.values())
+        places = [opf.program.variables.tolist().index(column) for column in columns]
+        blocks.append(Table(names, {"state_centre": centre.solution.z[columns].tolist()}, "STATES"))
+        blocks.append(Grid("state_slope", names, symbols, significant(slopes.variables[places])))
+    declared = formulations.declarations("affine").component
+    return [block for block in blocks if declared(name_of(block)) is not None]
+
+
+def _other_variables(opf: Opf, formulations: Formulations) -> dict[str, int]:
+    """The program's column of each variable that affine.py has too, by its name."""
+    columns: dict[str, int] = {}
+    for declared in formulations.declarations("affine").component_objects(Var):
+        own = opf.instance.component(declared.name)
+        if own is not None and own.ctype is Var:
+            names = (variable.name for variable in own.values())
+            columns.update(zip(names, opf.columns(declared.name).tolist(), strict=True))
+    return columns
+
+
+def unseen_variables(opf: Opf, formulations: Formulations) -> Iterator[str]:
+    states = _other_variables(opf, formulations)
+    if states and formulations.declarations("affine").component("STATES") is None:
+        yield (
+            f"{formulations.path('affine')} holds {next(iter(states))} at its initial value, so "
+            "the contracted intervals may be wrong. That of `aaopf models NEW` gives it slopes."
+        )
+
+
+def _objective_blocks(opf: Opf, centre: Point, slopes: Slopes) -> list[Block]:
+    """The gradient and the curvature of the OPF's objective, which set the truncation of (64)."""
+    program, z, generators = opf.program, centre.solution.z, list(opf.instance.GENERATORS)
+    weights = np.zeros(program.functions.shape[0])
+    weights[program.outputs[opf.layout["cost"]]] = 1
+    jacobian, hessian = program.functions.jacobian(z), program.functions.hessian(z, weights)
+    gradient, squares = weights @ jacobian, np.zeros(len(z))
+    outputs = np.concatenate([opf.columns("pg"), opf.columns("qg")])
+    squares[outputs] = hessian.diagonal()[outputs]
+    keys = [(gen, axis, order) for order in (1, 2) for axis in "PQ" for gen in generators]
+    sizes = np.concatenate([gradient[outputs], squares[outputs] / 2])
+
+    moves = np.zeros((len(z), len(program.parameters)))
+    moves[program.parameters], moves[program.variables] = np.eye(moves.shape[1]), slopes.variables
+    rest = sparse.csr_array(hessian - sparse.diags_array(squares))
+    rest.eliminate_zeros()
+    remainder = 0.0
+    if rest.nnz:
+        moves[program.lifted] = jacobian.tocsr()[program.definitions] @ moves
+        remainder = abs(moves.T @ (rest @ moves)).sum().item() / 2
+    return [Table(keys, {"cost_taylor": sizes.tolist()}), Scalar("cost_remainder", remainder)]
 
 
 def significant(slopes: Floats) -> Floats:
@@ -65,9 +116,10 @@ def build_affine(
 
     def measure(m: Any, form: Any) -> tuple[float, float, float]:
         if not collected:
-            collected.append(Forms(list(m.noise.values()), m.error))
+            collected.append(Forms(list(m.noise.values()), m.error, partial(form_of, m)))
         return collected[0].measure(form)
 
+    form_of = getattr(model, "form_of", lambda _, variable: value(variable))
     model.measure = measure
     instance = build_instance(model, path, blocks, origin)
     measure(instance, 0)
@@ -82,26 +134,41 @@ def expand(
     with PauseGC():
         m, forms = build_affine(formulations.load("affine"), path, blocks, study.origin)
         with reported(path, study.origin):
+            keys = [key for key in layout.keys if key[0] in _EXPANDED]
             lower, upper = (
-                forms.stack([m.interval_end[*key, sign] for key in layout.keys]) for sign in (-1, 1)
+                forms.stack([m.interval_end[*key, sign] for key in keys]) for sign in (-1, 1)
             )
-            return Expansion(_limited(m, forms), forms.of(m.cost), (lower, upper))
+            return Expansion(_limited(m, forms, layout), forms.of(m.cost), (lower, upper))
 
 
-def _limited(m: Any, forms: Forms) -> dict[str, Limited]:
+def completed(expansion: Expansion, layout: Layout, centre: Floats, slopes: Floats) -> Expansion:
+    """Each quantity that the paper does not expand, such as a price, takes its tangent as form."""
+    expanded = layout.spread({name: name in _EXPANDED for name in layout.quantities})
+    lower, upper = (np.column_stack([centre, sign * slopes, 0 * centre]) for sign in (-1, 1))
+    lower[expanded], upper[expanded] = expansion.ends
+    total = layout["total_pg"]  # an older affine.py counts the fixed injections in it
+    offset = centre[total] - (lower[total, 0] + upper[total, 0]) / 2
+    lower[total, 0], upper[total, 0] = lower[total, 0] + offset, upper[total, 0] + offset
+    return replace(expansion, ends=(lower, upper))
+
+
+def _limited(m: Any, forms: Forms, layout: Layout) -> dict[str, Limited]:
     def family(expression: Any, limits: dict[Any, tuple[float, float]]) -> Limited:
         labels = ("_".join(map(str, key)) if isinstance(key, tuple) else key for key in limits)
         lowest, highest = np.array(list(limits.values()), float).reshape(-1, 2).T
         stacked = forms.stack([expression[key] for key in limits])
         return Limited([f"{expression.name}_{label}" for label in labels], stacked, lowest, highest)
 
+    def of_units(name: str) -> dict[Any, tuple[float, float]]:
+        return dict(zip(layout.elements[name], layout.limits[:, layout[name]].T, strict=True))
+
     zero = dict.fromkeys(m.BUSES, (0.0, 0.0))
     ratings = {end: (-inf, m.rating[end[0]] ** 2) for end in m.ENDS if m.rating[end[0]] < inf}
     return {
         "P_MISMATCHES": family(m.p_mismatch, zero),
         "Q_MISMATCHES": family(m.q_mismatch, zero),
-        "P_OUTPUTS": family(m.p_output, {g: (m.p_min[g], m.p_max[g]) for g in m.GENERATORS}),
-        "Q_OUTPUTS": family(m.q_output, {g: (m.q_min[g], m.q_max[g]) for g in m.GENERATORS}),
+        "P_OUTPUTS": family(m.p_output, of_units("pg")),
+        "Q_OUTPUTS": family(m.q_output, of_units("qg")),
         "FLOWS": family(m.flow_squared, ratings),
         "VOLTAGES": family(m.v_squared, {b: (m.v_min[b] ** 2, m.v_max[b] ** 2) for b in m.BUSES}),
     }

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aaopf.modeldata import Floats, Ints
+from aaopf.polytope.sampling import uniform_samples
 from aaopf.powerflow.layout import Layout
 from aaopf.powerflow.opf import Point
 from aaopf.powerflow.probing import solve_at
@@ -53,7 +54,7 @@ class MonteCarlo:
 
 
 def sample(
-    layout: Layout,
+    workshop: Workshop,
     executor: Executor,
     centre: Point,
     seed: int,
@@ -61,8 +62,8 @@ def sample(
     save: Callable[[Tally], None],
 ) -> MonteCarlo:
     """Finish the samples that the tally lacks, and hand it to `save` as it grows."""
-    count = len(tally.status)
-    noise = np.random.default_rng(seed).uniform(-1, 1, (count, len(centre.noise)))
+    count, layout = len(tally.status), workshop.opf.layout
+    noise = uniform_samples(workshop.range, count, seed)
     pending = np.flatnonzero(tally.status == _PENDING)
     chunks = [pending[k : k + _CHUNK] for k in range(0, len(pending), _CHUNK)]
     with progress("Sampling", count, count - len(pending)) as advance:

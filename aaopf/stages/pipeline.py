@@ -5,19 +5,21 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-from aaopf.formulations import Formulations
 from aaopf.modeldata import Block, Floats
 from aaopf.options import Options
-from aaopf.powerflow.diagnosis import diagnose
+from aaopf.powerflow.diagnosis import Cause, ElasticOpf
+from aaopf.powerflow.instances import opf_blocks
 from aaopf.powerflow.layout import Layout
-from aaopf.powerflow.limits import Switch, Violation, switching_limits
-from aaopf.powerflow.opf import Point, Tangent, opf_blocks
+from aaopf.powerflow.limits import Switch, switching_limits
+from aaopf.powerflow.opf import Point, Tangent
+from aaopf.powerflow.relief import NOTICEABLE_MW, Relief, explain_relief
 from aaopf.powerflow.scenarios import Scenario
 from aaopf.powerflow.workshop import Workshop
 from aaopf.progress import activity
 from aaopf.solvers.status import Status
 from aaopf.stages import contraction, expansion, montecarlo, sensitivity
-from aaopf.stages.centre import solve_centre
+from aaopf.stages.centre import doubts, replay, solve_centre
+from aaopf.stages.centre import solve_outcome as solve_outcome
 from aaopf.stages.verification import Verification, verify
 from aaopf.study import Study
 from aaopf.workers.executor import Executor
@@ -67,8 +69,9 @@ class Findings:
     verification: Verification | None = None
     switches: Sequence[Switch] = ()
     monte_carlo: montecarlo.MonteCarlo | None = None
-    failing_scenario: int | None = None  # one with no solution, and the limits that fail in it
-    violations: Sequence[Violation] = ()
+    causes: Sequence[Cause] = ()  # of scenarios with no solution
+    reliefs: Mapping[str, Relief] = field(default_factory=dict)  # the most "shed" and "curtailed"
+    warnings: Sequence[str] = ()
 
     @property
     def intervals(self) -> Floats:
@@ -79,6 +82,16 @@ class Findings:
         assert self.monte_carlo
         return self.monte_carlo.reached
 
+    def highest(self, place: int) -> tuple[float, int]:
+        """The highest solved value at a place of the layout, and its scenario."""
+        found = [(self.centre.values.item(place), 0)]
+        if searched := self.verification:
+            found.append((searched.reached.item(1, place), searched.closest.item(1, place)))
+        if sampled := self.monte_carlo:
+            before = len(self.scenarios) - len(sampled.samples) - 1
+            found.append((sampled.reached.item(1, place), before + sampled.closest.item(1, place)))
+        return max(found, key=lambda pair: pair[0])  # NaN, of no solved sample, is never greater
+
 
 def find_centre(workshop: Workshop, clock: Clock) -> Point:
     with clock.timing("build"), activity("Building the OPF"):
@@ -88,57 +101,53 @@ def find_centre(workshop: Workshop, clock: Clock) -> Point:
 
 
 def run_study(
-    study: Study,
-    formulations: Formulations,
-    options: Options,
-    sampling: Sampling | None,
-    clock: Clock,
+    workshop: Workshop, options: Options, sampling: Sampling | None, clock: Clock
 ) -> Findings:
-    with _at_centre(study, formulations, options, clock) as (workshop, executor, centre):
-        opf, verification = workshop.opf, None
+    with _at_centre(workshop, options, clock) as (workshop, executor, centre):
+        study, opf, verification = workshop.study, workshop.opf, None
         scenarios = [Scenario.of("centre", centre, opf.layout)]
         slopes, tangent = _find_slopes(workshop, executor, options, centre, clock)
-        finish_paper = _begin_paper(workshop, executor, options, centre, slopes, clock)
+        finish_paper = _begin_paper(workshop, executor, options, centre, slopes, tangent, clock)
         if options.method == "verified":
             with clock.timing("verification"):
-                verification = verify(
-                    study, opf.layout, executor, centre, tangent, options.max_solves
-                )
+                verification = verify(workshop, executor, centre, tangent, options.max_solves)
             scenarios = verification.scenarios
         paper = finish_paper()
-        switches = switching_limits(opf.program, [scenario.binding for scenario in scenarios])
+        switches = switching_limits(study, opf.program, [each.binding for each in scenarios])
         scenarios = [*scenarios, *slopes.scenarios]
         findings = Findings(study, opf.layout, centre, scenarios, paper, verification, switches)
         if sampling:
-            findings = _with_samples(findings, executor, sampling, clock)
-    return _with_diagnosis(findings, formulations)
+            findings = _with_samples(findings, workshop, executor, sampling, clock)
+    return _explained(findings, workshop)
 
 
 def run_monte_carlo(
-    study: Study, formulations: Formulations, options: Options, sampling: Sampling, clock: Clock
+    workshop: Workshop, options: Options, sampling: Sampling, clock: Clock
 ) -> Findings:
-    with _at_centre(study, formulations, options, clock) as (workshop, executor, centre):
+    with _at_centre(workshop, options, clock) as (workshop, executor, centre):
         layout = workshop.opf.layout
-        findings = Findings(study, layout, centre, [Scenario.of("centre", centre, layout)])
-        findings = _with_samples(findings, executor, sampling, clock)
-    return _with_diagnosis(findings, formulations)
+        findings = Findings(workshop.study, layout, centre, [Scenario.of("centre", centre, layout)])
+        findings = _with_samples(findings, workshop, executor, sampling, clock)
+    return _explained(findings, workshop)
 
 
 def run_paper_stages(workshop: Workshop, options: Options, centre: Point, clock: Clock) -> Paper:
     """Stages 2 to 4 alone."""
+    workshop = workshop.responding_to(centre)
     with open_executor(workshop, options.worker_count, options.scheduler) as executor:
-        slopes, _ = _find_slopes(workshop, executor, options, centre, clock)
-        return _begin_paper(workshop, executor, options, centre, slopes, clock)()
+        slopes, tangent = _find_slopes(workshop, executor, options, centre, clock)
+        return _begin_paper(workshop, executor, options, centre, slopes, tangent, clock)()
 
 
 @contextmanager
 def _at_centre(
-    study: Study, formulations: Formulations, options: Options, clock: Clock
+    workshop: Workshop, options: Options, clock: Clock
 ) -> Iterator[tuple[Workshop, Executor, Point]]:
-    workshop = Workshop(study, formulations, options.nlp)
-    # The executor opens first, so that an unreachable cluster is reported before any long work.
+    _ = workshop.range  # a mistake in it shows before any solve, and forked workers inherit it
+    centre = find_centre(workshop, clock)
+    workshop = workshop.responding_to(centre)
     with open_executor(workshop, options.worker_count, options.scheduler) as executor:
-        yield workshop, executor, find_centre(workshop, clock)
+        yield workshop, executor, centre
 
 
 def _find_slopes(
@@ -159,6 +168,7 @@ def _begin_paper(
     options: Options,
     centre: Point,
     slopes: sensitivity.Slopes,
+    tangent: Tangent,
     clock: Clock,
 ) -> Callable[[], Paper]:
     """Start stage 3, which stage 5 need not wait for. What is returned finishes stage 4."""
@@ -168,8 +178,11 @@ def _begin_paper(
     }
     data["perturbation"] += sensitivity.perturbation_blocks(opf, centre, options.perturbation)
     data["affine"] += sensitivity.centre_blocks(opf, centre)
-    data["affine"] += expansion.affine_blocks(study, opf.layout, slopes, options.magnification)
+    data["affine"] += expansion.affine_blocks(
+        opf, formulations, centre, slopes, options.magnification
+    )
     warnings = [*contraction.unseen_edits(opf.instance, formulations)]
+    warnings += expansion.unseen_variables(opf, formulations)
     if slopes.one_sided:
         warnings.append(f"a step up in {', '.join(slopes.one_sided)} had no solution")
     await_expansion = executor.begin(_expand, data["affine"])
@@ -177,6 +190,8 @@ def _begin_paper(
     def finish() -> Paper:
         with activity("Expanding"):
             expanded, clock.seconds["expansion"] = await_expansion()
+        magnified = options.magnification * tangent.slopes
+        expanded = expansion.completed(expanded, opf.layout, centre.values, magnified)
         with clock.timing("contraction"), activity("Contracting"):
             data["contraction"] = contraction.contraction_blocks(study, formulations, expanded)
             solved = contraction.contract(study, formulations, data["contraction"], options.lp)
@@ -194,22 +209,34 @@ def _expand(workshop: Workshop, data: Sequence[Block]) -> tuple[expansion.Expans
 
 
 def _with_samples(
-    findings: Findings, executor: Executor, sampling: Sampling, clock: Clock
+    findings: Findings, workshop: Workshop, executor: Executor, sampling: Sampling, clock: Clock
 ) -> Findings:
     centre = findings.centre
     tally = sampling.load() or montecarlo.Tally.empty(sampling.samples, len(centre.values))
     with clock.timing("montecarlo"):
-        sampled = montecarlo.sample(
-            findings.layout, executor, centre, sampling.seed, tally, sampling.save
-        )
+        sampled = montecarlo.sample(workshop, executor, centre, sampling.seed, tally, sampling.save)
     return replace(findings, monte_carlo=sampled, scenarios=[*findings.scenarios, *sampled.samples])
 
 
-def _with_diagnosis(findings: Findings, formulations: Formulations) -> Findings:
-    failing = [k for k, s in enumerate(findings.scenarios) if s.status is Status.INFEASIBLE]
-    if not failing:
-        return findings
-    with activity("Finding the limits that fail"):
-        noise = findings.scenarios[failing[0]].noise
-        violations = diagnose(findings.study, formulations, noise).violations
-    return replace(findings, failing_scenario=failing[0], violations=violations)
+def _explained(findings: Findings, workshop: Workshop) -> Findings:
+    """Add why scenarios have no solution, and why the most load is shed or output curtailed."""
+    failing = {
+        number: (each.noise, each.noise - (0 if each.nearest is None else each.nearest))
+        for number, each in enumerate(findings.scenarios)
+        if each.status is Status.INFEASIBLE
+    }
+    causes, reliefs = [], {}
+    if failing:
+        with activity("Finding the limits that fail"):
+            causes = ElasticOpf(workshop.study, workshop.formulations).causes(failing)
+    for quantity in ("shed", "curtailed"):
+        if quantity in findings.layout:
+            most, number = findings.highest(findings.layout[quantity].start)
+            if most * workshop.study.base_mva > NOTICEABLE_MW:
+                noise = findings.scenarios[number].noise
+                point = replay(workshop, findings.centre, noise, f"scenario {number}")
+                relief = explain_relief(workshop.opf, point, quantity, number)
+                reliefs[quantity] = replace(relief, total_mw=most * workshop.study.base_mva)
+    warnings = [*doubts(workshop.opf, findings.centre)]
+    warnings += findings.paper.warnings if findings.paper else ()
+    return replace(findings, causes=causes, reliefs=reliefs, warnings=warnings)

@@ -24,6 +24,7 @@ class Slopes:
     """The change per unit of noise: a row an element and a column a symbol."""
 
     of: Mapping[str, Floats]  # by each of STATES, and "cost"
+    variables: Floats  # of all the program's variables
     method: str
     solves: int = 0
     scenarios: Sequence[Scenario] = ()  # the perturbed points
@@ -47,7 +48,11 @@ def perturbation_blocks(opf: Opf, centre: Point, percent: float) -> list[Block]:
 
 def from_kkt(opf: Opf, derivatives: Derivatives) -> Slopes:
     of = {name: derivatives.z[opf.columns(name)] for name in STATES}
-    return Slopes({**of, "cost": derivatives.outputs[opf.layout["cost"]]}, "KKT system")
+    return Slopes(
+        {**of, "cost": derivatives.outputs[opf.layout["cost"]]},
+        derivatives.z[opf.program.variables],
+        "KKT system",
+    )
 
 
 def from_perturbations(
@@ -64,6 +69,7 @@ def from_perturbations(
             advance(1)
     return Slopes(
         {name: np.column_stack([answer.slopes[name] for answer in answers]) for name in _SLOPES},
+        np.column_stack([answer.variables for answer in answers]),
         "perturbed OPFs",
         sum(answer.solves for answer in answers),
         [answer.scenario for answer in answers],
@@ -77,6 +83,7 @@ _SLOPES = {name: f"{name}_slope" for name in (*STATES, "cost")}
 @dataclass(frozen=True)
 class _Perturbed:
     slopes: Mapping[str, list[float]]
+    variables: Floats
     scenario: Scenario
     solves: int
     reversed: bool
@@ -84,26 +91,29 @@ class _Perturbed:
 
 def _perturb(workshop: Workshop, job: tuple[str, Solution, Sequence[Block]]) -> _Perturbed:
     symbol, centre, data = job
-    opf = workshop.perturbation(data)
+    opf, state = workshop.perturbation(data), centre.z[workshop.opf.program.variables]
     m = opf.instance
     if opf.program.functions.shape != workshop.opf.program.functions.shape:  # rows were added
-        state = centre.z[workshop.opf.program.variables]
         centre = Solution(centre.status, opf.program.with_state(state))
     no_multipliers = replace(centre, row_multipliers=None, column_multipliers=None)
-    tries = [(sign, start) for sign in (1, -1) for start in (centre, no_multipliers)]
+    step = np.array([value(m.step[symbol]) * (other == symbol) for other in m.SYMBOLS], float)
+    # The step goes up, unless the range has more room below.
+    room = [abs(workshop.range.drawn_in(sign * step)).sum() for sign in (1, -1)]
+    first = 1 if room[0] >= room[1] else -1
+    tries = [(sign, start) for sign in (first, -first) for start in (centre, no_multipliers)]
     for solves, (sign, start) in enumerate(tries, 1):
-        shift = sign * value(m.step[symbol])
-        noise = np.array([shift * (other == symbol) for other in m.SYMBOLS], float)
+        noise = sign * step + 0.0
         solution = opf.attempt(noise, start, Effort.PRECISE)
         if solution.solved:
             opf.program.load(solution.z)
-            m.shift.value = shift
+            m.shift.value = shift = noise.sum().item()
             slopes = {
                 k: [value(x) for x in m.component(name).values()] for k, name in _SLOPES.items()
             }
             scenario = Scenario.of("perturbation", opf.point(noise, solution), opf.layout)
-            return _Perturbed(slopes, replace(scenario, binding=None), solves, sign < 0)
-    source = next(each.source for each in workshop.study.symbols if each.key == symbol)
+            moves = (solution.z[opf.program.variables[: len(state)]] - state) / shift
+            return _Perturbed(slopes, moves, replace(scenario, binding=None), solves, sign != first)
+    source = next(each.name for each in workshop.study.symbols if each.key == symbol)
     raise NoSolutionError(
         f"the OPF was not solved with source {source!r} moved a step either way from the centre "
         f"({solution.message}). Try a smaller --perturbation."

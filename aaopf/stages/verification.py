@@ -13,6 +13,7 @@ from aaopf.powerflow.layout import Layout
 from aaopf.powerflow.opf import Point, Tangent
 from aaopf.powerflow.probing import Probe, probe
 from aaopf.powerflow.scenarios import Scenario
+from aaopf.powerflow.workshop import Workshop
 from aaopf.progress import progress
 from aaopf.search.chooser import EXTRA, Chooser
 from aaopf.search.hull import Hull, both_ends
@@ -38,9 +39,10 @@ class Verification:
 
 
 def verify(
-    study: Study, layout: Layout, executor: Executor, centre: Point, tangent: Tangent, cap: int
+    workshop: Workshop, executor: Executor, centre: Point, tangent: Tangent, cap: int
 ) -> Verification:
-    search = _Search(study, layout, centre, tangent)
+    layout = workshop.opf.layout
+    search = _Search(workshop.study, workshop.range, layout, centre, tangent)
     with progress("Verifying") as advance:
         while not search.converged and search.points < cap:
             chosen = search.chooser.next_round(cap - search.points)
@@ -62,12 +64,14 @@ def verify(
 
 
 class _Search:
-    def __init__(self, study: Study, layout: Layout, centre: Point, tangent: Tangent) -> None:
-        varies = np.array([symbol.low < symbol.high for symbol in study.symbols], float)
-        self._layout, self._policy = layout, Policy.of(layout, study.base_mva)
+    def __init__(
+        self, study: Study, space, layout: Layout, centre: Point, tangent: Tangent
+    ) -> None:
+        varies = np.array(space.lower < space.upper, float)
+        self._layout, self._policy = layout, Policy.of(layout, centre.values)
         self._buses, self._dimensions = len(study.buses), int(varies.sum())
-        self.hull = Hull(centre.values, tangent.slopes, self._policy.resolution)
-        self.region = Region(len(varies))
+        self.hull = Hull(space, centre.values, tangent.slopes, self._policy.resolution)
+        self.region = Region(space)
         self.chooser = Chooser(self.hull, self._policy, self.region, varies)
         self.chooser.learn(centre, tangent)
         self.scenarios = [Scenario.of("centre", centre, layout)]
@@ -129,7 +133,9 @@ class _Search:
         self._turns += reason != EXTRA
         self.solves += found.solves
         if found.status is not Status.OPTIMAL:
-            self.scenarios.append(Scenario(reason, found.status, found.noise))
+            self.scenarios.append(
+                Scenario(reason, found.status, found.noise, nearest=found.edge and found.edge.noise)
+            )
             reason = "boundary"
         if found.edge is not None:
             self.region.cut(found.noise, found.edge.noise)

@@ -52,7 +52,7 @@ def write_sources(
 def write_reference(case: Path, uncertainty: Path, path: Path, seed: int) -> None:
     """The extremes of uniform samples, random corners, and climbs along the quantities' slopes."""
     study, random = read_study(case, uncertainty), np.random.default_rng(seed)
-    workshop = Workshop(study, Formulations.read(), Options().nlp)
+    workshop = Workshop(study, Formulations.read(), Options())
     centre, layout = solve_centre(workshop), workshop.opf.layout
     size = len(centre.noise)
     best = np.array([-centre.values, centre.values])  # lower ends are negated

@@ -1,0 +1,89 @@
+"""What the search and Monte Carlo ask of the range. Points and directions are rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from aaopf.modeldata import Flags, Floats
+from aaopf.polytope.vertices import LinearProgram, NestedSums, within_budget
+
+_ROUNDING = 1e-6  # of a symbol's range, or of the reach of a row
+
+
+@dataclass(frozen=True)
+class Range:
+    """lower <= noise <= upper and -fall <= rows @ noise <= rise, within a budget. It holds zero."""
+
+    lower: Floats
+    upper: Floats
+    rows: Floats
+    fall: Floats
+    rise: Floats
+    budget: float = inf
+
+    @classmethod
+    def box(cls, lower: Floats, upper: Floats) -> "Range":
+        return cls(lower, upper, np.zeros((0, len(lower))), np.zeros(0), np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @property
+    def dimensions(self) -> int:
+        return int((self.lower < self.upper).sum()) if self.budget else 0
+
+    @property
+    def is_box(self) -> bool:
+        return not len(self.rows) and self.budget == inf
+
+    def furthest(self, directions: Floats, otherwise: Floats | float = 0.0) -> Floats:
+        """The furthest point in each direction: the linear oracle of Frank and Wolfe.
+
+        A symbol to which a direction is indifferent stays at `otherwise`, if it can.
+        """
+        if directions.ndim == 1:
+            return self.furthest(directions[None], otherwise)[0]
+        lower, upper = (end.astype(directions.dtype) for end in (self.lower, self.upper))
+        if self._nested:
+            lower, upper = self._nested.bounds_along(directions)
+        indifferent = np.clip(otherwise, lower, upper)
+        points = np.where(directions > 0, upper, np.where(directions < 0, lower, indifferent))
+        if not self.is_box:
+            # The optimum of a part of the constraints is that of all, if it meets the others.
+            if self.budget < inf and (open_rows := ~self.holds(points)).any():
+                box = self.lower, self.upper
+                points[open_rows] = within_budget(directions[open_rows], *box, self.budget)
+            if self.budget < inf or not self._nested:
+                for row in np.flatnonzero(~self.holds(points)):
+                    points[row] = self._program.maximise(directions[row])
+        return points.astype(directions.dtype, copy=False)
+
+    def holds(self, points: Floats) -> Flags:
+        with np.errstate(invalid="ignore"):  # infinite noise lies outside
+            sums, slack = points @ self.rows.T, _ROUNDING * abs(self.rows).sum(axis=1)
+            in_box = (self.lower - _ROUNDING <= points) & (points <= self.upper + _ROUNDING)
+            in_bands = (-self.fall - slack <= sums) & (sums <= self.rise + slack)
+            in_budget = self.shares(points).sum(axis=-1) <= self.budget + 10 * _ROUNDING
+        return in_box.all(axis=-1) & in_bands.all(axis=-1) & in_budget
+
+    def shares(self, points: Floats, symbols: int | slice = slice(None)) -> Floats:
+        """Each symbol's deviation as a share of its range on that side."""
+        side = np.where(points > 0, self.upper[symbols], self.lower[symbols])
+        return points / np.where(side == 0, inf, side)
+
+    def drawn_in(self, point: Floats) -> Floats:
+        """The point, or else the last one inside on the way to it from the forecast."""
+        point = np.clip(point, self.lower, self.upper)
+        sums = np.append(self.rows @ point, self.shares(point).sum())
+        allowed = np.append(np.where(sums[:-1] > 0, self.rise, self.fall), self.budget)
+        return point * (allowed / np.maximum(abs(sums), 1e-12)).min(initial=1)
+
+    @cached_property
+    def _nested(self) -> NestedSums | None:
+        return NestedSums.of(self.lower, self.upper, self.rows, self.fall, self.rise)
+
+    @cached_property
+    def _program(self) -> LinearProgram:
+        return LinearProgram(self.lower, self.upper, self.rows, self.fall, self.rise, self.budget)

@@ -1,0 +1,98 @@
+"""Give models/range.py a study's data, and read the polytope that it states."""
+
+from math import inf
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Constraint, value
+from pyomo.repn import generate_standard_repn
+
+from aaopf import bundle
+from aaopf.errors import ComponentError, InputError
+from aaopf.formulations import Formulations, build_instance, load_model, reported
+from aaopf.modeldata import Block, Floats, Grid, Members, Scalar, Table, name_of
+from aaopf.polytope.range import Range
+from aaopf.study import Study
+
+FILE = "range.py"
+_BUDGET = ("budget_shares", "budget_limit")
+
+
+def range_blocks(study: Study) -> list[Block]:
+    """The data of range.py, less what a symmetric box has by default."""
+    keys = [symbol.key for symbol in study.symbols]
+    blocks: list[Block] = [Members("SYMBOLS", keys)]
+    bounds = [symbol.bounds for symbol in study.symbols]
+    if set(bounds) - {(-1, 1)}:
+        lowest, highest = zip(*bounds, strict=True)
+        blocks.append(Table(keys, {"noise_min": lowest, "noise_max": highest}))
+    if groups := study.groups:
+        span_of = {span.source: span for span in study.spans if span.unit == "mw"}
+        weights, forecasts = np.zeros((len(groups), len(keys))), np.zeros(len(groups))
+        for row, signs in enumerate(groups.signs(study.sources).values()):
+            for source, sign in signs.items():
+                weights[row, span_of[source].symbol] += sign * span_of[source].half_width
+                forecasts[row] += sign * span_of[source].forecast
+        room = {
+            "group_fall": np.maximum(forecasts - groups.group_min_mw, 0).round(9).tolist(),
+            "group_rise": np.maximum(groups.group_max_mw - forecasts, 0).round(9).tolist(),
+        }
+        blocks.append(Table(groups.keys, room, "GROUPS"))
+        blocks.append(Grid("group_weight", groups.keys, keys, weights.round(9)))
+    if study.budget < inf:
+        blocks.append(Scalar("budget", study.budget))
+    return blocks
+
+
+def build_range(study: Study, formulations: Formulations) -> Any:
+    """An instance of range.py. A copy of the models from before it had that file gets ours."""
+    path = (formulations.folder if FILE in formulations.files else bundle.MODELS) / FILE
+    model = load_model(path)
+    added = [block for block in study.extras if model.component(name_of(block)) is not None]
+    return build_instance(model, path, [*added, *range_blocks(study)], study.origin)
+
+
+def read_range(study: Study, formulations: Formulations) -> Range:
+    m, path = build_range(study, formulations), formulations.folder / FILE
+    if m.budget.value < inf and _on_the_budget(formulations) != _on_the_budget(Formulations.read()):
+        raise InputError(f"{path}: the search knows the budget only in its bundled form")
+    noise = [m.noise[symbol.key] for symbol in study.symbols]
+    column_of = {id(variable): k for k, variable in enumerate(noise)}
+    constraints = m.component_data_objects(Constraint, active=True)
+    with reported(path, study.origin):
+        lower, upper = np.array([_bounds(x) for x in noise]).reshape(-1, 2).T
+        bands = [
+            _band(c, column_of) for c in constraints if c.parent_component().name not in _BUDGET
+        ]
+    table = np.array(bands).reshape(-1, len(noise) + 2)
+    rows, (fall, rise) = table[:, 2:] * (lower < upper), table[:, :2].T
+    # A band or a budget that the box cannot reach is left out, and a box then stays a box.
+    least, most = np.sort([rows * lower, rows * upper], axis=0).sum(axis=2)
+    cuts = (least < -fall - 1e-9) | (most > rise + 1e-9)
+    budget = m.budget.value if m.budget.value < (lower < upper).sum() else inf
+    return Range(lower, upper, rows[cuts], fall[cuts], rise[cuts], budget)
+
+
+def _on_the_budget(formulations: Formulations) -> list[bytes]:
+    return [line for line in formulations.files[FILE].splitlines() if b"m.budget" in line]
+
+
+def _bounds(noise: Any) -> tuple[float, float]:
+    lower, upper = (noise.value,) * 2 if noise.fixed else noise.bounds
+    if None in (lower, upper) or not lower <= 0 <= upper:
+        raise ComponentError(noise, "needs two bounds, with the forecast, zero, between them")
+    return lower, upper
+
+
+def _band(constraint: Any, column_of: dict[int, int]) -> Floats:
+    """How far the constraint's body may fall and rise from the forecast, then its coefficients."""
+    terms = generate_standard_repn(constraint.body)
+    if not terms.is_linear() or any(id(x) not in column_of for x in terms.linear_vars):
+        raise ComponentError(constraint, "must be linear, and have no variable but noise")
+    row = np.zeros(len(column_of))
+    row[[column_of[id(x)] for x in terms.linear_vars]] = terms.linear_coefs
+    fall = inf if constraint.lb is None else value(terms.constant) - constraint.lb
+    rise = inf if constraint.ub is None else constraint.ub - value(terms.constant)
+    if min(fall, rise) < 0:
+        raise ComponentError(constraint, "excludes the forecast, where noise is zero")
+    return np.concatenate([[fall, rise], row])
