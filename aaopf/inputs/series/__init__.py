@@ -2,7 +2,6 @@
 
 from aaopf.inputs.series.dates import DateOrder, parse_day
 from aaopf.inputs.series.ranges import Range, Ranges, read_ranges
-from aaopf.inputs.series.table import Tabular
 from aaopf.inputs.series.times import Times
 from aaopf.inputs.series.wide import Series, read_actuals, read_commitment, read_forecasts
 
@@ -11,7 +10,6 @@ __all__ = [
     "Range",
     "Ranges",
     "Series",
-    "Tabular",
     "Times",
     "parse_day",
     "read_actuals",

@@ -11,7 +11,7 @@ from aaopf.inputs.text import quoted
 DateOrder = Literal["day-first", "month-first"]
 ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")
 HOUR, DAY = 3600, 86400  # seconds
-EPOCH = date(1970, 1, 1)
+_EPOCH = date(1970, 1, 1)
 _CENTURY_TURN = 69  # POSIX: a two-digit year from here on is in the 1900s
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
@@ -72,11 +72,12 @@ def parse_option(value: object, option: str) -> tuple[int, int | None]:
     return day * DAY + stamp.seconds, stamp.offset
 
 
-def parse_day(value: object) -> date:
+def parse_day(value: object) -> int:
+    """The day of `--day`, counted from 1970."""
     seconds, _ = parse_option(value, "--day")
     if seconds % DAY:
         raise InputError(f"--day: {quoted(value)} has a time of day. Give the date alone.")
-    return date.fromordinal(EPOCH.toordinal() + seconds // DAY)
+    return seconds // DAY
 
 
 @lru_cache(maxsize=2**14)
@@ -103,7 +104,7 @@ def _day(year: str, month: str, day: str) -> int | None:
         found = date(int(year), _MONTH_NUMBERS.get(month) or int(month), int(day))
     except ValueError:
         return None
-    return (found - EPOCH).days if len(year) == 4 else None
+    return (found - _EPOCH).days if len(year) == 4 else None
 
 
 @lru_cache(maxsize=2**14)

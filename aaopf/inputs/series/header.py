@@ -9,7 +9,7 @@ from itertools import islice
 from aaopf.errors import InputError
 from aaopf.inputs.grids import Rows
 from aaopf.inputs.series.dates import is_stamp
-from aaopf.inputs.sheets import normal
+from aaopf.inputs.sheets import normal, title_of
 
 _TITLE_ROWS = 50  # that may stand above the header
 # Each part of a time, and the titles that its column may have.
@@ -75,7 +75,7 @@ def _header(delimiter: str, rows: Rows) -> Header | None:
     with suppress(InputError):  # a wrong delimiter can unbalance the quotes
         above: tuple[int, list[str]] | None = None
         for line, cells in islice((row for row in rows if any(row[1])), _TITLE_ROWS):
-            texts = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
+            texts = [title_of(cell) for cell in cells]
             while texts and not texts[-1]:
                 texts.pop()
             if header and all(_UNIT.fullmatch(text) or not text for text in texts[1:]):

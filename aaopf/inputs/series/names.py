@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 from aaopf.inputs.sheets import normal
-from aaopf.inputs.text import quoted
+from aaopf.inputs.text import quoted, some
 
 _UNIT = re.compile(r"[ _]*[\[( _](mw|kw|gw|p\.?u\.?|%)[\])]?$", re.IGNORECASE)
 _LIKENESS = 0.7  # of a misspelling to the name that was meant, on difflib's scale
@@ -37,15 +37,14 @@ def match_names(titles: Sequence[str], names: Collection[str]) -> list[str | Non
     return matches
 
 
-def listed(names: Iterable[str], most: int = 3) -> str:
+def listed(names: Iterable[str]) -> str:
     """Some names for a message."""
-    shown = [quoted(name) for name in names]
-    more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + more
+    return some([quoted(name) for name in names])
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[\s_]+", " ", name.casefold())
+    # The apostrophe keeps a spreadsheet from taking a name for a formula.
+    return re.sub(r"[\s_]+", " ", name.removeprefix("'").casefold())
 
 
 def _loosely(title: str, names: dict[str, str]) -> str | None:

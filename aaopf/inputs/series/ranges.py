@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from aaopf.errors import InputError
+from aaopf.inputs.grids import Place, Tabular
 from aaopf.inputs.limits import require_within
 from aaopf.inputs.series.dates import DateOrder
 from aaopf.inputs.series.names import listed
 from aaopf.inputs.series.stamps import read_stamps, repeat_error, repeats, require_regular
-from aaopf.inputs.series.table import MOST_VALUES, Origin, Table, Tabular, read_table
+from aaopf.inputs.series.table import MOST_VALUES, Table, read_table
 from aaopf.inputs.series.times import Floats, Integers, Times
 from aaopf.inputs.series.wide import Series
 from aaopf.inputs.sheets import normal
@@ -33,7 +34,7 @@ class Range(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ranges:
-    origin: Origin
+    origin: Place
     times: Times
     names: list[str]
     low: Floats  # [period, name] in MW, NaN for an empty cell

@@ -1,14 +1,17 @@
-"""Catch values that are not in MW, by their size beside the capacities or the forecasts."""
+"""Catch values that are not in MW, by their size beside the capacity or the forecasts.
+
+Each test leaves a wide margin for what real sources do, such as a calm day or a bad reading.
+"""
 
 import numpy as np
 
 from aaopf.inputs.series.times import Floats
 
-# Each test leaves a wide margin for what real sources do, such as a calm day or an outage.
-_KW_RATIO = 100  # times the expected size; kW is 1,000
+_KW_OVER_CAPACITY = 5  # for the median; kW passes it unless the source runs below 0.5%
+_KW_OVER_FORECAST = 200  # between the medians of actuals and forecasts; kW gives 1,000
 _PER_UNIT_PEAK = 1.1  # a little over 1, as meters overshoot the rating
-_LEAST_MW = 5  # below this size, MW and per unit cannot be told apart
-_LEAST_VALUES = 48  # above zero, before low values alone are taken for per unit
+_LEAST_MW = 3  # below this size, MW and per unit cannot be told apart
+_A_DAY, _SOME_DAYS = 8, 100  # values above zero, before low ones are more than a lull
 
 
 def beside_capacity(values: Floats, capacity: float) -> str | None:
@@ -16,11 +19,10 @@ def beside_capacity(values: Floats, capacity: float) -> str | None:
     running = values[values > 0]
     if not len(running) or not 0 < capacity < np.inf:
         return None
-    peak = running.max()
-    sizes = f"it reaches {peak:g}, and the capacity is {capacity:g} MW"
-    if np.quantile(running, 0.9) > capacity * _KW_RATIO / 10:
+    sizes = f"it reaches {running.max():g}, and the capacity is {capacity:g} MW"
+    if np.median(running) > _KW_OVER_CAPACITY * capacity:
         return f"looks like kW: {sizes}"
-    if peak <= _PER_UNIT_PEAK and capacity >= _LEAST_MW and len(running) >= _LEAST_VALUES:
+    if running.max() <= _PER_UNIT_PEAK and capacity >= _LEAST_MW and len(running) >= _SOME_DAYS:
         return f"looks like per unit: {sizes}"
     return None
 
@@ -28,17 +30,16 @@ def beside_capacity(values: Floats, capacity: float) -> str | None:
 def beside_forecast(actuals: Floats, forecasts: Floats) -> str | None:
     """The same for actuals, against the forecasts of the same periods."""
     both = (actuals > 0) & (forecasts > 0)
-    if not both.any():
+    if both.sum() < _A_DAY:
         return None
-    actual, forecast = actuals[both].mean(), forecasts[both].mean()
-    sizes = f"its mean is {actual:.4g}, and that of its forecasts {forecast:.4g}"
-    if actual > _KW_RATIO * max(forecast, 1 / both.sum()):
-        return f"looks like kW, or its forecasts like per unit: {sizes}"
-    if both.sum() >= _LEAST_VALUES / 4:
-        if actuals[both].max() <= _PER_UNIT_PEAK and forecast >= _LEAST_MW:
-            return f"looks like per unit: {sizes}"
-        if forecast > _KW_RATIO * actual:
-            return f"has forecasts that look like kW: {sizes}"
-    if both.sum() >= _LEAST_VALUES and forecasts[both].max() <= _PER_UNIT_PEAK < actual / _LEAST_MW:
+    actual, forecast = np.median(actuals[both]), np.median(forecasts[both])
+    sizes = f"it is about {actual:.4g} where the forecasts are about {forecast:.4g}"
+    if actuals[both].max() <= _PER_UNIT_PEAK and forecast >= _LEAST_MW:
+        return f"looks like per unit: {sizes}"
+    if forecasts[both].max() <= _PER_UNIT_PEAK and actual >= _LEAST_MW:
         return f"has forecasts that look like per unit: {sizes}"
+    if actual > _KW_OVER_FORECAST * forecast:
+        return f"looks like kW: {sizes}"
+    if forecast > _KW_OVER_FORECAST * actual:
+        return f"has forecasts that look like kW: {sizes}"
     return None

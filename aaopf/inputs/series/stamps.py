@@ -1,16 +1,18 @@
 """Work out when each row of a table starts, from whichever columns tell the time."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aaopf.errors import InputError
 from aaopf.inputs.series.dates import DAY, HOUR, ORDERS, DateOrder, Stamp, is_stamp, parse_stamp
 from aaopf.inputs.series.table import Table
-from aaopf.inputs.series.times import Integers, Times, is_clock_change, label, usual_step
+from aaopf.inputs.series.times import Integers, Times, date_label, is_clock_change, usual_step
 from aaopf.inputs.text import quoted
 
+_END = re.compile(r"(?<![A-Za-z])(?i:end|ending)(?![a-z])|(?<=[a-z])End")
 _PERIOD_MINUTES = (60, 30, 15, 10, 5, 1)  # the lengths that markets and meters number
 
 
@@ -35,7 +37,10 @@ def read_stamps(table: Table, order: DateOrder | None) -> Stamps:
     instants, first, period = np.unique(
         clock if offsets is None else clock - offsets, return_index=True, return_inverse=True
     )
-    times = Times(clock, offsets, usual_step(instants)).take(first)
+    times = Times(clock, offsets, usual_step(instants, int(clock[first[0]]))).take(first)
+    if _are_ends(table, seconds[first]):
+        notes.append(f"{table.origin}: its times were read as the ends of their periods")
+        times = replace(times, clock=times.clock - times.step)
     return Stamps(times, period, notes)
 
 
@@ -62,10 +67,17 @@ def repeats(keys: Integers) -> Integers:
 
 def repeat_error(stamps: Stamps, table: Table, row: int, first: int, of: str = "") -> InputError:
     times, k = stamps.times, stamps.period[row]
-    cause = f"{of}{times.label(k)} stands twice, first in {table.origin.unit} {table.lines[first]}."
-    if times.offsets is None and is_clock_change(int(times.clock[k])):
+    unit = "line" if table.origin.is_file else "row"
+    cause = f"{of}{times.label(k)} stands twice, first in {unit} {table.lines[first]}."
+    if times.offsets is None and is_clock_change(times.clock[k], forward=False):
         cause += " If the clocks go back then, give each time its offset, such as +02:00."
     return table.origin.error(table.lines[row], cause)
+
+
+def _are_ends(table: Table, seconds: Integers) -> bool:
+    """Whether the title says so, or the times run from after midnight up to 24:00."""
+    title = table.header.titles[table.header.parts["time"]] if "time" in table.header.parts else ""
+    return bool(_END.search(title) or (seconds[0] < seconds[-1] == DAY and seconds.all()))
 
 
 def _texts(table: Table) -> list[str]:
@@ -121,10 +133,10 @@ def _days(
         cause = f"{quoted(texts[late])} and {quoted(texts[early])} put the month in two places"
         raise table.origin.error(table.lines[late], cause)
     fits = {name: np.array(read[name], dtype=np.int64) for name in ORDERS if name not in fails}
-    if order or fails or np.array_equal(*fits.values()):
+    if order or fails or read["day-first"] == read["month-first"]:
         return fits[order or next(iter(fits))]
     row = int(np.not_equal(*fits.values()).argmax())
-    either = " or ".join(label(int(days[row]) * DAY)[:10] for days in fits.values())
+    either = " or ".join(date_label(days[row]) for days in fits.values())
     doubt = f"{quoted(texts[row])} could be {either}"
     unbroken = [name for name, days in fits.items() if np.ptp(days) < len(np.unique(days))]
     if len(unbroken) != 1:
@@ -176,7 +188,11 @@ def _period_starts(periods: Integers, days: Integers, table: Table, notes: list[
     starts = (periods - 1) * step
     for k in np.flatnonzero(np.abs(last * step - DAY) == HOUR):
         # The file does not say when the clocks changed. Most places change them at 02:00.
-        if is_clock_change(int(distinct[k]) * DAY):
+        if is_clock_change(distinct[k] * DAY + 2 * HOUR, forward=last[k] * step < DAY):
+            notes.append(
+                f"{table.origin}: {date_label(distinct[k])} has {last[k]} periods, so its clocks "
+                "were taken to change at 02:00"
+            )
             starts[(day_of == k) & (starts >= 2 * HOUR)] += DAY - last[k] * step
     if (starts >= DAY).any():
         row = int((starts >= DAY).argmax())

@@ -4,54 +4,38 @@ import io
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isfinite, nan
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aaopf.errors import InputError
-from aaopf.inputs.grids import Cell, Rows, delimited, worksheets
+from aaopf.inputs.grids import DELIMITERS, Cell, Place, Rows, Tabular, delimited, load
 from aaopf.inputs.limits import require_within
 from aaopf.inputs.numerals import Numerals
 from aaopf.inputs.series.header import Header, find_header
 from aaopf.inputs.series.times import Floats, Integers
-from aaopf.inputs.text import decode, quoted, read_bytes
+from aaopf.inputs.sheets import normal, title_of
+from aaopf.inputs.text import quoted
 
-if TYPE_CHECKING:
-    import pandas
-
-Tabular: TypeAlias = "str | PathLike[str] | pandas.DataFrame"
 Column = NDArray[Any]  # floats with NaN for a gap, or objects that are each a Cell
 # Ten years of five-minute data for 100 sources are 105 million values, of 20 bytes at most.
 MOST_BYTES = 3_000_000_000
 MOST_VALUES = 150_000_000
 _LARGE = 1_000_000  # characters; from here on, pandas' parser repays its import
 _SAMPLE_LINES = 500  # spread through a large file, to find its decimal mark
+_TOTALS = ("total", "totals", "grandtotal", "sum", "average", "mean", "min", "max")
 GAPS = ("", "-", "--", "n/a", "#n/a", "na", "n/e", "nan", "null", "none")
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Where rows came from: the lines of a file, or the rows of a DataFrame, counted from 1."""
-
-    name: str
-    unit: str = "line"
-
-    def __str__(self) -> str:
-        return self.name
-
-    def error(self, line: int | np.integer[Any] | None, cause: str) -> InputError:
-        return InputError(f"{self}, {self.unit} {line}: {cause}" if line else f"{self}: {cause}")
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    origin: Origin
+    origin: Place
     header: Header
     columns: list[Column]
     lines: Integers
@@ -93,7 +77,7 @@ class Table:
 
 def as_text(cell: Cell) -> str:
     """A name or a time as it was typed, though it may have been stored as a number."""
-    return cell if isinstance(cell, str) else "" if cell != cell else f"{cell:.15g}"
+    return title_of(cell) if cell == cell else ""
 
 
 def read_table(source: Tabular, what: str) -> Table:
@@ -102,28 +86,35 @@ def read_table(source: Tabular, what: str) -> Table:
         table = _from_file(Path(source), what)
     else:
         table = _from_frame(source, what)
+    while len(table.lines) and _is_total(table):
+        note = f"{table.origin.at(table.lines[-1])}: this row of totals is skipped"
+        columns = [column[:-1] for column in table.columns]
+        notes = [*table.warnings, note]
+        table = replace(table, columns=columns, lines=table.lines[:-1], warnings=notes)
     if not len(table.lines):
         raise table.origin.error(None, "there are no rows under the header")
     return table
 
 
+def _is_total(table: Table) -> bool:
+    cells = (table.columns[k][-1] for k in (0, *table.header.parts.values()))
+    return any(normal(cell) in _TOTALS for cell in cells)
+
+
 def _from_file(path: Path, what: str) -> Table:
-    content = read_bytes(path, MOST_BYTES)
-    notes: list[str] = []
-    loaded = worksheets(content, path) if content.startswith(b"PK") else decode(content, path)[0]
-    del content
+    loaded, notes = load(path, MOST_BYTES)
     if not isinstance(loaded, str):
         header = find_header(loaded, path, what)
-        return _from_rows(loaded[header.delimiter](), header, Origin(str(path)), notes)
+        return _from_rows(loaded[header.delimiter](), header, Place(str(path)), notes)
     head = loaded[:_LARGE]
-    header = find_header({mark: delimited(head, mark, path) for mark in ",;\t|"}, path, what)
+    header = find_header({mark: delimited(head, mark, path) for mark in DELIMITERS}, path, what)
     require_within(loaded.count("\n") * len(header.titles), MOST_VALUES, "values", path)
     if len(loaded) > _LARGE and (table := _from_large_text(loaded, header, path, notes)):
         return table
-    return _from_rows(delimited(loaded, header.delimiter, path)(), header, Origin(str(path)), notes)
+    return _from_rows(delimited(loaded, header.delimiter, path)(), header, Place(str(path)), notes)
 
 
-def _from_rows(rows: Rows, header: Header, origin: Origin, notes: list[str]) -> Table:
+def _from_rows(rows: Rows, header: Header, origin: Place, notes: list[str]) -> Table:
     width, lines, kept = len(header.titles), [], []
     for line, cells in rows:
         if line <= header.last_line or _is_remark(cells):
@@ -176,7 +167,7 @@ def _from_large_text(text: str, header: Header, path: Path, notes: list[str]) ->
         kept = kept & [not str(cell).startswith("#") for cell in columns[0]]
     if not kept.all():
         columns = [column[kept] for column in columns]
-    return Table(Origin(str(path)), header, columns, lines[kept], notes, sample)
+    return Table(Place(str(path)), header, columns, lines[kept], notes, sample)
 
 
 def _sample(text: str, header: Header, path: Path) -> list[Cell]:
@@ -200,13 +191,17 @@ def _decimal_mark(sample: Iterable[Cell], delimiter: str) -> str | None:
 def _from_frame(frame: Any, what: str) -> Table:
     import pandas
 
-    origin = Origin(f"the {what} DataFrame", "row")
+    origin = Place(f"the {what} table", is_file=False)
     if not isinstance(frame, pandas.DataFrame):
         raise InputError(f"{what} must be a path or a DataFrame, not {type(frame).__name__}")
     require_within(frame.size, MOST_VALUES, "values", origin)
     index = frame.index
     levels = [pandas.Series(index.get_level_values(k)) for k in range(index.nlevels)]
-    kept = [level for level in levels if level.name is not None or level.dtype.kind not in "iu"]
+    kept = [
+        level
+        for level in levels
+        if (level.dtype.kind not in "iu" if level.name is None else level.name not in frame)
+    ]
     series = kept + [column for _, column in frame.items()]
     titles: list[Cell] = ["" if each.name is None else str(each.name) for each in series]
     columns = [_column(each) for each in series]

@@ -1,7 +1,7 @@
 """The periods of a time series: when each starts, and how long they are."""
 
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta, timezone
+from datetime import datetime, timedelta, timezone
 from functools import cached_property
 from math import gcd
 
@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aaopf.errors import InputError
-from aaopf.inputs.series.dates import DAY, EPOCH, HOUR, parse_option
+from aaopf.inputs.series.dates import DAY, HOUR, parse_option
 
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
+# Clocks change on the first Sunday from each of these months and days.
+_FORWARD = ((3, 8), (3, 25), (9, 24), (10, 1))
+_BACK = ((4, 1), (10, 25), (11, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,13 @@ class Times:
     @cached_property
     def days(self) -> Integers:
         """The day of each period on the wall clock, counted from 1970."""
-        return self.clock // DAY
+        return np.maximum.accumulate(self.clock // DAY)
+
+    @cached_property
+    def day_starts(self) -> Integers:
+        """The instant of the midnight before each period."""
+        first = np.searchsorted(self.days, self.days)
+        return self.instants[first] - self.clock[first] % DAY
 
     @cached_property
     def labels(self) -> list[str]:
@@ -52,9 +61,13 @@ class Times:
         offsets = None if self.offsets is None else self.offsets[rows]
         return replace(self, clock=self.clock[rows], offsets=offsets)
 
-    def on_days(self, first: date, count: int = 1) -> Integers:
-        since = self.days - (first - EPOCH).days
-        return np.flatnonzero((since >= 0) & (since < count))
+    def on_day(self, day: int, count: int = 1) -> Integers:
+        return np.arange(*np.searchsorted(self.days, (day, day + count)))
+
+    def containing(self, instants: Integers) -> Integers:
+        """The period that each instant falls in, or -1."""
+        rows = np.searchsorted(self.instants, instants, side="right") - 1
+        return np.where(instants < self.instants[rows] + self.step, rows, -1)
 
     def find(self, time: object, origin: object) -> int:
         """The period that starts at the `--time` given."""
@@ -66,7 +79,7 @@ class Times:
         else:
             found = np.flatnonzero(self.instants == clock - offset)
         if len(found) > 1:
-            both = " or ".join(self.label(k) for k in found)
+            both = " or ".join(self.label(k) for k in found.tolist())
             raise InputError(f"{origin}: the clocks go back at that time. Give --time as {both}.")
         if not len(found):
             raise InputError(f"{origin}: no period starts at {label(clock, offset)}. {self.span()}")
@@ -89,17 +102,24 @@ def label(clock: int, offset: int | None = None) -> str:
     return moment.isoformat(" ", "seconds" if moment.second else "minutes")
 
 
-def usual_step(instants: Integers) -> int:
+def date_label(day: int) -> str:
+    return str(np.datetime64(int(day), "D"))
+
+
+def usual_step(instants: Integers, first_clock: int) -> int:
     """The length of the periods that start at these times, which are sorted and distinct."""
     steps, counts = np.unique(np.diff(instants), return_counts=True)
     if not len(steps):
         return HOUR
-    step = int(steps[counts.argmax()])
-    # Where no step repeats, these are a few periods picked from a day, and not its long periods.
-    return step if counts.max() > 1 else gcd(*map(int, steps), HOUR)
+    if counts.max() > 1:
+        return int(steps[counts.argmax()])
+    # No step repeats, so these may be a few periods picked from a day: 07:00 and 18:00 are hours.
+    return gcd(*map(int, steps), DAY, first_clock // HOUR * HOUR)
 
 
-def is_clock_change(clock: int) -> bool:
-    """Whether this is the small hours of a Sunday in a month when some country's clocks change."""
-    moment = datetime(1970, 1, 1) + timedelta(seconds=clock)
-    return moment.isoweekday() == 7 and moment.hour < 4 and moment.month in (3, 4, 9, 10, 11)
+def is_clock_change(clock: int, forward: bool) -> bool:
+    """Whether clocks skip this hour, or show it twice, in Europe, North America or Australasia."""
+    moment = datetime(1970, 1, 1) + timedelta(seconds=int(clock))
+    weeks = _FORWARD if forward else _BACK
+    is_in_week = any(moment.month == month and 0 <= moment.day - day < 7 for month, day in weeks)
+    return is_in_week and moment.isoweekday() == 7 and 1 <= moment.hour <= 3

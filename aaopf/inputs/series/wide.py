@@ -7,21 +7,23 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from aaopf.errors import InputError
+from aaopf.inputs.grids import Place, Tabular
 from aaopf.inputs.series import scale
 from aaopf.inputs.series.dates import HOUR, DateOrder
 from aaopf.inputs.series.names import listed, match_names
 from aaopf.inputs.series.stamps import Stamps, read_stamps, repeat_error, repeats, require_regular
-from aaopf.inputs.series.table import Origin, Table, Tabular, read_table
+from aaopf.inputs.series.table import Table, read_table
 from aaopf.inputs.series.times import Floats, Integers, Times, is_clock_change
 from aaopf.inputs.text import quoted
 
 _ENOUGH = 0.8  # of a period that finer actuals must fill, for their mean to stand for it
+_NO_READING = (-999, -9999, -99999)  # what data loggers write for a gap
 _STATES = {"0": 0, "1": 1, "off": 0, "on": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    origin: Origin
+    origin: Place
     times: Times
     names: list[str]
     values: Floats  # [period, name], NaN for a gap
@@ -47,14 +49,12 @@ class Series:
         """The row that holds throughout each of these periods."""
         own = self.times
         own.require_same_clock(periods, self.origin)
-        rows = np.searchsorted(own.instants, periods.instants, side="right") - 1
-        into = periods.instants - own.instants[rows]
-        missing = (rows < 0) | (into >= own.step)
-        if missing.any():
-            time = periods.label(int(missing.argmax()))
+        rows = own.containing(periods.instants)
+        if rows.min() < 0:
+            time = periods.label(int(rows.argmin()))
             raise self.error(None, f"there is no row for {time}. {own.span()}")
         ends = np.searchsorted(own.instants, periods.instants + periods.step)
-        for k in np.flatnonzero(ends > rows + 1):
+        for k in np.flatnonzero(ends > rows + 1).tolist():
             if (self.values[rows[k] : ends[k]] != self.values[rows[k]]).any():
                 cause = f"its values change within the period that starts at {periods.label(k)}"
                 raise self.error(int(self.lines[rows[k]]), cause)
@@ -133,12 +133,13 @@ def _of_sources(table: Table, stamps: Stamps, capacities: Mapping[str, float]) -
     except ValueError as error:
         raise table.origin.error(header.line, f"column {error}") from None
     if not any(names):
-        cause = f"no column is named after a source, such as {listed(capacities, 2)}"
+        cause = f"no column is named after a source, such as {listed(capacities)}"
         raise table.origin.error(header.line, f"{cause}. The columns are {listed(titles)}.")
     column_of = dict(zip(names, titled, strict=True))
     columns = {name: column_of[name] for name in capacities if name in column_of}
     series = _series(table, stamps, columns, table.numbers, _clock_changes(stamps, table))
     for name, values in zip(series.names, series.values.T, strict=True):
+        values[np.isin(values, _NO_READING)] = np.nan
         if fault := scale.beside_capacity(values, capacities[name]):
             raise _unit_error(table, name, fault)
     if unused := [title for title, name in zip(titles, names, strict=True) if not name]:
@@ -170,7 +171,7 @@ def _clock_changes(stamps: Stamps, table: Table) -> Integers:
         periods = twice[years == year]
         clock = times.clock[periods]
         is_an_hour = len(periods) * times.step == HOUR == np.ptp(clock) + times.step
-        if is_an_hour and is_clock_change(int(clock[0])):
+        if is_an_hour and is_clock_change(clock[0], forward=False):
             allowed += periods.tolist()
     return _no_repeats(stamps, table, allowed)
 

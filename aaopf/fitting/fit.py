@@ -1,0 +1,168 @@
+"""From forecasts and actuals to the ranges of some days, with the method's record before them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aaopf.fitting import checks
+from aaopf.fitting.consistency import DECIMALS, group_bands, source_ranges
+from aaopf.fitting.features import knowledge_on
+from aaopf.fitting.fleet import Fleet, fleet_of
+from aaopf.fitting.history import of_sources
+from aaopf.fitting.record import Record, record_of
+from aaopf.fitting.rolling import Rolling, periods_needed
+from aaopf.inputs.grids import Place
+from aaopf.inputs.series import Ranges, Series
+from aaopf.inputs.series.dates import DAY
+from aaopf.inputs.series.times import Floats, Integers, date_label
+from aaopf.inputs.text import quoted
+from aaopf.study import Groups, Sources
+
+RECORD_DAYS = 28
+# A site may miss a tenth as often as a group. An outcome is in the range only if all sites are.
+SITE_MISSES = 0.1
+_GROUP_TREES, _SITE_TREES = 40, 12  # the bands set the reserve, so they get the steadier forest
+
+
+@dataclass(frozen=True)
+class Fitted:
+    ranges: Ranges
+    actuals: Series  # in the same periods
+    fleet: Fleet
+    history: checks.Span
+    record: Record | None  # none if the history is only just long enough
+
+
+def fit(
+    sources: Sources,
+    groups: Groups,
+    forecasts: Series,
+    actuals: Series,
+    days: range,
+    coverage: float,
+    advance: Callable[[int], object] = lambda _: None,
+) -> Fitted:
+    """Days count from 1970, and `advance` hears of each. Both series have the same times."""
+    measured = [n for n, v in zip(actuals.names, actuals.values.T, strict=True) if (v == v).any()]
+    if not measured:
+        raise actuals.error(
+            None, f"it has no value in the forecasts' periods. {forecasts.times.span()}"
+        )
+    fleet = fleet_of(sources, groups, measured)
+    notes = checks.require_forecasts(forecasts, days)
+    rows = forecasts.times.on_day(days.start, len(days))
+    notes += checks.check_limits(forecasts, fleet, rows)
+    models = _Models(fleet, forecasts, actuals, coverage)
+    bounds = []
+    for day in days:
+        if (found := models.bounds(day, like=day)) is None:
+            raise actuals.error(None, models.shortage(day))
+        bounds.append(found)
+        advance(1)
+    notes += checks.history_warnings(fleet, actuals, models.sites, days[-1])
+    record, scored_days = models.record(days.start)
+    if scored_days < RECORD_DAYS:
+        notes.append(
+            f"The history is short, so the method could be tried on {scored_days} earlier days, "
+            f"not {RECORD_DAYS}. Its ranges may cover less than was asked."
+        )
+    ranges = replace(models.ranges(rows, bounds), warnings=notes)
+    return Fitted(ranges, actuals.take(rows), fleet, checks.span_of(models.sites, days[-1]), record)
+
+
+class _Models:
+    """One model for the sites of each kind, and one for each group."""
+
+    def __init__(self, fleet: Fleet, forecasts: Series, actuals: Series, coverage: float) -> None:
+        self._fleet, self._coverage, self._times = fleet, coverage, forecasts.times
+        # A load that has been forecast below zero is net of generation, and zero does not bound it.
+        is_net = fleet.of_kind("load") & np.logical_or.accumulate(forecasts.values < 0)
+        self._is_net = is_net
+        floor = np.where(is_net, -np.inf, 0)
+        self._forecast = forecasts.values.round(DECIMALS).clip(floor, fleet.capacity)
+        uncertain = np.flatnonzero(fleet.uncertain)
+        names = [fleet.names[k] for k in uncertain]
+        actual = actuals.values[:, [actuals.names.index(name) for name in names]].round(DECIMALS)
+        is_solar, kinds = fleet.of_kind("solar")[uncertain], fleet.kinds[uncertain]
+        actual = actual.clip(floor[:, uncertain])
+        self.sites = of_sources(self._times, names, self._forecast[:, uncertain], actual, is_solar)
+
+        self._needed = periods_needed(self._times.step, coverage)
+        of_kind, site_coverage = (
+            kinds[:, None] == np.unique(kinds),
+            1 - SITE_MISSES * (1 - coverage),
+        )
+        self._models = [
+            Rolling(
+                self.sites.of_sites(np.flatnonzero(pool)), site_coverage, self._needed, _SITE_TREES
+            )
+            for pool in of_kind.T
+        ]
+        for group in fleet.groups:
+            signs = of_kind * (fleet.injection * group.members)[uncertain, None]
+            if signs.any():
+                history = self.sites.summed(group.name, signs[:, signs.any(axis=0)])
+                self._models.append(Rolling(history, coverage, self._needed, _GROUP_TREES))
+
+    def bounds(self, day: int, like: int) -> Floats | None:
+        """On the errors of every series, from actuals as fresh as those before the day `like`."""
+        found = []
+        for model in self._models:
+            if (bounds := model.bounds(day, knowledge_on(model.history, like))) is None:
+                return None
+            found.append(bounds)
+        return np.concatenate(found, axis=2)
+
+    def shortage(self, day: int) -> str:
+        counts = np.concatenate([model.usable(day) for model in self._models])
+        in_days = self._needed * self._times.step / DAY
+        return (
+            f"there is too little history to fit {date_label(day)}. Before that day, "
+            f"{quoted(self._series[counts.argmin()])} has {counts.min():,} periods with both a "
+            f"forecast and an actual. It needs {self._needed:,}, which is {in_days:.3g} days."
+        )
+
+    def ranges(self, rows: Integers, bounds: Sequence[Floats]) -> Ranges:
+        fleet, forecast = self._fleet, self._forecast[rows]
+        names = [*fleet.names, *(group.name for group in fleet.groups)]
+        errors = dict.fromkeys(names, np.zeros((2, len(rows))))
+        errors.update(zip(self._series, np.hstack(bounds).transpose(2, 0, 1), strict=True))
+        own = np.stack([errors[name] for name in fleet.names], axis=2)
+        ends = source_ranges(fleet, forecast, own, np.where(self._is_net[rows], -np.inf, 0))
+        centres, bands = zip(*group_bands(fleet, forecast, ends, errors).values(), strict=True)
+        low, high = np.dstack([ends, *bands]) + 0.0
+        lines = np.arange(low.size).reshape(low.shape) + 1
+        place, times = Place("the fitted ranges", is_file=False), self._times.take(rows)
+        return Ranges(
+            place, times, names, low, np.column_stack([forecast, *centres]) + 0.0, high, lines
+        )
+
+    def record(self, day: int) -> tuple[Record | None, int]:
+        """How the method did on the last days with actuals before this one, and on how many."""
+        histories = [model.history for model in self._models]
+        whole = np.logical_and.reduce([each.known.any(axis=1) for each in histories])
+        whole &= ~np.isnan(self._forecast).any(axis=1) & (self._times.days < day)
+        tried = {
+            d: self.bounds(d, like=day) for d in np.unique(self._times.days[whole])[-RECORD_DAYS:]
+        }
+        rows, bounds = [], []
+        for past, found in tried.items():
+            if found is not None:
+                periods = self._times.on_day(past)
+                rows.append(periods[whole[periods]])
+                bounds.append(found[:, whole[periods]])
+        if not rows:
+            return None, 0
+        scored = np.concatenate(rows)
+        columns = np.hstack([each.total_error[scored] for each in histories]).T
+        errors = dict(zip(self._series, columns, strict=True))
+        for group in self._fleet.groups:
+            if group.name in errors:
+                errors[group.name] = self._fleet.sign(group) * errors[group.name]
+        ranges = self.ranges(scored, bounds)
+        return record_of(self._fleet, ranges, errors, self._coverage), len(rows)
+
+    @property
+    def _series(self) -> list[str]:
+        return [name for model in self._models for name in model.history.names]
