@@ -8,7 +8,7 @@ from aaopf.inputs.psse.records import Record
 _NO_LIMIT = 9999.0  # PSS/E's default for a generator's limits
 # MATPOWER takes PMIN < 0 = PMAX for a load with a fixed power factor, which no machine here is.
 _JUST_ABOVE_ZERO_MW = 1e-9
-_LIMITS_FROM_POWER_FACTOR, _FIXED_POWER_FACTOR = 2, 3  # values of WMOD
+_POWER_FACTOR_MODES = _LIMITING_POWER_FACTOR, _FIXED_POWER_FACTOR = 2, 3  # values of WMOD
 _SWITCH_REACTANCE = 1e-4  # PSS/E's default
 
 
@@ -24,6 +24,8 @@ def add_generators(network: Network) -> None:
                 network.warn("generator {} runs, though PSS/E would idle it at a load bus", row)
             if p_min <= -_NO_LIMIT:
                 network.warn("generator {} has no lower limit PB, so it may draw power", row)
+            if record.whole("wmod", 0) in _POWER_FACTOR_MODES:
+                network.warn("generator {} has fixed Q limits in place of its power factor", row)
             if name in seen:
                 network.warn("generator {} repeats an earlier bus and ID; both are kept", row)
             seen.add(name)
@@ -45,9 +47,11 @@ def add_generators(network: Network) -> None:
 
 
 def _reactive_limits(record: Record) -> tuple[float, float]:
-    mode = record.whole("wmod", 0) if record.in_service else 0
-    if mode not in (_LIMITS_FROM_POWER_FACTOR, _FIXED_POWER_FACTOR):
-        return record.limit("qb", -_NO_LIMIT), record.limit("qt", _NO_LIMIT)
+    """PSS/E writes out the limits that follow from a power factor. Other programs may not."""
+    q_min, q_max = record.limit("qb", -_NO_LIMIT), record.limit("qt", _NO_LIMIT)
+    mode = record.whole("wmod", 0)
+    if mode not in _POWER_FACTOR_MODES or q_max < _NO_LIMIT:
+        return q_min, q_max
     q = record.number("pg") * q_per_p(record, "wpf")
     return (q, q) if mode == _FIXED_POWER_FACTOR else (-abs(q), abs(q))
 

@@ -16,6 +16,9 @@ _FIELD = re.compile(
 )
 _TERMINATOR = re.compile(r"\s*0+(?:\.0*)?(?:[\s,]+0)*[\s,]*(?:$|/|(?<=[\s,])[A-Za-z@!#])")
 _QUIT = re.compile(r"\s*Q\s*(?:$|/)", re.IGNORECASE)
+# What follows the titles: a bus's number, name, voltage and type, or the system-wide data.
+_NO_TITLE = re.compile(r"""\s*(?:\d+[\s,]*(['"]).*\1[\s,]*[\d.]+[\s,]+\d|0\s*/\s*END|GENERAL,)""")
+_TITLE_LINES = 2
 _BEGIN = re.compile(r"\b(?:BEGIN|START)", re.IGNORECASE)
 _END = re.compile(r"\bEND", re.IGNORECASE)
 
@@ -49,12 +52,19 @@ class Lines:
         return ""
 
     def take(self) -> str:
-        """The very next line: a blank one may be a title, or leave fields at their defaults."""
+        """The very next line: within a record, a blank one leaves its fields at their defaults."""
         if self._next == len(self._lines):
             raise self.error("the file ends in the middle of a record")
         self.number, line = self._lines[self._next]
         self._next += 1
         return line
+
+    def skip_titles(self) -> None:
+        """A file edited by hand has often lost its blank ones."""
+        for _, line in self._lines[self._next : self._next + _TITLE_LINES]:
+            if _NO_TITLE.match(line):
+                break
+            self.take()
 
     def take_fields(self) -> list[str]:
         return self.split(self.take())

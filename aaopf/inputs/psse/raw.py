@@ -113,7 +113,7 @@ class _Reading:
         while not (lines.at_end() or lines.at_terminator()):
             if section is None:
                 lines.take()
-                raise lines.error("this record follows the last section")
+                raise lines.error("this record belongs to no section of the format")
             self._reader.read(section)
             count += 1
         return count

@@ -20,10 +20,11 @@ class SectionReader:
 
     def header(self) -> Record:
         self._lines.peek()
-        fields = dict(zip(layout("caseid", 35), self._lines.take_fields(), strict=False))
+        fields = dict(
+            zip(layout("caseid", self._revision), self._lines.take_fields(), strict=False)
+        )
         record = self._document.add("caseid", self._lines.number, fields)
-        for _title in range(2):
-            self._lines.take()
+        self._lines.skip_titles()
         return record
 
     def read(self, section: str) -> None:
