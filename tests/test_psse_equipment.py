@@ -198,6 +198,26 @@ def test_a_converter_draws_the_q_of_its_current_wave():
     assert line[11] == pytest.approx(510 * fundamental.imag / fundamental.real, rel=1e-4)
 
 
+def test_a_dc_line_feeds_an_island(write):
+    link = ["'DC',1,10,-500,500", "1,2,30,5,0,20,230", "2,2,30,15,0,20,230"]
+    text = raw(
+        bus=["1,'A',230,3", "2,'B',230,3"],
+        generator=[f"{bus},'1',0,0,900,-900,,,,,,,,,,,600,0" for bus in (1, 2)],
+        load=["2,'1',1,1,1,540"],
+        two_terminal=link,
+    )
+    summary = aaopf.opf(write("case.raw", text), minimise_losses=True).summary
+    assert summary["cost"] == pytest.approx(510 + 40)
+
+
+def test_an_omission_is_refused_unless_accepted(cli, write):
+    write("case.raw", EVERYTHING.replace("'STATCOM',3,0,0", "'STATCOM',3,0,1"))
+    status, _, err = cli("opf", "case.raw", "--minimise-losses")
+    assert status == 2 and "FACTS device 'STATCOM'" in err and "--accept-omissions" in err
+    status, _, err = cli("opf", "case.raw", "--minimise-losses", "--accept-omissions")
+    assert status == 0 and "STATCOM" in err and err.count("warning") == 1
+
+
 def test_a_blocked_dc_line_carries_nothing():
     assert not two_terminal("0,10,510,500").fields["dcline"][0, [2, 9, 10, 15]].any()
 

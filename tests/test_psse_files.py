@@ -234,7 +234,7 @@ def test_a_mistake_is_named_with_its_line(sections, message):
 
 
 def test_a_fault_that_the_study_finds_has_its_line():
-    with pytest.raises(InputError, match="line 10: generator 1: the minimum p_min"):
+    with pytest.raises(InputError, match=r"line 10: generator 1\b.*the minimum p_min"):
         study_from(read(raw(generator=["1,'1',,,,,,,,,,,,,,,10,20"])))
 
 

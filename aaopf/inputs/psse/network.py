@@ -9,10 +9,10 @@ import numpy as np
 from aaopf.errors import InputError
 from aaopf.inputs.casefile import CaseStruct
 from aaopf.inputs.psse.records import Document, Record
+from aaopf.inputs.text import some
 
 LOAD_BUS, ISOLATED = 1, 4
 _LEAST_IMPEDANCE = 1e-5  # p.u.; stands for zero, and drops 0.01% of the voltage at 1,000 MVA
-_NAMED_IN_A_NOTE = 5
 _COLUMNS = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
     "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
@@ -152,10 +152,4 @@ def _matrix(rows: list[_Row], names: list[str]) -> Any:
 
 
 def _sentences(notes: dict[str, list[str]]) -> list[str]:
-    sentences = []
-    for note, elements in notes.items():
-        named = list(dict.fromkeys(elements))
-        more = len(named) - _NAMED_IN_A_NOTE
-        listed = ", ".join(named[:_NAMED_IN_A_NOTE]) + (f" and {more} more" if more > 0 else "")
-        sentences.append(note.format(listed))
-    return sentences
+    return [note.format(some(list(dict.fromkeys(elements)))) for note, elements in notes.items()]

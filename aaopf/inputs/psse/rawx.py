@@ -7,7 +7,7 @@ from typing import Any
 from aaopf.errors import InputError
 from aaopf.inputs.psse.layouts import FURTHER_LINES, LABELS, REVISIONS, TITLES, layout
 from aaopf.inputs.psse.records import Document
-from aaopf.inputs.text import quoted
+from aaopf.inputs.text import quoted, some
 
 _SETTINGS = ("general", "gauss", "newton", "adjust", "tysl", "solver", "rating")
 _MULTI_TERMINAL_PARTS = ("ntermdcconv", "ntermdcbus", "ntermdclink")
@@ -76,4 +76,4 @@ def _check_names(document: Document, section: str, names: list[str]) -> None:
     unknown = [quoted(name) for name in names if name not in (*known, "isub", "title1", "title2")]
     if unknown and not set(known) <= set(names):
         cause = f"the {TITLES[section]} table lacks some fields, and has the unknown"
-        document.warnings.append(f"{cause} {', '.join(unknown[:5])}, which are not read")
+        document.warnings.append(f"{cause} {some(unknown)}, which are not read")
