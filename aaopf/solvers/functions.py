@@ -60,6 +60,7 @@ class Functions:
     ) -> None:
         self.shape = len(polynomials), width
         self.nonlinear = nonlinear
+        self._jacobian_rows: dict[bytes, Pattern] = {}
         rows = np.repeat(np.arange(len(polynomials)), [len(terms) for terms in polynomials])
         i, j = np.fromiter(chain.from_iterable(chain(*polynomials)), np.int64).reshape(-1, 2).T
         sizes = np.fromiter(chain(*(terms.values() for terms in polynomials)), float)
@@ -107,14 +108,20 @@ class Functions:
             return np.concatenate([weights, self.nonlinear.hessian(z, weights)])
         return weights
 
-    def jacobian(self, z: Floats) -> Matrix:
-        return self.jacobian_pattern.matrix(self.jacobian_inputs(z), self.shape)
+    def jacobian_within(self, rows: Ints, columns: Ints) -> Pattern:
+        return self.jacobian_pattern.within(rows, columns, self.shape)
 
-    def hessian(self, z: Floats, weights: Floats) -> Matrix:
-        """The Hessian of the weighted sum of the rows."""
-        width = self.shape[1]
-        upper = self.hessian_pattern.matrix(self.hessian_inputs(z, weights), (width, width))
-        return upper + sparse.triu(upper, 1).T
+    def hessian_within(self, rows: Ints, columns: Ints) -> Pattern:
+        """Of the upper triangle of the Hessian of the weighted sum of the functions."""
+        return self.hessian_pattern.within(rows, columns, (self.shape[1], self.shape[1]))
+
+    def jacobian(self, z: Floats, rows: Ints | None = None) -> Matrix:
+        """Of all rows, or of some that ascend. Their pattern is kept for the next call."""
+        if rows is None:
+            return self.jacobian_pattern.matrix(self.jacobian_inputs(z), self.shape)
+        if (key := rows.tobytes()) not in self._jacobian_rows:
+            self._jacobian_rows[key] = self.jacobian_within(rows, np.arange(len(z)))
+        return self._jacobian_rows[key].matrix(self.jacobian_inputs(z), (len(rows), len(z)))
 
     def structure(self) -> Matrix:
         """Ones where a row depends on a column."""

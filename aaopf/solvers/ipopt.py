@@ -13,6 +13,7 @@ from aaopf.errors import InputError
 from aaopf.modeldata import Flags, Floats, Ints
 from aaopf.signals import held_signals
 from aaopf.solvers.functions import Pattern
+from aaopf.solvers.interior import follow
 from aaopf.solvers.program import FEASIBLE, Effort, Program, Solution
 from aaopf.solvers.status import Status
 
@@ -56,11 +57,16 @@ _KEPT_SET_UPS = 4
 
 
 class EmbeddedIpopt:
-    """Solves one program many times. The answer depends only on the start that it is given."""
+    """Solves one program many times. The answer depends only on the start that it is given.
+
+    A quick solve from a warm start goes to interior.py first, and to Ipopt if that gives up. A user
+    who sets Ipopt's options or asks for its log gets Ipopt throughout.
+    """
 
     def __init__(self, program: Program, options: Mapping[str, Any], log: bool) -> None:
         self.program = program
         self._options = {"print_level": 5 if log else 0, **options}
+        self._follows = not (options or log)
         self._set_ups: dict[Any, _SetUp] = {}
 
     def solve(self, start: Solution, effort: Effort) -> Solution:
@@ -69,10 +75,17 @@ class EmbeddedIpopt:
         if start.row_multipliers is not None:
             enforced |= self._near_limit(start.z) | (start.row_multipliers != 0)
         iterations, crawled = 0, False
+        follows = self._follows and effort is Effort.QUICK and start.row_multipliers is not None
         while True:
             warm = start.row_multipliers is not None
-            solution = self._set_up(enforced, effort, warm, crawled).solve(start)
+            if follows:
+                solution = follow(program, enforced, start)
+            else:
+                solution = self._set_up(enforced, effort, warm, crawled).solve(start)
             iterations += solution.iterations or 0
+            if follows and not solution.solved:
+                follows = False
+                continue
             violations = program.row_violations(solution.z)
             ran_out = solution.status is Status.LIMIT and "max_iter" not in self._options
             if ran_out and not crawled and (violations[enforced] < _NEARLY_FEASIBLE).all():
@@ -122,9 +135,9 @@ class _SetUp:
         functions, n, m = program.functions, len(columns), len(rows)
         self._z = program.start.copy()
         self._values: Floats | None = None
-        self._gradient = functions.jacobian_pattern.within(np.array([0]), columns, functions.shape)
-        self._jacobian = functions.jacobian_pattern.within(rows, columns, functions.shape)
-        self._hessian = functions.hessian_pattern.within(columns, columns, (len(self._z),) * 2)
+        self._gradient = functions.jacobian_within(np.array([0]), columns)
+        self._jacobian = functions.jacobian_within(rows, columns)
+        self._hessian = functions.hessian_within(columns, columns)
 
         dense = casadi.Sparsity.dense
         x, none, one, g = dense(n), dense(0), dense(1), dense(m)

@@ -14,12 +14,16 @@ from scipy.sparse.linalg import splu
 
 from aaopf.modeldata import Flags, Floats, Ints
 from aaopf.solvers.functions import Matrix
+from aaopf.solvers.newton import DAMPING, KktSystem
 from aaopf.solvers.program import Program, Solution
 
 # These hold for an objective scaled to a largest gradient of one.
 _BARRIER = 1e-11
-_LEAST_SLACK = 1e-10
 _DAMPING = 1e-12
+_MOST_BARRIER = 1e-6  # in the objective's own units: keeps small costs in view beside a penalty
+_LEAST_SLACK = 1e-10
+_ROUGH = 1e-3  # the error of a rough derivative, relative to the largest
+_MOST_REFINEMENTS = 2  # more take longer than a solver that pivots
 _BINDING = 1e-5  # a limit with less slack binds, relative to max(1, limit)
 
 
@@ -35,52 +39,85 @@ class Derivatives:
 
 
 def derivatives(
-    program: Program, solution: Solution, rows: Ints | Sequence[int] = ()
+    program: Program, solution: Solution, rows: Ints | Sequence[int] = (), rough: bool = False
 ) -> Derivatives:
-    """`rows` are the equalities whose multipliers are to be differentiated too."""
-    asked = np.asarray(rows, int)
+    """`rows` are the equalities whose multipliers are to be differentiated too.
+
+    Rough derivatives take a fraction of the time. They have three digits, but share a direction
+    that is free out evenly.
+    """
     assert solution.row_multipliers is not None and solution.column_multipliers is not None
     z, functions, parameters = solution.z, program.functions, program.parameters
-    jacobian = functions.jacobian(z).tocsr()
-    scale = _objective_scale(jacobian)
-    weights = solution.row_multipliers * scale
+    system = KktSystem.of(program, ~program.lazy | (solution.row_multipliers != 0))
+    system.move_to(z, solution.row_multipliers[system.rows])
+    barrier = min(_BARRIER * system.steepest, _MOST_BARRIER)
     row_stiffness, row_slack = _stiffness(
-        functions.values(z), program.row_lower, program.row_upper, weights
+        functions.values(z), program.row_lower, program.row_upper, solution.row_multipliers, barrier
     )
     column_stiffness, column_slack = _stiffness(
-        z, program.lower, program.upper, solution.column_multipliers * scale
+        z, program.lower, program.upper, solution.column_multipliers, barrier
     )
-    rows, columns = program.with_definitions(row_stiffness > 1e-6)
-    kept = np.zeros_like(weights)
-    kept[0], kept[rows] = scale, weights[rows]
-    hessian = functions.hessian(z, kept).tocsr()[columns]
-
-    active = jacobian[rows]
-    curvature = hessian[:, columns] + sparse.diags_array(column_stiffness[columns] + _DAMPING)
-    give = sparse.diags_array(-1 / row_stiffness[rows] - _DAMPING)
-    matrix = sparse.block_array([[curvature, active[:, columns].T], [active[:, columns], give]])
-    forcing = sparse.vstack([hessian[:, parameters], active[:, parameters]]).toarray(order="F")
+    stiffness = np.concatenate([column_stiffness[system.columns], row_stiffness[system.rows]])
+    forcing, n = -system.coupling(parameters), len(system.columns)
+    asked = n + np.searchsorted(system.rows, np.asarray(rows, int))
+    steps = _roughly(system, stiffness, forcing, asked) if rough else None
+    if steps is None:
+        matrix = system.matrix(stiffness, _DAMPING * system.steepest, _DAMPING / system.steepest)
+        steps = splu(matrix).solve(forcing)
 
     moves = np.zeros((len(z), len(parameters)))
     moves[parameters] = np.eye(len(parameters))
-    steps = -splu(matrix.tocsc()).solve(forcing)
-    moves[columns] = steps[: len(columns)]
-    multipliers = steps[len(columns) + np.searchsorted(rows, asked)] / scale
-    outputs = jacobian[program.outputs]
-    needed = np.flatnonzero(abs(outputs[:, program.lifted]).sum(axis=0))
-    moves[program.lifted[needed]] += jacobian[program.definitions[needed]] @ moves
-    return Derivatives(moves, outputs @ moves, multipliers, row_slack, column_slack)
+    moves[system.columns] = steps[:n]
+    outputs = functions.jacobian(z, program.outputs)
+    needed = np.flatnonzero(np.diff(outputs.indptr)[program.lifted])
+    if len(needed):
+        moves[program.lifted[needed]] += functions.jacobian(z, program.definitions[needed]) @ moves
+    return Derivatives(moves, outputs @ moves, steps[asked], row_slack, column_slack)
+
+
+def _roughly(system: KktSystem, stiffness: Floats, forcing: Floats, asked: Ints) -> Floats | None:
+    """Solve without pivoting, and refine as often as one blend of the columns shows to be needed.
+
+    None if that is too often.
+    """
+    if not system.factorise(stiffness):
+        return None
+    n = len(system.columns)
+    matrix = system.matrix(stiffness, DAMPING * system.scale, _DAMPING / system.steepest)
+    blend = forcing @ np.cos(np.arange(forcing.shape[1]))
+    answer, steps = system.solve(blend), system.solve(forcing)
+    for _ in range(_MOST_REFINEMENTS + 1):
+        residual = blend - matrix @ answer
+        error = system.solve(residual)
+        answer += error
+        # A multiplier has its own size to go by, since its derivatives may all be zero.
+        errors = error[:n], residual[n:], error[asked]
+        sizes = (
+            _largest(answer[:n]),
+            _largest(blend[n:]),
+            _largest(answer[asked]) + _ROUGH * system.scale,
+        )
+        if all(_largest(e) <= _ROUGH * size for e, size in zip(errors, sizes, strict=True)):
+            return steps
+        steps += system.solve(np.asfortranarray(forcing - matrix @ steps))
+    return None
+
+
+def _largest(numbers: Floats) -> float:
+    return float(abs(numbers).max(initial=0))
 
 
 def _objective_scale(jacobian: Matrix) -> float:
     return 1 / (abs(jacobian[[0]].data).max(initial=0) or 1)
 
 
-def _stiffness(values: Floats, lower: Floats, upper: Floats, push: Floats) -> tuple[Floats, Floats]:
+def _stiffness(
+    values: Floats, lower: Floats, upper: Floats, push: Floats, barrier: float
+) -> tuple[Floats, Floats]:
     below = np.maximum(values - lower, _LEAST_SLACK)
     above = np.maximum(upper - values, _LEAST_SLACK)
     stiffness = (
-        np.maximum(-push, _BARRIER / below) / below + np.maximum(push, _BARRIER / above) / above
+        np.maximum(-push, barrier / below) / below + np.maximum(push, barrier / above) / above
     )
     return np.where(lower == upper, np.inf, stiffness), np.minimum(below, above)
 

@@ -1,9 +1,9 @@
 """A Pyomo instance compiled once, to be solved and differentiated at many parameter values."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from math import inf
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -64,6 +64,7 @@ class Program:
     leaves: list[Node]  # the Var or Param of each column
     constraints: list[Node]  # the component of each row, up to the outputs
     sense: int  # 1 to minimise, -1 to maximise
+    kkt_systems: dict[Any, Any] = field(default_factory=dict, repr=False)  # newton.py keeps them
 
     def complete(self, z: Floats) -> Floats:
         """The point with every lifted factor at its value."""

@@ -1,0 +1,180 @@
+"""Follow an optimum to new parameter values, by Mehrotra's predictor-corrector method.
+
+This is a primal-dual interior-point method with no line search, so it is quick but may give up. It
+answers only with a point that meets the first- and second-order conditions of a local minimum.
+See Nocedal and Wright, Numerical Optimization, sections 14.2 and 19.3.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aaopf.modeldata import Flags, Floats
+from aaopf.solvers.newton import DAMPING, KktSystem
+from aaopf.solvers.program import FEASIBLE, Program, Solution
+from aaopf.solvers.status import Status
+
+_MOST_ITERATIONS = 80
+_TO_BOUNDARY = 0.995  # the share of the way to a limit that a step may go
+# The start steps back from each limit by this many times the violation per limit, up to a most.
+# With less room, one limit after another blocks the steps.
+_ROOM, _MOST_ROOM = 15, 0.3
+# The last barrier, relative to the steepest gradient and in the objective's own units. The second
+# keeps small costs in view beside a large penalty. Both are a tenth of what Ipopt ends with.
+_LAST_BARRIER, _MOST_LAST_BARRIER = 1e-10, 1e-6
+_STATIONARY = 1e3  # the Lagrangian's largest gradient, in last barriers
+_CENTRED = 3  # each gap ends within this factor of the barrier, which settles ties between optima
+_ROUNDING = 1e-7  # no more damping than this makes up for rounding, and hides no saddle point
+_MOST_DAMPING = 1e4
+_DIVERGED = 1e4  # a multiplier of this many steepest gradients says that there is no solution
+
+
+def follow(program: Program, enforced: Flags, start: Solution) -> Solution:
+    """`start` holds the new parameters, and the variables and multipliers of an optimum."""
+    with np.errstate(all="ignore"):
+        path = _Path(program, KktSystem.of(program, enforced), start)
+        for iteration in range(1, _MOST_ITERATIONS + 1):
+            if path.diverged or not path.factorise():
+                break
+            path.advance()
+            if path.converged:
+                return path.solution(iteration)
+    return Solution(Status.FAILED, start.z, iterations=iteration)
+
+
+class _Step(NamedTuple):
+    unknowns: Floats  # the system's columns, then its rows' multipliers
+    slack: Floats
+    push: Floats
+
+
+class _Path:
+    """The iterate, over the entries of a KKT system.
+
+    Each finite side of an inequality or bound is a limit. It has a slack and a multiplier, its
+    push, and their product is its gap.
+    """
+
+    def __init__(self, program: Program, system: KktSystem, start: Solution) -> None:
+        self._program, self._system, self._z = program, system, start.z.copy()
+        self._n = len(system.columns)
+        lower = self._entries(program.lower, program.row_lower)
+        upper = self._entries(program.upper, program.row_upper)
+        self._equalities = np.flatnonzero(lower == upper)
+        self._targets = lower[self._equalities]
+        below, above = (np.flatnonzero(np.isfinite(b) & (lower < upper)) for b in (lower, upper))
+        self._entry = np.concatenate([below, above])
+        self._side = np.repeat([-1.0, 1.0], [len(below), len(above)])
+        self._limit = np.concatenate([lower[below], upper[above]])
+
+        assert start.row_multipliers is not None and start.column_multipliers is not None
+        self._multipliers = self._entries(start.column_multipliers, start.row_multipliers)
+        system.move_to(self._z, self._multipliers[self._n :])
+        self._last_barrier = min(_LAST_BARRIER * system.steepest, _MOST_LAST_BARRIER)
+        self._damping = DAMPING
+        self._step_back()
+        self._evaluate()
+
+    def _entries(self, of_columns: Floats, of_rows: Floats) -> Floats:
+        return np.concatenate([of_columns[self._system.columns], of_rows[self._system.rows]])
+
+    def _by_entry(self, of_limits: Floats) -> Floats:
+        return np.bincount(self._entry, of_limits, len(self._multipliers)).astype(float, copy=False)
+
+    def _residuals(self) -> tuple[Floats, Floats]:
+        """By how much each equality is missed, and each limit passed."""
+        values = self._entries(self._z, self._program.functions.values(self._z))
+        beyond = self._side * (values[self._entry] - self._limit)
+        return values[self._equalities] - self._targets, beyond
+
+    def _step_back(self) -> None:
+        """Give all limits one gap. Each keeps the lead of its slack over its push, or its lag."""
+        (mismatch, beyond), scale = self._residuals(), self._system.scale
+        violation = abs(mismatch).sum() + np.maximum(beyond, 0).sum()
+        room = min(_ROOM * violation / max(len(beyond), 1), _MOST_ROOM)
+        gap = max(room**2, self._last_barrier / scale)
+        push = np.maximum(self._side * self._multipliers[self._entry], 0)
+        lead = np.maximum(-beyond, 0) - push / scale
+        larger = (abs(lead) + np.sqrt(lead**2 + 4 * gap)) / 2
+        self._slack = np.where(lead > 0, larger, gap / larger)
+        self._push = gap * scale / self._slack
+
+    def _evaluate(self) -> None:
+        multipliers = self._by_entry(self._side * self._push)
+        multipliers[self._equalities] = self._multipliers[self._equalities]
+        self._multipliers = multipliers
+        self._gradient = self._system.move_to(self._z, multipliers[self._n :])
+        self._gradient += multipliers[: self._n]
+        self._mismatch, beyond = self._residuals()
+        self._excess, self._gaps = beyond + self._slack, self._slack * self._push
+
+    @property
+    def converged(self) -> bool:
+        barrier = self._last_barrier
+        return bool(
+            (self._gaps < barrier * _CENTRED).all()
+            and (self._gaps > barrier / _CENTRED).all()
+            and self._damping <= _ROUNDING
+            and (abs(self._gradient) < _STATIONARY * barrier).all()
+            and (abs(self._mismatch) < FEASIBLE / 10).all()
+            and (abs(self._excess) < FEASIBLE / 10 * np.maximum(1, self._slack)).all()
+        )
+
+    @property
+    def diverged(self) -> bool:
+        """Also true of numbers that are none."""
+        return not abs(self._multipliers[self._equalities]).max(initial=0) < (
+            _DIVERGED * self._system.steepest
+        )
+
+    def factorise(self) -> bool:
+        """Damp the matrix until its step leads downhill. False if no damping does."""
+        self._ratio = self._push / self._slack
+        self._stiffness = self._by_entry(self._ratio)
+        self._stiffness[self._equalities] = np.inf
+        damping = DAMPING
+        while not self._system.factorise(self._stiffness, damping):
+            damping = max(10 * damping, _ROUNDING, self._damping / 3)
+            if damping > _MOST_DAMPING:
+                return False
+        self._damping = damping
+        return True
+
+    def advance(self) -> None:
+        slack, push, gaps = self._slack, self._push, self._gaps
+        step = self._step(self._last_barrier - gaps)
+        if len(gaps):
+            primal, dual = _reach(slack, step.slack, 1), _reach(push, step.push, 1)
+            gap = gaps.sum() / len(gaps)
+            left = (slack + primal * step.slack) @ (push + dual * step.push) / len(gaps)
+            barrier = max(gap * min(left / gap, 1) ** 3, self._last_barrier)
+            step = self._step(barrier - gaps - min(primal, dual) * step.slack * step.push)
+        primal, dual = _reach(slack, step.slack), _reach(push, step.push)
+        self._z[self._system.columns] += primal * step.unknowns[: self._n]
+        self._multipliers[self._equalities] += dual * step.unknowns[self._equalities]
+        self._slack, self._push = slack + primal * step.slack, push + dual * step.push
+        self._evaluate()
+
+    def _step(self, gap_change: Floats) -> _Step:
+        """Newton's step, with the slacks and pushes eliminated and then recovered."""
+        n, rows_stiffness = self._n, self._stiffness[self._n :]
+        pushed = gap_change / self._slack + self._ratio * self._excess
+        net = self._by_entry(self._side * pushed)
+        forcing = np.concatenate([self._gradient + net[:n], net[n:] / rows_stiffness])
+        forcing[self._equalities] = self._mismatch
+        unknowns = self._system.solve(-forcing)
+        moves = np.concatenate([unknowns[:n], (unknowns[n:] - net[n:]) / rows_stiffness])
+        approach = self._side * moves[self._entry]
+        return _Step(unknowns, -self._excess - approach, pushed + self._ratio * approach)
+
+    def solution(self, iterations: int) -> Solution:
+        program, system = self._program, self._system
+        of_rows, of_columns = np.zeros(len(program.row_lower)), np.zeros(len(self._z))
+        of_columns[system.columns], of_rows[system.rows] = np.split(self._multipliers, [self._n])
+        z = program.complete(np.clip(self._z, program.lower, program.upper))
+        return Solution(Status.OPTIMAL, z, of_rows, of_columns, iterations, "solve succeeded")
+
+
+def _reach(positive: Floats, step: Floats, share: float = _TO_BOUNDARY) -> float:
+    """The longest step, up to one, that takes no more than this share off any entry."""
+    return float(-share / (step / positive).min(initial=-share))
