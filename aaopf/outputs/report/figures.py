@@ -5,10 +5,13 @@ from typing import Any
 
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.report.charts import Figure
+from aaopf.outputs.report.day_figures import DayFigures
 from aaopf.outputs.report.run_figures import RunFigures
+
+_DRAWERS: dict[str, Any] = {"run": RunFigures, "day": DayFigures}
 
 
 def figures(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> dict[str, Figure]:
     """By name. A job that writes no report has none."""
-    drawer = {"run": RunFigures}.get(summary["job"])
+    drawer = _DRAWERS.get(summary["job"])
     return dict(drawer(summary, tables)) if drawer else {}

@@ -9,7 +9,8 @@ Record = TypeVar("Record")
 Listing = dict[str, Any]
 # These keep the page small on any network. The CSV files have every row in full.
 MOST_ROWS = 2000
-_LONGEST_TEXT = 400
+_LONGEST_TEXT = 600
+_FEW = 3
 
 
 def listing(
@@ -37,3 +38,9 @@ def text_in(column: str) -> Callable[[Mapping[str, Any]], str]:
 
 def number_in(column: str, digits: int | None = 2) -> Callable[[Mapping[str, Any]], str]:
     return lambda record: number(record[column], digits)
+
+
+def first_few(texts: Sequence[str]) -> list[str]:
+    """Of places or causes, which come with the largest first."""
+    rest = len(texts) - _FEW
+    return [*texts[:_FEW], f"and {rest} more"] if rest > 1 else list(texts)

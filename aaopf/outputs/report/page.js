@@ -41,7 +41,7 @@ function showListing(home) {
   const body = append(table, "tbody");
   const labels = columns.filter((column) => column.label);
   const style = (column) => (column.label ? "text" : "");
-  const wrapping = (cell) => (cell.length > LONG_TEXT ? " prose" : "");
+  const wrapping = (cell) => (cell.length > LONG_TEXT || cell.includes("\n") ? " prose" : "");
 
   // A number must match a whole word, so that "voltage 12" finds bus 12 and not bus 120.
   function matches(row, words) {

@@ -8,6 +8,7 @@ from typing import Any
 
 from aaopf.options import Options, flag
 from aaopf.outputs.columns import Columns
+from aaopf.outputs.report.day_content import day_content
 from aaopf.outputs.report.rows import number, plain
 from aaopf.outputs.report.run_content import run_content
 
@@ -21,7 +22,7 @@ def report_lines(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> I
         loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["number"] = lambda *arguments: number(*arguments) or "none"
-    content = {"run": run_content}[summary["job"]](summary, tables)
+    content = {"run": run_content, "day": day_content}[summary["job"]](summary, tables)
     data = {part: content[part] for part in ("figures", "listings")}
     return environment.get_template(f"{summary['job']}.html").generate(
         **content,

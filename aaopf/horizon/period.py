@@ -1,0 +1,75 @@
+"""Study one period. This is the task that a worker gets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from aaopf.errors import NoSolutionError
+from aaopf.options import Options
+from aaopf.outputs import tables
+from aaopf.outputs.summary import Summary, describe_findings
+from aaopf.powerflow.workshop import Workshop
+from aaopf.progress import quiet
+from aaopf.stages.pipeline import Clock, Findings, run_study, solve_outcome
+from aaopf.study import Period
+
+NO_SOLUTION = "no_solution"
+Actuals = Sequence[float]  # MW, in the order of the study's sources
+
+
+@dataclass(frozen=True)
+class Studied:
+    """What is kept of a period: no solutions or slopes, so that a long day fits in memory."""
+
+    summary: Summary  # as for a run; with NO_SOLUTION, only the `status` and its `cause`
+    intervals: Mapping[str, Any] = field(default_factory=dict)
+    unserved: Sequence[Sequence[float]] = ()  # noise that sheds or has no solution, worst first
+    in_range: bool | None = None  # whether the actuals were, if there are any
+    outcome: Any = None  # the OPF at the actuals, for each row of `intervals`, if it has a solution
+
+    @property
+    def status(self) -> str:
+        return str(self.summary["status"])
+
+    @property
+    def solved(self) -> bool:
+        return self.status != NO_SOLUTION
+
+    def rows_of(self, quantity: str) -> list[int]:
+        return [k for k, name in enumerate(self.intervals.get("quantity", ())) if name == quantity]
+
+    def packed(self) -> "Studied":
+        """With arrays for the columns of numbers, which take a quarter of a list's memory."""
+        columns = {
+            name: np.array(cells) if all(isinstance(cell, float) for cell in cells) else cells
+            for name, cells in self.intervals.items()
+        }
+        outcome = None if self.outcome is None else np.array(self.outcome)
+        return replace(self, intervals=columns, outcome=outcome)
+
+
+def study_period(shared: Workshop, task: tuple[Period, Actuals | None, Options]) -> Studied:
+    period, actuals, options = task
+    study = period.study
+    workshop = shared.for_period(study)
+    in_range = None if actuals is None else bool(workshop.range.holds(study.noise_at(actuals)))
+    alone = replace(options, workers=1, scheduler=None)
+    with quiet():
+        try:
+            findings = run_study(workshop, alone, None, Clock())
+        except NoSolutionError as error:
+            summary = {"status": NO_SOLUTION, "cause": str(error), "warnings": list(study.warnings)}
+            return Studied(summary, unserved=[[0.0] * len(study.symbols)], in_range=in_range)
+        summary, intervals = describe_findings(findings), tables.intervals(findings)
+        point = None if actuals is None else solve_outcome(workshop, findings.centre, actuals)
+    outcome = tables.to_user_units(findings, point.values) if point else None
+    return Studied(summary, intervals, _unserved(findings), in_range, outcome).packed()
+
+
+def _unserved(findings: Findings) -> list[list[float]]:
+    """The scenario that sheds most, and one for each cause of there being no solution."""
+    shedding = [findings.reliefs["shed"]] if "shed" in findings.reliefs else []
+    numbers = [each.scenario for each in findings.causes] + [each.scenario for each in shedding]
+    return [findings.scenarios[number].noise.tolist() for number in numbers]

@@ -1,0 +1,64 @@
+"""Hand a day's periods to the workers, and study none of them twice."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from aaopf.horizon.checkpoint import DayCheckpoint
+from aaopf.horizon.period import Actuals, Studied, study_period
+from aaopf.modeldata import Floats
+from aaopf.options import Options
+from aaopf.outputs.checkpoint import fingerprint
+from aaopf.progress import progress
+from aaopf.study import Period
+from aaopf.workers.executor import Executor
+
+
+class Schedule:
+    """The executor's context is a Workshop of any of the periods. `actuals` go by time."""
+
+    def __init__(
+        self,
+        executor: Executor,
+        options: Options,
+        actuals: Mapping[str, Actuals],
+        checkpoint: DayCheckpoint | None,
+    ) -> None:
+        self._executor, self._options = executor, options
+        self._actuals, self._checkpoint = actuals, checkpoint
+        self._known: dict[str, Studied] = {}
+        self.resumed = self.solves = 0
+
+    @property
+    def finished(self) -> int:
+        return len(self._known)
+
+    def study(self, periods: Sequence[Period]) -> list[Studied]:
+        names = [_name(period) for period in periods]
+        for name in set(names) - self._known.keys():
+            if kept := self._checkpoint and self._checkpoint.load(name):
+                self._note(name, kept)
+                self.resumed += 1
+        due = [k for k, name in enumerate(names) if name not in self._known]
+        tasks = [(periods[k], self._actuals.get(periods[k].time), self._options) for k in due]
+        with progress("Studying", len(names), len(names) - len(due), "period") as advance:
+            for position, studied in self._executor.run(study_period, tasks):
+                if self._checkpoint:
+                    self._checkpoint.save(names[due[position]], studied)
+                self._note(names[due[position]], studied)
+                advance(1)
+        return [self._known[name] for name in names]
+
+    def unserved(self, periods: Sequence[Period]) -> list[list[Floats]]:
+        """What the five stages find against a commitment, as the planner asks for it."""
+        return [list(map(np.array, studied.unserved)) for studied in self.study(periods)]
+
+    def _note(self, name: str, studied: Studied) -> None:
+        self._known[name] = studied
+        self.solves += studied.summary.get("opf_solves", 0) + (studied.outcome is not None)
+
+
+def _name(period: Period) -> str:
+    """Within a day, this is all that a commitment can change."""
+    study = period.study
+    return fingerprint(period.time, list(study.generators.committed), study.shedding_price)

@@ -1,0 +1,66 @@
+"""The sentences about a day, shared by the terminal and the report."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Summary = Mapping[str, Any]
+RISKS = {
+    "no_solution": "No solution at the forecast",
+    "sheds_load": "Load can be shed",
+    "partly_infeasible": "Part of the range has no solution",
+    "partly_unsolved": "The solver failed in part of the range",
+    "not_converged": "Verification stopped at --max-solves",
+}
+_MOST_TIMES = 6
+
+
+def day_alerts(summary: Summary) -> list[str]:
+    """What a reader must know before any number."""
+    lines = []
+    for status, risk in RISKS.items():
+        if times := [each["time"] for each in summary["at_risk"] if each["status"] == status]:
+            share = f"{len(times)} of {summary['periods']} periods"
+            lines.append(f"{risk} in {share}: {some_times(times)}.")
+    if summary["commitment"]:
+        lines += [sentence(alert) for alert in summary["commitment"]["alerts"]]
+    if summary["outcomes"] and (times := summary["outcomes"]["unsolved"]):
+        lines.append(f"The OPF has no solution at what happened: {some_times(times)}.")
+    return lines
+
+
+def outcome_sentence(outcomes: Summary) -> str:
+    said = (
+        f"The outcome lay in the range in {outcomes['in_range']} of {outcomes['periods']} periods"
+    )
+    units = outcomes["quantities"].get("pg")
+    if not (units and units["values_in_range"]):
+        return f"{said}."
+    return (
+        f"{said}. In those, {units['inside_in_range']} of the units' {units['values_in_range']} "
+        "outputs lay in their intervals."
+    )
+
+
+def network_sentence(commitment: Summary) -> str:
+    units = commitment["network_only"]
+    if not units:
+        return "No unit runs only for the network's sake."
+    return (
+        f"{len(units)} unit{' runs' if len(units) == 1 else 's run'} in some periods only for the "
+        f"network's sake, which costs about {commitment['network_cost']:,.0f} $."
+    )
+
+
+def some_times(times: Sequence[str]) -> str:
+    """A date is written only where it changes."""
+    shown, last = [], None
+    for time in times[:_MOST_TIMES]:
+        date, _, clock = time.partition(" ")
+        shown.append(clock if date == last else time)
+        last = date
+    rest = len(times) - len(shown)
+    return ", ".join(shown) + (f" and {rest} more" if rest else "")
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:].removesuffix(".") + "."

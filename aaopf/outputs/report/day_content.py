@@ -1,0 +1,103 @@
+"""What the report of a day shows."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from aaopf.outputs.columns import Columns, records
+from aaopf.outputs.day_wording import (
+    RISKS,
+    day_alerts,
+    network_sentence,
+    outcome_sentence,
+    some_times,
+)
+from aaopf.outputs.report.day_figures import DayFigures, first_row
+from aaopf.outputs.report.listings import MOST_ROWS, Listing, first_few, listing, number_in, text_in
+from aaopf.outputs.report.rows import kind_of, number
+
+Record = Mapping[str, Any]
+
+
+def day_content(summary: Record, tables: Mapping[str, Columns]) -> dict[str, Any]:
+    figures = DayFigures(summary, tables)
+    outcomes, plan = summary["outcomes"], summary["commitment"]
+    cost_unit = next((first_row(each).unit for each in figures.courses.get("cost", ())), "$/h")
+    titles = {name: first_row(course).title for name, course in figures.units.items()}
+    return {
+        "figures": dict(figures),
+        "listings": {
+            "periods": _periods(records(tables["periods"]), outcomes, cost_unit),
+            "ramps": _ramps(records(tables["ramps"])),
+            "shed": _recourse(summary["shedding"]),
+            "curtailed": _recourse(summary["curtailment"]),
+            "network": _network(plan["network_only"] if plan else []),
+        },
+        "alerts": day_alerts(summary),
+        "risks": RISKS,
+        "first_time": tables["periods"]["time"][0],
+        "dispatch_choices": {"dispatch": "All units together", **titles},
+        "other_choices": {name: first_row(each).title for name, each in figures.others.items()},
+        "holder_count": len(figures.holders),
+        "holders_shown": len(figures.units),
+        "has_ramps": bool(len(tables["ramps"]["time"])),
+        "network_sentence": plan and network_sentence(plan),
+        "outcome_sentence": outcomes and outcome_sentence(outcomes),
+        "out_of_range": outcomes and some_times(outcomes["out_of_range"]),
+        "coverage": list(_coverage(outcomes["quantities"], cost_unit)) if outcomes else [],
+    }
+
+
+def _periods(rows: Sequence[Record], outcomes: Record | None, cost_unit: str) -> Listing:
+    cost = kind_of("cost", cost_unit)
+    beyond = set(outcomes["out_of_range"]) if outcomes else set()
+    labels: dict[str, Callable[[Record], str]] = {
+        "Time": text_in("time"),
+        "Status": text_in("status"),
+        "Outcome": lambda row: "beyond the range" * (row["time"] in beyond),
+    }
+    numbers = {
+        "Generation MW": number_in("total_pg_mw"),
+        "Reserve up MW": number_in("reserve_up_mw"),
+        "Reserve down MW": number_in("reserve_down_mw"),
+        f"{cost.title} {cost_unit}".strip(): number_in("cost", cost.digits),
+        "Most shed MW": number_in("most_shed_mw"),
+        "Most curtailed MW": number_in("most_curtailed_mw"),
+    }
+    return listing(rows[:MOST_ROWS], labels, numbers, ("periods.csv", len(rows)))
+
+
+def _ramps(rows: Sequence[Record]) -> Listing:
+    labels = {"Into": text_in("time"), "Generator": text_in("generator"), "Name": text_in("name")}
+    numbers = {f"{key.title()} MW": number_in(f"{key}_mw") for key in ("from", "to", "allowed")}
+    return listing(rows[:MOST_ROWS], labels, numbers, ("ramps.csv", len(rows)))
+
+
+def _recourse(entries: Sequence[Record]) -> Listing:
+    columns: dict[str, Callable[[Record], str]] = {
+        "Time": text_in("time"),
+        "Where": lambda entry: "\n".join(first_few([each["text"] for each in entry["where"]])),
+        "Why": lambda entry: "\n".join(first_few(entry["causes"])),
+    }
+    numbers = {"Most MW": number_in("most_mw"), "At the forecast MW": number_in("forecast_mw")}
+    found = listing(entries[:MOST_ROWS], columns, numbers, ("summary.json", len(entries)))
+    found["columns"].sort(key=lambda column: column["title"] in ("Where", "Why"))
+    return found
+
+
+def _network(units: Sequence[Record]) -> Listing:
+    labels: dict[str, Callable[[Record], str]] = {
+        "Generator": text_in("generator"),
+        "Name": text_in("name"),
+        "When": lambda unit: some_times(unit["times"]),
+    }
+    return listing(units, labels, {"Periods": lambda unit: str(len(unit["times"]))})
+
+
+def _coverage(counts: Mapping[str, Record], cost_unit: str) -> Iterator[tuple[str, str, str]]:
+    def share(count: Record, suffix: str) -> str:
+        inside, values = count[f"inside{suffix}"], count[f"values{suffix}"]
+        percent = number(int(1000 * inside / values) / 10, 1) if values else ""  # never rounded up
+        return f"{percent}% of {values:,}" if values else ""
+
+    for quantity, count in counts.items():
+        yield kind_of(quantity, cost_unit).title, share(count, "_in_range"), share(count, "")
