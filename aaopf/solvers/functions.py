@@ -123,6 +123,12 @@ class Functions:
             self._jacobian_rows[key] = self.jacobian_within(rows, np.arange(len(z)))
         return self._jacobian_rows[key].matrix(self.jacobian_inputs(z), (len(rows), len(z)))
 
+    def hessian(self, z: Floats, weights: Floats) -> Matrix:
+        """The Hessian of the weighted sum of the rows."""
+        width = self.shape[1]
+        upper = self.hessian_pattern.matrix(self.hessian_inputs(z, weights), (width, width))
+        return upper + sparse.triu(upper, 1).T
+
     def structure(self) -> Matrix:
         """Ones where a row depends on a column."""
         entries = self.jacobian_pattern.rows, self.jacobian_pattern.columns
