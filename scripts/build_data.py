@@ -29,8 +29,11 @@ def build(name: str, network: str, changes: str = "", flow_limit: str = "power")
     with tempfile.TemporaryDirectory() as folder:
         case = Path(folder, f"{name}.m")
         case.write_text((PGLIB / f"pglib_opf_{network}.m").read_text() + changes)
-        aaopf.convert(case, uncertainty=sources, flow_limit=flow_limit, out=out)
-    out.write_text(CREDIT + out.read_text())
+        study = case.with_suffix(".dat")
+        aaopf.convert(case, uncertainty=sources, flow_limit=flow_limit, out=study)
+        text = study.read_text()
+    # The last line is convert's checksum, which the credit would break.
+    out.write_text(CREDIT + text[: text.rindex("\n#")].rstrip() + "\n")
     print(f"Wrote {out}")
 
 

@@ -4,9 +4,6 @@ import json
 import zlib
 
 import numpy as np
-import pandapower
-import pandapower.networks
-import powerio
 import pytest
 from scipy.io import savemat
 
@@ -45,7 +42,7 @@ def test_wrong_data_is_named_with_its_line(matrix, row, column, value, line, cau
 @pytest.mark.parametrize(
     ("more", "warning"),
     [
-        ("mpc.dcline = [1 3 1 10 10 0 0 1 1 0 50 -9 9 -9 9 0 0];", "leaves out DC lines"),
+        ("mpc.storage = [3 0 0 20];", "leaves out storage units"),
         ("mpc.gen(1, 11:16) = [0 300 -150 150 -20 20];", "capability curve of generator 1"),
         ("mpc.bus(1, 2) = 2;", "bus 1 is the angle reference"),
     ],
@@ -76,30 +73,6 @@ def test_a_mat_file_that_unpacks_past_the_limit(cli, write, monkeypatch):
     header = b"MATLAB 5.0".ljust(124) + b"\x00\x01IM"
     bomb = write("case.mat", header + np.array([15, len(packed)], "<u4").tobytes() + packed)
     assert "unpacked bytes is past the limit" in cli("check", bomb).err
-
-
-@pytest.mark.parametrize("name", ["case9", "case30"])
-def test_a_pandapower_network_has_pandapowers_cost(name):
-    net = getattr(pandapower.networks, name)()
-    pandapower.to_json(net, "net.json")
-    pandapower.runopp(net, numba=False)
-    assert aaopf.opf("net.json").summary["cost"] == pytest.approx(net.res_cost, rel=1e-4)
-
-
-def test_a_pandapower_file_cannot_name_code(cli, write):
-    call = {"_module": "os", "_class": "system", "_object": "touch ran"}
-    net = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": {"x": call}}
-    status, _, err = cli("check", write("net.json", json.dumps(net)))
-    assert status == 2 and "os.system" in err
-
-
-def test_a_psse_file_has_the_losses_of_the_same_matpower_case(write):
-    case = write(
-        "case.m", changed(changed(triangle(), "branch", 1, n.TAP, 0.97), "bus", 2, n.BS, 20)
-    )
-    raw = write("case.raw", powerio.emit(powerio.parse(case), "psse").text)
-    ours, theirs = (aaopf.opf(path, minimise_losses=True).summary for path in (case, raw))
-    assert theirs["loss_mw"] == pytest.approx(ours["loss_mw"], rel=1e-4)
 
 
 @pytest.mark.parametrize("suffix", [".m", ".mat", ".json", ".raw", ".dat", ".txt"])

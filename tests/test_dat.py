@@ -1,6 +1,7 @@
 """Studies as .dat files."""
 
 import csv
+from math import inf
 from pathlib import Path
 from runpy import run_path
 
@@ -8,6 +9,9 @@ import pytest
 
 import aaopf
 from aaopf import bundle
+from aaopf.formulations import STAGES, Formulations
+from aaopf.inputs.cases import read_case
+from aaopf.modeldata import Scalar
 from networks import HEADER, merit_order
 
 NAMES = [
@@ -64,10 +68,10 @@ def test_a_dat_file_opens_no_other_file(command, job, cli, write, study30):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("\n2 1.2 0 ", "\n2 1.2 ", "each row here needs 9 values"),
+        ("\n2 1.2 0 ", "\n2 1.2 ", "each row here needs 10 values"),
         ("\n2 1.2 0 ", "\n2 lots 0 ", "p_demand of '2' is 'lots', not a number"),
         ("\n2 2 0 0 0 0.5 ", "\n2 7 0 0 0 0.5 ", "bus 7 is not in the case"),
-        ("\nparam format := 1", "\nparam format := 2", "Upgrade aaopf"),
+        ("\nparam format := 2", "\nparam format := 3", "Upgrade aaopf"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(old, new, cause, cli, write):
@@ -107,3 +111,32 @@ def test_pyomos_other_forms_are_read_and_kept(edited, write, study30):
     assert (m.share["north", "south"], m.share["south", "north"]) == (0.25, 0.5)
     edited('model.cap = Constraint(rule=lambda m: m.pg[2] <= m.share["south", "north"])')
     assert aaopf.opf("b.dat", models=models).generators.pg_mw[1] == pytest.approx(50)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "param cap :=\n9O;",
+        "param cap :=\n90MW;",
+        "param most := 1 80\n2 O9;",
+        "param most := 1 80\n2 1.2.3;",
+        "param most\ndefault 1.O;",
+    ],
+)
+@pytest.mark.parametrize("job", [["check", "--models", "models"], ["solve", "models/opf.py"]])
+def test_a_mistyped_number_names_its_own_line(data, job, cli, edited, write, study30):
+    edited("model.cap = Param(default=1); model.most = Param(model.GENERATORS, default=9)")
+    status, _, err = cli(*job, write("study.dat", f"{data}\n{study30.read_text()}"))
+    assert status == 2 and err.startswith("error: study.dat, line 2:") and "not a number" in err
+
+
+def test_models_of_format_1_read_a_later_study_and_keep_their_own_names(write):
+    Path("old").mkdir()
+    for stage in STAGES:
+        write(f"old/{stage}.py", "from pyomo.environ import *\nmodel = AbstractModel()\n")
+    write("old/opf.py", Path("old/opf.py").read_text() + "model.budget = Param()")
+    aaopf.convert(merit_order() | {"bus_name": ["A", "B"]}, out="a.dat")
+    write("a.dat", Path("a.dat").read_text() + "param budget := 7;")
+    study = read_case("a.dat", Formulations.read(Path("old")))
+    assert (study.buses.bus_name, study.budget) == (["A", "B"], inf)
+    assert study.extras == [Scalar("budget", 7)]

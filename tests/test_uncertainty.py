@@ -59,7 +59,7 @@ def test_a_workbook_with_percent_cells(case):
     [
         (f"{HEADER}\nw,9,wind,1,2", 2, "bus 9 is not in the case"),
         (f"{HEADER}\n\nw,3,wind,3,2", 3, "(3 MW) is above the maximum"),
-        (f"{HEADER}\nw,3,tidal,1,2", 2, "'tidal' is not wind, solar or load"),
+        (f"{HEADER}\nw,3,tidal,1,2", 2, "'tidal' is not wind, solar, hydro or load"),
         (f"{HEADER}\nw,3,wind,1,2\nw,2,wind,1,2", 3, "same name"),
         (f"{HEADER}\nw,3,wind,1,", 2, "p_max_mw is empty"),
         (f"{HEADER}\nw,3,wind,nan,2", 2, "'nan' is not a number"),
@@ -103,3 +103,63 @@ def test_renewables_replace_the_units_that_genfuel_marks(write):
 def test_a_run_without_uncertainty_says_how_to_give_some(arguments, advice, cli, case):
     status, _, err = cli("run", case, *arguments)
     assert status == 2 and advice in err
+
+
+@pytest.mark.parametrize(
+    ("number_format", "percent"),
+    [
+        *((form, 0.5) for form in ("0.0_%", "0.0*%", '0.0"%"', r"0.0\%", "0.0;-0%", "[>1]0%;0.0")),
+        *((form, 50) for form in ("0.0%", "0%_)", "[Red]0%;-0.0", "[<=1]0%;0.0", "0%;0;0;@")),
+    ],
+)
+def test_only_a_format_that_scales_a_cell_makes_it_a_percentage(number_format, percent, case):
+    book = openpyxl.Workbook()
+    book.active.append(["bus", "kind", "forecast_mw", "deviation_pct"])
+    book.active.append([3, "wind", 100, 0.5])
+    book.active["D2"].number_format = number_format
+    book.save("sources.xlsx")
+    assert read(case, uncertainty="sources.xlsx")[0][4] == 100 + percent
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (PLAIN.replace("\n", "\n,,,MW,MW\n", 1), "line 2: this row of units"),
+        (PLAIN.replace("\n", "\ntext,no.,-,[MW],(MW)\n", 1), "line 2: this row of units"),
+        (PLAIN + "Total,,,35.5,55", "line 4: this row of totals"),
+        (PLAIN + "Total wind,,wind,10.5,20", "line 4: this row of totals"),
+        (PLAIN + ",,Sum:,35.5,55", "line 4: this row of totals"),
+        (PLAIN + ",,,35.5,55", "line 4: this row of totals"),
+    ],
+)
+def test_a_row_of_units_or_totals_is_skipped_with_a_note(text, note, case, write):
+    assert read(case, uncertainty=write("sources.csv", text)) == EXPECTED
+    assert note in aaopf.check(case, uncertainty="sources.csv")["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (PLAIN.replace("\n", "\n,,,kW,kW\n", 1), "p_min_mw must be in MW, not in 'kW'"),
+        (PLAIN + ",,,1,2", "line 4: kind is empty"),
+        (PLAIN + "Total Energies,3,,1,2", "line 4: kind is empty"),
+    ],
+)
+def test_a_row_that_only_looks_like_one_is_refused(text, cause, case, write):
+    with pytest.raises(aaopf.InputError, match=cause):
+        read(case, uncertainty=write("sources.csv", text))
+
+
+@pytest.mark.parametrize("title", ["hour", "Time (UTC)", "Date", "DeliveryHour", "time_step"])
+def test_rows_for_several_times_are_not_taken_to_hold_at_once(title, case, sources):
+    header = f"{title},bus,kind,p_min_mw,p_max_mw"
+    with pytest.raises(aaopf.InputError, match=r"line 3: .*more than one time.*--ranges"):
+        read(case, uncertainty=sources("1,3,wind,1,2", "2,2,wind,1,2", header=header))
+    one_time = sources("1,3,wind,1,2", "1,2,wind,1,2", header=header)
+    assert len(read(case, uncertainty=one_time)) == 2
+
+
+def test_a_date_that_describes_a_source_is_not_a_period(case, sources):
+    header = f"{HEADER},commissioning date"
+    table = sources("a,3,wind,1,2,2019", "b,3,wind,1,2,2021", header=header)
+    assert len(read(case, uncertainty=table)) == 2

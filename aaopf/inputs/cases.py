@@ -90,7 +90,7 @@ def read_case(case: CaseInput, formulations: Formulations, accept_omissions: boo
     if not isinstance(case, str | os.PathLike):
         raise InputError(
             "a case is a path, a bundled study's name, a MATPOWER or PYPOWER dict or a "
-            f"pandapower net, not a {type(case).__name__}"
+            f"pandapower net, not {type(case).__name__}"
         )
     bundled = bundle.studies()
     path = bundled.get(case, Path(case)) if isinstance(case, str) else Path(case)

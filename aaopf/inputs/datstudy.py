@@ -11,6 +11,7 @@ from aaopf.errors import InputError
 from aaopf.formulations import Formulations
 from aaopf.inputs import limits
 from aaopf.inputs.datfile import DatFile, read_dat
+from aaopf.inputs.start import with_shifted_start
 from aaopf.inputs.text import quoted, read_text
 from aaopf.inputs.validation import find_fault
 from aaopf.modeldata import Block, Members, Origin, Scalar, Table, name_of
@@ -66,7 +67,7 @@ def read_dat_study(path: Path, formulations: Formulations) -> Study:
         )
     if fault := find_fault(study):
         raise dat.error(fault.column or TABLES[fault.table].SET, fault.key, fault.cause)
-    return study
+    return with_shifted_start(study)
 
 
 def _read(path: Path, formulations: Formulations) -> DatFile:

@@ -24,9 +24,10 @@ Cell = str | float  # a float is a number that a workbook or a DataFrame stored 
 Rows = Iterator[tuple[int, list[Cell]]]
 Readings = dict[str, Callable[[], Rows]]  # by delimiter, or by the name of a worksheet
 DELIMITERS = ",;\t|"
-# What a number format shows as it stands: quoted text, [colours], and a character that is
-# escaped, that gives its width as padding (_%) or that fills the cell (*%).
-_LITERAL = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')
+# What a number format shows as it stands: quoted text, a [colour] or [$currency], and a character
+# that is escaped, that gives its width as padding (_%) or that fills the cell (*%).
+_LITERAL = re.compile(r'"[^"]*"|\[[^\]<=>]*\]|[\\_*].')
+_CONDITION = re.compile(r"\[([<=>]+) *(-?\d*\.?\d+)\]")
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def open_table(table: Tabular, noun: str, first_column: str) -> tuple[Place, Rea
     """The table's place, each way to read it, and notes on what had to be assumed."""
     if not isinstance(table, str | os.PathLike):
         place = Place(f"the {noun} table", is_file=False)
-        return place, {"": _frame(table, first_column, place).__iter__}, []
+        return place, {",": _frame(table, first_column, place).__iter__}, []
     path = Path(table)
     loaded, notes = load(path, limits.UNCERTAINTY_BYTES)
     if isinstance(loaded, str):
@@ -74,7 +75,7 @@ def _frame(frame: Any, first_column: str, place: Place) -> list[tuple[int, list[
     import pandas
 
     if not isinstance(frame, pandas.DataFrame):
-        raise place.error(None, f"give a path or a pandas DataFrame, not a {type(frame).__name__}")
+        raise place.error(None, f"give a path or a pandas DataFrame, not {type(frame).__name__}")
     if frame.columns.nlevels > 1:
         raise place.error(None, "its columns have several levels; give each one title")
     titles = [str(title).strip().lower() for title in frame.columns]
@@ -155,7 +156,12 @@ def _cell(cell: Any, formula: Any) -> Cell:
 
 
 def _shows_percent(number_format: str, value: float) -> bool:
-    """Whether the value is shown times 100. Sections are for positive, negative and zero values."""
+    """Whether the value is shown times 100, by the first section of the format that applies."""
     sections = _LITERAL.sub("", number_format).split(";")[:3]
-    section = 1 if value < 0 else 2 if value == 0 else 0
-    return "%" in sections[section if section < len(sections) else 0]
+    usual = [">=0", "<0"] if len(sections) == 2 else [">0", "<0"]
+    for section, otherwise in zip(sections[:-1], usual, strict=False):
+        if condition := _CONDITION.search(section + f"[{otherwise}]"):
+            relation, limit = condition[1], float(condition[2])
+            if ("<" if value < limit else ">" if value > limit else "=") in relation:
+                return "%" in section
+    return "%" in sections[-1]

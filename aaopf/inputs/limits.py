@@ -5,7 +5,7 @@ from aaopf.errors import InputError
 CASE_BYTES = 200_000_000  # also for a compressed file once unpacked
 UNCERTAINTY_BYTES = 20_000_000
 COLUMNS = 2**14  # of a table, as in a workbook
-NESTING = 40  # brackets and blocks in a .m file
+NESTING = 40  # brackets and blocks in a .m file, and groups of sources
 NUMBERS = 30_000_000  # held by a .m file's variables at one time
 WORK = 500_000_000  # numbers that its statements compute in all
 BUSES = 200_000

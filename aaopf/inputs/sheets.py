@@ -52,7 +52,8 @@ def read_sheet(
     headers = {name: _find_header(rows(), known) for name, rows in readings.items()}
     best = max(headers, key=lambda name: headers[name][0], default="")
     if not best or headers[best][0] == 0:
-        raise place.error(None, f"no header row was found. It needs {', '.join(list(known)[:5])}.")
+        cause = "no header row was found" if place.is_file else "none of its columns is known"
+        raise place.error(None, f"{cause}. It needs {', '.join(list(known)[:5])}.")
     enough = min(len(known), 3)
     if len(best) > 1 and (rivals := [n for n in headers if n != best and headers[n][0] >= enough]):
         raise place.error(None, f"both {best} and {rivals[0]} hold such a table; keep one")

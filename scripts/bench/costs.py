@@ -8,23 +8,26 @@ from pathlib import Path
 import aaopf
 
 from .processes import matpower_folder, run_aaopf, run_matpower
-from .studies import PGLIB, pglib_case
+from .studies import PGLIB
 
 _MOST_BUSES = 3000
 _PEER = f"""
     report(rows(mpc.bus), sum(mpc.bus(:, 3)), sum(mpc.bus(:, 4)));
     if isfield(mpc, 'gencost') && rows(mpc.bus) <= {_MOST_BUSES}
+        if isfield(mpc, 'dcline') && rows(mpc.dcline) mpc = toggle_dcline(mpc, 'on'); end
         r = runopf(mpc, quiet); report(r.f, r.success);
     end
 """
 
 
 def pglib_rows(out: Path) -> Iterator[Sequence[object]]:
-    typical = (PGLIB / "BASELINE.md").read_text().split("(TYP)")[1].split("\n## ")[0]
+    """The typical cases, the congested ones (api), and those with small angle limits (sad)."""
+    baseline = (PGLIB / "BASELINE.md").read_text()
     yield "Case", "Published $/h", "aaopf $/h", "Difference", "Seconds"
-    for name, buses, cost in re.findall(r"pglib_opf_(\w+) \| (\d+) \|.*?\|.*?\| (\S+)", typical):
+    for name, buses, cost in re.findall(r"pglib_opf_(\w+) \| (\d+) \|.*?\|.*?\| (\S+)", baseline):
         if int(buses) <= _MOST_BUSES:
-            run = run_aaopf("opf", pglib_case(name), out=out / "costs")
+            case = PGLIB / name.partition("__")[2] / f"pglib_opf_{name}.m"
+            run = run_aaopf("opf", case, out=out / "costs")
             ours = run.summary.get("cost", float("nan"))
             gap = ours / float(cost) - 1
             verdict = f"{gap:+.4%}" + ("" if abs(gap) <= 1e-4 else " MISSED")

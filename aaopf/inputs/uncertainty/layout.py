@@ -9,6 +9,7 @@ from aaopf.inputs.grids import Cell, Tabular
 from aaopf.inputs.numerals import Numerals
 from aaopf.inputs.sheets import Record, Sheet, normal, read_sheet
 from aaopf.inputs.text import quoted
+from aaopf.study import KINDS
 
 # Each column, and abbreviations that would be a silent loss if they were ignored.
 COLUMNS = {
@@ -29,13 +30,13 @@ COLUMNS = {
     "curtailable": ("curtail",),
     "capacity_mw": (),
 }
+PLACES = ("bus", "area", "generator")
 _HARMLESS = ("area", "group", "capacity_mw")  # where one is needed, its absence shows
 _NUMBERS = ("bus", *(name for name in COLUMNS if name.endswith(("_mw", "_mvar", "_pct", "factor"))))
 _TOTAL = re.compile(r"(grand|sub)?(totale?s?|sum|summe|suma|gesamt)(mw)?")
-_TIME = "time|timestamp|datetime|date|day|hours?|hr|period|interval|snapshot|timestep|step"
-_TIME_TITLE = re.compile(
-    rf"(start|local|utc)?({_TIME})(utc|local|h|id|no|index|ofday|ofyear|ending|beginning|start)?"
-)
+_PERIOD_WORDS = {"hour", "timestamp", "datetime", "period", "interval", "snapshot", "timestep"}
+_TIME_WORDS = {*_PERIOD_WORDS, "time", "date", "day", "month", "hours", "hr", "step", "t"}
+_QUALIFIERS = {"start", "end", "local", "utc", "h", "id", "no", "index", "of", "ending", "stamp"}
 
 
 def read_layout(table: Tabular) -> tuple[Sheet, Numerals]:
@@ -56,24 +57,24 @@ def read_layout(table: Tabular) -> tuple[Sheet, Numerals]:
 def _is_total(record: Record, sheet: Sheet, numerals: Numerals) -> bool:
     """A row that stands nowhere, and is either labelled as a total or adds up those above it."""
     line, row = record
+    if any(name in row and not _says_total(row[name]) for name in PLACES):
+        return False
+    kind = normal(row.get("kind", ""))
+    if kind == "group" or (kind in KINDS and set(PLACES).isdisjoint(sheet.columns)):
+        return False
     labels = [*row.values(), *(cells.get(line, "") for cells in sheet.unread.values())]
-    if "kind" in row and not _says_total(row["kind"]):
-        is_placed = any(name in row and not _says_total(row[name]) for name in ("bus", "area"))
-        if is_placed or "generator" in row or normal(row["kind"]) == "group":
-            return False
     if any(map(_says_total, labels)):
         return True
-    if not row.keys() <= set(_NUMBERS[1:]):
+    if record is not sheet.rows[-1] or not row.keys() <= set(_NUMBERS):
         return False
-    above = [other for at, other in sheet.rows if at < line]
     try:
-        sums = {
-            name: fsum(numerals.number(other, name) for other in above if name in other)
-            for name in row
-        }
-        return any(isclose(sums[name], numerals.number(row, name), rel_tol=1e-3) for name in row)
+        for name in row:
+            above = (numerals.number(other, name) for _, other in sheet.rows[:-1] if name in other)
+            if not isclose(fsum(above), numerals.number(row, name), rel_tol=1e-3):
+                return False
     except ValueError:
         return False
+    return True
 
 
 def _says_total(cell: Cell) -> bool:
@@ -95,10 +96,11 @@ def _require_columns(sheet: Sheet) -> None:
 def _refuse_periods(sheet: Sheet) -> None:
     """Rows for several times would be added up, as if they all held at once."""
     for title, cells in sheet.unread.items():
-        if not re.search(_TIME, normal(title)):
+        words = set(re.findall(r"[a-z]+", re.sub(r"([a-z])([A-Z])", r"\1 \2", title).lower()))
+        if words.isdisjoint(_TIME_WORDS) or "per" in words:
             continue
         # Under a title such as "commissioning date", only a source that returns shows periods.
-        is_certain = _TIME_TITLE.fullmatch(normal(title))
+        is_certain = words & _PERIOD_WORDS or words <= _TIME_WORDS | _QUALIFIERS
         first: dict[object, Cell] = {}
         for line, row in sheet.rows:
             source = None if is_certain else (row.get("name"), row.get("bus"), row.get("kind"))

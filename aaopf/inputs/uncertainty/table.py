@@ -7,7 +7,7 @@ from aaopf.errors import InputError
 from aaopf.inputs.grids import Tabular
 from aaopf.inputs.sheets import Sheet, title_of
 from aaopf.inputs.text import quoted
-from aaopf.inputs.uncertainty.layout import read_layout
+from aaopf.inputs.uncertainty.layout import PLACES, read_layout
 from aaopf.inputs.uncertainty.rounding import last_digit, settled
 from aaopf.inputs.uncertainty.rows import RowReader
 from aaopf.inputs.uncertainty.source import as_columns
@@ -53,7 +53,7 @@ def with_table(study: Study, table: Tabular, ranges_follow: bool = False) -> Stu
 
 def _read(table: Tabular, study: Study | None) -> _Read:
     sheet, numerals = read_layout(table)
-    if study and {"bus", "area", "generator"}.isdisjoint(sheet.columns):
+    if study and set(PLACES).isdisjoint(sheet.columns):
         raise sheet.place.error(sheet.header_line, "there is no column bus")
     reader, sources = RowReader(numerals, study), []
     numbers: dict[str, int] = {}  # of the groups, in the order that they are first named

@@ -3,6 +3,7 @@
 A range that a ranges file has yet to give is NaN, and passes every comparison here.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from math import fsum
 
@@ -75,17 +76,16 @@ def _why_excluded(study: Study, group: int, forecast: float) -> str:
     groups, sources = study.groups, study.sources
     low_of, high_of = groups.by_key("group_min_mw"), groups.by_key("group_max_mw")
     signs, parent_of = groups.signs(sources), groups.by_key("group_parent")
-    ends = {key: pair for key, *pair in rows(sources, "source_p_min_mw", "source_p_max_mw")}
-    name_of = groups.by_key("group_name")
+    name_of, children, ends = groups.by_key("group_name"), defaultdict(list), defaultdict(list)
+    for key, parent in parent_of.items():
+        children[parent].append(key)
+    for source, own, *pair in rows(sources, "source_group", "source_p_min_mw", "source_p_max_mw"):
+        if own:
+            ends[own].append(sorted(signs[own][source] * end for end in pair))
 
     def reach(outer: int) -> tuple[float, float, list[str]]:
         """What the members can add up to within their own bounds, and which are groups."""
-        inner = [key for key in groups.keys if parent_of[key] == outer]
-        parts = [
-            sorted(signs[outer][source] * end for end in ends[source])
-            for source, own in rows(sources, "source_group")
-            if own == outer
-        ]
+        inner, parts = children[outer], list(ends[outer])
         for key in inner:
             least, most, _ = reach(key)
             member = next(iter(signs[key]))

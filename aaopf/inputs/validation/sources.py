@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from aaopf.inputs import limits
 from aaopf.inputs.text import quoted
 from aaopf.inputs.validation.faults import Findings, describe, rows
 from aaopf.study import KINDS, Groups, Sources, Study
@@ -36,9 +37,11 @@ def structure(sources: Sources, groups: Groups) -> Findings:
             yield "groups", key, None, "it has no members; they name it in the column `group`"
     for key in groups.keys:
         above, group = set(), parent_of[key]
-        while group and group not in above:
+        while group and group not in above and len(above) <= limits.NESTING:
             above.add(group)
             group = parent_of[group]
+        if len(above) > limits.NESTING:
+            yield "groups", key, "group_parent", f"it lies in more than {limits.NESTING} groups"
         if key in above:
             yield (
                 "groups",
