@@ -35,18 +35,20 @@ __all__ = [
 # Each is imported on first use, so that `aaopf --help` need not wait for Pyomo.
 _HOMES = {
     "outputs.result": ("Result",),
+    "jobs.comparison": ("compare_solvers",),
     "jobs.data": ("check", "convert", "copy_models"),
     "jobs.day": ("day",),
-    "jobs.exchange": ("compare_solvers", "export"),
+    "jobs.export": ("export",),
     "jobs.ranges": ("ranges",),
     "jobs.stage": ("solve",),
     "jobs.studies": ("montecarlo", "opf", "run"),
 }
 
 if typing.TYPE_CHECKING:
+    from aaopf.jobs.comparison import compare_solvers
     from aaopf.jobs.data import check, convert, copy_models
     from aaopf.jobs.day import day
-    from aaopf.jobs.exchange import compare_solvers, export
+    from aaopf.jobs.export import export
     from aaopf.jobs.ranges import ranges
     from aaopf.jobs.stage import solve
     from aaopf.jobs.studies import montecarlo, opf, run

@@ -81,11 +81,11 @@ class SampleKeywords(OpfKeywords, TrackKeywords):
     pass
 
 
-class ExchangeKeywords(OpfKeywords, MethodKeywords):
+class ExchangeKeywords(OpfKeywords, MethodKeywords, MilpKeywords):
     pass
 
 
-class RunKeywords(ExchangeKeywords, TrackKeywords):
+class RunKeywords(SampleKeywords, MethodKeywords):
     pass
 
 

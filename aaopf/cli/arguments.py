@@ -100,7 +100,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     export = command(
         "export",
-        "write the OPF and the contraction LP for other systems",
+        "write the models for other systems",
         keywords.ExchangeKeywords,
     )
     export.add_argument("--format", required=True, choices=("gams", "nl", "lp", "mps"))
@@ -112,6 +112,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     for each in (run, day, opf, montecarlo, check, convert, export):
         each.add_argument("case", metavar="CASE", help=_CASE)
+    for each in (export, solvers):
+        each.add_argument("--commit", action="store_true", help="take the commitment MILP of a day")
     for each in (run, montecarlo):
         each.add_argument("--seed", type=int, metavar="S", help="the samples' seed (default 0)")
     for each in (run, day, ranges, opf, montecarlo, solve, export, solvers):

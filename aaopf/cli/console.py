@@ -5,9 +5,11 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from aaopf.cli.text import fixed, plain, printable, significant, table, wrapped
+from aaopf.cli.day import describe_day
+from aaopf.cli.ranges import describe_ranges
+from aaopf.cli.text import fixed, paragraph, plain, printable, significant, table, wrapped
 from aaopf.outputs.columns import Columns, records
-from aaopf.outputs.wording import alerts
+from aaopf.outputs.wording import alerts, shedding_alerts
 
 Tables = Mapping[str, Columns]
 Summary = Mapping[str, Any]
@@ -20,7 +22,9 @@ _MONEY = "$/h"
 
 def describe(summary: Summary, tables: Tables, out: str | None) -> str:
     bodies = {"opf": _opf, "solve": _solve, "export": _export, "solvers": _solvers}
-    body = (bodies | {"day": _day, "ranges": _ranges}).get(summary["job"], _intervals)
+    body = (bodies | {"day": describe_day, "ranges": describe_ranges}).get(
+        summary["job"], _intervals
+    )
     lines = list(body(summary, tables))
     if out:
         report = f"; open {Path(out, 'report.html')}" * (summary["job"] in ("run", "day"))
@@ -34,22 +38,27 @@ def describe_check(read: Summary) -> str:
         f"{read['branches']} branches, with {read['flow_limit']} limits",
         f"Load {read['load_mw']:.10g} MW, {read['load_mvar']:.10g} MVAr",
     ]
+    if count := read["dc_lines"]:
+        lines.insert(1, f"{count} DC line{'s' * (count > 1)} in service")
     if not read["has_costs"]:
         lines.append("No generator costs: solving needs --minimise-losses")
-    sources = read["sources"]
-    lines.append(f"Uncertain sources: {len(sources) or 'none'}")
-    if sources:
-        columns = list(dict.fromkeys(key for source in sources for key in source))
-        rows = [[plain(source.get(key)) for key in columns] for source in sources[:_MOST_ROWS]]
-        lines += ["", *table(columns, rows, left=1)]
-    if len(sources) > _MOST_ROWS:
-        lines.append(f"and {len(sources) - _MOST_ROWS} more; --json lists them all")
+    lines += [f"Uncertain sources: {len(read['sources']) or 'none'}", *_listing(read["sources"])]
+    if read["groups"]:
+        lines += ["", f"Groups: {len(read['groups'])}", *_listing(read["groups"])]
     return printable("\n".join(lines))
 
 
+def _listing(rows: list[Row]) -> Iterator[str]:
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    if rows:
+        cells = [[plain(row.get(key)) for key in columns] for row in rows[:_MOST_ROWS]]
+        yield from ("", *table(columns, cells, left=1))
+    if len(rows) > _MOST_ROWS:
+        yield f"and {len(rows) - _MOST_ROWS} more; --json lists them all"
+
+
 def _intervals(summary: Summary, tables: Tables) -> Iterator[str]:
-    if notices := alerts(summary):
-        yield from (*(line for notice in notices for line in wrapped(notice)), "")
+    yield from paragraph(alerts(summary))
     sources = f"{summary['sources']} uncertain source{'s' * (summary['sources'] != 1)}"
     solves = f"{summary['opf_solves']} OPF solves"
     yield f"{summary['study']}: {summary['buses']} buses, {sources}, {solves}"
@@ -136,24 +145,13 @@ def _objective_label(summary: Summary) -> str:
     return "Cost" if summary.get("cost_unit", _MONEY) == _MONEY else "Objective"
 
 
-def _day(summary: Summary, tables: Tables) -> Iterator[str]:
-    from aaopf.cli.day import describe_day
-
-    return describe_day(summary, tables)
-
-
-def _ranges(summary: Summary, tables: Tables) -> Iterator[str]:
-    from aaopf.cli.ranges import describe_ranges
-
-    return describe_ranges(summary, tables)
-
-
 def _opf(summary: Summary, tables: Tables) -> Iterator[str]:
     where = "the forecast" if summary["scenario"] is None else f"scenario {summary['scenario']}"
     buses, loading = tables["buses"], [x for x in tables["branches"]["loading_pct"] if isfinite(x)]
     prices = [price for price in buses["price_per_mwh"] if isfinite(price)]
     unit = summary.get("cost_unit", _MONEY)
     cost = f"{summary['cost']:.4f}" if unit == _MONEY else significant(summary["cost"])
+    yield from paragraph(shedding_alerts(summary))
     yield f"{summary['study']}: a local optimum at {where}"
     yield ""
     yield f"{_objective_label(summary):12}{cost} {unit or ''}".rstrip()
@@ -179,16 +177,15 @@ def _solve(summary: Summary, tables: Tables) -> Iterator[str]:
 
 def _export(summary: Summary, _: Tables) -> Iterator[str]:
     for name in summary["files"]:
-        objective = summary["cost" if name.startswith("opf") else "contraction_objective"]
+        objective = summary["cost" if name.startswith("opf") else f"{Path(name).stem}_objective"]
         yield f"Wrote {name}" + (f", whose objective here is {objective:.12g}" if objective else "")
 
 
 def _solvers(_: Summary, tables: Tables) -> Iterator[str]:
     rows = records(tables["solvers"])
     compared = "status" in tables["solvers"]
-    columns = [
-        name for name in tables["solvers"] if not (compared and name in ("version", "message"))
-    ]
+    hidden = ("version", "message") if compared else ()
+    columns = [k for k in tables["solvers"] if k not in hidden and any(plain(r[k]) for r in rows)]
     yield from table(columns, [[plain(row[name]) for name in columns] for row in rows], left=3)
     for row in rows:
         if row.get("message"):

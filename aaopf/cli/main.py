@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import aaopf
-from aaopf.cli import console
 from aaopf.cli.arguments import build_parser
 from aaopf.cli.process import own_the_process
 from aaopf.cli.text import printable
@@ -44,6 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(command: str, arguments: dict[str, Any]) -> int:
+    from aaopf.cli import console  # only now: it loads NumPy, which --help has no need of
+
     if command == "check":
         as_json = arguments.pop("json", False)
         read = aaopf.check(**arguments)
@@ -56,11 +57,14 @@ def _dispatch(command: str, arguments: dict[str, Any]) -> int:
         folder = arguments["folder"]
         print(f"Copied {names} to {folder}.\nEdit them, and pass --models {folder} to any command.")
     else:
-        return _solve(command, arguments)
+        result = _solve(command, arguments)
+        print(console.describe(result.summary, result._tables, arguments.get("out")))
+        return 0 if result.summary["status"] in _COVERED else _NOT_COVERED
     return 0
 
 
-def _solve(command: str, arguments: dict[str, Any]) -> int:
+def _solve(command: str, arguments: dict[str, Any]) -> "aaopf.Result":
+    """Run a job that has results, after adding to `arguments` where they go by default."""
     if subject := arguments.get("case") or arguments.get("data"):
         home = Path("results", Path(subject).stem)
         suffix = "" if command == "run" else f"-{arguments.get('format', command)}"
@@ -69,6 +73,4 @@ def _solve(command: str, arguments: dict[str, Any]) -> int:
             arguments.setdefault("scenarios", home / "scenarios.csv")
     elif command == "ranges":
         arguments.setdefault("out", str(Path("results", "ranges")))
-    result = getattr(aaopf, "compare_solvers" if command == "solvers" else command)(**arguments)
-    print(console.describe(result.summary, result._tables, arguments.get("out")))
-    return 0 if result.summary["status"] in _COVERED else _NOT_COVERED
+    return getattr(aaopf, "compare_solvers" if command == "solvers" else command)(**arguments)

@@ -25,6 +25,11 @@ def wrapped(text: str) -> list[str]:
     return textwrap.wrap(text, _WIDTH, break_on_hyphens=False)
 
 
+def paragraph(notices: Sequence[str]) -> list[str]:
+    """Sentences that each start a line, and an empty line after the last."""
+    return [*(line for notice in notices for line in wrapped(notice)), ""] if notices else []
+
+
 def fixed(number: float) -> str:
     return f"{round(number, 2) + 0.0:.2f}"
 

@@ -7,12 +7,12 @@ from typing import Any, Unpack
 
 from aaopf.errors import InputError
 from aaopf.formulations import Formulations
-from aaopf.inputs.uncertainty import records
+from aaopf.inputs.uncertainty import group_records, records
 from aaopf.jobs.job import Job, log
 from aaopf.keywords import PeriodKeywords, public
 from aaopf.options import CaseInput, Place
 from aaopf.outputs.datfile import dat_lines
-from aaopf.outputs.folder import bytes_writer, publish_file, publish_sealed, text_writer
+from aaopf.outputs.folder import bytes_writer, publish_alone, publish_file, text_writer
 
 
 @public
@@ -28,13 +28,15 @@ def check(case: CaseInput, **options: Unpack[PeriodKeywords]) -> dict[str, Any]:
     buses, isolated = study.buses, study.isolated
     return {
         "buses": len(buses) + len(isolated),
-        "generators": len(study.generators),
+        "generators": sum(study.generators.in_service),
         "branches": len(study.branches),
+        "dc_lines": len(study.dc_lines),
         "load_mw": round(fsum([*buses.p_demand, *isolated.p_isolated]) * study.base_mva, 10),
         "load_mvar": round(fsum([*buses.q_demand, *isolated.q_isolated]) * study.base_mva, 10),
         "has_costs": study.has_costs,
         "flow_limit": study.flow_limit,
         "sources": list(records(study)),
+        "groups": list(group_records(study)),
         "warnings": list(study.warnings),
     }
 
@@ -55,7 +57,8 @@ def convert(case: CaseInput, *, out: Place, **options: Unpack[PeriodKeywords]) -
         "case.py describes each column. A dot means no limit."
     )
     blocks = [*study.extras, *study.blocks()]
-    for warning in publish_sealed(Path(out), text_writer(partial(dat_lines, blocks, heading))):
+    write = text_writer(partial(dat_lines, blocks, heading))
+    for warning in publish_alone(Path(out), write, seal=True):
         log.warning(warning)
 
 

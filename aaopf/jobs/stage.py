@@ -11,7 +11,7 @@ from aaopf.errors import InputError, NoSolutionError
 from aaopf.formulations import build_instance, load_model, reported
 from aaopf.inputs.datfile import read_dat
 from aaopf.inputs.datstudy import blocks_of, origin_of
-from aaopf.jobs.job import Inputs
+from aaopf.jobs.job import Inputs, log
 from aaopf.keywords import MilpKeywords, public
 from aaopf.options import Options, Place
 from aaopf.outputs.columns import Columns
@@ -20,6 +20,7 @@ from aaopf.outputs.summary import FORMAT
 from aaopf.powerflow.opf import SELDOM_BINDING
 from aaopf.solvers.catalogue import nlp_solver
 from aaopf.solvers.compiler import compile_program
+from aaopf.solvers.milp import Milp, has_integers, stop_of
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Outcome, Status
 from aaopf.stages.contraction import solve_breaking_ties
@@ -80,6 +81,8 @@ def _optimise(instance: Any, options: Options, path: Path) -> dict[str, Any]:
     objectives = list(instance.component_data_objects(Objective, active=True))
     if not objectives:
         raise InputError(f"{path}: the model has no objective, so there is nothing to solve")
+    if has_integers(instance):
+        return _optimise_integers(instance, options, path)
     program = compile_program(instance, lazy=SELDOM_BINDING)
     if program.first_nonlinear_row() is None:
         choice = options.lp
@@ -100,6 +103,20 @@ def _optimise(instance: Any, options: Options, path: Path) -> dict[str, Any]:
             f"{choice.name} found no solution of {path} ({outcome.status}: {outcome.message})"
         )
     return {"solver": choice.name, "objective": objective, "iterations": outcome.iterations}
+
+
+def _optimise_integers(instance: Any, options: Options, path: Path) -> dict[str, Any]:
+    name, outcome = options.milp_solver, Milp(instance, options.milp).solve(stop_of(options))
+    if outcome.objective is None:
+        raise NoSolutionError(
+            f"{name} found no solution of {path} ({outcome.status}: {outcome.message})"
+        )
+    found = {key: getattr(outcome, key) for key in ("objective", "bound", "iterations")}
+    if outcome.status is not Status.OPTIMAL:
+        warning = f"{name} stopped early ({outcome.message}), so a better solution may exist"
+        log.warning(warning)
+        found |= {"status": "time_limit", "warnings": [warning]}
+    return {"solver": name, **found}
 
 
 def _table(components: list[Any], columns: Mapping[str, list[Any]]) -> Columns:

@@ -74,17 +74,21 @@ def publish_file(path: Path, write: Writer) -> None:
         (scratch / path.name).replace(path)
 
 
-def publish_sealed(path: Path, write: Writer) -> list[str]:
-    """Write a lone .dat file, whose last line lets a later run see whether it was edited."""
+def publish_alone(path: Path, write: Writer, seal: bool = False) -> list[str]:
+    """Write a file that the user named. One there that differs is renamed, with a warning.
+
+    A `seal` is a last line of comment, by which a later run knows that the file is not edited.
+    """
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name the file to write.")
     with staging(path.parent) as scratch:
         new = scratch / path.name
         write(new)
         body = new.read_bytes()
-        new.write_bytes(_sealed(body))
-        old = path.read_bytes() if path.exists() else body
-        if old in (body, _sealed(old.rpartition(_SEAL)[0])) and not path.is_symlink():
+        if seal:
+            new.write_bytes(_sealed(body))
+        old = path.read_bytes() if path.exists() else b""
+        if old in (b"", body, _sealed(old.rpartition(_SEAL)[0])):
             new.replace(path)
             return []
         aside, warning = _aside(path)
@@ -202,7 +206,7 @@ def _sealed(body: bytes) -> bytes:
 def _aside(path: Path) -> tuple[Path, str]:
     names = (path.with_name(f"{path.name}.kept{k or ''}") for k in count())
     aside = next(each for each in names if not (each.exists() or each.is_symlink()))
-    return aside, f"{path} was yours or edited, so it is kept as {aside.name}"
+    return aside, f"{path} may hold work of yours, so it is kept as {aside.name}"
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:

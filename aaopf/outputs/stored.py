@@ -13,20 +13,25 @@ from typing import Any
 from aaopf.errors import InputError
 from aaopf.outputs import manifest
 from aaopf.outputs.columns import Columns
-from aaopf.outputs.summary import FORMAT
 from aaopf.spreadsheet import SCENARIO_FIELDS, as_text
+from aaopf.study import FORMAT
 
 # What a column holds goes by its name, so that a source named 007 or NA stays as it was.
 _TEXT = re.compile(r"(\w+_)?name|source|group|symbol|time|version|message|solver|component")
 _LABELS = re.compile(r"(\w+_)?(bus|scenario)|element|index|generator|branch|iterations")
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 # In these tables, the user names the columns after so many. Those hold numbers of this kind.
-_NAMED_BY_USER = {"scenarios": (len(SCENARIO_FIELDS), "mw"), "commitment": (1, "index")}
+_NAMED_BY_USER = {
+    "scenarios": (len(SCENARIO_FIELDS), "mw"),
+    "commitment": (1, "index"),
+    "first_commitment": (1, "index"),
+}
 # For a folder that was copied without its manifest.
 _USUAL = (
     "intervals.csv", "scenarios.csv", "drivers.csv", "limits.csv", "comparison.csv", "buses.csv",
     "generators.csv", "branches.csv", "solution.csv", "forms.csv", "solvers.csv", "periods.csv",
-    "outcomes.csv", "commitment.csv", "ranges.csv", "report.html", "stages/*.dat",
+    "outcomes.csv", "ramps.csv", "commitment.csv", "first_commitment.csv", "ranges.csv",
+    "report.html", "stages/*.dat",
 )  # fmt: skip
 
 

@@ -1,0 +1,42 @@
+"""The commitment MILP of a day by itself, for `export` and `solvers`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from aaopf.commitment.planner import plan_alone
+from aaopf.errors import InputError
+from aaopf.formulations import Model, reported
+from aaopf.inputs.periods import load_periods
+from aaopf.jobs.day_inputs import with_bundled_day
+from aaopf.jobs.job import Job
+from aaopf.modeldata import Block
+from aaopf.options import CaseInput, Options, Place
+from aaopf.solvers.milp import Milp, MilpOutcome, stop_of
+
+
+class Planning:
+    """Plans the day as `day --commit` does, but for the five stages, and keeps the final cuts."""
+
+    def __init__(
+        self, name: str, case: CaseInput, out: Place | None, options: Mapping[str, Any]
+    ) -> None:
+        given = with_bundled_day(case, options)
+        given.pop("actuals", None)
+        self.job = job = Job(name, case, out, given)
+        for other in ("time", "commitment"):
+            if getattr(job.options, other) is not None:
+                raise InputError(f"--commit plans every period, so it cannot go with --{other}")
+        with job.clock.timing("read"):
+            periods = load_periods(case, job.options, job.formulations)
+        job.study = periods[0].study
+        with job.solving("nlp", "milp"), job.clock.timing("commitment"):
+            plan = plan_alone(periods, job.formulations, job.options)
+        self.warnings = [*job.study.warnings, *plan.alerts]
+        self._blocks: Sequence[Block] = plan.blocks
+
+    def build(self) -> Model:
+        return self.job.formulations.build("commitment", self._blocks, self.job.study.origin)
+
+    def solve(self, instance: Model, options: Options) -> MilpOutcome:
+        with reported(self.job.formulations.path("commitment"), self.job.study.origin):
+            return Milp(instance, options.milp).solve(stop_of(options))
