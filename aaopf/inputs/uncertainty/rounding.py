@@ -6,7 +6,7 @@ from math import isfinite
 
 from aaopf.inputs.uncertainty.source import as_columns, as_list
 from aaopf.inputs.validation.faults import rows
-from aaopf.inputs.validation.ranges import followers, group_forecasts
+from aaopf.inputs.validation.ranges import group_forecasts, out_of_step
 from aaopf.study import Sources, Study
 
 # Whole numbers are taken to be exact to a tenth, and no sum to more than single precision.
@@ -29,9 +29,9 @@ def sum_slack(members: int, digit: float) -> float:
 def settled(study: Study, digit: float) -> Study:
     """Forecasts that share a symbol are put in step, and groups are widened to hold them."""
     sources, forecasts = as_list(study.sources), study.sources.forecasts_mw
-    for row, _, in_step in followers(study.sources):
+    for row, _, in_step in out_of_step(study.sources):
         # Half a digit each for a forecast and for the bounds, of this source and of the widest.
-        if 1e-12 * abs(in_step) < abs(forecasts[row] - in_step) <= 2 * digit:
+        if abs(forecasts[row] - in_step) <= 2 * digit:
             source = sources[row]
             sources[row] = source.ranging(source.p_min_mw, in_step, source.p_max_mw)
     study = replace(study, sources=as_columns(sources, study.sources.keys))

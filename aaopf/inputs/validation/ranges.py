@@ -11,7 +11,7 @@ from aaopf.inputs.text import quoted, some
 from aaopf.inputs.validation.faults import Findings, rows
 from aaopf.study import Sources, Study
 
-_NOISE = 1e-9  # of a sum's size: what floating point can lose
+_NOISE = 1e-9  # of a number's size: what floating point and a file's ten digits can lose
 
 
 def group_forecasts(study: Study) -> dict[int, float]:
@@ -22,8 +22,8 @@ def group_forecasts(study: Study) -> dict[int, float]:
     }
 
 
-def followers(sources: Sources) -> Iterator[tuple[int, int, float]]:
-    """The row of each source that shares a symbol, that of the widest, and the forecast in step."""
+def out_of_step(sources: Sources) -> Iterator[tuple[int, int, float]]:
+    """A source at another share than its symbol's widest: both rows, and its forecast in step."""
     low, high, forecasts = sources.source_p_min_mw, sources.source_p_max_mw, sources.forecasts_mw
     sharing: dict[str, list[int]] = {}
     for row, symbol in enumerate(sources.source_symbol):
@@ -33,8 +33,8 @@ def followers(sources: Sources) -> Iterator[tuple[int, int, float]]:
         lead = max(together, key=lambda row: high[row] - low[row])
         share = (forecasts[lead] - low[lead]) / (high[lead] - low[lead])
         for row in together:
-            if row != lead:
-                in_step = low[row] + share * (high[row] - low[row])
+            in_step = low[row] + share * (high[row] - low[row])
+            if abs(forecasts[row] - in_step) > _NOISE * max(1, abs(low[row]), abs(high[row])):
                 yield row, lead, min(max(in_step, low[row]), high[row])
 
 
@@ -52,15 +52,14 @@ def _forecasts(study: Study) -> Findings:
 def _symbols(study: Study) -> Findings:
     sources = study.sources
     low, high, forecasts = sources.source_p_min_mw, sources.source_p_max_mw, sources.forecasts_mw
-    for row, lead, in_step in followers(sources):
-        if abs(forecasts[row] - in_step) > _NOISE * max(abs(low[row]), abs(high[row])):
-            own, other = ((forecasts[k] - low[k]) / (high[k] - low[k]) for k in (row, lead))
-            cause = (
-                f"its forecast stands at {own:.2%} of its range, and that of "
-                f"{quoted(sources.source_name[lead])} at {other:.2%}. They share symbol "
-                f"{quoted(sources.source_symbol[row])}, so both must stand at the same share."
-            )
-            yield "sources", sources.keys[row], "source_forecast_mw", cause
+    for row, lead, _ in out_of_step(sources):
+        own, other = ((forecasts[k] - low[k]) / (high[k] - low[k]) for k in (row, lead))
+        cause = (
+            f"its forecast stands at {own:.2%} of its range, and that of "
+            f"{quoted(sources.source_name[lead])} at {other:.2%}. They share symbol "
+            f"{quoted(sources.source_symbol[row])}, so both must stand at the same share."
+        )
+        yield "sources", sources.keys[row], "source_forecast_mw", cause
 
 
 def _groups(study: Study) -> Findings:

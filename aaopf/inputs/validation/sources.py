@@ -36,7 +36,7 @@ def structure(sources: Sources, groups: Groups) -> Findings:
         if key not in filled:
             yield "groups", key, None, "it has no members; they name it in the column `group`"
     for key in groups.keys:
-        above, group = set(), parent_of[key]
+        above, group = set[int](), parent_of[key]
         while group and group not in above and len(above) <= limits.NESTING:
             above.add(group)
             group = parent_of[group]
