@@ -8,7 +8,6 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.environ import Expression, Var, value
 
 from aaopf.errors import InputError
@@ -18,6 +17,7 @@ from aaopf.study import Study
 
 COST_UNIT = "$/h"
 Limits = tuple[float, float]
+_STEP = 1e-4  # p.u.
 _FREE = -inf, inf
 
 
@@ -144,13 +144,16 @@ def _objective_unit(m: Any, study: Study, on: list[int]) -> str:
     pairs += [(piece, study.base_mva) for piece in (m.component("piecewise_cost") or {}).values()]
     if not pairs:
         return stated
+    starts = [variable.value for variable, _ in pairs]
     try:
-        slopes = differentiate(
-            m.cost.expr * int(m.cost.sense),
-            wrt_list=[x for x, _ in pairs],
-            mode=Modes.reverse_numeric,
-        )
-    except Exception:  # the compiler explains a term that cannot be evaluated
+        before = value(m.cost)
+        for variable, _ in pairs:
+            variable.set_value(variable.value + _STEP, skip_validation=True)
+        slope = int(m.cost.sense) * (value(m.cost) - before) / _STEP
+    except (ValueError, ArithmeticError):  # the compiler explains a term that cannot be evaluated
         return ""
+    finally:
+        for (variable, _), start in zip(pairs, starts, strict=True):
+            variable.set_value(start, skip_validation=True)
     # An edit may discount some fuel; losses or emissions are off by orders of magnitude.
-    return COST_UNIT if sum(slopes) > 0.5 * sum(size for _, size in pairs) else ""
+    return COST_UNIT if slope > 0.5 * sum(size for _, size in pairs) else ""
