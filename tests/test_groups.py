@@ -88,6 +88,7 @@ def test_a_dat_study_keeps_it_all_and_loads_in_plain_pyomo(read, write):
         (["w,wind,3,0,,9,g", "l,load,2,20,,30,g", "g,group,,20,,40"], 4, "loads count negative"),
         (["w,wind,3,0,,9,a", "a,group,,,,,b", "b,group,,,,,a"], 3, "form a circle"),
         (["w,wind,3,0,,9,nroth", "north,group,,1,,8"], 3, "'north': it has no members"),
+        (["w,wind,3,0,,9,,sun", "v,wind,3,0,,9,,Sun"], 3, "symbol 'Sun' was spelt 'sun' above"),
         (["w,wind,3,0,,9,w"], 2, "same name"),
         (["w,wind,3,0,,9,g", "g,group,,1,,8", "g,group,,2,,7"], 4, "has an earlier row"),
         (["w,wind,3,0,,9,g", "g,group,3,1,,8"], 3, "it has no bus"),
@@ -146,7 +147,9 @@ def test_columns_that_an_earlier_file_had_for_its_own_notes_do_no_harm(sources):
 
 def test_units_override_the_case_where_they_say_something(write):
     case = changed(changed(CASE, "gen", 0, 17, 50), "gen", 1, 17, 70)
-    units = study(case, units=write("units.csv", UNITS + "gas,2,,4,yes\n1,,8,,,-3")).generators
+    units = study(
+        case, units=write("units.csv", UNITS + "gas,2,,4,yes\n1,,8,,,-3\nTotal,2")
+    ).generators
     assert (units.ramp_mw_per_min, units.min_up_h) == ([5, 2, inf], [8, 0, 0])
     assert (units.must_run, units.initial_h) == ([0, 1, 0], [-3, None, None])
 

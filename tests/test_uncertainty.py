@@ -129,6 +129,7 @@ def test_only_a_format_that_scales_a_cell_makes_it_a_percentage(number_format, p
         (PLAIN + "Total,,,35.5,55", "line 4: this row of totals"),
         (PLAIN + "Total wind,,wind,10.5,20", "line 4: this row of totals"),
         (PLAIN + ",,Sum:,35.5,55", "line 4: this row of totals"),
+        (PLAIN + "Total,5,,35.5,55", "line 4: this row of totals"),
         (PLAIN + ",,,35.5,55", "line 4: this row of totals"),
     ],
 )

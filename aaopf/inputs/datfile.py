@@ -4,7 +4,6 @@ Lists and tables are read here, in linear time. The rarer forms, such as templat
 own parser one statement at a time. Statements that reach outside the file never get that far.
 """
 
-import re
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -13,26 +12,19 @@ from typing import Any
 
 from aaopf.errors import InputError
 from aaopf.inputs import limits
+from aaopf.inputs.dattokens import (
+    STARTS_AS_NUMBER,
+    Mark,
+    is_mark,
+    is_misread_number,
+    not_a_number,
+    spelt,
+    statements,
+)
 from aaopf.inputs.text import quoted, read_text
 from aaopf.modeldata import Key
 
-_TOKEN = re.compile(
-    r"""(?P<gap>\#[^\n]*+|/\*.*?\*/|\s++)
-      |(?P<number>[-+]?(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+)(?![\w.+\-/\\])
-      |(?P<string>"(?:[^"]++|"")*+"|'(?:[^']++|'')*+')
-      |(?P<word>(?!/\*)[\w.+\-/\\]++(?:\[[\w.+\-*,\s]{1,500}+\])?|\[[\w.+\-*,\s]{1,500}+\])
-      |(?P<mark>:=|[:;(),*={}])
-      |(?P<unknown>/\*|.)""",
-    re.VERBOSE | re.DOTALL | re.ASCII,
-)
 _BOOLEANS = {"true": True, "false": False}
-
-_STARTS_AS_NUMBER = re.compile(r"[-+]?\.?\d[^_]*$")
-_LOOKALIKES = str.maketrans("OoIl", "0011")
-
-
-class _Mark(str):
-    """Punctuation or a bare word, as opposed to quoted text."""
 
 
 @dataclass
@@ -54,58 +46,12 @@ class DatFile:
 def read_dat(path: Path, model_with: Callable[[str], Any]) -> DatFile:
     """`model_with` gives the abstract model that declares a name, or None."""
     dat = DatFile(path)
-    for tokens, lines in _statements(read_text(path, limits.CASE_BYTES), path):
+    for tokens, lines in statements(read_text(path, limits.CASE_BYTES), path):
         if tokens[0] == "end":
             break
         if tokens != ["data"]:
             _Statement(dat, model_with, tokens, lines).read()
     return dat
-
-
-def _statements(text: str, path: Path) -> Iterator[tuple[list[Any], list[int]]]:
-    tokens: list[Any] = []
-    lines: list[int] = []
-    line = 1
-    for match in _TOKEN.finditer(text):
-        kind, word = match.lastgroup, match[0]
-        if kind == "unknown":
-            cause = "is never closed" if word in ('"', "'", "/*") else "is not understood"
-            raise InputError.at(path, line, f"{quoted(word)} {cause}")
-        if kind == "word" and _STARTS_AS_NUMBER.match(word) and _is_misread_number(word):
-            raise InputError.at(path, line, _not_a_number(word))
-        if word == ";" and tokens:
-            yield tokens, lines
-            tokens, lines = [], []
-        elif kind != "gap" and word != ";":
-            tokens.append(_value(kind, word))
-            lines.append(line)
-        if kind != "number":
-            line += word.count("\n")
-    if tokens and tokens != ["end"]:
-        raise InputError.at(path, lines[0], "this statement does not end with `;`")
-
-
-def _value(kind: str | None, word: str) -> Any:
-    if kind == "number":
-        number = float(word)
-        return int(number) if "." not in word and number.is_integer() else number
-    if kind == "string":
-        return word[1:-1].replace(word[0] * 2, word[0])
-    return _Mark("".join(word.split()))  # Pyomo would take a space in `[a, *]` for part of a key
-
-
-def _is_misread_number(word: str) -> bool:
-    """Whether the word is a number with letters for some digits, as in 9O."""
-    match = _TOKEN.fullmatch(word.translate(_LOOKALIKES))
-    return bool(match and match.lastgroup == "number" and any(map(str.isdigit, word)))
-
-
-def _not_a_number(word: str) -> str:
-    return f"{quoted(word)} is not a number. If it is a name, put it in quotes."
-
-
-def _is(token: Any, *marks: str) -> bool:
-    return type(token) is _Mark and token in marks
 
 
 class _Statement:
@@ -119,24 +65,24 @@ class _Statement:
 
     def read(self) -> None:
         command = self.tokens[0]
-        if _is(command, "include", "load", "store", "import", "export"):
+        if is_mark(command, "include", "load", "store", "import", "export"):
             raise self.error(
                 f"`{command}` would open another file or a database, which aaopf does not do. "
                 "Paste that data into this file."
             )
-        if not _is(command, "set", "param", "table"):
+        if not is_mark(command, "set", "param", "table"):
             raise self.error(f"a statement starts with `set` or `param`, not {quoted(command)}")
-        starts = [k for k, token in enumerate(self.tokens) if _is(token, ":=")]
+        starts = [k for k, token in enumerate(self.tokens) if is_mark(token, ":=")]
         for k, token in enumerate(self.tokens[1:], 1):
-            if _is(token, "set", "param", "table", "include", "load", "store", "namespace"):
+            if is_mark(token, "set", "param", "table", "include", "load", "store", "namespace"):
                 raise self.error(f"a `;` is missing before `{token}`", k)
-        if not starts and not any(_is(token, "default") for token in self.tokens):
+        if not starts and not any(is_mark(token, "default") for token in self.tokens):
             raise self.error("this statement has no `:=`")
-        marks = (token for token in self.tokens[1:] if type(token) is _Mark)
+        marks = (token for token in self.tokens[1:] if type(token) is Mark)
         plain = len(starts) == 1 and not any("[" in mark or mark in "(*={" for mark in marks)
         head = self.tokens[1 : starts[0]] if plain else []
         body = starts[0] + 1 if plain else 0
-        colons = [k for k, token in enumerate(head) if _is(token, ":")]
+        colons = [k for k, token in enumerate(head) if is_mark(token, ":")]
         if command == "set" and len(head) == 1:
             self._members(head[0], body)
         elif command == "param" and len(head) == 1 and not colons:
@@ -174,7 +120,7 @@ class _Statement:
         for at in range(start, len(self.tokens), stride):
             row = self.tokens[at : at + stride]
             for k, token in enumerate(row):
-                if type(token) is _Mark:
+                if type(token) is Mark:
                     if token in ":,)}":
                         raise self.error(f"{quoted(token)} is not expected here", at + k)
                     left_out = token == "." and k >= dimen
@@ -223,7 +169,7 @@ class _Statement:
         param = self._component(name, "Param")
         if not param.is_indexed() or _dimen(param.index_set()) != 2:
             raise self.error(f"{name} does not have two indices, so it cannot be given as a grid")
-        keys = [str(column) if type(column) is _Mark else column for column in columns]
+        keys = [str(column) if type(column) is Mark else column for column in columns]
         values = self.dat.values.setdefault(str(name), {})
         lines = self.dat.entry_lines.setdefault(str(name), {})
         rows = list(self._rows(start, 1, len(keys)))
@@ -235,32 +181,32 @@ class _Statement:
 
     def _refuse_mistyped(self, param: Any, places: list[int]) -> None:
         """A Param with no domain takes any word, and the model would fail far from this line."""
-        words = [at for at in places if type(self.tokens[at]) is _Mark and self.tokens[at] != "."]
+        words = [at for at in places if type(self.tokens[at]) is Mark and self.tokens[at] != "."]
         if not words or type(param.domain).__name__ == "_AnySet":  # declared to hold text
             return
         has_numbers = any(type(self.tokens[at]) in (int, float) for at in places)
         for at in words:
             word = self.tokens[at]
-            if (_STARTS_AS_NUMBER.match(word) and (has_numbers or len(places) == 1)) or (
-                has_numbers and _is_misread_number(word)
+            if (STARTS_AS_NUMBER.match(word) and (has_numbers or len(places) == 1)) or (
+                has_numbers and is_misread_number(word)
             ):
-                raise self.error(_not_a_number(word), at)
+                raise self.error(not_a_number(word), at)
 
     def _by_pyomo(self) -> None:
         from pyomo.environ import DataPortal
 
-        words = (token.partition("[")[0] for token in self.tokens[1:50] if type(token) is _Mark)
+        words = (token.partition("[")[0] for token in self.tokens[1:50] if type(token) is Mark)
         name = next((word for word in words if word.isidentifier() and self.model_with(word)), None)
         if name is None:
             self._component(self.tokens[1], "Param")
         portal = DataPortal(model=self.model_with(str(name)))
         tokens = self.tokens
         if tokens[2:3] == ["default"] and tokens[4:] in ([], [":="]):  # as AMPL allows
-            tokens = [*tokens[:4], _Mark(":="), _Mark("[*]")]
+            tokens = [*tokens[:4], Mark(":="), Mark("[*]")]
         with tempfile.TemporaryDirectory() as folder:
             # Written again from the tokens, so that Pyomo sees this one statement and no more.
             file = Path(folder, "statement.dat")
-            file.write_text(" ".join(map(_spelt, tokens)) + " ;\n", encoding="utf-8")
+            file.write_text(" ".join(map(spelt, tokens)) + " ;\n", encoding="utf-8")
             try:
                 portal.load(filename=str(file))
             except Exception as error:  # Pyomo's parser raises many kinds
@@ -274,10 +220,6 @@ class _Statement:
     def _is_set(self, name: str) -> bool:
         model = self.model_with(name)
         return model is not None and model.component(name).ctype.__name__ == "Set"
-
-
-def _spelt(token: Any) -> str:
-    return '"' + token.replace('"', '""') + '"' if type(token) is str else str(token)
 
 
 def _dimen(members: Any) -> int:

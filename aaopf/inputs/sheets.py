@@ -23,6 +23,7 @@ _UNITS = {
     "min": ("MW/min", "mw(per)?min"),
 }
 _ANY_UNIT = re.compile(r"(?:in)?([kmg]?(w|var?)((per)?(min|h))?|pu|pct|percent|h|hours?|min)")
+_TOTAL = re.compile(r"(grand|sub)?(totale?s?|sum|summe|suma|gesamt)(mw)?")
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,10 @@ def normal(title: Cell) -> str:
     return re.sub(r"[\W_]+", "", str(title).lower().replace("%", "pct"))
 
 
+def says_total(cell: Cell) -> bool:
+    return bool(_TOTAL.fullmatch(normal(cell)))
+
+
 def _find_header(rows: Rows, known: Mapping[str, object]) -> tuple[int, int, list[Cell]]:
     """The first row that names the most known columns: that count, its line and its cells."""
     names = {normal(name) for name in known}
@@ -148,7 +153,7 @@ def _states_units(line: int, record: dict[str, Cell], place: Place) -> bool:
     """Whether the row holds units and no number. Units other than the columns' own are refused."""
     if any(not isinstance(cell, str) or re.search(r"\d", cell) for cell in record.values()):
         return False
-    stated = False
+    stated = not any(map(normal, record.values()))  # dashes throughout
     for column, cell in record.items():
         own = _UNITS.get(column.rpartition("_")[2])
         if own and (unit := _ANY_UNIT.fullmatch(normal(cell))):

@@ -2,6 +2,7 @@
 
 import codecs
 import stat
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -69,6 +70,11 @@ def quoted(text: object) -> str:
     """A user's text for a message: short, on one line and with no control characters."""
     text = str(text)
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def loose(name: str) -> str:
+    """A name less its case, its spacing, and the apostrophe that guards it in a spreadsheet."""
+    return " ".join(unicodedata.normalize("NFC", name).removeprefix("'").casefold().split())
 
 
 def some(items: Sequence[object], most: int = 5) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from aaopf.errors import InputError
 from aaopf.inputs.grids import Cell, Tabular
 from aaopf.inputs.numerals import Numerals, yes_or_no
-from aaopf.inputs.sheets import read_sheet
+from aaopf.inputs.sheets import read_sheet, says_total
 from aaopf.inputs.text import some
 from aaopf.inputs.unitnames import UnitFinder
 from aaopf.inputs.validation.faults import describe, rows
@@ -38,7 +38,11 @@ def with_units(study: Study, table: Tabular) -> Study:
     columns = {name: study.generators.by_key(name) for name in given}
     seen: set[int] = set()
     notes: list[str] = []
+    warnings = list(sheet.warnings)
     for line, row in sheet.rows:
+        if says_total(row.get("generator", "")) and not finder.has_name(str(row["generator"])):
+            warnings.append(f"{sheet.place.at(line)}: this row of totals is skipped")
+            continue
         try:
             if "generator" not in row:
                 raise ValueError("generator is empty")
@@ -51,7 +55,7 @@ def with_units(study: Study, table: Tabular) -> Study:
             raise sheet.place.error(line, str(error)) from None
     changed: dict[str, Any] = {name: list(column.values()) for name, column in columns.items()}
     study = replace(study, generators=replace(study.generators, **changed))
-    return study.warn(*sheet.warnings, *(f"{sheet.place}: {note}" for note in notes[:1]))
+    return study.warn(*warnings, *(f"{sheet.place}: {note}" for note in notes[:1]))
 
 
 def require_ramps(study: Study) -> list[str]:

@@ -7,7 +7,7 @@ from math import fsum, isclose
 from aaopf.inputs import limits
 from aaopf.inputs.grids import Cell, Tabular
 from aaopf.inputs.numerals import Numerals
-from aaopf.inputs.sheets import Record, Sheet, normal, read_sheet
+from aaopf.inputs.sheets import Record, Sheet, normal, read_sheet, says_total
 from aaopf.inputs.text import quoted
 from aaopf.study import KINDS
 
@@ -33,7 +33,6 @@ COLUMNS = {
 PLACES = ("bus", "area", "generator")
 _HARMLESS = ("area", "group", "capacity_mw")  # where one is needed, its absence shows
 _NUMBERS = ("bus", *(name for name in COLUMNS if name.endswith(("_mw", "_mvar", "_pct", "factor"))))
-_TOTAL = re.compile(r"(grand|sub)?(totale?s?|sum|summe|suma|gesamt)(mw)?")
 _PERIOD_WORDS = {"hour", "timestamp", "datetime", "period", "interval", "snapshot", "timestep"}
 _TIME_WORDS = {*_PERIOD_WORDS, "time", "date", "day", "month", "hours", "hr", "step", "t"}
 _QUALIFIERS = {"start", "end", "local", "utc", "h", "id", "no", "index", "of", "ending", "stamp"}
@@ -55,15 +54,16 @@ def read_layout(table: Tabular) -> tuple[Sheet, Numerals]:
 
 
 def _is_total(record: Record, sheet: Sheet, numerals: Numerals) -> bool:
-    """A row that stands nowhere, and is either labelled as a total or adds up those above it."""
+    """A row that is no source, and is either labelled as a total or adds up those above it."""
     line, row = record
-    if any(name in row and not _says_total(row[name]) for name in PLACES):
-        return False
     kind = normal(row.get("kind", ""))
-    if kind == "group" or (kind in KINDS and set(PLACES).isdisjoint(sheet.columns)):
-        return False
     labels = [*row.values(), *(cells.get(line, "") for cells in sheet.unread.values())]
-    if any(map(_says_total, labels)):
+    if kind not in (*KINDS, "group") and any(map(says_total, labels)):
+        return True  # even if it adds up the bus numbers
+    is_placed = any(name in row and not _mentions_total(row[name]) for name in PLACES)
+    if is_placed or kind == "group" or (kind and set(PLACES).isdisjoint(sheet.columns)):
+        return False
+    if any(map(_mentions_total, labels)):
         return True
     if record is not sheet.rows[-1] or not row.keys() <= set(_NUMBERS):
         return False
@@ -77,8 +77,8 @@ def _is_total(record: Record, sheet: Sheet, numerals: Numerals) -> bool:
     return True
 
 
-def _says_total(cell: Cell) -> bool:
-    return isinstance(cell, str) and any(_TOTAL.fullmatch(normal(w)) for w in (cell, *cell.split()))
+def _mentions_total(cell: Cell) -> bool:
+    return any(map(says_total, str(cell).split()))
 
 
 def _require_columns(sheet: Sheet) -> None:

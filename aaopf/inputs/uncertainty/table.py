@@ -6,7 +6,7 @@ from math import inf, isnan
 from aaopf.errors import InputError
 from aaopf.inputs.grids import Tabular
 from aaopf.inputs.sheets import Sheet, title_of
-from aaopf.inputs.text import quoted
+from aaopf.inputs.text import loose, quoted
 from aaopf.inputs.uncertainty.layout import PLACES, read_layout
 from aaopf.inputs.uncertainty.rounding import last_digit, settled
 from aaopf.inputs.uncertainty.rows import RowReader
@@ -55,6 +55,7 @@ def _read(table: Tabular, study: Study | None) -> _Read:
     sheet, numerals = read_layout(table)
     if study and set(PLACES).isdisjoint(sheet.columns):
         raise sheet.place.error(sheet.header_line, "there is no column bus")
+    _require_one_spelling(sheet)
     reader, sources = RowReader(numerals, study), []
     numbers: dict[str, int] = {}  # of the groups, in the order that they are first named
     bounds: dict[str, tuple[float, float, int]] = {}
@@ -88,3 +89,18 @@ def _read(table: Tabular, study: Study | None) -> _Read:
         name = sources[key - 1].name if kind == "sources" else groups.group_name[key - 1]
         raise read.error(kind, key, f"{kind[:-1]} {quoted(name)}: {cause}")
     return read
+
+
+def _require_one_spelling(sheet: Sheet) -> None:
+    """A slip in a group's or a symbol's name would part sources that belong together."""
+    first: dict[tuple[str, str], str] = {}
+    for line, row in sheet.rows:
+        named = [(column, column) for column in ("group", "symbol")]
+        if str(row.get("kind")).lower() == "group":
+            named.append(("group", "name"))
+        for noun, name in (
+            (noun, title_of(row[column])) for noun, column in named if column in row
+        ):
+            if (earlier := first.setdefault((noun, loose(name)), name)) != name:
+                cause = f"{noun} {quoted(name)} was spelt {quoted(earlier)} above; keep to one"
+                raise sheet.place.error(line, cause)

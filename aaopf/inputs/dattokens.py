@@ -1,0 +1,76 @@
+"""Split a .dat file into statements, and those into numbers, texts and marks with their lines."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from aaopf.errors import InputError
+from aaopf.inputs.text import quoted
+
+_TOKEN = re.compile(
+    r"""(?P<gap>\#[^\n]*+|/\*.*?\*/|\s++)
+      |(?P<number>[-+]?(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+)(?![\w.+\-/\\])
+      |(?P<string>"(?:[^"]++|"")*+"|'(?:[^']++|'')*+')
+      |(?P<word>(?!/\*)[\w.+\-/\\]++(?:\[[\w.+\-*,\s]{1,500}+\])?|\[[\w.+\-*,\s]{1,500}+\])
+      |(?P<mark>:=|[:;(),*={}])
+      |(?P<unknown>/\*|.)""",
+    re.VERBOSE | re.DOTALL | re.ASCII,
+)
+
+STARTS_AS_NUMBER = re.compile(r"[-+]?\.?\d[^_]*$")
+_LOOKALIKES = str.maketrans("OoIl", "0011")
+
+
+class Mark(str):
+    """Punctuation or a bare word, as opposed to quoted text."""
+
+
+def statements(text: str, path: Path) -> Iterator[tuple[list[Any], list[int]]]:
+    tokens: list[Any] = []
+    lines: list[int] = []
+    line = 1
+    for match in _TOKEN.finditer(text):
+        kind, word = match.lastgroup, match[0]
+        if kind == "unknown":
+            cause = "is never closed" if word in ('"', "'", "/*") else "is not understood"
+            raise InputError.at(path, line, f"{quoted(word)} {cause}")
+        if kind == "word" and STARTS_AS_NUMBER.match(word) and is_misread_number(word):
+            raise InputError.at(path, line, not_a_number(word))
+        if word == ";" and tokens:
+            yield tokens, lines
+            tokens, lines = [], []
+        elif kind != "gap" and word != ";":
+            tokens.append(_value(kind, word))
+            lines.append(line)
+        if kind != "number":
+            line += word.count("\n")
+    if tokens and tokens != ["end"]:
+        raise InputError.at(path, lines[0], "this statement does not end with `;`")
+
+
+def _value(kind: str | None, word: str) -> Any:
+    if kind == "number":
+        number = float(word)
+        return int(number) if "." not in word and number.is_integer() else number
+    if kind == "string":
+        return word[1:-1].replace(word[0] * 2, word[0])
+    return Mark("".join(word.split()))  # Pyomo would take a space in `[a, *]` for part of a key
+
+
+def is_misread_number(word: str) -> bool:
+    """Whether the word is a number with letters for some digits, as in 9O."""
+    match = _TOKEN.fullmatch(word.translate(_LOOKALIKES))
+    return bool(match and match.lastgroup == "number" and any(map(str.isdigit, word)))
+
+
+def not_a_number(word: str) -> str:
+    return f"{quoted(word)} is not a number. If it is a name, put it in quotes."
+
+
+def is_mark(token: Any, *marks: str) -> bool:
+    return type(token) is Mark and token in marks
+
+
+def spelt(token: Any) -> str:
+    return '"' + token.replace('"', '""') + '"' if type(token) is str else str(token)
