@@ -8,6 +8,7 @@ from aaopf.modeldata import Block
 from aaopf.study import Period
 
 Verdict = Literal["ok", "unserved", "iteration_limit", "time_limit"]
+_MOST_PLACES = 5
 
 
 @dataclass(frozen=True)
@@ -16,17 +17,18 @@ class Unserved:
 
     time: str
     shed_mw: float | None  # None if the OPF has no solution even with shedding
-    shed_by_bus_mw: Mapping[int, float]
+    where_mw: Mapping[str, float]
     causes: Sequence[str]
-    avoidable: bool  # False if no unit that is free to switch would help
+    given_up: bool  # False if the search ran out of rounds first
 
     def __str__(self) -> str:
-        who = "the plan does not serve" if self.avoidable else "no commitment found can serve"
+        who = "no commitment was found that serves" if self.given_up else "the plan does not serve"
         why = "; ".join(self.causes)
         if self.shed_mw is None:
             return f"{who} {self.time}: an outcome in the range has no solution ({why})"
-        where = ", ".join(f"{mw:.1f} at bus {bus}" for bus, mw in self.shed_by_bus_mw.items())
-        return f"{who} {self.time}: up to {self.shed_mw:.1f} MW is shed ({where}). Cause: {why}"
+        places = [f"{mw:.2f} at {bus}" for bus, mw in self.where_mw.items()]
+        where = ", ".join(places[:_MOST_PLACES] + ["..."] * (len(places) > _MOST_PLACES))
+        return f"{who} {self.time}: up to {self.shed_mw:.2f} MW is shed ({where}). Cause: {why}"
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Plan:
     limits: Sequence[str]  # a sentence for each limit that was reached
     rounds: int
     gap: float  # percent by which the MILP's cost of the plan passes its lower bound
+    solves: int  # of the AC network
     blocks: Sequence[Block]  # the data of commitment.dat
 
     @property

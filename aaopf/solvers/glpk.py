@@ -9,7 +9,7 @@ import swiglpk as glpk
 from aaopf.errors import ComponentError, InputError
 from aaopf.modeldata import Floats
 from aaopf.options import SolverChoice
-from aaopf.solvers.linear import Answer, Linear, LinearReader, Stop
+from aaopf.solvers.linear import Answer, Linear, LinearReader
 from aaopf.solvers.status import Outcome, Status
 
 _STATUSES = {
@@ -45,7 +45,7 @@ def solve_with_glpk(instance: Any, choice: SolverChoice) -> Outcome:
     if problem.whole.any():
         variable = reader.variables[problem.whole.argmax()]
         raise ComponentError(variable, "is discrete, but the model must be continuous")
-    answer = EmbeddedGlpk(choice).solve(problem, Stop(), None)
+    answer = EmbeddedGlpk(choice).solve(problem, 0.0, inf, None)
     if answer.x is not None:
         reader.load(answer.x)
     return answer
@@ -55,7 +55,7 @@ class EmbeddedGlpk:
     def __init__(self, choice: SolverChoice) -> None:
         self._choice = choice
 
-    def solve(self, problem: Linear, stop: Stop, start: Floats | None) -> Answer:
+    def solve(self, problem: Linear, gap: float, seconds: float, start: Floats | None) -> Answer:
         """GLPK takes no solution to start from."""
         parameters, native = _parameters(self._choice), glpk.glp_create_prob()
         try:
@@ -69,7 +69,10 @@ class EmbeddedGlpk:
                 status = _simplex(native, parameters)
             found, value_of = status is Status.OPTIMAL, glpk.glp_get_col_prim
             if found and problem.whole.any():
-                status, value_of = _branch_and_cut(native, parameters, stop), glpk.glp_mip_col_val
+                status, value_of = (
+                    _branch_and_cut(native, parameters, gap, seconds),
+                    glpk.glp_mip_col_val,
+                )
                 found = glpk.glp_mip_status(native) in (glpk.GLP_OPT, glpk.GLP_FEAS)
             columns = range(1, len(problem.costs) + 1)
             x = np.array([value_of(native, k) for k in columns]) if found else None
@@ -78,11 +81,11 @@ class EmbeddedGlpk:
             glpk.glp_delete_prob(native)
 
 
-def _branch_and_cut(problem: Any, simplex: Any, stop: Stop) -> Status:
+def _branch_and_cut(problem: Any, simplex: Any, gap: float, seconds: float) -> Status:
     parameters = glpk.glp_iocp()
     glpk.glp_init_iocp(parameters)
-    parameters.msg_lev, parameters.mip_gap = simplex.msg_lev, float(stop.gap)
-    parameters.tm_lim = int(min(stop.seconds * 1000, simplex.tm_lim))
+    parameters.msg_lev, parameters.mip_gap = simplex.msg_lev, float(gap)
+    parameters.tm_lim = int(min(seconds * 1000, simplex.tm_lim))
     parameters.br_tech, parameters.mir_cuts = glpk.GLP_BR_PCH, glpk.GLP_ON
     code = glpk.glp_intopt(problem, parameters)
     if code:

@@ -11,7 +11,7 @@ from aaopf.errors import InputError
 from aaopf.modeldata import Floats
 from aaopf.options import SolverChoice
 from aaopf.signals import held_signals
-from aaopf.solvers.linear import Answer, Linear, Stop
+from aaopf.solvers.linear import Answer, Linear
 from aaopf.solvers.status import Status
 
 _STATUSES = {
@@ -23,6 +23,8 @@ _STATUSES = {
     Ended.kIterationLimit: Status.LIMIT,
     Ended.kSolutionLimit: Status.LIMIT,
 }
+# On a commitment these take a sixth of the time, and find no plan that is worth having.
+_SPARED = ("mip_find_analytic_centre", "mip_heuristic_run_feasibility_jump")
 
 
 class EmbeddedHighs:
@@ -32,8 +34,8 @@ class EmbeddedHighs:
         self._choice = choice
         self._basis: Any = None
 
-    def solve(self, problem: Linear, stop: Stop, start: Floats | None) -> Answer:
-        highs, is_lp = self._set_up(stop), not problem.whole.any()
+    def solve(self, problem: Linear, gap: float, seconds: float, start: Floats | None) -> Answer:
+        highs, is_lp = self._set_up(gap, seconds), not problem.whole.any()
         _fill(highs, problem)
         if is_lp and self._basis is not None:
             added = len(problem.row_lower) - len(self._basis.row_status)
@@ -58,16 +60,18 @@ class EmbeddedHighs:
             -inf if is_lp else info.mip_dual_bound,
         )
 
-    def _set_up(self, stop: Stop) -> Any:
+    def _set_up(self, gap: float, seconds: float) -> Any:
         highspy.Highs.resetGlobalScheduler(True)  # or another user's thread count would stand
         highs = highspy.Highs()
         settings = {
             "output_flag": self._choice.log,
             "threads": 1,  # so that the answer is the same on any machine
-            "mip_rel_gap": stop.gap,
-            "time_limit": stop.seconds,
+            "mip_rel_gap": gap,
+            "time_limit": seconds,
             **self._choice.options,
         }
+        for name in ("output_flag", *_SPARED):
+            highs.setOptionValue(name, False)  # an older version may lack one
         for name, value in settings.items():
             if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise InputError(f"HiGHS has no option {name}, or it cannot be {value}")

@@ -30,14 +30,6 @@ class Linear:
 
 
 @dataclass(frozen=True)
-class Stop:
-    """When the search for integers may end."""
-
-    gap: float = 0.0  # between the solution and its bound, as a share of the solution
-    seconds: float = inf
-
-
-@dataclass(frozen=True)
 class Answer(Outcome):
     x: Floats | None  # None if no solution was found
     bound: float = -inf

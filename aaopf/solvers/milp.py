@@ -14,10 +14,12 @@ from aaopf.options import Options, SolverChoice
 from aaopf.solvers.external import PyomoSolver
 from aaopf.solvers.glpk import EmbeddedGlpk
 from aaopf.solvers.highs import EmbeddedHighs
-from aaopf.solvers.linear import LinearReader, Stop
+from aaopf.solvers.linear import LinearReader
 from aaopf.solvers.status import Outcome
 
-DEFAULT_GAP = 1.0  # percent; less than the error of a forecast, and far quicker than a tenth of it
+_GAP = 0.02  # by default; less than the error of a forecast, and a tenth of it may take an hour
+_SMALL = 200  # integers, which are searched in seconds
+_SMALL_GAP = 1e-4
 _EMBEDDED: dict[str, Any] = {"highs": EmbeddedHighs, "glpk": EmbeddedGlpk}
 # What each solver calls the relative gap and the time limit, by the start of its name in Pyomo.
 _STOP_OPTIONS = {
@@ -41,13 +43,25 @@ class MilpOutcome(Outcome):
     bound: float | None  # that no solution beats, if the solver says
 
 
+@dataclass(frozen=True)
+class Stop:
+    """When the search for integers may end."""
+
+    gap: float | None = None  # to the bound, as a share of the solution; None for the default
+    seconds: float = inf
+
+
 def stop_of(options: Options) -> Stop:
-    gap = DEFAULT_GAP if options.milp_gap is None else options.milp_gap
-    return Stop(gap / 100, options.milp_time_limit or inf)
+    gap = None if options.milp_gap is None else options.milp_gap / 100
+    return Stop(gap, options.milp_time_limit or inf)
 
 
 def has_integers(instance: Any) -> bool:
-    return any(not each.is_continuous() for each in instance.component_data_objects(Var))
+    return bool(_integers(instance))
+
+
+def _integers(instance: Any) -> list[Any]:
+    return [each for each in instance.component_data_objects(Var) if not each.is_continuous()]
 
 
 class Milp:
@@ -55,27 +69,33 @@ class Milp:
 
     def __init__(self, instance: Any, choice: SolverChoice) -> None:
         self._instance, self._choice = instance, choice
+        self.is_small = sum(each.lb != each.ub for each in _integers(instance)) <= _SMALL
         if choice.name in _EMBEDDED:
             self._reader, self._embedded = LinearReader(instance), _EMBEDDED[choice.name](choice)
+
+    def gap_of(self, stop: Stop) -> float:
+        return stop.gap if stop.gap is not None else _SMALL_GAP if self.is_small else _GAP
 
     def solve(self, stop: Stop, warm: bool = False) -> MilpOutcome:
         """With `warm`, the values of the integer variables are a solution to start from."""
         if self._choice.name in _EMBEDDED:
-            return self._solve_embedded(stop, warm, relaxed=False)
-        return self._solve_external(_with_stop(self._choice, stop))
+            return self._solve_embedded(self.gap_of(stop), stop.seconds, warm, relaxed=False)
+        return self._solve_external(_with_stop(self._choice, self.gap_of(stop), stop.seconds))
 
     def solve_relaxation(self) -> MilpOutcome:
         """The LP in which the integers may take any value between their bounds."""
         if self._choice.name in _EMBEDDED:
-            return self._solve_embedded(Stop(), warm=False, relaxed=True)
+            return self._solve_embedded(0.0, inf, warm=False, relaxed=True)
         with _relaxed(self._instance):
             return self._solve_external(self._choice)
 
-    def _solve_embedded(self, stop: Stop, warm: bool, relaxed: bool) -> MilpOutcome:
+    def _solve_embedded(self, gap: float, seconds: float, warm: bool, relaxed: bool) -> MilpOutcome:
         problem, sense = self._reader.read(), self._reader.sense
         if relaxed:
             problem = replace(problem, whole=np.zeros_like(problem.whole))
-        answer = self._embedded.solve(problem, stop, self._reader.values() if warm else None)
+        answer = self._embedded.solve(
+            problem, gap, seconds, self._reader.values() if warm else None
+        )
         objective = None
         if answer.x is not None:
             self._reader.load(np.where(problem.whole, answer.x.round(), answer.x))
@@ -94,21 +114,20 @@ class Milp:
         return MilpOutcome(outcome.status, outcome.iterations, outcome.message, found, None)
 
 
-def _with_stop(choice: SolverChoice, stop: Stop) -> SolverChoice:
+def _with_stop(choice: SolverChoice, gap: float, seconds: float) -> SolverChoice:
     names = next((v for k, v in _STOP_OPTIONS.items() if choice.name.startswith(k)), None)
-    if names is None and stop.seconds < inf:
+    if names is None and seconds < inf:
         raise InputError(
             f"aaopf does not know what {choice.name} calls its time limit. "
             "Set it with --milp-option NAME=VALUE in place of --milp-time-limit."
         )
-    pairs = zip(names or (), (stop.gap, stop.seconds), strict=False)
+    pairs = zip(names or (), (gap, seconds), strict=False)
     return replace(choice, options={**{k: v for k, v in pairs if v < inf}, **choice.options})
 
 
 @contextmanager
 def _relaxed(instance: Any) -> Iterator[None]:
-    variables = instance.component_data_objects(Var)
-    discrete = [(each, each.domain, each.bounds) for each in variables if not each.is_continuous()]
+    discrete = [(each, each.domain, each.bounds) for each in _integers(instance)]
     for variable, _, bounds in discrete:
         variable.domain, variable.bounds = Reals, bounds
     try:
