@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ from aaopf.solvers.components import refuse_unknown_components
 
 STAGES = ("opf", "perturbation", "affine", "contraction")
 Model = Any
+# The count and digest of the lines of earlier releases' files, whose copies are not edits.
+_RELEASED = {"opf.py": [(161, "5423884f408f91bc")]}
 # Pyomo raises these where a component is used, but the mistake is where it is declared.
 _MISDECLARED = {
     r"No value for uninitialized \w+ object (\w+)": (
@@ -101,8 +104,11 @@ class Formulations:
 
     def rewrites(self, name: str) -> bool:
         """Whether a line of the bundled file is changed or gone, as opposed to lines added."""
-        bundled = (bundle.MODELS / name).read_bytes().splitlines()
-        return not set(bundled) <= set(self.files[name].splitlines())
+        lines = self.files[name].splitlines()
+        for count, digest in _RELEASED.get(name, ()):
+            if sha256(b"\n".join(lines[:count])).hexdigest().startswith(digest):
+                return False
+        return not set((bundle.MODELS / name).read_bytes().splitlines()) <= set(lines)
 
 
 def _unpack(files: Mapping[str, bytes]) -> Formulations:

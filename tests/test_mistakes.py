@@ -87,6 +87,13 @@ def test_a_var_with_no_initial_value_is_named_where_it_is_declared(use, cli, edi
     assert err.startswith(f"{last_line(models / 'case.py')} switched has no initial value")
 
 
+def test_an_edit_that_leaves_the_objective_does_not_excuse_missing_costs(cli, edited, write):
+    case = write("case.m", merit_order(), "mpc.gencost = [];")
+    models = edited('model.name = "mine"', replacing='model.name = "opf"')
+    status, _, err = cli("opf", case, "--models", models)
+    assert status == 2 and "the generator costs are missing" in err
+
+
 def test_an_mps_file_keeps_a_maximum(edited, study):
     models = edited(
         f"{IMPORTS}model.del_component(next(iter(model.component_map(environ.Objective))))\n"

@@ -177,7 +177,7 @@ def _solve(summary: Summary, tables: Tables) -> Iterator[str]:
 
 def _export(summary: Summary, _: Tables) -> Iterator[str]:
     for name in summary["files"]:
-        objective = summary["cost" if name.startswith("opf") else f"{Path(name).stem}_objective"]
+        objective = summary[f"{Path(name).stem}_objective"]
         yield f"Wrote {name}" + (f", whose objective here is {objective:.12g}" if objective else "")
 
 

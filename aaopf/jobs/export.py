@@ -2,6 +2,8 @@
 
 from typing import Any, Unpack
 
+from pyomo.core import Objective, value
+
 from aaopf import values
 from aaopf.errors import NoSolutionError
 from aaopf.formulations import Model, reported
@@ -88,4 +90,6 @@ def _solve_period(job: Job, needs_lp: bool) -> Solved:
             found["contraction_objective"] = paper.contraction.objective
         opf.program.load(centre.solution.z if centre else opf.program.start)
         found["cost"] = centre and centre.values[opf.layout["cost"]].item()
+        objective = next(opf.instance.component_data_objects(Objective, active=True))
+        found["opf_objective"] = centre and value(objective)  # with the term that breaks ties
     return instances, {**found, "warnings": warnings}

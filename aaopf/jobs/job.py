@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from pyomo.core import Objective, is_fixed
 from threadpoolctl import threadpool_limits
 
 from aaopf import __version__
@@ -21,6 +22,8 @@ from aaopf.outputs.columns import Columns
 from aaopf.outputs.folder import Writer, check_writable
 from aaopf.outputs.result import Result
 from aaopf.outputs.summary import Summary, describe_job
+from aaopf.powerflow.copies import adapted
+from aaopf.powerflow.instances import opf_blocks
 from aaopf.progress import activity
 from aaopf.solvers.catalogue import version_of
 from aaopf.stages.pipeline import Clock
@@ -77,7 +80,7 @@ class Job:
     @contextmanager
     def solving(self, *kinds: str) -> Iterator[None]:
         """Check what can be checked before the work starts. `kinds` are "nlp", "lp", "milp"."""
-        if not self.study.has_costs and not self.formulations.rewrites("opf.py"):
+        if not self.study.has_costs and not self._has_own_objective():
             raise InputError(
                 f"{self.study.name}: the generator costs are missing, so there is nothing to "
                 "minimise. Add `gencost`, or pass --minimise-losses."
@@ -89,6 +92,14 @@ class Job:
             check_writable(self.out, self.name)
         with threadpool_limits(1):  # as in the workers, so that the last digits agree
             yield
+
+    def _has_own_objective(self) -> bool:
+        """Whether an edited opf.py minimises something that the case's costs do not give."""
+        if not self.formulations.rewrites("opf.py"):
+            return False
+        blocks = opf_blocks(adapted(self.study, self.formulations), self.formulations)
+        m = self.formulations.build("opf", blocks, self.study.origin)
+        return not all(is_fixed(each.expr) for each in m.component_data_objects(Objective))
 
     def require_uncertainty(self) -> None:
         if not self.study.sources:

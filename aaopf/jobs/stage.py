@@ -17,7 +17,7 @@ from aaopf.options import Options, Place
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.result import Result
 from aaopf.outputs.summary import FORMAT
-from aaopf.powerflow.opf import SELDOM_BINDING
+from aaopf.powerflow.opf import SELDOM_BINDING, break_ties
 from aaopf.solvers.catalogue import nlp_solver
 from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.milp import Milp, has_integers, stop_of
@@ -83,6 +83,7 @@ def _optimise(instance: Any, options: Options, path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: the model has no objective, so there is nothing to solve")
     if has_integers(instance):
         return _optimise_integers(instance, options, path)
+    break_ties(instance)
     program = compile_program(instance, lazy=SELDOM_BINDING)
     if program.first_nonlinear_row() is None:
         choice = options.lp
@@ -97,7 +98,7 @@ def _optimise(instance: Any, options: Options, path: Path) -> dict[str, Any]:
                 break
         program.load(solution.z)
         outcome = Outcome(solution.status, solution.iterations, solution.message)
-        objective = value(objectives[0])
+        objective = value(objectives[0].expr)  # without the term that breaks ties
     if outcome.status is not Status.OPTIMAL:
         raise NoSolutionError(
             f"{choice.name} found no solution of {path} ({outcome.status}: {outcome.message})"

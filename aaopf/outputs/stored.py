@@ -18,7 +18,9 @@ from aaopf.study import FORMAT
 
 # What a column holds goes by its name, so that a source named 007 or NA stays as it was.
 _TEXT = re.compile(r"(\w+_)?name|source|group|symbol|time|version|message|solver|component")
-_LABELS = re.compile(r"(\w+_)?(bus|scenario)|element|index|generator|branch|iterations")
+_LABELS = re.compile(
+    r"(\w+_)?(bus|scenario)|element|index|generator|branch|dc_line|inside|iterations"
+)
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 # In these tables, the user names the columns after so many. Those hold numbers of this kind.
 _NAMED_BY_USER = {
@@ -29,7 +31,8 @@ _NAMED_BY_USER = {
 # For a folder that was copied without its manifest.
 _USUAL = (
     "intervals.csv", "scenarios.csv", "drivers.csv", "limits.csv", "comparison.csv", "buses.csv",
-    "generators.csv", "branches.csv", "solution.csv", "forms.csv", "solvers.csv", "periods.csv",
+    "generators.csv", "branches.csv", "dc_lines.csv", "curtailment.csv", "tracked.csv",
+    "solution.csv", "forms.csv", "solvers.csv", "periods.csv",
     "outcomes.csv", "ramps.csv", "commitment.csv", "first_commitment.csv", "ranges.csv",
     "report.html", "stages/*.dat",
 )  # fmt: skip
@@ -104,8 +107,6 @@ def _column(name: str, cells: Sequence[str]) -> list[Any]:
     if not _TEXT.fullmatch(name):
         with suppress(ValueError):
             return [float(cell) if cell else nan for cell in cells]
-        if set(cells) <= {"True", "False", ""}:
-            return [cell == "True" if cell else None for cell in cells]
     return [_unescaped(cell) or None for cell in cells]
 
 
