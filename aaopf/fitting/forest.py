@@ -26,6 +26,7 @@ class QuantileForest:
         tamed = errors.clip(-OUTLIER, OUTLIER)
         self._ridge = Ridge(_PENALTY).fit(past.shift, tamed)
         mean, spread = self._inputs(past)
+        # Each side of the residual is a target, so that splits find where it is wide or narrow.
         self._forest = ExtraTreesRegressor(
             trees,
             min_samples_leaf=leaf,
@@ -33,7 +34,7 @@ class QuantileForest:
             bootstrap=True,
             max_samples=_SHARE,
             random_state=0,
-        ).fit(spread, tamed - mean)
+        ).fit(spread, np.column_stack([np.minimum(tamed - mean, 0), np.maximum(tamed - mean, 0)]))
         residuals = errors - mean
         self._edges = np.quantile(residuals, _BINS)
         bins = np.searchsorted(self._edges[1:-1], residuals)

@@ -22,6 +22,7 @@ _YOUNG_DAYS = 90  # a shorter history grows fast, and is refitted twice as often
 _MOST_SAMPLES = 9000  # a year of hours; finer periods or more sites add little but time
 _ADAPTING_DAYS = 42
 _LEAF = 3.0  # over the root of the miss rate: a rarer miss needs a larger leaf to be seen in
+_MOST_STRETCH = 5.0  # a dead meter misses any width
 _GAIN = 0.03  # about the share of a lasting gap in coverage that one day's step closes
 
 
@@ -59,6 +60,7 @@ class Rolling:
                 excess = missed.sum(axis=0) - self._misses * (varies & history.known[rows]).sum(0)
                 # A rarer miss moves less with the width, so it takes a longer step.
                 stretch *= np.exp(_GAIN / sqrt(self._misses) * excess / len(rows))
+                stretch = stretch.clip(1 / _MOST_STRETCH, _MOST_STRETCH)
         return _stretched(raw, stretch)
 
     def _quantiles(self, day: int, knowledge: Knowledge) -> Floats | None:

@@ -29,6 +29,8 @@ _CLOCK = re.compile(
     r"(?:(?P<sign>[-+])(?P<ahead>[01]?\d)(?::?(?P<ahead_minutes>[0-5]\d))?)?",
     re.ASCII,
 )
+_SERIAL = re.compile(r"[3-5]\d{4}([.,]\d+)?", re.ASCII)  # a spreadsheet's days, in 1982 to 2064
+_SERIAL_OF_1970 = 25569
 _BLANKS = str.maketrans("\xa0\u202f\u2212", "  -")
 
 
@@ -42,6 +44,10 @@ class Stamp(NamedTuple):
 
 
 def parse_stamp(text: str) -> Stamp:
+    if _SERIAL.fullmatch(text):
+        minutes = round((float(text.replace(",", ".")) - _SERIAL_OF_1970) * DAY / 60)
+        day, seconds = divmod(60 * minutes, DAY)
+        return Stamp(day, day, seconds, None)
     found = _STAMP.fullmatch(text.translate(_BLANKS).strip().lower())
     clock = _clock(found["clock"] or "0") if found else None
     if not found or not clock:
@@ -53,11 +59,12 @@ def parse_stamp(text: str) -> Stamp:
 
 
 def is_stamp(text: str) -> bool:
+    """Whether it is surely a time. A spreadsheet's count of days might be any number."""
     try:
         parse_stamp(text)
     except ValueError:
         return False
-    return True
+    return not _SERIAL.fullmatch(text)
 
 
 def parse_option(value: object, option: str) -> tuple[int, int | None]:

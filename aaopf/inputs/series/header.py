@@ -24,7 +24,7 @@ _PARTS = {
     "minute": ("minute",),
 }
 _PART_OF = {title: part for part, titles in _PARTS.items() for title in titles}
-_UNIT = re.compile(r"[\[(]?[mk]w[\])]?", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"(?<![a-z])([kg]w|p\.?u|%)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -78,11 +78,10 @@ def _header(delimiter: str, rows: Rows) -> Header | None:
             texts = [title_of(cell) for cell in cells]
             while texts and not texts[-1]:
                 texts.pop()
-            if header and all(_UNIT.fullmatch(text) or not text for text in texts[1:]):
-                return _with_units(header, line, texts) if texts[1:] else header
             parts = _parts(texts)
             if header and not parts:
-                return header
+                is_data = any(map(str.isdigit, "".join(texts)))
+                return header if is_data else _with_units(header, line, texts)
             if parts:
                 header = Header(delimiter, line, line, texts, parts)
             elif above and (parts := _unknown_time_column(above[1], texts)):
@@ -110,12 +109,11 @@ def _unknown_time_column(titles: Sequence[str], cells: Sequence[str]) -> dict[st
 
 
 def _with_units(header: Header, line: int, units: Sequence[str]) -> Header:
-    if is_stamp(units[0]):  # a row of data, all gaps
-        return header
+    """A unit other than MW joins its title, where it is refused."""
     titles = list(header.titles)
-    for k, unit in enumerate(units[: len(titles)]):
-        if "k" in unit.lower() and k in header.others:
-            titles[k] += " (kW)"
+    for k in header.others:
+        if k < len(units) and (unit := _OTHER_UNIT.search(units[k])):
+            titles[k] += f" ({unit[1]})"
     return replace(header, last_line=line, titles=titles)
 
 

@@ -89,7 +89,8 @@ def read_ranges(source: Tabular, date_order: DateOrder | None = None) -> Ranges:
 
 def _columns(table: Table) -> tuple[dict[str, int], list[str]]:
     header, known = table.header, {normal(title): title for title in COLUMNS}
-    columns, unknown = {}, []
+    columns: dict[str, int] = {}
+    unknown = []
     for k in header.others:
         title = known.get(normal(header.titles[k]))
         if title in columns:
@@ -102,6 +103,7 @@ def _columns(table: Table) -> tuple[dict[str, int], list[str]]:
     # The forecast may be left out, but must not be lost under a misspelt title.
     if absent and (unknown or absent != ["forecast_mw"]):
         cause = f"there is no column {absent[0]}. A ranges file has time, {', '.join(COLUMNS)}."
+        cause += f" This one has {listed(unknown)}." if unknown else ""
         raise table.origin.error(header.line, cause)
     note = f"{table.origin}: column {listed(unknown)} is not one that aaopf reads"
     return columns, [note] if unknown else []

@@ -28,9 +28,10 @@ Column = NDArray[Any]  # floats with NaN for a gap, or objects that are each a C
 MOST_BYTES = 3_000_000_000
 MOST_VALUES = 150_000_000
 _LARGE = 1_000_000  # characters; from here on, pandas' parser repays its import
+_HEAD = 1_000_000  # characters, in which the header is looked for
 _SAMPLE_LINES = 500  # spread through a large file, to find its decimal mark
 _TOTALS = ("total", "totals", "grandtotal", "sum", "average", "mean", "min", "max")
-GAPS = ("", "-", "--", "n/a", "#n/a", "na", "n/e", "nan", "null", "none")
+_GAPS = ("", "-", "--", "n/a", "na", "n/e", "nan", "null", "none", "#n/a", "#div/0!", "#value!")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class Table:
 
     def _number(self, cell: Cell) -> float:
         if isinstance(cell, str):
-            return nan if cell.lower() in GAPS else self._numerals.read(cell, "mw")
+            return nan if cell.lower() in _GAPS else self._numerals.read(cell, "mw")
         if cell == cell and not isfinite(cell):
             raise ValueError(f"{quoted(cell)} is not a number")
         return cell
@@ -97,8 +98,9 @@ def read_table(source: Tabular, what: str) -> Table:
 
 
 def _is_total(table: Table) -> bool:
-    cells = (table.columns[k][-1] for k in (0, *table.header.parts.values()))
-    return any(normal(cell) in _TOTALS for cell in cells)
+    times = [normal(table.columns[k][-1]) for k in table.header.parts.values()]
+    is_timed = any(map(str.isdigit, "".join(times)))
+    return not is_timed and not {normal(table.columns[0][-1]), *times}.isdisjoint(_TOTALS)
 
 
 def _from_file(path: Path, what: str) -> Table:
@@ -106,7 +108,7 @@ def _from_file(path: Path, what: str) -> Table:
     if not isinstance(loaded, str):
         header = find_header(loaded, path, what)
         return _from_rows(loaded[header.delimiter](), header, Place(str(path)), notes)
-    head = loaded[:_LARGE]
+    head = loaded[:_HEAD]
     header = find_header({mark: delimited(head, mark, path) for mark in DELIMITERS}, path, what)
     require_within(loaded.count("\n") * len(header.titles), MOST_VALUES, "values", path)
     if len(loaded) > _LARGE and (table := _from_large_text(loaded, header, path, notes)):
@@ -117,7 +119,7 @@ def _from_file(path: Path, what: str) -> Table:
 def _from_rows(rows: Rows, header: Header, origin: Place, notes: list[str]) -> Table:
     width, lines, kept = len(header.titles), [], []
     for line, cells in rows:
-        if line <= header.last_line or _is_remark(cells):
+        if line <= header.last_line or _is_remark(cells, header):
             continue
         if stray := [cell for cell in cells[width:] if cell != ""]:
             cause = f"{quoted(stray[0])} stands under no column. Is there a stray separator, "
@@ -128,8 +130,8 @@ def _from_rows(rows: Rows, header: Header, origin: Place, notes: list[str]) -> T
     return Table(origin, header, list(grid.T), np.array(lines, dtype=np.int64), notes)
 
 
-def _is_remark(cells: Sequence[Cell]) -> bool:
-    return all(cell == "" for cell in cells) or str(cells[0]).startswith("#")
+def _is_remark(cells: Sequence[Cell], header: Header) -> bool:
+    return all(cell == "" for cell in cells) or (header.name != 0 and str(cells[0]).startswith("#"))
 
 
 def _from_large_text(text: str, header: Header, path: Path, notes: list[str]) -> Table | None:
@@ -139,7 +141,7 @@ def _from_large_text(text: str, header: Header, path: Path, notes: list[str]) ->
     sample, width = _sample(text, header, path), len(header.titles)
     mark = _decimal_mark(sample, header.delimiter)
     words = [k for k in range(width) if not mark or k not in header.others or k == header.name]
-    gaps = [form(gap) for gap in GAPS for form in (str.lower, str.upper)] + ["NaN"]
+    gaps = [form(gap) for gap in _GAPS for form in (str.lower, str.upper)] + ["NaN"]
     try:
         with warnings.catch_warnings(action="ignore"):  # of columns that mix numbers and text
             frame = pandas.read_csv(
@@ -159,11 +161,11 @@ def _from_large_text(text: str, header: Header, path: Path, notes: list[str]) ->
         return None
     lines = np.arange(header.last_line, text.count("\n") + (text[-1] != "\n")) + 1
     is_shifted = frame.pop(width).notna().any() or not isinstance(frame.index, pandas.RangeIndex)
-    if is_shifted or len(frame) != len(lines):
+    if is_shifted or frame.empty or len(frame) != len(lines):
         return None
     kept = frame.notna().any(axis=1).to_numpy()
     columns = [_column(frame.pop(k)) for k in range(width)]
-    if columns[0].dtype == object:
+    if columns[0].dtype == object and header.name != 0:
         kept = kept & [not str(cell).startswith("#") for cell in columns[0]]
     if not kept.all():
         columns = [column[kept] for column in columns]
@@ -171,8 +173,8 @@ def _from_large_text(text: str, header: Header, path: Path, notes: list[str]) ->
 
 
 def _sample(text: str, header: Header, path: Path) -> list[Cell]:
-    starts = (text.find("\n", at) + 1 for at in range(0, len(text), len(text) // _SAMPLE_LINES))
-    lines = "\n".join(text[start : text.find("\n", start)] for start in starts if start)
+    starts = {text.find("\n", at) + 1 for at in range(0, len(text), len(text) // _SAMPLE_LINES + 1)}
+    lines = "\n".join(text[start : text.find("\n", start)] for start in sorted(starts) if start)
     wanted = [k for k in header.others if k != header.name]
     rows = delimited(lines, header.delimiter, path)()
     return [cells[k] for _, cells in rows for k in wanted if k < len(cells)]
