@@ -255,11 +255,11 @@ def test_the_command_writes_ranges_that_a_study_takes(cli):
         assert not [warning for warning in read["warnings"] if "ranges.csv" in warning]
         assert read["sources"][0]["forecast_mw"] == pytest.approx(FORECASTS["north"][time])
 
+    Path("mine.csv").write_text("edited")
     assert cli(*command, "--out=mine.csv").status == 0
     assert Path("mine.csv").read_text() == Path(ranges).read_text()
-    Path("notes.csv").write_text("kept")
-    assert [cli(*command, f"--out={name}.csv").status for name in ("actuals", "notes")] == [2, 2]
-    assert Path("notes.csv").read_text() == "kept"
+    assert Path("mine.csv.kept").read_text() == "edited"
+    assert "one of the inputs" in cli(*command, "--out=actuals.csv").err
 
 
 def changed(value):

@@ -1,6 +1,5 @@
 """The job that fits ranges to past forecast errors."""
 
-import logging
 import time
 from dataclasses import asdict, replace
 from datetime import date
@@ -11,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from aaopf import values
+from aaopf import __version__, values
 from aaopf.errors import InputError
 from aaopf.inputs.series import DateOrder, parse_day, read_actuals, read_forecasts
 from aaopf.inputs.uncertainty import read_sources
-from aaopf.jobs.job import Inputs
+from aaopf.jobs.job import Inputs, log
 from aaopf.keywords import public
 from aaopf.options import Place, TableInput, checked
 from aaopf.outputs.columns import csv_lines
-from aaopf.outputs.folder import check_writable, publish_file, text_writer
+from aaopf.outputs.folder import check_writable, publish_alone, text_writer
 from aaopf.outputs.ranges import ranges_table
 from aaopf.outputs.result import Result
 from aaopf.progress import activity, progress
@@ -30,7 +29,6 @@ if TYPE_CHECKING:
 
 # Below, a band would be missed more than held. Above, a year of hours has too few misses to learn.
 _LEAST_COVERAGE, _MOST_COVERAGE = 50, 99.9
-_HEADER = b"time,name,p_min_mw,forecast_mw,p_max_mw"
 
 
 @public
@@ -73,14 +71,15 @@ def ranges(
         "warnings": list(fitted.ranges.warnings),
         **inputs.provenance(),
         "seconds": {"fit": round(time.perf_counter() - started, 3)},
-        "versions": {name: version(name) for name in ("aaopf", "numpy", "scikit-learn")},
+        "versions": {"aaopf": __version__} | {k: version(k) for k in ("numpy", "scikit-learn")},
     }
     for warning in fitted.ranges.warnings:
-        logging.getLogger("aaopf").warning(warning)
+        log.warning(warning)
     table = ranges_table(fitted.ranges)
     result = Result(summary, {"ranges": table}, {}, inputs.paths())
     if target and _is_table(target):
-        publish_file(target, text_writer(partial(csv_lines, table)))
+        for warning in publish_alone(target, text_writer(partial(csv_lines, table))):
+            log.warning(warning)
     elif target:
         result.write(target)
     return result
@@ -133,10 +132,6 @@ def _is_table(out: Path) -> bool:
 def _writable(out: Path, inputs: Inputs) -> Path:
     if out.exists() and any(path.exists() and out.samefile(path) for path in inputs.paths()):
         raise InputError(f"{out}: this is one of the inputs. Choose another --out.")
-    if _is_table(out) and out.is_file() and out.stat().st_size:
-        with out.open("rb") as file:
-            if file.read(len(_HEADER)) != _HEADER:
-                raise InputError(f"{out}: this file holds no ranges to replace. Choose another.")
     check_writable(out.parent if _is_table(out) else out, "ranges")
     return out
 
