@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
-from math import inf
+from math import floor, inf, log10
 from typing import Any
 
 import numpy as np
@@ -21,17 +21,18 @@ from aaopf.modeldata import Floats
 
 _LOAD_BUS, _REFERENCE, _ISOLATED = 1, 3, 4
 # A closed switch becomes a reactance of this share of the least impedance beside it, so that it
-# shifts flows by no more than this share,
-_TIE_SHARE = 1e-4
-# and turns the voltage by no more than this many radians under all the power at its buses.
-_TIE_ANGLE = 1e-5
+# shifts flows by no more than this share, and turns the voltage by no more than this many radians
+# under all the power at its buses. With a tenth of these, Ipopt often stalls.
+_TIE_SHARE, _TIE_ANGLE = 1e-3, 1e-4
 _LEAST_TIE = 1e-8  # p.u. Below it, rounding in the power balance nears the solver's tolerance.
+_TOTAL_LOAD_PU = 10  # on a well-chosen base, the load is this much to ten times more
 _DC_LIMITS = ("max_p_mw", "min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar", "max_q_to_mvar")
 
 
 def case_from(net: Net) -> CaseStruct:
     if not (net.in_service("ext_grid") or any(g.flag("slack") for g in net.in_service("gen"))):
         raise InputError(f"{net.path}: it has no ext_grid, and no gen with slack=True, in service")
+    net.base_mva = _base_mva(net)
     grid = grid_of(net)
     units, drawn = units_of(net, grid), demand(net, grid)
     note_differences(net, grid)
@@ -63,6 +64,14 @@ def case_from(net: Net) -> CaseStruct:
             fields["dclinecost"] = dc_costs
     # pandapower rates a branch by its current.
     return CaseStruct(net.path, fields, {}, net.warnings, "current", net.omissions)
+
+
+def _base_mva(net: Net) -> float:
+    """On the default `sn_mva` of 1, a transmission grid's ties would be lost in rounding."""
+    if not any(switch.text("et") == "b" for switch in net.rows("switch")):
+        return net.base_mva
+    load_mw = sum(abs(load.number("p_mw", 0)) for load in net.in_service("load"))
+    return max(net.base_mva, 10.0 ** floor(log10(max(load_mw / _TOTAL_LOAD_PU, net.base_mva))))
 
 
 def _texts(texts: Iterable[str]) -> Any:
@@ -138,7 +147,8 @@ def _generator(net: Net, grid: Grid, unit: Unit) -> list[float]:
 
 
 def _energised_dc_lines(net: Net, grid: Grid) -> list[Element]:
-    live, cut_off = [], []
+    live: list[Element] = []
+    cut_off: list[Element] = []
     for line in net.in_service("dcline"):
         if missing := [column for column in _DC_LIMITS if column not in line.cells]:
             raise line.error(f"`dcline` has no column {', '.join(missing)}")

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count
 from math import hypot, pi, radians, sin
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from aaopf.inputs.pandapower.library import Circuit, option, per_unit
 from aaopf.inputs.pandapower.tables import Element, Net
@@ -67,6 +66,8 @@ class Grid:
 
 
 def grid_of(net: Net) -> Grid:
+    from scipy.cluster.hierarchy import DisjointSet  # slow to import, and seldom needed
+
     _check_cells(net)
     circuits, to_earth = per_unit(net)
     inner = [
@@ -83,7 +84,7 @@ def grid_of(net: Net) -> Grid:
         Inner(branch.element, "source") for branch in branches if branch.element.table == "ssc"
     ]
 
-    nodes = [*(bus.index for bus in net.in_service("bus")), *(bus.key for bus in inner)]
+    nodes: list[Node] = [*(bus.index for bus in net.in_service("bus")), *(bus.key for bus in inner)]
     fused, joined = DisjointSet(nodes), DisjointSet(nodes)
     branches = [branch for branch in branches if all(end in joined for end in branch.ends)]
     for branch in branches:
@@ -192,7 +193,7 @@ def _facts(net: Net) -> Iterator[Branch]:
             yield Branch(row, "", [bus, Inner(row, "source").key], Circuit(series))
 
 
-def _references(net: Net, joined: DisjointSet) -> dict[Node, Element]:
+def _references(net: Net, joined: Any) -> dict[Node, Element]:
     """Of the slacks in an island, the first by its bus's place in the table, as in `runopp`."""
     slacks = [*net.in_service("ext_grid"), *(g for g in net.in_service("gen") if g.flag("slack"))]
     place = {bus: row for row, bus in enumerate(net.buses)}

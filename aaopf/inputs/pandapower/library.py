@@ -132,6 +132,7 @@ def _passive_copy(net: Net) -> Any:
             passive[name] = (table if "characteristic" in name else table.iloc[:0]).copy()
         elif name.startswith("_"):  # what earlier calculations left
             passive[name] = copy.copy(table)
+    passive["sn_mva"] = net.base_mva
     passive["bus"] = net.tables["bus"].assign(in_service=True)
     passive["ext_grid"] = passive["bus"][["in_service"]].assign(
         bus=list(net.buses), vm_pu=1.0, va_degree=0.0, slack_weight=1.0

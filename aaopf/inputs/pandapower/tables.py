@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from math import isfinite
+from math import inf, isfinite
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +76,8 @@ class Net:
         self.omissions: list[str] = []
         self._rows: dict[str, list[Element]] = {}
         self.base_mva = float(tables["sn_mva"])
+        if not 0 < self.base_mva < inf:
+            raise InputError(f"{path}: sn_mva must be a positive number")
         self.buses = {bus.index: bus for bus in self.rows("bus")}
 
     def rows(self, table: str) -> list[Element]:
