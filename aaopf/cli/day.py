@@ -6,7 +6,7 @@ from typing import Any
 
 from aaopf.cli.text import fixed, table, wrapped
 from aaopf.outputs.columns import Columns, records
-from aaopf.outputs.day_wording import day_alerts, network_sentence, outcome_sentence
+from aaopf.outputs.day_wording import EXAMPLE, day_alerts, network_sentence, outcome_sentence
 from aaopf.outputs.report.rows import number
 
 Summary = Mapping[str, Any]
@@ -30,6 +30,8 @@ def describe_day(summary: Summary, tables: Mapping[str, Columns]) -> Iterator[st
         f"{summary['study']}: {summary['buses']} buses, {sources}, {periods}, "
         f"{summary['opf_solves']} OPF solves"
     )
+    if summary["example"]:
+        yield EXAMPLE
     yield from ("", *_periods(tables["periods"]), "")
     for title, key in (("Reserve up  ", "reserve_up"), ("Reserve down", "reserve_down")):
         if summary[f"{key}_time"]:

@@ -6,14 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from aaopf.horizon.period import Actuals, Studied
-from aaopf.horizon.tables import stacked
 from aaopf.inputs.series import Series
 from aaopf.inputs.series.names import listed
-from aaopf.outputs.columns import Columns
 from aaopf.outputs.summary import Summary
 from aaopf.study import Period
 
-_COLUMNS = ("time", "quantity", "element", "value", "lower", "upper", "inside")
 # Two solves of one point agree only this well, so a value so near its interval is inside it.
 _SLACK = {"MW": 0.01, "MVAr": 0.01, "$/MWh": 0.01, "$/h": 0.01, "p.u.": 1e-5}
 _SLACK_SHARE = 1e-6
@@ -48,20 +45,6 @@ def actuals_by_time(
     return found, notes
 
 
-def outcome_table(periods: Sequence[Period], studied: Sequence[Studied]) -> Columns:
-    parts = [
-        {
-            **each.intervals,
-            "time": [period.time] * len(each.outcome),
-            "value": each.outcome,
-            "inside": _inside(each),
-        }
-        for period, each in zip(periods, studied, strict=True)
-        if each.outcome is not None
-    ]
-    return stacked(parts, _COLUMNS)
-
-
 def describe_outcomes(periods: Sequence[Period], studied: Sequence[Studied]) -> Summary | None:
     """An interval promises nothing of an outcome beyond the range, so those are counted apart."""
     checked = {p.time: s for p, s in zip(periods, studied, strict=True) if s.in_range is not None}
@@ -69,7 +52,7 @@ def describe_outcomes(periods: Sequence[Period], studied: Sequence[Studied]) -> 
         return None
     counts: dict[str, Counter[str]] = {}
     for each in (each for each in checked.values() if each.outcome is not None):
-        for quantity, inside in zip(each.intervals["quantity"], _inside(each), strict=True):
+        for quantity, inside in zip(each.intervals["quantity"], inside_flags(each), strict=True):
             if inside is not None:
                 count = counts.setdefault(quantity, Counter())
                 count["values"] += 1
@@ -85,7 +68,7 @@ def describe_outcomes(periods: Sequence[Period], studied: Sequence[Studied]) -> 
     }
 
 
-def _inside(studied: Studied) -> list[int | None]:
+def inside_flags(studied: Studied) -> list[int | None]:
     """1 or 0 for each row, and None where there is no interval or no value."""
     table, value = studied.intervals, studied.outcome
     beyond = np.maximum(table["lower"] - value, value - table["upper"])

@@ -1,9 +1,11 @@
 """Hand a day's periods to the workers, and study none of them twice."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from aaopf.commitment.plan import Plan
 from aaopf.horizon.checkpoint import DayCheckpoint
 from aaopf.horizon.period import Actuals, Studied, study_period
 from aaopf.modeldata import Floats
@@ -14,6 +16,15 @@ from aaopf.study import Period
 from aaopf.workers.executor import Executor
 
 
+@dataclass(frozen=True)
+class SolvedDay:
+    periods: Sequence[Period]  # with the units on that the plan chose, if there is one
+    studied: Sequence[Studied]
+    plan: Plan | None
+    solves: int
+    resumed: int  # periods that an earlier run had finished
+
+
 class Schedule:
     """The executor's context is a Workshop of any of the periods. `actuals` go by time."""
 
@@ -22,7 +33,7 @@ class Schedule:
         executor: Executor,
         options: Options,
         actuals: Mapping[str, Actuals],
-        checkpoint: DayCheckpoint | None,
+        checkpoint: DayCheckpoint,
     ) -> None:
         self._executor, self._options = executor, options
         self._actuals, self._checkpoint = actuals, checkpoint
@@ -36,15 +47,14 @@ class Schedule:
     def study(self, periods: Sequence[Period]) -> list[Studied]:
         names = [_name(period) for period in periods]
         for name in set(names) - self._known.keys():
-            if kept := self._checkpoint and self._checkpoint.load(name):
+            if kept := self._checkpoint.load(name):
                 self._note(name, kept)
                 self.resumed += 1
         due = [k for k, name in enumerate(names) if name not in self._known]
         tasks = [(periods[k], self._actuals.get(periods[k].time), self._options) for k in due]
         with progress("Studying", len(names), len(names) - len(due), "period") as advance:
             for position, studied in self._executor.run(study_period, tasks):
-                if self._checkpoint:
-                    self._checkpoint.save(names[due[position]], studied)
+                self._checkpoint.save(names[due[position]], studied)
                 self._note(names[due[position]], studied)
                 advance(1)
         return [self._known[name] for name in names]

@@ -5,6 +5,7 @@ from typing import Any
 
 from aaopf.horizon.outcomes import describe_outcomes
 from aaopf.horizon.period import NO_SOLUTION, Studied
+from aaopf.horizon.schedule import SolvedDay
 from aaopf.horizon.units import start_costs
 from aaopf.options import Options
 from aaopf.outputs.columns import Columns, records
@@ -16,11 +17,12 @@ _WORST_FIRST = (NO_SOLUTION, "sheds_load", "partly_infeasible", "partly_unsolved
 _OVER_TIME = {"$/h": "$", "MW": "MWh"}
 
 
-def describe_day(
-    periods: Sequence[Period], studied: Sequence[Studied], options: Options
-) -> Summary:
+def describe_day(day: SolvedDay, ramps: Columns, options: Options) -> Summary:
+    periods, studied, plan = day.periods, day.studied, day.plan
     by_time = {period.time: each.summary for period, each in zip(periods, studied, strict=True)}
     statuses = {each.status for each in studied}
+    if plan and plan.unserved:  # the planner may have found an outcome that verification did not
+        statuses.add("sheds_load")
     worst = next((status for status in _WORST_FIRST if status in statuses), "ok")
     return {
         "status": "partly_infeasible" if worst == NO_SOLUTION else worst,
@@ -41,10 +43,14 @@ def describe_day(
             for key in ("shedding", "curtailment")
         },
         "outcomes": describe_outcomes(periods, studied),
+        "commitment": plan and {**plan.summary(), "units": list(plan.units), "alerts": plan.alerts},
+        "opf_solves": day.solves,
+        "resumed": day.resumed,
+        "warnings": [*_period_warnings(periods, studied), *_ramp_warning(ramps)],
     }
 
 
-def period_warnings(periods: Sequence[Period], studied: Sequence[Studied]) -> list[str]:
+def _period_warnings(periods: Sequence[Period], studied: Sequence[Studied]) -> list[str]:
     """Each once, and with its first time unless every period that was solved has it."""
     times: dict[str, list[str]] = {}
     for period, each in zip(periods, studied, strict=True):
@@ -60,17 +66,17 @@ def period_warnings(periods: Sequence[Period], studied: Sequence[Studied]) -> li
     return [when(at) + warning for warning, at in times.items()]
 
 
-def ramp_warning(ramps: Columns) -> str | None:
+def _ramp_warning(ramps: Columns) -> list[str]:
     moves = records(ramps)
     if not moves:
-        return None
+        return []
     worst = max(moves, key=lambda move: abs(move["move_mw"]) - move["allowed_mw"])
     unit = f"generator {worst['generator']}" + (f" ({worst['name']})" if worst["name"] else "")
     others = f" ramps.csv lists all {len(moves)} such moves." if moves[1:] else ""
-    return (
+    return [
         f"{unit} moves by {worst['move_mw']:+.1f} MW into {worst['time']}, where its ramp rate "
         f"allows {worst['allowed_mw']:.1f} MW. Each period is dispatched on its own.{others}"
-    )
+    ]
 
 
 def _costs(periods: Sequence[Period], studied: Sequence[Studied]) -> Summary:

@@ -8,15 +8,34 @@ from typing import Any
 
 import numpy as np
 
+from aaopf.horizon.outcomes import inside_flags
 from aaopf.horizon.period import Studied
+from aaopf.horizon.schedule import SolvedDay
+from aaopf.horizon.units import ramp_table
 from aaopf.outputs.columns import Columns
 from aaopf.study import Period
 
 _AS_IN_A_RUN = ("total_pg_mw", "reserve_up_mw", "reserve_down_mw", "cost")
+_OUTCOME_COLUMNS = ("time", "quantity", "element", "value", "lower", "upper", "inside")
 _FIRST_COLUMNS = ("quantity", "element", "unit", "centre", "lower", "upper")
 
 
-def period_table(periods: Sequence[Period], studied: Sequence[Studied]) -> Columns:
+def day_tables(day: SolvedDay) -> dict[str, Columns]:
+    periods, studied = day.periods, day.studied
+    found = {
+        "periods": _periods(periods, studied),
+        "intervals": _intervals(periods, studied),
+        "ramps": ramp_table(periods, studied),
+    }
+    if any(each.in_range is not None for each in studied):
+        found["outcomes"] = _outcomes(periods, studied)
+    if day.plan:
+        found["commitment"] = _commitment(periods, day.plan.units)
+        found["first_commitment"] = _commitment(day.plan.first, day.plan.units)
+    return found
+
+
+def _periods(periods: Sequence[Period], studied: Sequence[Studied]) -> Columns:
     def most(each: Studied, quantity: str) -> float:
         uppers = (float(each.intervals["upper"][row]) for row in each.rows_of(quantity))
         return next(uppers, 0.0) if each.solved else nan
@@ -30,16 +49,30 @@ def period_table(periods: Sequence[Period], studied: Sequence[Studied]) -> Colum
     }
 
 
-def interval_table(periods: Sequence[Period], studied: Sequence[Studied]) -> Columns:
+def _intervals(periods: Sequence[Period], studied: Sequence[Studied]) -> Columns:
     parts = [
         {"time": [period.time] * len(each.intervals["quantity"]), **each.intervals}
         for period, each in zip(periods, studied, strict=True)
         if each.solved
     ]
-    return stacked(parts, list(parts[0]) if parts else ("time", *_FIRST_COLUMNS))
+    return _stacked(parts, list(parts[0]) if parts else ("time", *_FIRST_COLUMNS))
 
 
-def commitment_table(periods: Sequence[Period], units: Sequence[int]) -> Columns:
+def _outcomes(periods: Sequence[Period], studied: Sequence[Studied]) -> Columns:
+    parts = [
+        {
+            **each.intervals,
+            "time": [period.time] * len(each.outcome),
+            "value": each.outcome,
+            "inside": inside_flags(each),
+        }
+        for period, each in zip(periods, studied, strict=True)
+        if each.outcome is not None
+    ]
+    return _stacked(parts, _OUTCOME_COLUMNS)
+
+
+def _commitment(periods: Sequence[Period], units: Sequence[int]) -> Columns:
     """As --commitment reads it. A unit goes by its row, unless it has a name that only it has."""
     name_of = periods[0].study.generators.by_key("gen_name")
     uses = Counter(name.strip().casefold() for name in name_of.values())
@@ -54,7 +87,7 @@ def commitment_table(periods: Sequence[Period], units: Sequence[int]) -> Columns
     return {"time": [period.time for period in periods], **columns}
 
 
-def stacked(parts: Sequence[Mapping[str, Any]], names: Sequence[str]) -> Columns:
+def _stacked(parts: Sequence[Mapping[str, Any]], names: Sequence[str]) -> Columns:
     """These columns of the parts, one below the other. Arrays stay arrays."""
 
     def column(pieces: list[Any]) -> Any:

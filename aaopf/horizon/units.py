@@ -65,12 +65,12 @@ def _too_fast(
             yield period.time, gen, start, end, round(end - start, 8), round(allowed, 8), name
 
 
-def surplus_warning(periods: Sequence[Period]) -> str | None:
+def surplus_warning(periods: Sequence[Period]) -> str:
     """For a day that leaves every unit on, where they cannot back down as far as the load."""
     sums = [(_least_output(each.study), _net_load(each.study), each.time) for each in periods]
     passing = [(least, load, time) for least, load, time in sums if least > load]
     if not passing:
-        return None
+        return ""
     least, load, time = max(passing, key=lambda each: each[0] - each[1])
     return (
         f"The units' minimum outputs pass the load in {len(passing)} of {len(periods)} periods. "

@@ -1,34 +1,29 @@
 """The job that studies every period of a day."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from functools import partial
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 from aaopf import values
-from aaopf.errors import InputError, NoSolutionError
-from aaopf.horizon import outcomes, summary, tables, units
+from aaopf.errors import NoSolutionError
+from aaopf.horizon import tables
 from aaopf.horizon.checkpoint import DayCheckpoint
-from aaopf.horizon.period import Studied
-from aaopf.horizon.schedule import Schedule
-from aaopf.jobs.day_inputs import Day, read_day, with_bundled_day
+from aaopf.horizon.schedule import Schedule, SolvedDay
+from aaopf.horizon.summary import describe_day
+from aaopf.jobs.day_inputs import Day, bundled_day, read_day
 from aaopf.jobs.job import Job, log
 from aaopf.keywords import DayKeywords, public
 from aaopf.options import CaseInput, Options, Place, TableInput, checked
 from aaopf.outputs.checkpoint import fingerprint
-from aaopf.outputs.columns import Columns
 from aaopf.outputs.folder import text_writer
 from aaopf.outputs.report.page import report_lines
 from aaopf.outputs.result import Result, stage_files
 from aaopf.powerflow.workshop import Workshop
 from aaopf.progress import activity
-from aaopf.study import Period
 from aaopf.workers.launch import open_executor
-
-if TYPE_CHECKING:
-    from aaopf.commitment.plan import Plan
 
 _FILES = ("uncertainty", "ranges", "commitment", "units", "models")
 
@@ -62,36 +57,38 @@ def day(
         days: how many days to fit, if not one.
         coverage: the percentage of periods in which a group stays in its band, if not 95.
     """
-    given = {"actuals": actuals, "forecasts": forecasts, **options}
-    given = with_bundled_day(case, given)
+    given: dict[str, Any] = {"actuals": actuals, "forecasts": forecasts, **options}
+    example = bundled_day(case, given)
+    given |= example
     series = {name: given.pop(name) for name in ("forecasts", "actuals")}
     job = Job("day", case, out, given)
     job.inputs |= {k: checked(k, v, values.table) for k, v in series.items() if v is not None}
     commit = checked("commit", commit, values.switch)
-    if commit and job.options.commitment is not None:
-        raise InputError("--commit chooses a commitment, so it cannot go with --commitment")
     fitting = {"day": day, "days": days, "coverage": coverage}
+    fitting = {name: value for name, value in fitting.items() if value is not None}
     with job.clock.timing("read"):
-        read = read_day(job, {name: value for name, value in fitting.items() if value is not None})
-    checkpoint = DayCheckpoint(job.out, _key(job, read, commit)) if job.out else None
-    all_on = not commit and job.options.commitment is None
-    surplus = units.surplus_warning(read.periods) if all_on else None
-    early = [*read.warnings, *(checkpoint.others() if checkpoint else ()), *filter(None, [surplus])]
-    job.study = read.periods[0].study.warn(*early)
+        read = read_day(job, fitting, commit)
+
+    checkpoint = DayCheckpoint(job.out, _key(job, read, commit))
+    job.study = read.periods[0].study.warn(*read.warnings, *checkpoint.others())
     job.require_uncertainty()
     job.require_room_for_slopes()
-
     with job.solving("nlp", "lp", *["milp"] * commit):
-        plan, studied, counts = _solve(job, read, commit, checkpoint)
-    periods = plan.periods if plan else read.periods
-    if not plan and not any(each.solved for each in studied):
-        if checkpoint:
-            checkpoint.discard()
-        first = f"No period has a solution. At {periods[0].time}: {studied[0].summary['cause']}"
-        raise NoSolutionError("\n".join(filter(None, [first, surplus])))
-    result = _finish(job, periods, studied, plan, counts, read.tables)
-    if checkpoint:
+        solved = _solve(job, read, commit, checkpoint)
+    if not solved.plan and not any(each.solved for each in solved.studied):
         checkpoint.discard()
+        first = f"At {solved.periods[0].time}, {solved.studied[0].summary['cause']}"
+        raise NoSolutionError(f"no period has a solution. {first}\n{read.surplus}".strip())
+
+    found = {**tables.day_tables(solved), **read.tables}
+    described = describe_day(solved, found["ramps"], job.options)
+    described["warnings"] = list(dict.fromkeys([*job.study.warnings, *described["warnings"]]))
+    summary = job.summary({**described, "example": bool(example)})
+    summary["options"] |= {"commit": commit, **{k: str(v) for k, v in fitting.items()}}
+    files = stage_files(job.study.name, {"commitment": solved.plan.blocks} if solved.plan else {})
+    files["report.html"] = text_writer(partial(report_lines, summary, found))
+    result = job.finish(summary, found, files)
+    checkpoint.discard()
     return result
 
 
@@ -106,9 +103,7 @@ def _key(job: Job, read: Day, commit: bool) -> str:
     return fingerprint(studies, read.actuals, job.formulations.files, options, commit)
 
 
-def _solve(
-    job: Job, read: Day, commit: bool, checkpoint: DayCheckpoint | None
-) -> tuple["Plan | None", list[Studied], dict[str, int]]:
+def _solve(job: Job, read: Day, commit: bool, checkpoint: DayCheckpoint) -> SolvedDay:
     options, plan = job.options, None
     workshop = Workshop(job.study, job.formulations, options)
     workers = min(options.worker_count, len(read.periods))
@@ -121,8 +116,9 @@ def _solve(
                 from aaopf.commitment.planner import commit_units
 
                 plan = commit_units(read.periods, workshop, executor, schedule.unserved, options)
-            studied = schedule.study(plan.periods if plan else read.periods)
-    return plan, studied, {"opf_solves": schedule.solves, "resumed": schedule.resumed}
+            periods = plan.periods if plan else read.periods
+            studied = schedule.study(periods)
+    return SolvedDay(periods, studied, plan, schedule.solves, schedule.resumed)
 
 
 @contextmanager
@@ -134,39 +130,3 @@ def _telling_what_is_kept(job: Job, schedule: Schedule) -> Iterator[None]:
             kept = f"{count} finished period{' is' if count == 1 else 's are'} kept in {job.out}"
             log.warning(f"{kept}, and the same command resumes from there")
         raise
-
-
-def _finish(
-    job: Job,
-    periods: Sequence[Period],
-    studied: Sequence[Studied],
-    plan: "Plan | None",
-    counts: Mapping[str, int],
-    fitted: Mapping[str, Columns],
-) -> Result:
-    found = {
-        "periods": tables.period_table(periods, studied),
-        "intervals": tables.interval_table(periods, studied),
-        "ramps": units.ramp_table(periods, studied),
-        **fitted,
-    }
-    described: dict[str, Any] = {**summary.describe_day(periods, studied, job.options), **counts}
-    if described["outcomes"]:
-        found["outcomes"] = outcomes.outcome_table(periods, studied)
-    late = [*summary.period_warnings(periods, studied), summary.ramp_warning(found["ramps"])]
-    described["warnings"] = list(dict.fromkeys(filter(None, [*job.study.warnings, *late])))
-    described["commitment"], files = None, {}
-    if plan:
-        found["commitment"] = tables.commitment_table(plan.periods, plan.units)
-        found["first_commitment"] = tables.commitment_table(plan.first, plan.units)
-        described["commitment"] = {
-            **plan.summary(),
-            "units": list(plan.units),
-            "alerts": plan.alerts,
-        }
-        if plan.unserved and described["status"] in ("ok", "not_converged"):
-            described["status"] = "sheds_load"
-        files = stage_files(job.study.name, {"commitment": plan.blocks})
-    whole = job.summary(described)
-    files["report.html"] = text_writer(partial(report_lines, whole, found))
-    return job.finish(whole, found, files)

@@ -11,6 +11,7 @@ RISKS = {
     "partly_unsolved": "The solver failed in part of the range",
     "not_converged": "Verification stopped at --max-solves",
 }
+EXAMPLE = "This is the bundled example day, whose series are synthetic."
 _MOST_TIMES = 6
 
 

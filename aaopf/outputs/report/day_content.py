@@ -5,6 +5,7 @@ from typing import Any
 
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.day_wording import (
+    EXAMPLE,
     RISKS,
     day_alerts,
     network_sentence,
@@ -34,6 +35,7 @@ def day_content(summary: Record, tables: Mapping[str, Columns]) -> dict[str, Any
         },
         "alerts": day_alerts(summary),
         "risks": RISKS,
+        "example": EXAMPLE,
         "first_time": tables["periods"]["time"][0],
         "dispatch_choices": {"dispatch": "All units together", **titles},
         "other_choices": {name: first_row(each).title for name, each in figures.others.items()},
@@ -78,7 +80,10 @@ def _recourse(entries: Sequence[Record]) -> Listing:
         "Where": lambda entry: "\n".join(first_few([each["text"] for each in entry["where"]])),
         "Why": lambda entry: "\n".join(first_few(entry["causes"])),
     }
-    numbers = {"Most MW": number_in("most_mw"), "At the forecast MW": number_in("forecast_mw")}
+    numbers = {
+        "Most found MW": number_in("most_mw"),
+        "At the forecast MW": number_in("forecast_mw"),
+    }
     found = listing(entries[:MOST_ROWS], columns, numbers, ("summary.json", len(entries)))
     found["columns"].sort(key=lambda column: column["title"] in ("Where", "Why"))
     return found

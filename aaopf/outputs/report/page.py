@@ -45,7 +45,7 @@ def _chosen_options(summary: Mapping[str, Any]) -> Iterator[str]:
             yield from (f"{flag(name)} {key}={each}" for key, each in value.items())
         elif isinstance(value, list | tuple):
             yield from (f"{flag(name)} {each}" for each in value)
-        elif value not in (None, getattr(defaults, name, None)):
+        elif value not in (None, getattr(defaults, name, False)):
             yield flag(name) if value is True else f"{flag(name)} {plain(value)}"
 
 
