@@ -9,7 +9,8 @@ from pathlib import Path
 from runpy import run_path
 from typing import Any
 
-from pyomo.environ import Constraint, Expr_if, Param, Set, Var
+from pyomo.core.expr.numeric_expr import NPV_Expr_ifExpression as IfElse
+from pyomo.environ import Constraint, Param, Set, Var
 
 Model = Any
 Term = Any
@@ -35,7 +36,7 @@ model.p_scheduled = Param(
 def when_on(m: Model, gen: int, *limits: float) -> tuple[Term, ...]:
     """A unit's limits, which are zero while it is off."""
     on = m.committed[gen]
-    return tuple(on * limit if isfinite(limit) else Expr_if(on <= 0, 0, limit) for limit in limits)
+    return tuple(on * limit if isfinite(limit) else IfElse((on <= 0, 0, limit)) for limit in limits)
 
 
 model.e = Var(
