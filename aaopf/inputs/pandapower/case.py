@@ -45,7 +45,7 @@ def case_from(net: Net) -> CaseStruct:
         "branch": np.array([_branch(grid, branch) for branch in branches], float).reshape(-1, 13),
         "bus_name": _texts(
             [
-                *(bus.name() for bus in net.rows("bus")),
+                *(bus.text("name") for bus in net.rows("bus")),
                 *(b.element.name(b.part) for b in grid.inner),
             ]
         ),
