@@ -278,6 +278,7 @@ def test_missing_columns_are_named(net):
         ("line", "x_ohm_per_km", np.nan, "line 0: it has no x_ohm_per_km"),
         ("gen", "min_p_mw", 6, r"gen 0: min_p_mw \(6\) is above max_p_mw \(5\)"),
         ("ext_grid", "in_service", False, "it has no ext_grid"),
+        ("bus", "in_service", False, "it has no ext_grid"),
         ("poly_cost", "et", "gen", "poly_cost 1: gen 0 already has a cost, in poly_cost 0"),
     ],
 )

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from aaopf.errors import InputError
 from aaopf.inputs.casefile import CaseStruct
 from aaopf.inputs.pandapower.costs import Costs
 from aaopf.inputs.pandapower.grid import Branch, Grid, Node, grid_of, thyristor_susceptance
@@ -30,8 +29,6 @@ _DC_LIMITS = ("max_p_mw", "min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar",
 
 
 def case_from(net: Net) -> CaseStruct:
-    if not (net.in_service("ext_grid") or any(g.flag("slack") for g in net.in_service("gen"))):
-        raise InputError(f"{net.path}: it has no ext_grid, and no gen with slack=True, in service")
     net.base_mva = _base_mva(net)
     grid = grid_of(net)
     units, drawn = units_of(net, grid), demand(net, grid)

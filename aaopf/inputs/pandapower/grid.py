@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aaopf.errors import InputError
 from aaopf.inputs.pandapower.library import Circuit, option, per_unit
 from aaopf.inputs.pandapower.tables import Element, Net
 
@@ -203,6 +204,8 @@ def _references(net: Net, joined: Any) -> dict[Node, Element]:
         bus = net.bus_of(slack)
         if bus in joined and net.bus_of(first.setdefault(joined[bus], slack)) != bus:
             others.append(slack)
+    if not first:
+        raise InputError(f"{net.path}: it has no ext_grid, and no gen with slack=True, in service")
     net.warn(
         "an island has several slacks. The angle of {} is left free, as in runopp; runpp holds it",
         others,
