@@ -7,7 +7,7 @@ from aaopf.commitment.planner import plan_alone
 from aaopf.errors import InputError
 from aaopf.formulations import Model, reported
 from aaopf.inputs.periods import load_periods
-from aaopf.jobs.day_inputs import with_bundled_day
+from aaopf.jobs.day_inputs import bundled_day
 from aaopf.jobs.job import Job
 from aaopf.modeldata import Block
 from aaopf.options import CaseInput, Options, Place
@@ -20,7 +20,7 @@ class Planning:
     def __init__(
         self, name: str, case: CaseInput, out: Place | None, options: Mapping[str, Any]
     ) -> None:
-        given = with_bundled_day(case, options)
+        given = {**options, **bundled_day(case, options)}
         given.pop("actuals", None)
         self.job = job = Job(name, case, out, given)
         for other in ("time", "commitment"):

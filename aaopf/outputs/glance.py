@@ -7,11 +7,14 @@ from math import isfinite
 from typing import Any
 
 from aaopf.outputs.columns import Columns, records
-from aaopf.outputs.wording import alerts
+from aaopf.outputs.day_wording import day_alerts
+from aaopf.outputs.wording import alerts, shedding_alerts
 
 Summary = Mapping[str, Any]
 _MOST_ROWS = 30  # a day's periods fit
 _MOST_WARNINGS = 5
+_ALERTS = {"run": alerts, "montecarlo": alerts, "day": day_alerts, "opf": shedding_alerts}
+_POWERS = ("mw", "mvar")  # shown to two decimals, which hides a solver's version of zero
 _INTERVAL_COLUMNS = ("quantity", "element", "name", "unit", "lower", "centre", "upper")
 
 
@@ -21,7 +24,7 @@ def line(summary: Summary, tables: Mapping[str, Columns]) -> str:
 
 
 def html(summary: Summary, tables: Mapping[str, Columns]) -> str:
-    notices = alerts(summary) if summary["job"] in ("run", "montecarlo") else []
+    notices = _ALERTS[summary["job"]](summary) if summary["job"] in _ALERTS else []
     warnings = [f"Warning: {each}" for each in summary.get("warnings", ())]
     if len(warnings) > _MOST_WARNINGS:
         warnings[_MOST_WARNINGS:] = ['The other warnings are in summary["warnings"].']
@@ -51,26 +54,30 @@ def _headline(summary: Summary) -> str:
     elif (objective := summary.get("objective")) is not None:
         parts.append(f"objective {objective:.8g}")
     elif (cost := summary.get("cost")) is not None:
-        parts.append(f"cost {cost:.8g}")
+        parts.append(f"cost {cost:.8g} {summary.get('cost_unit') or ''}".rstrip())
     return ", ".join(parts)
 
 
-def _main_table(tables: Mapping[str, Columns]) -> tuple[list[str], list[list[Any]]]:
+def _main_table(tables: Mapping[str, Columns]) -> tuple[list[str], list[list[str]]]:
     name = next((k for k in ("periods", "intervals", "generators", *tables) if k in tables), None)
     table = tables[name] if name else {}
     header, rows = list(table), records(table)
     if name == "intervals":  # the system's totals, then each unit's output
         totals = [row for row in rows if row["element"] == "system"]
         rows = totals + [row for row in rows if row["quantity"] == "pg"]
-        header = [key for key in _INTERVAL_COLUMNS if any(row.get(key) is not None for row in rows)]
-    return header, [[row[key] for key in header] for row in rows]
+        header = list(_INTERVAL_COLUMNS)
+    header = [key for key in header if any(row.get(key) is not None for row in rows)]
+    return header, [[_text(row[key], row.get("unit") or key) for key in header] for row in rows]
 
 
-def _row(tag: str, cells: list[Any]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{escape(_text(cell))}</{tag}>' for cell in cells)}</tr>"
+def _row(tag: str, cells: list[str]) -> str:
+    return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
 
-def _text(cell: Any) -> str:
-    if isinstance(cell, float):
-        return f"{cell:.{7 if abs(cell) >= 1e4 else 5}g}" if isfinite(cell) else ""
-    return "" if cell is None else str(cell)
+def _text(cell: Any, unit: str) -> str:
+    """`unit` is the row's own, or else the name of the column, which ends in it."""
+    if not isinstance(cell, float):
+        return "" if cell is None else str(cell)
+    if not isfinite(cell):
+        return ""
+    return f"{round(cell, 2) + 0.0:.2f}" if unit.lower().endswith(_POWERS) else f"{cell:.7g}"
