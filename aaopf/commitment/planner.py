@@ -64,7 +64,7 @@ def commit_units(
     options = Options(**{name: getattr(options, name) for name in _MILP_OPTIONS})
     with activity("Building the commitment"):
         balances = list(in_order(executor, _balance, [period.study for period in periods]))
-        system = System.of(periods, balances, workshop.formulations)
+        system = System.of(periods, balances, workshop)
         blind = account.Blind(system, options)
         first = executor.begin(account.first_plan, blind)
         search = _Search(system, blind.master(workshop), executor, check)

@@ -1,7 +1,7 @@
 """The data of commitment.py that a day has before any cut: its units, demands and supplies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
@@ -11,6 +11,7 @@ from aaopf.commitment.balance import Balance
 from aaopf.commitment.fleet import Fleet, cost_pieces
 from aaopf.formulations import Formulations
 from aaopf.modeldata import Block, Floats, Grid, Scalar, Table
+from aaopf.powerflow.workshop import Workshop
 from aaopf.study import Period, Study
 
 _LOST_LOAD = 10_000.0  # $/MWh, a common value of lost load
@@ -29,10 +30,12 @@ class System:
 
     @classmethod
     def of(
-        cls, periods: Sequence[Period], balances: Sequence[Balance], formulations: Formulations
+        cls, periods: Sequence[Period], balances: Sequence[Balance], workshop: Workshop
     ) -> "System":
         study, hours = periods[0].study, periods[0].hours
-        plate = balances[0].real_power
+        formulations, plate = workshop.formulations, balances[0].real_power
+        if workshop.options.minimise_losses:  # dollars do not add to megawatts
+            study = replace(study, generators=replace(study.generators, startup_cost=()))
         peak = max(abs(each.firm).sum() + abs(each.by_noise).sum() for each in balances)
         as_bundled = formulations.files == Formulations.read(bundle.MODELS).files
         fleet = Fleet.of(study, hours, float(peak), as_bundled)
