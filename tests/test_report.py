@@ -10,7 +10,8 @@ from playwright.sync_api import sync_playwright
 
 import aaopf
 from aaopf.outputs.report import run_content
-from networks import HEADER, merit_order
+from days import WINDS, small_day, table, times
+from networks import HEADER, PMIN, changed, merit_order
 
 BROWSER = os.environ.get("CHROMIUM") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -41,7 +42,7 @@ def show(browser):
 
     def show(folder):
         page.goto(Path(folder, "report.html").absolute().as_uri())
-        page.wait_for_selector("#plot-drivers .bars")
+        page.wait_for_selector(".plot .main-svg")
         return page
 
     yield show
@@ -54,9 +55,19 @@ def page(show, run30, study30):
     return show(study30.parent / "results")
 
 
-def column(page, table, title):
-    number = page.locator(f"#table-{table} th").all_inner_texts().index(title) + 1
-    return page.locator(f"#table-{table} tbody td:nth-child({number})").all_inner_texts()
+def column(page, name, title):
+    place = page.locator(f"#table-{name} th").all_inner_texts().index(title) + 1
+    return page.locator(f"#table-{name} tbody td:nth-child({place})").all_inner_texts()
+
+
+def drawn(page, chart, trace, axis):
+    return page.evaluate(f"document.getElementById('plot-{chart}').data[{trace}].{axis}")
+
+
+def assert_fits_a_phone(page):
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.reload()
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
 
 
 def test_it_opens_with_the_answer(page, run30, study30):
@@ -65,6 +76,11 @@ def test_it_opens_with_the_answer(page, run30, study30):
         assert f"{run30.summary[key]:.2f}" in cards
     assert "It does not mean proven" in page.inner_text("main")
     assert (study30.parent / "results" / "report.html").stat().st_size < 8e6
+    assert "centre" not in page.inner_text("main").lower()
+    record = page.inner_text("#record")
+    for fact in ("thirty.dat", aaopf.__version__, run30.summary["created"][:10], "Pirnia"):
+        assert fact in record
+    assert_fits_a_phone(page)
 
 
 def test_hovering_shows_the_values(page, run30):
@@ -113,15 +129,71 @@ def test_monte_carlo_stands_beside_the_intervals(method, show):
 
 def test_a_large_network_shows_what_moves_most_or_nears_a_limit(show, monkeypatch):
     monkeypatch.setattr(run_content, "_MOST_OF_A_KIND", 60)
-    table = aaopf.run("pegase1354", max_solves=2, out="out", workers=1).intervals
-    page, vm = show("out"), table[table.quantity == "vm"].set_index("element")
+    found = aaopf.run("pegase1354", max_solves=2, out="out", workers=1).intervals
+    page, vm = show("out"), found[found.quantity == "vm"].set_index("element")
 
     def shown():
-        return vm.loc[list(map(int, page.evaluate("document.getElementById('plot-vm').data[0].x")))]
+        return vm.loc[list(map(int, drawn(page, "vm", 0, "x")))]
 
     assert len(shown()) == 50 and (vm.upper - vm.lower).idxmax() == shown().index[0]
     page.select_option("section[data-quantity=vm] select", "vm_near_limit")
     room = (vm.limit_upper - vm.upper).combine(vm.lower - vm.limit_lower, min)
     assert room[shown().index].max() == pytest.approx(room.nsmallest(50).max(), abs=1e-5)
-    assert f"intervals.csv has all {len(table)}" in page.inner_text("#table-intervals")
+    assert f"intervals.csv has all {len(found)}" in page.inner_text("#table-intervals")
     assert "not converged" in page.inner_text(".alert")
+
+
+def test_the_cases_names_and_the_options_are_shown(show, write, sources):
+    names = "mpc.gen_name = {'<b>coal'; 'gas'}; mpc.bus_name = {'Hill'; 'Town'};"
+    case, wind = write("grid.m", merit_order(), names), sources("wind,2,wind,30,50")
+    aaopf.run(case, uncertainty=wind, shedding=900, out="out", workers=1)
+    page = show("out")
+    assert column(page, "providers", "Generator") == ["<b>coal"]  # the gas unit does not move
+    assert page.locator("#plot-pg .xtick").all_text_contents() == ["<b>coal", "gas"]
+    assert drawn(page, "vm", 0, "x") == ["1 Hill", "2 Town"]
+    assert drawn(page, "flow", 0, "x") == ["1 (1→2)"]
+    assert "--shedding 900" in page.inner_text("#record")
+
+
+def test_an_objective_that_is_no_cost_keeps_its_digits(show, write, sources, edited):
+    models = edited(
+        "model.tiny = Expression(rule=lambda m: 1e-4 * m.pg[1])\n"
+        "model.del_component(next(model.component_objects(Objective)))\n"
+        "model.effort = Objective(rule=lambda m: 1e-3 * sum(m.pg[g] ** 2 for g in m.GENERATORS))"
+    )
+    case, wind = write("grid.m", merit_order()), sources("wind,2,wind,30,50")
+    aaopf.run(case, uncertainty=wind, models=models, track=["tiny"], out="out", workers=1)
+    page = show("out")
+    cards = page.inner_text(".cards")
+    assert "$" not in cards and re.search(r"0\.000320\d* +at the forecast", cards)
+    assert drawn(page, "tiny", 0, "base") == pytest.approx([3.5e-5], rel=0.05)
+
+
+def test_a_day_opens_with_its_reserves_and_the_periods_at_risk(show):
+    case = changed(merit_order(), "gen", 0, PMIN, 50)
+    names = "mpc.gen_name = {'</script>'; 'gas'};"
+    arguments = small_day(case=case, more=names, actuals=[35, 40, 85])
+    arguments["commitment"] = table("on.csv", "time,2", [(time, 0) for time in times(3)])
+    aaopf.day(**arguments, shedding=1000, out="out")
+    page = show("out")
+    assert "2 of 3" in page.inner_text(".cards") and "not known" in page.inner_text(".cards")
+    assert drawn(page, "reserves", 1, "y") == [pytest.approx(20), pytest.approx(10), None]
+    shedding, unsolved = page.locator("details").all_text_contents()
+    assert times(3)[1] in shedding and "20 MW at bus 2" in shedding
+    assert times(3)[2] in unsolved and "no solution" in unsolved
+    assert column(page, "shed", "Why") == ["every running unit is at its maximum output"]
+    assert drawn(page, "dispatch", 2, "y") == [pytest.approx(85), None, None]
+    assert drawn(page, "dispatch", 3, "y") == [None, pytest.approx(80), None]
+    assert page.locator("#plot-holders_up .ytick").all_text_contents() == ["</script> "]
+    page.select_option("[data-figure=holders_up] select", "holders_down")
+    assert drawn(page, "holders_up", 0, "z")[0][0] == pytest.approx(20, abs=1)
+    assert_fits_a_phone(page)
+
+
+def test_a_days_plan_is_drawn_and_its_folder_gives_the_same_charts(show):
+    case = changed(merit_order(), "gen", 1, PMIN, 15)
+    result = aaopf.day(**small_day(WINDS[:2], case=case, actuals=[35, 5]), commit=True, out="out")
+    page = show("out")
+    assert drawn(page, "commitment", 0, "z") == [[1, 1], [0, 1]]
+    assert "not proven optimal" in " ".join(page.inner_text("main").split())
+    assert aaopf.Result.open("out").figures() == result.figures()

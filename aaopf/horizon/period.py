@@ -12,7 +12,8 @@ from aaopf.outputs import tables
 from aaopf.outputs.summary import Summary, describe_findings
 from aaopf.powerflow.workshop import Workshop
 from aaopf.progress import quiet
-from aaopf.stages.pipeline import Clock, Findings, run_study, solve_outcome
+from aaopf.stages.centre import solve_outcome
+from aaopf.stages.pipeline import Clock, Findings, run_study
 from aaopf.study import Period
 
 NO_SOLUTION = "no_solution"

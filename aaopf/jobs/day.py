@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, Unpack
 
 from aaopf import values
+from aaopf.commitment.planner import commit_units
 from aaopf.errors import NoSolutionError
 from aaopf.horizon import tables
 from aaopf.horizon.checkpoint import DayCheckpoint
@@ -113,12 +114,11 @@ def _solve(job: Job, read: Day, commit: bool, checkpoint: DayCheckpoint) -> Solv
         schedule = Schedule(executor, _settings(options), read.actuals, checkpoint)
         with job.clock.timing("periods"), _telling_what_is_kept(job, schedule):
             if commit:
-                from aaopf.commitment.planner import commit_units
-
                 plan = commit_units(read.periods, workshop, executor, schedule.unserved, options)
             periods = plan.periods if plan else read.periods
             studied = schedule.study(periods)
-    return SolvedDay(periods, studied, plan, schedule.solves, schedule.resumed)
+    solves = schedule.solves + (plan.solves if plan else 0)
+    return SolvedDay(periods, studied, plan, solves, schedule.resumed)
 
 
 @contextmanager
