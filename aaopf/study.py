@@ -44,6 +44,8 @@ class Columns:
 
     SET: ClassVar[str]
     DIMEN: ClassVar[int] = 1
+    NOUN: ClassVar[str]  # what a message calls a member
+    NAME: ClassVar[str] = ""  # the column with the user's names for them
     keys: Sequence[Key]
 
     def __post_init__(self) -> None:
@@ -71,6 +73,15 @@ class Columns:
     def by_key(self, name: str) -> dict[Key, Any]:
         return dict(zip(self.keys, getattr(self, name), strict=True))
 
+    @cached_property
+    def name_of(self) -> dict[Key, str]:
+        return self.by_key(self.NAME) if self.NAME else {}
+
+    def label(self, key: Key, *details: str) -> str:
+        """Such as "bus 101 (ABEL)", or "bus 7" in a case without names."""
+        said = ", ".join(filter(None, (self.name_of.get(key), *details)))
+        return f"{self.NOUN} {key} ({said})" if said else f"{self.NOUN} {key}"
+
     def where(self, kept: Iterable[object]) -> Self:
         rows = [row for row, keep in enumerate(kept) if keep]
         return type(self)(*([getattr(self, f.name)[row] for row in rows] for f in fields(self)))
@@ -84,7 +95,7 @@ class Columns:
 
 @dataclass(frozen=True)
 class Buses(Columns):
-    SET = "BUSES"
+    SET, NOUN, NAME = "BUSES", "bus", "bus_name"
     p_demand: Numbers
     q_demand: Numbers
     g_shunt: Numbers
@@ -99,14 +110,14 @@ class Buses(Columns):
 
 @dataclass(frozen=True)
 class IsolatedBuses(Columns):
-    SET = "ISOLATED_BUSES"
+    SET, NOUN = "ISOLATED_BUSES", "bus"
     p_isolated: Numbers
     q_isolated: Numbers
 
 
 @dataclass(frozen=True)
 class Branches(Columns):
-    SET = "BRANCHES"
+    SET, NOUN, NAME = "BRANCHES", "branch", "branch_name"
     from_bus: Sequence[int]
     to_bus: Sequence[int]
     resistance: Numbers
@@ -122,7 +133,7 @@ class Branches(Columns):
 
 @dataclass(frozen=True)
 class DcLines(Columns):
-    SET = "DC_LINES"
+    SET, NOUN, NAME = "DC_LINES", "DC line", "dc_name"
     dc_from_bus: Sequence[int]
     dc_to_bus: Sequence[int]
     dc_p_min: Numbers
@@ -138,7 +149,7 @@ class DcLines(Columns):
 
 @dataclass(frozen=True)
 class Generators(Columns):
-    SET = "CASE_GENERATORS"
+    SET, NOUN, NAME = "CASE_GENERATORS", "generator", "gen_name"
     gen_bus: Sequence[int]
     p_start: Numbers
     q_start: Numbers
@@ -177,7 +188,7 @@ class CostSegments(Columns):
 
 @dataclass(frozen=True)
 class Sources(Columns):
-    SET = "SOURCES"
+    SET, NOUN, NAME = "SOURCES", "source", "source_name"
     source_bus: Sequence[int | None]  # None for the load of an area
     source_kind: Sequence[str]
     source_p_min_mw: Numbers
@@ -202,7 +213,7 @@ class Sources(Columns):
 
 @dataclass(frozen=True)
 class Groups(Columns):
-    SET = "GROUPS"
+    SET, NOUN, NAME = "GROUPS", "group", "group_name"
     group_name: Sequence[str]
     group_min_mw: Numbers
     group_max_mw: Numbers

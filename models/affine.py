@@ -12,7 +12,13 @@ from pathlib import Path
 from runpy import run_path
 from typing import Any
 
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr import (
+    LinearExpression,
+    MonomialTermExpression,
+    differentiate,
+    identify_variables,
+    replace_expressions,
+)
 from pyomo.environ import Param, PositiveReals, Set, Var, value
 from pyomo.repn import generate_standard_repn
 
@@ -53,6 +59,8 @@ model.error = Var(bounds=(1, 1), initialize=1, doc="(12)-(13) Error symbol, held
 def measure(m: Model, form: Term) -> tuple[float, float, float]:
     """(2) The centre value of an affine form, its total deviation, and its truncation error."""
     terms = generate_standard_repn(form, quadratic=False)
+    if not terms.is_linear():
+        return measure(m, tangent(m, terms.to_expression()))
     pairs = list(zip(terms.linear_vars, terms.linear_coefs, strict=True))
     if not all(is_symbol(m, variable) for variable, _ in pairs):
         return measure(m, terms.constant + sum(size * form_of(m, x) for x, size in pairs))
@@ -73,7 +81,18 @@ def form_of(m: Model, variable: Term) -> Term:
     return m.state_centre[variable.name] + deviation(m, m.state_slope, variable.name)
 
 
-# A study puts an equivalent here that remembers the terms which the network's forms share.
+def tangent(m: Model, term: Term) -> Term:
+    """A term that is not affine, such as a quotient by a tap, to first order about the centre."""
+    variables = list(identify_variables(term))
+    centres = {id(x): measure(m, x)[0] for x in variables}
+    slopes = differentiate(term, wrt_list=variables, mode="reverse_symbolic")
+    pairs = zip(slopes, variables, strict=True)
+    moves = (value(replace_expressions(s, centres)) * (x - centres[id(x)]) for s, x in pairs)
+    return value(replace_expressions(term, centres)) + sum(moves)
+
+
+# A study puts an equivalent here, which remembers the terms that the network's forms share and
+# also bounds what a tangent leaves out.
 model.measure, model.form_of = measure, form_of
 
 

@@ -78,14 +78,18 @@ def buses_of(m: Model, branch: int, end: str) -> tuple[int, int]:
     return (first, second) if end == "from" else (second, first)
 
 
-def admittances(m: Model, branch: int, end: str) -> tuple[complex, complex]:
-    """The current into this end per unit of voltage at its own bus, and at the other [p.u.]."""
+def turns_ratio(m: Model, branch: int) -> Term:
+    return m.tap[branch]
+
+
+def admittances(m: Model, branch: int, end: str) -> tuple[Term, Term, Term, Term]:
+    """The current into this end per unit of voltage: g and b of its own bus, then the other's."""
     series = 1 / complex(m.resistance[branch], m.reactance[branch])
+    tap, shift = turns_ratio(m, branch), radians(m.shift_deg[branch])
     own = series + 0.5j * m.charging[branch]
-    ratio = rect(m.tap[branch], radians(m.shift_deg[branch]))
-    if end == "from":
-        return own / abs(ratio) ** 2, -series / ratio.conjugate()
-    return own, -series / ratio
+    other = -series * rect(1, shift if end == "from" else -shift)
+    behind = tap**2 if end == "from" else 1
+    return own.real / behind, own.imag / behind, other.real / tap, other.imag / tap
 
 
 def add_branch_flows(model: Model, product: Product) -> None:
@@ -94,14 +98,14 @@ def add_branch_flows(model: Model, product: Product) -> None:
     @model.Expression(model.ENDS, doc="(65) Real part of the current into the end [p.u.]")
     def current_real(m: Model, branch: int, end: str) -> Term:
         i, j = buses_of(m, branch, end)
-        own, other = admittances(m, branch, end)
-        return own.real * m.e[i] - own.imag * m.f[i] + other.real * m.e[j] - other.imag * m.f[j]
+        g_own, b_own, g_other, b_other = admittances(m, branch, end)
+        return g_own * m.e[i] - b_own * m.f[i] + g_other * m.e[j] - b_other * m.f[j]
 
     @model.Expression(model.ENDS, doc="(66) Imaginary part of the current into the end [p.u.]")
     def current_imag(m: Model, branch: int, end: str) -> Term:
         i, j = buses_of(m, branch, end)
-        own, other = admittances(m, branch, end)
-        return own.real * m.f[i] + own.imag * m.e[i] + other.real * m.f[j] + other.imag * m.e[j]
+        g_own, b_own, g_other, b_other = admittances(m, branch, end)
+        return g_own * m.f[i] + b_own * m.e[i] + g_other * m.f[j] + b_other * m.e[j]
 
     @model.Expression(model.ENDS, doc="(37) Real power into the end [p.u.]")
     def p_flow(m: Model, branch: int, end: str) -> Term:

@@ -157,7 +157,7 @@ def _opf(summary: Summary, tables: Tables) -> Iterator[str]:
     yield f"{_objective_label(summary):12}{cost} {unit or ''}".rstrip()
     yield f"Generation  {summary['total_pg_mw']:.3f} MW, with {summary['loss_mw']:.3f} MW lost"
     yield f"Voltage     {min(buses['vm_pu']):.4f} to {max(buses['vm_pu']):.4f} p.u."
-    if prices and unit == _MONEY:
+    if prices and summary["price_unit"] == "$/MWh":
         yield f"Price       {fixed(min(prices))} to {fixed(max(prices))} $/MWh"
     if loading:
         full = sum(percent > _FULL_PCT for percent in loading)

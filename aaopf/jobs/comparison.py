@@ -142,7 +142,7 @@ def _with_lp(job: Job, baseline: Findings, name: str) -> Row:
     started = time.perf_counter()
     solved = contract(job.study, job.formulations, paper.stage_data["contraction"], choice)
     seconds = time.perf_counter() - started
-    ends = paper_intervals(paper.expansion, solved.noise, baseline.layout, baseline.centre.values)
+    ends = paper_intervals(paper.expansion, solved, baseline.layout, baseline.centre.values)
     return {
         "status": str(solved.outcome.status),
         "objective": solved.objective,

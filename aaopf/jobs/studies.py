@@ -162,7 +162,6 @@ def opf(
         data.append(Table([symbol.key for symbol in study.symbols], {"noise": noise.tolist()}))
     summary = {
         **describe_point(workshop.opf, point, scenario or 0),
-        "loss_mw": sum(found["branches"]["loss_mw"]),
         "scenario": scenario,
         "opf_solves": 1 if noise is None else 2,
     }

@@ -29,6 +29,14 @@ def operating_tables(opf: Opf, point: Point) -> dict[str, Columns]:
     return tables
 
 
+def losses_mw(opf: Opf, point: Point) -> float:
+    """In the branches, the shunts and the DC lines."""
+    m = opf.instance
+    opf.program.load(point.solution.z)
+    in_dc_lines = _dc_lines(opf)["loss_mw"] if opf.study.dc_lines else ()
+    return round(sum(_powers(opf, m.p_injection.values())) + sum(in_dc_lines), 8)
+
+
 def _names(names: Iterable[str]) -> list[str | None]:
     return [name or None for name in names]
 

@@ -9,6 +9,7 @@ from math import isfinite
 from typing import Any
 
 from aaopf.options import Options
+from aaopf.outputs.operating_point import losses_mw
 from aaopf.outputs.tables import to_user_units
 from aaopf.outputs.wording import MEANINGS
 from aaopf.powerflow.layout import Layout
@@ -89,6 +90,8 @@ def describe_point(opf: Opf, point: Point, scenario: int) -> Summary:
         "cost": values[layout["cost"]].item(),
         "cost_unit": layout.quantities["cost"].unit,
         "total_pg_mw": values[layout["total_pg"]].item(),
+        "loss_mw": losses_mw(opf, point),
+        "price_unit": layout.quantities["price"].unit,
         "iterations": point.solution.iterations,
         **_reliefs(layout, point, reliefs),
         "warnings": [*opf.study.warnings, *doubts(opf, point)],
@@ -153,7 +156,15 @@ def _no_solution(findings: Findings) -> Summary | None:
         "causes": causes,
         "solvable_share": share and min(round(share, 3), _NEARLY_ALL),
         "solvable_deviation": round(region.scale, 4) if region else None,
+        "unused_recourse": _unused_recourse(findings.study),
     }
+
+
+def _unused_recourse(study: Study) -> list[str]:
+    rows = zip(study.sources.source_kind, study.sources.source_curtailable, strict=True)
+    marked = [curtailable for kind, curtailable in rows if kind != "load"]
+    used = {"curtailment": marked and all(marked), "shedding": isfinite(study.shedding_price)}
+    return [name for name in used if not used[name]]
 
 
 def _monte_carlo(findings: Findings) -> Summary | None:

@@ -8,7 +8,6 @@ import numpy as np
 from aaopf.modeldata import Floats
 from aaopf.outputs.columns import Columns
 from aaopf.powerflow.layout import Layout
-from aaopf.powerflow.names import NOUNS, Names
 from aaopf.spreadsheet import SCENARIO_FIELDS, scenario_columns
 from aaopf.stages.pipeline import Findings
 from aaopf.study import Study
@@ -63,25 +62,24 @@ def intervals(findings: Findings) -> Columns:
 
 def _places(study: Study, layout: Layout) -> dict[str, list[Any]]:
     """Where in the network each of the layout's elements is, and the case's name for it."""
-    names, own = Names(study), {bus: bus for bus in study.buses.keys}
-    buses = {
-        "bus": {"generator": study.generators.by_key("gen_bus"), "bus": own},
-        **{
-            end: {
-                "branch": study.branches.by_key(end),
-                "DC line": study.dc_lines.by_key(f"dc_{end}"),
-            }
-            for end in ("from_bus", "to_bus")
-        },
+    units, buses, branches, lines = study.generators, study.buses, study.branches, study.dc_lines
+    of_units = {"bus": units.gen_bus, "name": units.gen_name}
+    of_buses = {"bus": buses.keys, "name": buses.bus_name}
+    of_branches = {"from_bus": branches.from_bus, "to_bus": branches.to_bus}
+    of_lines = {"from_bus": lines.dc_from_bus, "to_bus": lines.dc_to_bus}
+    known = {
+        **dict.fromkeys(("pg", "qg"), (units.keys, of_units)),
+        **dict.fromkeys(("vm", "price"), (buses.keys, of_buses)),
+        "flow": (branches.keys, {**of_branches, "name": branches.branch_name}),
+        "dc_flow": (lines.keys, {**of_lines, "name": lines.dc_name}),
     }
-    rows: list[Any] = [(NOUNS.get(name) if name in layout else None, k) for name, k in layout.keys]
-    return {
-        **{
-            column: [by_noun[noun][k] if noun in by_noun else None for noun, k in rows]
-            for column, by_noun in buses.items()
-        },
-        "name": [noun and (names.name(noun, k) or None) for noun, k in rows],
-    }
+    places: dict[str, list[Any]] = {"bus": [], "from_bus": [], "to_bus": [], "name": []}
+    for quantity, elements in layout.elements.items():
+        keys, columns = known.get(quantity, ((), {})) if quantity in layout else ((), {})
+        for name, cells in places.items():
+            cell_of = dict(zip(keys, columns.get(name, ()), strict=False))
+            cells += [None if cell_of.get(k) == "" else cell_of.get(k) for k in elements]
+    return places
 
 
 def comparison(findings: Findings) -> Columns:

@@ -8,13 +8,17 @@ MEANINGS = {
         "The intervals are checked at solved points, not proven, and each OPF optimum is local."
     ),
     "paper": (
-        "These are the paper's intervals, from one expansion at the forecast. They are not verified, "
-        "and miss limits that start or stop binding. Do not set reserves by them."
+        "These are the paper's intervals, from one expansion at the forecast. They are not "
+        "verified, and miss limits that start or stop binding. Do not set reserves by them."
     ),
     "montecarlo": (
         "These are the extremes of uniform samples, each a local optimum. With many sources they "
         "fall well short of the true range. Do not set reserves by them."
     ),
+}
+_CURES = {
+    "curtailment": "allow curtailment with the uncertainty file's column `curtailable`",
+    "shedding": "allow shedding with --shedding PRICE",
 }
 _MOST_LINES = 8
 
@@ -42,11 +46,8 @@ def alerts(summary: Mapping[str, Any]) -> list[str]:
         if summary["method"] != "paper":
             lines.append("The intervals and reserves cover only the part that has a solution.")
             lines.append("Quantities can move steeply at its edge, and pass their intervals there.")
-        advice = (
-            "To study the whole range, mark wind and solar `curtailable` in the uncertainty file"
-        )
-        shedding = "" if summary["options"].get("shedding") else ", and pass --shedding PRICE"
-        lines.append(f"{advice}{shedding}.")
+        if cures := [_CURES[name] for name in part.get("unused_recourse", _CURES)]:
+            lines.append(f"To study more of the range, {', and '.join(cures)}.")
     if failed := counts.get("failed"):
         lines.append(
             f"The solver failed from every start in {failed} of {tried} scenarios that were not "

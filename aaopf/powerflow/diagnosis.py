@@ -20,8 +20,9 @@ from aaopf.study import Study
 # A balance or a set point gives way only when no limit can.
 _EQUALITY_WEIGHT = 1000.0
 _NEEDED = 1e-6
-_BESIDE_LARGEST = 1e-4  # the barrier leaves a trace of slack in limits that are nearly as cheap
-_MOST_DIAGNOSES = 12  # each is a cold solve of a model twice the OPF's size
+_BESIDE_LARGEST = 1e-3  # the barrier leaves a trace of slack in limits that are nearly as cheap
+# A diagnosis is a cold solve of a model twice the OPF's size, so a large network gets few.
+_FEWEST_DIAGNOSES, _DIAGNOSES_TIMES_BUSES = 12, 1200
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ class ElasticOpf:
         numbers = list(failing)
         ways = np.array([way / (np.linalg.norm(way) or 1) for _, way in failing.values()])
         likeness, causes, named = np.full(len(ways), -np.inf), list[Cause](), set[str]()
-        for _ in range(min(_MOST_DIAGNOSES, len(ways))):
+        most = max(_FEWEST_DIAGNOSES, _DIAGNOSES_TIMES_BUSES // len(self._instance.BUSES))
+        for _ in range(min(most, len(ways))):
             place = int(likeness.argmin())
             likeness = np.maximum(likeness, ways @ ways[place])
             likeness[place] = np.inf

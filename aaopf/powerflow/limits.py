@@ -9,7 +9,6 @@ from typing import Any
 from pyomo.environ import value
 
 from aaopf.modeldata import Ints
-from aaopf.powerflow.names import Names
 from aaopf.solvers.program import Program
 from aaopf.study import Study
 
@@ -68,9 +67,8 @@ def switching_limits(
     )
 
 
-class LimitNames(Names):
+class LimitNames:
     def __init__(self, study: Study) -> None:
-        super().__init__(study)
         self._study = study
 
     @staticmethod
@@ -81,35 +79,36 @@ class LimitNames(Names):
 
     def limit(self, component: Any, side: int) -> str:
         """Such as "bus 7 upper voltage limit". `side` is positive for an upper limit."""
-        label, index = self.label, component.index()
+        study, index = self._study, component.index()
+        bus, unit, dc_line = study.buses.label, study.generators.label, study.dc_lines.label
         end, extreme = ("upper", "maximum") if side > 0 else ("lower", "minimum")
         match component.parent_component().local_name, index:
             case "voltage_limits", int():
-                return f"{label('bus', index)} {end} voltage limit"
+                return f"{bus(index)} {end} voltage limit"
             case "pg" | "qg" | "source_unit_qg" as name, int():
-                return f"{label('generator', index)} {extreme} {name[-2].upper()}"
+                return f"{unit(index)} {extreme} {name[-2].upper()}"
             case "response_limits", int():
-                return f"{label('generator', index)} ramp {'up' if side > 0 else 'down'}"
+                return f"{unit(index)} ramp {'up' if side > 0 else 'down'}"
             case "flow_limits", (branch, branch_end):
-                return f"{label('branch', branch)} flow limit ({branch_end} end)"
+                return f"{study.branches.label(branch)} flow limit ({branch_end} end)"
             case "angle_limits", (branch, _):
-                return f"{label('branch', branch)} {end} angle limit"
+                return f"{study.branches.label(branch)} {end} angle limit"
             case "dc_flow", int():
-                return f"{label('DC line', index)} {extreme} flow"
+                return f"{dc_line(index)} {extreme} flow"
             case "dc_reactive", (line, line_end):
-                return f"{label('DC line', line)} {extreme} Q ({line_end} end)"
+                return f"{dc_line(line)} {extreme} Q ({line_end} end)"
             case "cost_pieces", (gen, axis, piece):
-                owner = label("DC line" if axis == "DC" else "generator", gen)
+                owner = dc_line(gen) if axis == "DC" else unit(gen)
                 return f"{owner} piece {piece} of the cost of {'flow' if axis == 'DC' else axis}"
             case "curtailment", int() if side < 0:
-                return f"{self.name('source', index)} used in full"
+                return f"{study.sources.name_of[index]} used in full"
             case "curtailment" | "curtailment_limits", int():
-                return f"{self.name('source', index)} curtailed to zero"
+                return f"{study.sources.name_of[index]} curtailed to zero"
             case "shed_share", int():
-                return f"{label('bus', index)} load {'shed' if side > 0 else 'served'} in full"
+                return f"{bus(index)} load {'shed' if side > 0 else 'served'} in full"
             case "p_balance" | "q_balance" as name, int():
                 gap = "surplus" if side > 0 else "shortfall"
-                return f"{label('bus', index)} {name[0].upper()} balance: {gap}"
+                return f"{bus(index)} {name[0].upper()} balance: {gap}"
         return f"{component.name} {end} limit"
 
     def violation(self, component: Any, side: int, reached: float, allowed: float) -> Violation:

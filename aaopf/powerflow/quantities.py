@@ -8,7 +8,7 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from pyomo.environ import Expression, Var, value
+from pyomo.environ import Expression, Objective, Var, value
 
 from aaopf.errors import InputError
 from aaopf.options import Options
@@ -51,7 +51,9 @@ def reported_quantities(m: Any, study: Study, options: Options) -> dict[str, Rep
     balances = m.component("p_balance") or {}
     priced = [bus for bus in m.BUSES if bus in balances and balances[bus].active]
     cost_unit = "MW" if options.minimise_losses else _objective_unit(m, study, on)
-    price_unit = "$/MWh" if cost_unit == COST_UNIT else f"{cost_unit or '1'}/MW"
+    solved = next(m.component_data_objects(Objective, active=True), m.cost)
+    solved_unit = cost_unit if solved.name in ("cost", "tied_cost") else _stated_unit(solved)
+    price_unit = "$/MWh" if solved_unit == COST_UNIT else f"{solved_unit or '1'}/MW"
     flows = {branch: m.p_flow[branch, "from"] for branch in m.BRANCHES}
     found = {
         "pg": pg,
@@ -72,10 +74,10 @@ def reported_quantities(m: Any, study: Study, options: Options) -> dict[str, Rep
         "cost": Reported({"system": m.cost.expr}, [_FREE], cost_unit),
     }
     for name in dict.fromkeys(options.track):
-        if name not in ("pg", "qg", "dc_flow", "cost"):  # these are there already
-            if name in found or name in last:
-                raise InputError(f"--track {name}: a study has its own {name}. Rename yours.")
+        if name not in found | last:
             found[name] = _tracked(m, name)
+        elif name not in ("pg", "qg", "dc_flow", "cost") and m.component(name) is not None:
+            raise InputError(f"--track {name}: a study has its own {name}. Rename yours.")
     return found | last
 
 
@@ -87,13 +89,13 @@ def layout_of(found: Mapping[str, Reported]) -> Layout:
 
 
 def _tracked(m: Any, name: str) -> Reported:
-    component = m.component(name)
-    if component is None or component.ctype not in (Var, Expression):
-        near = get_close_matches(
-            name, [each.name for each in m.component_objects((Var, Expression))]
-        )
+    known = {each.name: each for each in m.component_objects((Var, Expression))}
+    if (component := known.get(name)) is None:
+        near = get_close_matches(name.partition("[")[0], known)
         advice = f" Did you mean {near[0]}?" if near else ""
         raise InputError(f"--track {name}: opf.py has no Var or Expression of that name.{advice}")
+    if not len(component):
+        raise InputError(f"--track {name}: it has no members in this study")
 
     def label(index: Any) -> Element:
         if isinstance(index, tuple):

@@ -27,15 +27,15 @@ class Relief:
 
 def explain_relief(opf: Opf, point: Point, quantity: str, scenario: int) -> Relief:
     """`quantity` is "shed" or "curtailed"."""
-    m, base, names = opf.instance, opf.study.base_mva, LimitNames(opf.study)
+    m, study, base = opf.instance, opf.study, opf.study.base_mva
     opf.program.load(point.solution.z)
     if quantity == "shed":
-        amounts = {names.label("bus", bus): value(x) * base for bus, x in m.p_shed.items()}
+        amounts = {study.buses.label(bus): value(x) * base for bus, x in m.p_shed.items()}
     else:
-        amounts = {names.name("source", s): value(x) * base for s, x in m.curtailment.items()}
+        amounts = {study.sources.name_of[s]: value(x) * base for s, x in m.curtailment.items()}
     most = sorted(amounts, key=lambda place: -amounts[place])
     where = {place: amounts[place] for place in most if amounts[place] > NOTICEABLE_MW}
-    causes = _causes(opf, point, names, side=1 if quantity == "shed" else -1)
+    causes = _causes(opf, point, LimitNames(study), side=1 if quantity == "shed" else -1)
     return Relief(scenario, point.values[opf.layout[quantity]].item() * base, where, causes)
 
 

@@ -8,7 +8,6 @@ from aaopf.errors import NoSolutionError
 from aaopf.modeldata import Floats
 from aaopf.powerflow.diagnosis import ElasticOpf
 from aaopf.powerflow.limits import list_violations
-from aaopf.powerflow.names import Names
 from aaopf.powerflow.opf import Opf, Point
 from aaopf.powerflow.workshop import Workshop
 from aaopf.solvers.program import Effort
@@ -43,7 +42,7 @@ def doubts(opf: Opf, point: Point) -> Iterator[str]:
     """Warnings about an optimum that no operator would accept."""
     voltages = point.values[opf.layout["vm"]]
     if voltages.min() < _COLLAPSED:
-        bus = Names.of(opf.study).label("bus", opf.study.buses.keys[voltages.argmin()])
+        bus = opf.study.buses.label(opf.study.buses.keys[int(voltages.argmin())])
         yield (
             f"the voltage at {bus} is only {voltages.min():.3f} p.u., so this may be the "
             "low-voltage solution and no usable optimum. Give the buses lower voltage limits."
@@ -72,7 +71,7 @@ def _solve(workshop: Workshop, noise: Floats, where: str) -> Point:
             return opf.point(noise, opf.refined(noise, solution))
     verdict = "its limits can all be met" if diagnosis.state is not None else "it may have none"
     raise NoSolutionError(
-        f"{workshop.nlp.name} found no solution of {study.name} {where} from any start "
+        f"{workshop.options.nlp_solver} found no solution of {study.name} {where} from any start "
         f"({solution.status}: {solution.message}), and {verdict}. "
         "See --solver-log, or try other solver options or another --nlp-solver."
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ _BUNDLED_CONSTRAINTS = (
 @dataclass(frozen=True)
 class Contraction:
     noise: Floats
+    opposite: Floats  # where the intervals' other ends are read
     objective: float
     outcome: Outcome
 
@@ -78,15 +80,32 @@ def contract(
     study: Study, formulations: Formulations, blocks: Sequence[Block], choice: SolverChoice
 ) -> Contraction:
     formulations.require("contraction", ("noise", "tie_break"))
+    path = formulations.path("contraction")
+
+    def solve(m: Any) -> tuple[Floats, float, Outcome]:
+        with reported(path, study.origin):
+            outcome, objective = solve_breaking_ties(m, choice)
+        if objective is None:
+            cause = f"{outcome.status}: {outcome.message}"
+            raise NoSolutionError(f"{choice.name} did not solve the contraction LP ({cause})")
+        return np.array([m.noise[j.key].value for j in study.symbols], float), objective, outcome
+
     m = formulations.build("contraction", blocks, study.origin)
-    with reported(formulations.path("contraction"), study.origin):
-        outcome, objective = solve_breaking_ties(m, choice)
-    if objective is None:
-        raise NoSolutionError(
-            f"{choice.name} did not solve the contraction LP ({outcome.status}: {outcome.message})"
-        )
-    noise = np.array([m.noise[symbol.key].value for symbol in study.symbols], float)
-    return Contraction(noise, objective, outcome)
+    noise, objective, outcome = solve(m)
+    if _is_symmetric(m):
+        return Contraction(noise, -noise, objective, outcome)
+    # The paper's other end, the mirror image, would be outside the range or well short of its edge.
+    m = formulations.build("contraction", blocks, study.origin)
+    for turned in (*m.component_data_objects(Objective, active=True), m.tie_break):
+        turned.expr = -turned.expr
+    return Contraction(noise, solve(m)[0], objective, outcome)
+
+
+def _is_symmetric(m: Any) -> bool:
+    """Whether each symbol and each group can fall as far from the forecast as it can rise."""
+    sides = [(-m.noise_min[j], m.noise_max[j]) for j in m.component("noise_min") or ()]
+    sides += [(m.group_fall[g], m.group_rise[g]) for g in m.component("group_fall") or ()]
+    return all(isclose(fall, rise, rel_tol=1e-6) for fall, rise in sides)
 
 
 def solve_breaking_ties(m: Any, choice: SolverChoice) -> tuple[Outcome, float | None]:
@@ -110,10 +129,14 @@ def solve_breaking_ties(m: Any, choice: SolverChoice) -> tuple[Outcome, float | 
     return outcome, optimum
 
 
-def paper_intervals(expansion: Expansion, noise: Floats, layout: Layout, centre: Floats) -> Floats:
+def paper_intervals(
+    expansion: Expansion, solved: Contraction, layout: Layout, centre: Floats
+) -> Floats:
     """(49)-(54) with the ends in order, and cut at the limits."""
-    at = np.concatenate([[1], noise, [1]])
-    ends = np.sort([forms @ at for forms in expansion.ends], axis=0)
+    minus, plus = expansion.ends
+    ends = np.array([minus @ np.r_[1, -solved.opposite, 1], plus @ np.r_[1, solved.noise, 1]])
+    middle = (minus[:, 0] + plus[:, 0]) / 2  # both ends may lie on one side of it
+    ends = np.array([np.minimum(ends.min(axis=0), middle), np.maximum(ends.max(axis=0), middle)])
     ends[:, layout["vm"]] = np.maximum(ends[:, layout["vm"]], 0) ** 0.5
     return layout.clip(ends, np.array([centre, centre]))
 

@@ -143,7 +143,7 @@ def expand(
 
 def completed(expansion: Expansion, layout: Layout, centre: Floats, slopes: Floats) -> Expansion:
     """Each quantity that the paper does not expand, such as a price, takes its tangent as form."""
-    expanded = layout.spread({name: name in _EXPANDED for name in layout.quantities})
+    expanded = layout.spread({name: name in _EXPANDED for name in layout.quantities}).astype(bool)
     lower, upper = (np.column_stack([centre, sign * slopes, 0 * centre]) for sign in (-1, 1))
     lower[expanded], upper[expanded] = expansion.ends
     total = layout["total_pg"]  # an older affine.py counts the fixed injections in it

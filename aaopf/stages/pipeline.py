@@ -195,7 +195,7 @@ def _begin_paper(
         with clock.timing("contraction"), activity("Contracting"):
             data["contraction"] = contraction.contraction_blocks(study, formulations, expanded)
             solved = contraction.contract(study, formulations, data["contraction"], options.lp)
-        intervals = contraction.paper_intervals(expanded, solved.noise, opf.layout, centre.values)
+        intervals = contraction.paper_intervals(expanded, solved, opf.layout, centre.values)
         return Paper(slopes, expanded, solved, intervals, data, warnings)
 
     return finish

@@ -9,15 +9,6 @@ from aaopf.modeldata import Key
 from aaopf.study import Columns, Study
 
 Findings = Iterator[tuple[str, Key, str | None, str]]  # the fields of a Fault
-_NOUNS = {
-    "buses": ("bus", "bus_name"),
-    "isolated": ("bus", ""),
-    "branches": ("branch", "branch_name"),
-    "dc_lines": ("DC line", "dc_name"),
-    "generators": ("generator", "gen_name"),
-    "sources": ("source", "source_name"),
-    "groups": ("group", "group_name"),
-}
 
 
 @dataclass(frozen=True)
@@ -43,14 +34,13 @@ def describe(study: Study, table: str, key: Key) -> str:
     """An element for a message, with the case's name for it if it has one."""
     if table.startswith("cost"):
         return f"cost of {describe(study, 'dc_lines' if key[1] == 'DC' else 'generators', key[0])}"
-    (noun, name_column), columns = _NOUNS[table], getattr(study, table)
-    name = columns.by_key(name_column).get(key) if name_column else ""
-    if name and table in ("sources", "groups"):
-        return f"{noun} {quoted(name)}"
-    details = [name] if name else []
+    columns = getattr(study, table)
+    if table in ("sources", "groups") and (name := columns.name_of.get(key)):
+        return f"{columns.NOUN} {quoted(name)}"
     if table == "branches":
-        details.append(f"bus {columns.by_key('from_bus')[key]} to {columns.by_key('to_bus')[key]}")
-    return f"{noun} {key} ({', '.join(details)})" if details else f"{noun} {key}"
+        first, second = (columns.by_key(end)[key] for end in ("from_bus", "to_bus"))
+        return columns.label(key, f"bus {first} to {second}")
+    return columns.label(key)
 
 
 def rows(columns: Columns, *names: str) -> Iterator[Any]:
