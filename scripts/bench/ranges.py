@@ -28,7 +28,7 @@ Fit = Callable[[pd.DataFrame, pd.Series, pd.DataFrame, float], np.ndarray]
 
 
 def rows(out: Path) -> Iterator[Sequence[object]]:
-    files = rts.write(out / "rts")
+    files = rts.written(out / "rts")
     actuals, forecasts = (
         pd.read_csv(path, index_col="time", parse_dates=True)
         for path in (files.actuals, files.forecasts)

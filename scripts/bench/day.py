@@ -1,0 +1,72 @@
+"""Whole-process times of a day, beside one MATPOWER OPF or one run of the same network."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from aaopf import bundle
+
+from . import rts
+from .commitment import DAYS, planned, replayed
+from .processes import Run, run_aaopf, run_matpower
+from .ranges import fit_days
+
+_PEER = "for k = 1:3; tic; r = runopf(mpc, quiet); report(toc, r.success); end"
+_HOURS = 24
+_SWING = 0.2  # of each source's forecast over the day, so that no two periods are alike
+
+
+def rows(out: Path) -> Iterator[Sequence[object]]:
+    yield "Job", "OPF solves", "Seconds", "Relative", "GB", "Bar"
+    yield from _rts_rows(out)
+    yield from _pegase_rows(out)
+
+
+def _rts_rows(out: Path) -> Iterator[Sequence[object]]:
+    files, day = rts.written(out / "rts"), DAYS[0]
+    peer = min(seconds for seconds, solved in run_matpower(files.case, _PEER) if solved)
+    yield "T: MATPOWER's `runopf` on RTS-GMLC", 1, f"{peer:.2f}", "1 T", "", ""
+    yield _row(f"`day --commit` on {day}, with its fitting", planned(day, out), "T", peer, 600)
+    given = replayed(day, "commitment.csv", out)
+    yield _row("D: `day`, given those ranges and that plan", given, "T", peer, 300)
+    yield _row("`ranges` for 92 days", fit_days(files, 92, 95, out), "D", given.seconds, 1)
+
+
+def _pegase_rows(out: Path) -> Iterator[Sequence[object]]:
+    sources, ranges = bundle.DATA / "pegase1354_sources.csv", out / "pegase_ranges.csv"
+    _swinging(pd.read_csv(sources, index_col="name")).to_csv(ranges, index=False)
+    run = run_aaopf("run", "pegase1354", out=out / "run")
+    yield "R: `run pegase1354`", run.summary["opf_solves"], f"{run.seconds:.1f}", "1 R", "", ""
+    day = run_aaopf("day", "pegase1354", "--ranges", ranges, out=out / "pegase_day")
+    yield _row(f"`day pegase1354`, {_HOURS} periods", day, "R", run.seconds, 18, gigabytes=2)
+
+
+def _swinging(sources: pd.DataFrame) -> pd.DataFrame:
+    """A ranges file in which each source's own range rises and falls, in a phase of its own."""
+    phases = np.random.default_rng(1).uniform(size=len(sources))
+    ends = sources[["p_min_mw", "p_max_mw"]]
+    ends = ends.assign(forecast_mw=ends.mean(axis=1))
+    hours = {
+        f"2020-07-15 {hour:02}:00": ends.mul(
+            1 + _SWING * np.sin(2 * np.pi * (hour / _HOURS + phases)), axis=0
+        )
+        for hour in range(_HOURS)
+    }
+    return pd.concat(hours, names=["time"]).round(3).reset_index()
+
+
+def _row(
+    job: str, run: Run, unit: str, unit_seconds: float, bar: int, gigabytes: int = 0
+) -> Sequence[object]:
+    ratio, fits = run.seconds / unit_seconds, not gigabytes or run.gigabytes <= gigabytes
+    is_met = run.summary.get("status") == "ok" and ratio <= bar and fits
+    return (
+        job,
+        f"exit {run.status}" if run.status else run.summary.get("opf_solves", ""),
+        f"{run.seconds:.1f}",
+        f"{ratio:.3g} {unit}",
+        f"{run.gigabytes:.2f}",
+        f"{bar} {unit}" + f", {gigabytes} GB" * bool(gigabytes) + ": MISSED" * (not is_met),
+    )
