@@ -8,7 +8,7 @@ from pathlib import Path
 import aaopf
 
 from .processes import matpower_folder, run_aaopf, run_matpower
-from .studies import PGLIB
+from .studies import PGLIB, pglib_case
 
 _MOST_BUSES = 3000
 _PEER = f"""
@@ -26,8 +26,7 @@ def pglib_rows(out: Path) -> Iterator[Sequence[object]]:
     yield "Case", "Published $/h", "aaopf $/h", "Difference", "Seconds"
     for name, buses, cost in re.findall(r"pglib_opf_(\w+) \| (\d+) \|.*?\|.*?\| (\S+)", baseline):
         if int(buses) <= _MOST_BUSES:
-            case = PGLIB / name.partition("__")[2] / f"pglib_opf_{name}.m"
-            run = run_aaopf("opf", case, out=out / "costs")
+            run = run_aaopf("opf", pglib_case(name), out=out / "costs")
             ours = run.summary.get("cost", float("nan"))
             gap = ours / float(cost) - 1
             verdict = f"{gap:+.4%}" + ("" if abs(gap) <= 1e-4 else " MISSED")
