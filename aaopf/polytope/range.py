@@ -38,6 +38,11 @@ class Range:
     def is_box(self) -> bool:
         return not len(self.rows) and self.budget == inf
 
+    @property
+    def corners(self) -> Floats:
+        """The lowest corner of the box about the range, and the highest, in single precision."""
+        return np.array([self.lower, self.upper], np.float32)
+
     def furthest(self, directions: Floats, otherwise: Floats | float = 0.0) -> Floats:
         """The furthest point in each direction: the linear oracle of Frank and Wolfe.
 
@@ -78,7 +83,8 @@ class Range:
         point = np.clip(point, self.lower, self.upper)
         sums = np.append(self.rows @ point, self.shares(point).sum())
         allowed = np.append(np.where(sums[:-1] > 0, self.rise, self.fall), self.budget)
-        return point * (allowed / np.maximum(abs(sums), 1e-12)).min(initial=1)
+        passed = abs(sums) > allowed + _ROUNDING * np.append(abs(self.rows).sum(axis=1), 1)
+        return point * (allowed[passed] / abs(sums[passed])).min(initial=1)
 
     @cached_property
     def _nested(self) -> NestedSums | None:

@@ -1,6 +1,6 @@
 """The OPF of opf.py, compiled once and solved at any noise."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -33,14 +33,6 @@ class Point:
     solution: Solution
     values: Floats  # in the order of the layout
     binding: Ints  # limits: the program's rows, then its columns; negative for a lower one
-
-
-@dataclass(frozen=True)
-class Tangent:
-    """The layout's quantities to first order about a point."""
-
-    slopes: Floats  # a row a quantity, a column a symbol; in single precision
-    slack: Floats  # how far a quantity is from its nearer limit, as the slopes saw it
 
 
 def break_ties(m: Any) -> None:
@@ -156,29 +148,20 @@ class Opf:
         found = [multipliers[rows[bus]] if bus in rows else np.nan for bus in self.study.buses.keys]
         return -self.program.sense * np.array(found) / self.study.base_mva
 
-    def derivatives(self, point: Point) -> tuple[kkt.Derivatives, Tangent]:
+    def rents(self, solution: Solution, units: Sequence[Any]) -> Floats:
+        """By how much the price at each unit's bus passes its marginal cost, at a limit of P."""
+        multipliers = np.asarray(self.with_multipliers(solution).column_multipliers)
+        columns = [self._column_of[id(self._built.pg[gen])] for gen in units]
+        return self.program.sense * multipliers[columns]
+
+    def derivatives(self, point: Point, rough: bool = False) -> tuple[kkt.Derivatives, Floats]:
         """Those of the program, and the slopes of the layout's quantities in single precision."""
         solution, layout = self.with_multipliers(point.solution), self.layout
-        found = kkt.derivatives(self.program, solution, self._price_rows)
+        found = kkt.derivatives(self.program, solution, self._price_rows, rough)
         slopes = found.outputs.astype(np.float32)
         slopes[layout["vm"]] *= 0.5 / np.maximum(point.values[layout["vm"]], 1e-3)[:, None]
         slopes[layout["price"]] = -self.program.sense * found.multipliers
-        slack = np.full(len(point.values), np.inf)
-        for name in ("pg", "qg"):
-            columns = [
-                self._column_of[id(self._built.component(name)[gen])]
-                for gen in layout.elements[name]
-            ]
-            slack[layout[name]] = found.column_slack[columns]
-        slack[layout["vm"]] = (
-            found.row_slack[self._voltage_rows] * 0.5 / np.maximum(point.values[layout["vm"]], 1e-3)
-        )
-        return found, Tangent(slopes, slack)
-
-    @cached_property
-    def _voltage_rows(self) -> Ints:
-        rows = self.rows("voltage_limits")
-        return np.array([rows.get(bus, 0) for bus in self.study.buses.keys])
+        return found, slopes
 
     def with_multipliers(self, solution: Solution) -> Solution:
         """The solver's own, or else an estimate."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from aaopf.modeldata import Floats
 from aaopf.powerflow.boundary import Edge
-from aaopf.powerflow.opf import Point, Tangent
+from aaopf.powerflow.opf import Point
 from aaopf.powerflow.workshop import Workshop
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
@@ -20,7 +20,7 @@ class Probe:
     status: Status
     solves: int
     point: Point | None = None
-    tangent: Tangent | None = None
+    slopes: Floats | None = None
     edge: Edge | None = None
 
 
@@ -73,4 +73,4 @@ def probe(workshop: Workshop, job: tuple[Floats, Solution, bool]) -> Probe:
             found = replace(found, solves=found.solves + 1, point=point)
     if found.point is None:
         return found
-    return replace(found, tangent=opf.derivatives(found.point)[1])
+    return replace(found, slopes=opf.derivatives(found.point)[1])

@@ -1,7 +1,4 @@
-"""How hard the search works on each kind of quantity, and what it adds to the values that it finds.
-
-Each quantity has two ends. Lower ends come first and are negated, so that every end is a maximum.
-"""
+"""How hard the search works on each kind of quantity, and what it adds to the values found."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,54 +7,64 @@ import numpy as np
 
 from aaopf.modeldata import Flags, Floats, Ints
 from aaopf.powerflow.layout import Layout
+from aaopf.search.ends import Tangent
 
 
-class _Rule(NamedTuple):
-    resolution: float  # the smallest change that counts, in MW, MVAr, p.u. or $/h
+class Rule(NamedTuple):
+    unit: str
+    resolution: float  # the smallest change that counts, in that unit
     margin: float  # added to each end, as a share of the width
     steep_margin: float  # the most that is added instead, where the quantity is very steep
-    climb: float  # a promise above this share of the width is worth a solve of its own
+    step: float  # a promise above this share of the width is worth a solve of its own
     escapes: float  # the share of ends that may still leave their interval in a quiet spell
     weight: float  # in the choice of points
 
 
-_RULES = {
-    "total_pg": _Rule(0.01, 0.0, 0.0, 0.0002, 0.0, 1000),
-    "cost": _Rule(0.005, 0.0, 0.0, 0.0002, 0.0, 1000),
-    "pg": _Rule(0.02, 0.07, 1.0, 0.02, 0.0, 30),
-    "qg": _Rule(0.2, 0.1, 0.4, 0.1, 0.01, 1),
-    "vm": _Rule(2e-4, 0.1, 0.4, 0.1, 0.01, 1),
-    "price": _Rule(0.02, 0.1, 0.4, 0.1, 0.02, 1),
-    "dc_flow": _Rule(0.2, 0.05, 0.4, 0.2, 0.02, 0.5),
-    "tracked": _Rule(1e-5, 0.07, 1.0, 0.02, 0.0, 30),
-    "shed": _Rule(0.01, 0.0, 0.0, 0.0002, 0.0, 1000),
-    "curtailed": _Rule(0.1, 0.02, 0.1, 0.002, 0.0, 300),
-    "flow": _Rule(0.2, 0.05, 0.4, 0.2, 0.02, 0.5),
+# Totals are smooth and decide the reserve, so they are found exactly and need no margin. The many
+# local quantities cannot each have their own solves, so they lean on theirs.
+RULES = {
+    "total_pg": Rule("MW", 0.01, 0.0, 0.0, 0.0002, 0.0, 1000),
+    "cost": Rule("$/h", 0.005, 0.0, 0.0, 0.0002, 0.0, 1000),
+    "shed": Rule("MW", 0.01, 0.0, 0.0, 0.0002, 0.0, 1000),
+    "curtailed": Rule("MW", 0.1, 0.02, 0.1, 0.002, 0.0, 300),
+    "pg": Rule("MW", 0.02, 0.07, 1.0, 0.02, 0.0, 30),
+    "qg": Rule("MVAr", 0.2, 0.1, 0.4, 0.1, 0.01, 1),
+    "vm": Rule("p.u.", 2e-4, 0.1, 0.4, 0.1, 0.01, 1),
+    "price": Rule("$/MWh", 0.02, 0.1, 0.4, 0.1, 0.02, 1),
+    "flow": Rule("MW", 0.2, 0.05, 0.4, 0.2, 0.02, 0.5),
+    "dc_flow": Rule("MW", 0.2, 0.05, 0.4, 0.2, 0.02, 0.5),
 }
+# The resolution of a quantity in any other unit: shares of its size, and of its span at the centre.
+_OF_SIZE, _OF_SPAN, _FINEST = 1e-6, 2e-4, 1e-9
 
 
 @dataclass(frozen=True)
 class Policy:
-    """The rules as arrays over the ends, per unit."""
+    """The rules as arrays over the ends, in the model's units."""
 
     limit: Floats
     kind: Ints  # the same number for the ends of one kind of quantity
     resolution: Floats
     margin: Floats
     steep_margin: Floats
-    climb: Floats
+    step: Floats
     escapes: Floats
     weight: Floats
 
     @classmethod
-    def of(cls, layout: Layout, centre: Floats) -> "Policy":
-        rules = [
-            _RULES[name] if name in layout else _RULES["tracked"] for name in layout.quantities
-        ]
+    def of(cls, layout: Layout, centre: Tangent) -> "Policy":
+        """A user's own quantity is treated as a unit's output is."""
+        rules = []
+        for name, quantity in layout.quantities.items():
+            rule = RULES["pg" if quantity.tracked else name]
+            resolution = rule.resolution / quantity.scale
+            if quantity.tracked or quantity.unit != rule.unit:
+                size = abs(centre.values[layout[name]]).max(initial=0)
+                span = abs(centre.slopes[layout[name]]).sum(axis=1).max(initial=0)
+                resolution = max(_OF_SIZE * size, _OF_SPAN * span, _FINEST)
+            rules.append((resolution, *rule[2:]))
         kind = np.tile(layout.spread({name: k for k, name in enumerate(layout.quantities)}), 2)
-        resolution, *shares = np.array(rules)[kind].T
-        limit = (layout.limits * [[-1], [1]]).ravel()
-        return cls(limit, kind, resolution / np.tile(layout.scales, 2), *shares)
+        return cls((layout.limits * [[-1], [1]]).ravel(), kind, *np.array(rules)[kind].T)
 
     @property
     def essential(self) -> Flags:

@@ -3,15 +3,16 @@
 import numpy as np
 
 from aaopf.modeldata import Floats
+from aaopf.polytope.range import Range
 from aaopf.polytope.sampling import uniform_samples
 
 _SAMPLES = 4000
 
 
 class Region:
-    """The box, less a half-space beyond each boundary point that was found."""
+    """The range, less a half-space beyond each boundary point that was found."""
 
-    def __init__(self, space) -> None:
+    def __init__(self, space: Range) -> None:
         self._space, symbols = space, len(space)
         self._normals = np.zeros((0, symbols))
         self._offsets = np.zeros(0)
@@ -34,12 +35,12 @@ class Region:
         """The share of its deviation that every source can have at once."""
         return float(self._offsets.min(initial=1))
 
-    def tightest_corner(self) -> Floats:
-        """The point that tests `scale`: the scaled box's corner that touches the boundary."""
+    def tightest_vertex(self) -> Floats:
+        """The point that tests `scale`: the scaled range's vertex that touches the boundary."""
         return 0.999 * self.scale * self._space.furthest(self._normals[self._offsets.argmin()])
 
     def share(self) -> float:
-        """The share of the box's volume. It is below one, even if no sample is cut off."""
+        """The share of the range's volume."""
         points = uniform_samples(self._space, _SAMPLES, seed=0)
         return float((points @ self._normals.T <= self._offsets).all(axis=1).mean())
 

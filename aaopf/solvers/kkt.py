@@ -34,8 +34,6 @@ class Derivatives:
     z: Floats
     outputs: Floats
     multipliers: Floats  # of the rows asked for, as `Solution.row_multipliers` has them
-    row_slack: Floats  # distance from the nearer limit, as the stiffness used it
-    column_slack: Floats
 
 
 def derivatives(
@@ -51,10 +49,10 @@ def derivatives(
     system = KktSystem.of(program, ~program.lazy | (solution.row_multipliers != 0))
     system.move_to(z, solution.row_multipliers[system.rows])
     barrier = min(_BARRIER * system.steepest, _MOST_BARRIER)
-    row_stiffness, row_slack = _stiffness(
+    row_stiffness = _stiffness(
         functions.values(z), program.row_lower, program.row_upper, solution.row_multipliers, barrier
     )
-    column_stiffness, column_slack = _stiffness(
+    column_stiffness = _stiffness(
         z, program.lower, program.upper, solution.column_multipliers, barrier
     )
     stiffness = np.concatenate([column_stiffness[system.columns], row_stiffness[system.rows]])
@@ -72,7 +70,7 @@ def derivatives(
     needed = np.flatnonzero(np.diff(outputs.indptr)[program.lifted])
     if len(needed):
         moves[program.lifted[needed]] += functions.jacobian(z, program.definitions[needed]) @ moves
-    return Derivatives(moves, outputs @ moves, steps[asked], row_slack, column_slack)
+    return Derivatives(moves, outputs @ moves, steps[asked])
 
 
 def _roughly(system: KktSystem, stiffness: Floats, forcing: Floats, asked: Ints) -> Floats | None:
@@ -113,13 +111,13 @@ def _objective_scale(jacobian: Matrix) -> float:
 
 def _stiffness(
     values: Floats, lower: Floats, upper: Floats, push: Floats, barrier: float
-) -> tuple[Floats, Floats]:
+) -> Floats:
     below = np.maximum(values - lower, _LEAST_SLACK)
     above = np.maximum(upper - values, _LEAST_SLACK)
     stiffness = (
         np.maximum(-push, barrier / below) / below + np.maximum(push, barrier / above) / above
     )
-    return np.where(lower == upper, np.inf, stiffness), np.minimum(below, above)
+    return np.where(lower == upper, np.inf, stiffness)
 
 
 def binding_sides(values: Floats, lower: Floats, upper: Floats, slack: float = _BINDING) -> Ints:

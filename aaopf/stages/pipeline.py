@@ -11,7 +11,7 @@ from aaopf.powerflow.diagnosis import Cause, ElasticOpf
 from aaopf.powerflow.instances import opf_blocks
 from aaopf.powerflow.layout import Layout
 from aaopf.powerflow.limits import Switch, switching_limits
-from aaopf.powerflow.opf import Point, Tangent
+from aaopf.powerflow.opf import Point
 from aaopf.powerflow.relief import NOTICEABLE_MW, Relief, explain_relief
 from aaopf.powerflow.scenarios import Scenario
 from aaopf.powerflow.workshop import Workshop
@@ -152,7 +152,7 @@ def _at_centre(
 
 def _find_slopes(
     workshop: Workshop, executor: Executor, options: Options, centre: Point, clock: Clock
-) -> tuple[sensitivity.Slopes, Tangent]:
+) -> tuple[sensitivity.Slopes, Floats]:
     opf = workshop.opf
     with clock.timing("sensitivity"):
         derivatives, tangent = opf.derivatives(centre)
@@ -168,7 +168,7 @@ def _begin_paper(
     options: Options,
     centre: Point,
     slopes: sensitivity.Slopes,
-    tangent: Tangent,
+    tangent: Floats,
     clock: Clock,
 ) -> Callable[[], Paper]:
     """Start stage 3, which stage 5 need not wait for. What is returned finishes stage 4."""
@@ -190,7 +190,7 @@ def _begin_paper(
     def finish() -> Paper:
         with activity("Expanding"):
             expanded, clock.seconds["expansion"] = await_expansion()
-        magnified = options.magnification * tangent.slopes
+        magnified = options.magnification * tangent
         expanded = expansion.completed(expanded, opf.layout, centre.values, magnified)
         with clock.timing("contraction"), activity("Contracting"):
             data["contraction"] = contraction.contraction_blocks(study, formulations, expanded)

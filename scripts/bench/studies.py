@@ -81,7 +81,7 @@ def write_reference(case: Path, path: Path, seed: int, **options: Any) -> None:
     centre, layout, space = solve_centre(workshop), workshop.opf.layout, workshop.range
     size = len(centre.noise)
     best = np.array([-centre.values, centre.values])  # lower ends are negated
-    uphill = workshop.opf.derivatives(centre)[1].slopes * [[[-1]], [[1]]]
+    uphill = workshop.opf.derivatives(centre)[1] * [[[-1]], [[1]]]
     tried: set[bytes] = set()
 
     with open_executor(workshop, Options().worker_count, None) as executor:
@@ -93,11 +93,11 @@ def write_reference(case: Path, path: Path, seed: int, **options: Any) -> None:
 
         def visit(points: Floats) -> None:
             for found in solve(points):
-                if found.point and found.tangent:
+                if found.point and found.slopes is not None:
                     for side, sign in enumerate((-1, 1)):
                         better = sign * found.point.values > best[side]
                         best[side, better] = sign * found.point.values[better]
-                        uphill[side, better] = sign * found.tangent.slopes[better]
+                        uphill[side, better] = sign * found.slopes[better]
 
         visit(uniform_samples(space, _UNIFORM, seed))
         directions = np.ones(size), -np.ones(size), random.normal(size=(_VERTICES, size))

@@ -1,0 +1,136 @@
+"""The Frank-Wolfe step of each end: from its best point to where its tangent is highest.
+
+M. Frank and P. Wolfe, "An algorithm for quadratic programming", 1956. An OPF's optimum has kinks
+where a limit starts to bind, and a step across one falls short. The tangent from beyond then cuts
+the first, as in Kelley's cutting-plane method, and the next step aims at the ridge where the two
+meet. If that falls short too, a trust region shortens the step.
+"""
+
+import numpy as np
+
+from aaopf.modeldata import Flags, Floats, Ints
+from aaopf.polytope.range import Range
+from aaopf.search.ends import Ends, Tangent, dot
+
+_KEPT = 0.7  # a point tests a promise if it is predicted to keep this share of it
+_SHRINK, _GROW = 0.4, 2  # the trust region, as a multiple of a step that went badly or well
+_WELL = 0.5  # a step went well if it gained this share of its promise
+_BEYOND = 1.5  # a point further away than this many radii says nothing about a step
+_RIDGE_STEPS = 4  # each is exact on one more edge of the range
+_NEGLIGIBLE = 0.1  # of the resolution: a tangent that cannot gain more needs no target
+
+
+class FrankWolfe:
+    """`target` is where each end would go next, and `promise` what it should gain there."""
+
+    def __init__(self, ends: Ends, space: Range) -> None:
+        self._ends, self._range = ends, space
+        self.target, self.promise = np.zeros_like(ends.slopes), np.zeros(len(ends))
+        self._vertex = np.zeros_like(ends.slopes)  # the top of the tangent at the best point
+        self._cut_slopes = np.zeros_like(ends.slopes)
+        self._cut_height = np.full(len(ends), np.inf)  # above the best, at its position
+        self._radius = np.full(len(ends), np.inf)  # the longest step, summed over the symbols
+        self.steepness = np.zeros(len(ends))  # the tangent's rise from the forecast to its top
+        everything = np.arange(len(ends))
+        self._find_vertices(everything, ends.slopes, ends.position)
+        self._aim(everything)
+
+    def add(self, scenario: int, tangent: Tangent) -> None:
+        """Take in a solved point, and pass it on to the ends."""
+        ends = self._ends
+        gains, improved = ends.gains(tangent), ends.improved_by(tangent)
+        hopeful = np.flatnonzero(~improved & (self.promise > ends.resolution))
+        short, moved = hopeful[self.tested_by(tangent.noise, hopeful)], np.flatnonzero(improved)
+        self._fall_short(short, tangent, gains[short])
+        self._advance(moved, tangent, gains[moved])
+        ends.add(scenario, tangent)
+        self._aim(np.concatenate([short, moved]))
+
+    def tested_by(self, noise: Floats, which: Ints) -> Flags:
+        """Which of these ends' promises a solve at this point would put to the test."""
+        step = noise.astype(np.float32) - self._ends.position[which]
+        kept = self._gains_along(step, which) >= _KEPT * self.promise[which]
+        return kept & (abs(step).sum(axis=1) <= _BEYOND * self._radius[which])
+
+    def gains_at(self, points: Floats, which: Ints) -> Floats:
+        """What each of these ends (a row) should gain at each point (a column)."""
+        position, slopes = self._ends.position[which], self._ends.slopes[which]
+        cut = self._cut_slopes[which]
+        cut_at_centre = (self._cut_height[which] - dot(cut, position)).astype(np.float32)
+        gains = np.minimum(
+            slopes @ points.T - dot(slopes, position)[:, None],
+            cut @ points.T + cut_at_centre[:, None],
+        )
+        return np.clip(gains, 0, self.promise[which, None].astype(np.float32))
+
+    def shorten(self, end: int) -> None:
+        """Aim nearer, as this end's target has been tried."""
+        self._radius[end] = _SHRINK * abs(self.target[end] - self._ends.position[end]).sum()
+        self._aim(np.array([end]))
+
+    def _fall_short(self, which: Ints, tangent: Tangent, gains: Floats) -> None:
+        slopes, step = tangent.slopes_of(which), tangent.noise - self._ends.position[which]
+        height = gains - dot(slopes, step)
+        cuts = height > -self._ends.resolution[which]  # it passes above the best point
+        again = ~cuts | np.isfinite(self._cut_height[which])
+        self._radius[which[again]] = _SHRINK * abs(step[again]).sum(axis=1)
+        self._cut_slopes[which[cuts]] = slopes[cuts]
+        self._cut_height[which[cuts]] = np.maximum(height[cuts], 0)
+
+    def _advance(self, which: Ints, tangent: Tangent, gains: Floats) -> None:
+        """Of an end's two old tangents, keep the one that cuts its new promise more, if any does."""
+        ends, slopes = self._ends, tangent.slopes_of(which)
+        self._find_vertices(which, slopes, np.broadcast_to(tangent.noise, slopes.shape))
+        step, onward = tangent.noise - ends.position[which], self._vertex[which] - tangent.noise
+        lowest = _KEPT * dot(slopes, onward)
+        cut_slopes, cut_height = np.zeros_like(slopes), np.full(len(which), np.inf)
+        olds = (ends.slopes[which], 0), (self._cut_slopes[which], self._cut_height[which])
+        for old, height in olds:
+            here = height + dot(old, step) - gains
+            there = here + dot(old, onward)
+            cuts = (here > -ends.resolution[which]) & (there < lowest)
+            cut_slopes[cuts], cut_height[cuts] = old[cuts], np.maximum(here[cuts], 0)
+            lowest = np.where(cuts, there, lowest)
+        self._cut_slopes[which], self._cut_height[which] = cut_slopes, cut_height
+        reach = np.where(gains > _WELL * self.promise[which], _GROW, 1) * abs(step).sum(axis=1)
+        self._radius[which] = np.maximum(self._radius[which], reach)
+
+    def _find_vertices(self, which: Ints, slopes: Floats, positions: Floats) -> None:
+        steep = abs(slopes).sum(axis=1) > _NEGLIGIBLE * self._ends.resolution[which]
+        vertices = positions.copy()
+        vertices[steep] = self._range.furthest(slopes[steep], positions[steep])
+        self._vertex[which], self.steepness[which] = vertices, abs(dot(slopes, vertices))
+
+    def _aim(self, which: Ints) -> None:
+        slopes, position = self._ends.slopes[which], self._ends.position[which]
+        target, tilt = self._vertex[which], self._cut_slopes[which] - slopes
+        offset = self._cut_height[which] - dot(tilt, position)
+        if (cut := offset + dot(tilt, target) < 0).any():
+            target[cut] = self._ridge_top(slopes[cut], tilt[cut], offset[cut], target[cut])
+        step = target - position
+        step *= np.minimum(self._radius[which] / (abs(step).sum(axis=1) + 1e-9), 1)[:, None]
+        self.target[which] = position + step
+        self.promise[which] = np.maximum(self._gains_along(step, which), 0)
+
+    def _gains_along(self, steps: Floats, which: Ints) -> Floats:
+        cut = self._cut_height[which] + dot(self._cut_slopes[which], steps)
+        return np.minimum(dot(self._ends.slopes[which], steps), cut)
+
+    def _ridge_top(self, slopes: Floats, tilt: Floats, offset: Floats, beyond: Floats) -> Floats:
+        """Where the lower of a tangent and its cut is highest, for each row.
+
+        The cut lies `offset + tilt @ x` above the tangent, which is negative at `beyond`. The top
+        is on the segment from a vertex beyond the ridge to one before it. The blend of the two
+        planes that is level along that segment finds a better vertex, as in column generation.
+        """
+        before = self._range.furthest(slopes + tilt)
+        for _ in range(_RIDGE_STEPS):
+            across = before - beyond
+            blend = np.clip(-dot(slopes, across) / np.maximum(dot(tilt, across), 1e-30), 0, 1)
+            vertex = self._range.furthest(slopes + blend[:, None] * tilt)
+            is_beyond = (offset + dot(tilt, vertex) < 0)[:, None]
+            beyond = np.where(is_beyond, vertex, beyond)
+            before = np.where(is_beyond, before, vertex)
+        across = before - beyond
+        share = -(offset + dot(tilt, beyond)) / np.maximum(dot(tilt, across), 1e-30)
+        return beyond + np.clip(share, 0, 1)[:, None] * across

@@ -1,0 +1,99 @@
+"""Multistart: Frank-Wolfe steps from solved points other than an end's best.
+
+Steps from the best point end at a local maximum. Another solved point, whose tangent promises more
+than that, may lie on the way to a higher one. But steep tangents promise most and seldom deliver,
+since the next limit ends them. So high starts go first, and the vertex that a start points to must
+also look good from the solved point nearest to it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from aaopf.modeldata import Floats, Ints
+from aaopf.polytope.range import Range
+from aaopf.search.ends import Ends, Tangent, both_ends, dot
+
+_MOST_TANGENTS, _MOST_BYTES = 256, 2e8  # the oldest are forgotten
+_ENDS, _STARTS = 32, 12  # drawn for a round, and for each of those
+_ENOUGH = 0.1  # of the width: a larger gain is no more likely to come true
+
+
+class Multistart:
+    def __init__(
+        self, ends: Ends, space: Range, sizes: Floats, random: np.random.Generator
+    ) -> None:
+        """`sizes` weigh the symbols in the distance between two points."""
+        self._ends, self._range, self._random = ends, space, random
+        self._sizes = sizes.astype(np.float32)
+        quantities, self._count = len(ends) // 2, 0
+        kept = int(np.clip(_MOST_BYTES / max(ends.slopes.nbytes / 2, 1), 1, _MOST_TANGENTS))
+        self._noise = np.empty((kept, len(space)), np.float32)
+        self._values = np.empty((kept, quantities))
+        self._slopes = np.empty((kept, quantities, len(space)), np.float32)
+        self._tries = np.zeros(len(ends))
+
+    def add(self, tangent: Tangent) -> None:
+        row, self._count = self._count % len(self._noise), self._count + 1
+        self._noise[row], self._values[row] = tangent.noise, tangent.values
+        self._slopes[row] = tangent.slopes
+
+    def best_first(self, weights: Floats, to_beat: Floats, limit: Floats) -> Iterator[Floats]:
+        """Vertices, each for the ends that those before it do not serve.
+
+        An end weighs less each time that it is served.
+        """
+        weights = weights * (to_beat < limit) / (1 + self._tries)
+        if not (which := np.flatnonzero(weights)).size:
+            return
+        width = self._ends.width + self._ends.resolution
+        odds, count = weights[which] / weights.sum(), min(_ENDS, len(which))
+        drawn = self._random.choice(which, count, replace=False, p=odds)
+        vertices, trust = self._proposals(drawn, to_beat[drawn], width[drawn])
+        if not len(vertices):
+            return
+        heights = [
+            both_ends(self._tangent(row).at(vertex))[which]
+            for row, vertex in zip(self._nearest(vertices), vertices, strict=True)
+        ]
+        gains = (np.minimum(heights, limit[which]) - to_beat[which]) / width[which]
+        gains, weights = np.clip(gains, 0, _ENOUGH), weights[which]
+        while (scores := trust * (gains @ weights)).any():
+            served = gains[scores.argmax()] > 0
+            weights[served] = 0
+            self._tries[which[served]] += 1
+            yield vertices[scores.argmax()]
+
+    def _proposals(self, which: Ints, to_beat: Floats, width: Floats) -> tuple[Floats, Floats]:
+        """The best vertex of each end that has one, and how far it is to be trusted."""
+        noise, rows = self._noise[: self._count], np.arange(len(which))[:, None]
+        side, quantities = np.divmod(which, len(self._ends) // 2)
+        unit = ((2 * side - 1) / width)[:, None]
+        # An end a row and a solved point a column, in widths above the value to beat.
+        heights = unit * self._values[: self._count, quantities].T - (to_beat / width)[:, None]
+        slopes = self._slopes[: self._count, quantities].swapaxes(0, 1)
+        slopes *= unit.astype(np.float32)[:, :, None]
+        at_centre = heights - dot(slopes, noise)
+
+        box_tops = at_centre + np.maximum(*(slopes * x for x in self._range.corners)).sum(axis=2)
+        depth = (_ENOUGH + abs(heights)) * self._random.exponential(size=heights.shape)
+        starts = np.argsort(np.where(box_tops > 0, depth, np.inf), axis=1)[:, :_STARTS]
+        directions, shape = slopes[rows, starts], (-1, len(self._range))
+        vertices = self._range.furthest(directions.reshape(shape), noise[starts].reshape(shape))
+        nearest = self._nearest(vertices).reshape(starts.shape)
+        vertices = vertices.reshape(directions.shape)
+        gains = np.minimum(
+            *(at_centre[rows, k] + dot(slopes[rows, k], vertices) for k in (starts, nearest))
+        )
+        trust = _ENOUGH / (_ENOUGH + abs(heights[rows, starts]))
+        worth = np.clip(gains, 0, _ENOUGH) * trust
+        hopeful = np.flatnonzero(worth.any(axis=1))
+        best = worth[hopeful].argmax(axis=1)
+        return vertices[hopeful, best], trust[hopeful, best]
+
+    def _nearest(self, points: Floats) -> Ints:
+        solved = self._noise[: self._count] * self._sizes
+        return (dot(solved, solved) - 2 * (points * self._sizes) @ solved.T).argmin(axis=1)
+
+    def _tangent(self, row: int) -> Tangent:
+        return Tangent(self._noise[row], self._values[row], self._slopes[row])

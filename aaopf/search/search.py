@@ -1,0 +1,171 @@
+"""The search's state, and its choice of the next points from the rounds before alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from aaopf.modeldata import Flags, Floats
+from aaopf.polytope.range import Range
+from aaopf.search.ends import Ends, Tangent, as_intervals, both_ends
+from aaopf.search.frank_wolfe import FrankWolfe
+from aaopf.search.guides import PriceGuides
+from aaopf.search.margins import margins
+from aaopf.search.multistart import Multistart
+from aaopf.search.policy import RULES, Policy
+from aaopf.search.region import Region
+from aaopf.search.stopping import Stopping
+from aaopf.search.weighted_sum import weighted_sum_steps
+
+# A kind with nothing new to offer gives its turn to the next of `KINDS`.
+KINDS = ("frank_wolfe", "weighted_sum", "multistart", "random")
+ROUND = (*KINDS, "frank_wolfe", "multistart", "frank_wolfe", "multistart")
+_SAME = 3  # points that agree to this many decimals are one
+_DRAWS = 16  # random vertices that may all have been tried before a point inside is taken
+# A value escapes when it passes its interval by the resolution and by this share of a step worth a
+# solve. An essential end escapes already when it uses half of its margin.
+_OF_A_STEP, _OF_THE_MARGIN = 0.1, 0.5
+
+
+class Search:
+    def __init__(
+        self,
+        space: Range,
+        sizes: Floats,
+        centre: Tangent,
+        policy: Policy,
+        guides: PriceGuides,
+        stopping: Stopping,
+    ) -> None:
+        """`sizes` weigh the symbols in the distance between two points."""
+        self._range, self._policy, self._guides, self._stopping = space, policy, guides, stopping
+        self._random = np.random.default_rng(0)
+        self.ends, self.region = Ends(centre, policy.resolution), Region(space)
+        self._steps = FrankWolfe(self.ends, space)
+        self._multistart = Multistart(self.ends, space, sizes, self._random)
+        self._multistart.add(centre)
+        self._tried = {_key(centre.noise)}
+        self._expected = self.ends.best
+
+    @property
+    def intervals(self) -> Floats:
+        """The best value of each end, plus what its tangent still promises, plus a margin."""
+        return as_intervals(self._promised() + self._margins())
+
+    @property
+    def converged(self) -> bool:
+        if not self._range.dimensions:
+            return True
+        if not self._stopping.is_quiet(self.ends.moves):
+            return False
+        if self.region:  # tangents go on promising what lies beyond the boundary
+            return _key(self.region.tightest_vertex()) in self._tried
+        guiding = self._guiding()
+        return not self._step_scores(guiding)[self._policy.essential | guiding].any()
+
+    def add(self, scenario: int, tangent: Tangent | None) -> None:
+        """Take in what was solved for a point of the round, if anything."""
+        self._stopping.count(tangent and both_ends(tangent.values) > self._expected)
+        if tangent:
+            self._steps.add(scenario, tangent)
+            self._multistart.add(tangent)
+
+    def next_round(self, most: int) -> list[tuple[str, Floats]]:
+        """New points, each with its kind."""
+        ends, policy, guiding = self.ends, self._policy, self._guiding()
+        self._expected = (
+            self._promised()
+            + np.where(policy.essential, _OF_THE_MARGIN, 1) * self._margins()
+            + _OF_A_STEP * policy.step * ends.width
+            + ends.resolution
+        )
+        offers = {
+            "frank_wolfe": self._single_steps(guiding, set(self._tried)),
+            "weighted_sum": weighted_sum_steps(
+                ends, self._steps, self._range, self._votes(), self._random
+            ),
+            "multistart": self._restarts(guiding),
+            "random": self._random_points(),
+        }
+        chosen = []
+        for wanted in ROUND[:most]:
+            turns = KINDS[KINDS.index(wanted) :]
+            kind, point = next((k, x) for k in turns for x in offers[k] if self._is_new(k, x))
+            self._tried.add(_key(point))
+            chosen.append((kind, self._range.drawn_in(point.astype(float).round(2 * _SAME))))
+        return chosen
+
+    def _is_new(self, kind: str, point: Floats) -> bool:
+        return kind == "random" or _key(point) not in self._tried
+
+    def _promised(self) -> Floats:
+        ends, steps = self.ends, self._steps
+        promise = np.minimum(steps.promise, ends.width)
+        if self.region:
+            promise *= self.region.reach(ends.position, steps.target)
+        return ends.best + promise
+
+    def _margins(self) -> Floats:
+        return margins(self.ends, self._steps.steepness, self._policy)
+
+    def _guiding(self) -> Flags:
+        return self._guides.needed(self.ends, self._steps, self._policy.limit)
+
+    def _worth_a_solve(self, guiding: Flags) -> Floats:
+        """The least gain of each end that is."""
+        step = np.where(guiding, RULES["pg"].step, self._policy.step)
+        return step * self.ends.width + self.ends.resolution
+
+    def _step_scores(self, guiding: Flags) -> Floats:
+        ends, policy = self.ends, self._policy
+        gain = np.minimum(self._steps.promise, policy.limit - ends.best)
+        gain = np.where(gain > self._worth_a_solve(guiding), gain, 0)
+        weight = np.where(guiding, RULES["pg"].weight, policy.weight)
+        return weight * gain / (ends.width + gain + ends.resolution)
+
+    def _single_steps(self, guiding: Flags, answered: set[bytes]) -> Iterator[Floats]:
+        """The targets of the ends that stand to gain most."""
+        steps, scores = self._steps, self._step_scores(guiding)
+        if self.region:
+            yield self.region.tightest_vertex()
+        while (hopeful := np.flatnonzero(scores)).size:
+            end = hopeful[scores[hopeful].argmax()]
+            scores[end], target = 0, steps.target[end].copy()
+            if _key(target) in answered:
+                steps.shorten(end)
+            else:
+                others = hopeful[~self._policy.essential[hopeful]]
+                scores[others[steps.tested_by(target, others)]] = 0
+                yield target
+
+    def _votes(self) -> Floats:
+        """Each kind of quantity has up to one vote, shared among those of its ends that move."""
+        ends, policy = self.ends, self._policy
+        has_room = ends.best < policy.limit - ends.resolution
+        return has_room * np.minimum(policy.weight, 1) / (policy.count_alike(ends.moves) + 1)
+
+    def _restarts(self, guiding: Flags) -> Iterator[Floats]:
+        """One for the essential ends and their guides, and then one for all ends, in turn."""
+        ends, policy = self.ends, self._policy
+        to_beat = ends.best + self._steps.promise + self._worth_a_solve(guiding)
+        essential = 1.0 * (policy.essential & ends.moves | guiding)
+        offers = [
+            self._multistart.best_first(weights, to_beat, policy.limit)
+            for weights in (essential, self._votes() * ends.moves)
+        ]
+        while offers:
+            offer = offers.pop(0)
+            if (point := next(offer, None)) is not None:
+                offers.append(offer)
+                yield point
+
+    def _random_points(self) -> Iterator[Floats]:
+        """Vertices, to find what no tangent points to. Once they run out, points between two."""
+        while True:
+            vertices = self._range.furthest(self._random.normal(size=(_DRAWS, len(self._range))))
+            share = self._random.uniform()
+            between = share * vertices[0] + (1 - share) * vertices[1]
+            yield next((x for x in vertices if _key(x) not in self._tried), between)
+
+
+def _key(noise: Floats) -> bytes:
+    return np.round(noise * 10**_SAME).astype(np.int16).tobytes()
