@@ -11,7 +11,7 @@ from pyomo.environ import Objective
 from aaopf.formulations import Formulations, reported
 from aaopf.modeldata import Floats, Ints
 from aaopf.options import Options
-from aaopf.powerflow.quantities import layout_of, reported_quantities
+from aaopf.powerflow.quantities import holds_the_costs, layout_of, reported_quantities
 from aaopf.solvers import kkt
 from aaopf.solvers.catalogue import nlp_solver
 from aaopf.solvers.compiler import compile_program
@@ -37,7 +37,12 @@ class Point:
 
 def break_ties(m: Any) -> None:
     """Where sources may be curtailed, solve for the cost plus its `tie_break`."""
-    if m.component("CURTAILABLE") and m.component("tie_break") is not None and m.cost.active:
+    if (
+        m.component("CURTAILABLE")
+        and m.component("tie_break") is not None
+        and m.cost.active
+        and holds_the_costs(m)
+    ):
         m.cost.deactivate()
         m.tied_cost = Objective(
             expr=m.cost.expr + int(m.cost.sense) * m.tie_break, sense=m.cost.sense

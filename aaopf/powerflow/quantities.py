@@ -50,7 +50,7 @@ def reported_quantities(m: Any, study: Study, options: Options) -> dict[str, Rep
     voltages = list(zip(study.buses.v_min, study.buses.v_max, strict=True))
     balances = m.component("p_balance") or {}
     priced = [bus for bus in m.BUSES if bus in balances and balances[bus].active]
-    cost_unit = "MW" if options.minimise_losses else _objective_unit(m, study, on)
+    cost_unit = "MW" if options.minimise_losses else _objective_unit(m)
     solved = next(m.component_data_objects(Objective, active=True), m.cost)
     solved_unit = cost_unit if solved.name in ("cost", "tied_cost") else _stated_unit(solved)
     price_unit = "$/MWh" if solved_unit == COST_UNIT else f"{solved_unit or '1'}/MW"
@@ -134,18 +134,26 @@ def _stated_unit(component: Any) -> str:
     return stated[1] if stated and stated[1] != "-" else ""
 
 
-def _objective_unit(m: Any, study: Study, on: list[int]) -> str:
-    """An edit often leaves the bundled doc. That is believed while no unit's cost has left it."""
-    if (stated := _stated_unit(m.cost)) not in (COST_UNIT, ""):
+def _objective_unit(m: Any) -> str:
+    """An edit often leaves the bundled doc. That is believed while the case's costs are in it."""
+    stated = _stated_unit(m.cost)
+    if stated not in (COST_UNIT, ""):
         return stated
-    marginal = dict.fromkeys(on, 0.0)
-    for (gen, axis, power), size in study.cost_terms.by_key("cost_coefficient").items():
+    return COST_UNIT if holds_the_costs(m) else ""
+
+
+def holds_the_costs(m: Any) -> bool:
+    """Whether `cost` rises with the units' output about as the case's costs say that it should."""
+    marginal = dict.fromkeys(m.GENERATORS, 0.0)
+    for (gen, axis, power), size in m.cost_coefficient.items():
         if axis == "P" and power and gen in marginal:
             marginal[gen] += power * size * m.pg[gen].value ** (power - 1)
     pairs = [(m.pg[gen], size) for gen, size in marginal.items() if size > 0]
-    pairs += [(piece, study.base_mva) for piece in (m.component("piecewise_cost") or {}).values()]
+    pairs += [
+        (piece, value(m.base_mva)) for piece in (m.component("piecewise_cost") or {}).values()
+    ]
     if not pairs:
-        return stated
+        return _stated_unit(m.cost) == COST_UNIT
     starts = [variable.value for variable, _ in pairs]
     try:
         before = value(m.cost)
@@ -153,9 +161,9 @@ def _objective_unit(m: Any, study: Study, on: list[int]) -> str:
             variable.set_value(variable.value + _STEP, skip_validation=True)
         slope = int(m.cost.sense) * (value(m.cost) - before) / _STEP
     except (ValueError, ArithmeticError):  # the compiler explains a term that cannot be evaluated
-        return ""
+        return False
     finally:
         for (variable, _), start in zip(pairs, starts, strict=True):
             variable.set_value(start, skip_validation=True)
     # An edit may discount some fuel; losses or emissions are off by orders of magnitude.
-    return COST_UNIT if slope > 0.5 * sum(size for _, size in pairs) else ""
+    return slope > 0.5 * sum(size for _, size in pairs)
