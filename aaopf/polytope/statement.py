@@ -10,7 +10,7 @@ from pyomo.repn import generate_standard_repn
 from aaopf import bundle
 from aaopf.errors import ComponentError, InputError
 from aaopf.formulations import Formulations, build_instance, load_model, reported
-from aaopf.modeldata import Block, Floats, Grid, Members, Scalar, Table, name_of
+from aaopf.modeldata import Block, Floats, Grid, Members, Scalar, Table
 from aaopf.polytope.range import Range
 from aaopf.study import Study
 
@@ -48,7 +48,7 @@ def build_range(study: Study, formulations: Formulations) -> Any:
     """An instance of range.py. A copy of the models from before it had that file gets ours."""
     path = (formulations.folder if FILE in formulations.files else bundle.MODELS) / FILE
     model = load_model(path)
-    added = [block for block in study.extras if model.component(name_of(block)) is not None]
+    added = formulations.declared_in("range", study.extras) if FILE in formulations.files else []
     return build_instance(model, path, [*added, *range_blocks(study)], study.origin)
 
 

@@ -70,6 +70,7 @@ def switching_limits(
 class LimitNames:
     def __init__(self, study: Study) -> None:
         self._study = study
+        self._curtailable = study.sources.where(study.sources.source_curtailable).name_of
 
     @staticmethod
     def component(program: Program, limit: int) -> Any:
@@ -100,10 +101,10 @@ class LimitNames:
             case "cost_pieces", (gen, axis, piece):
                 owner = dc_line(gen) if axis == "DC" else unit(gen)
                 return f"{owner} piece {piece} of the cost of {'flow' if axis == 'DC' else axis}"
-            case "curtailment", int() if side < 0:
-                return f"{study.sources.name_of[index]} used in full"
-            case "curtailment" | "curtailment_limits", int():
-                return f"{study.sources.name_of[index]} curtailed to zero"
+            case "curtailment", int() if index in self._curtailable and side < 0:
+                return f"{self._curtailable[index]} used in full"
+            case "curtailment" | "curtailment_limits", int() if index in self._curtailable:
+                return f"{self._curtailable[index]} curtailed to zero"
             case "shed_share", int():
                 return f"{bus(index)} load {'shed' if side > 0 else 'served'} in full"
             case "p_balance" | "q_balance" as name, int():
