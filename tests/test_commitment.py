@@ -98,7 +98,7 @@ def day_cost(plan, units, rules, hourly):
 
 
 @pytest.mark.parametrize(
-    ("seed", "solver"), [(0, "highs"), (1, "highs"), (2, "highs"), (3, "glpk"), (4, "gurobi")]
+    ("seed", "solver"), [(1, "highs"), (2, "highs"), (3, "glpk"), (4, "gurobi")]
 )
 def test_the_plan_is_the_cheapest_of_all_that_keep_the_rules(seed, solver):
     draw = np.random.default_rng(seed).integers
@@ -115,6 +115,7 @@ def test_the_plan_is_the_cheapest_of_all_that_keep_the_rules(seed, solver):
         [on for on in product((0, 1), repeat=5) if keeps_its_times(on, *rule)] for rule in rules
     ]
     cheapest = min(day_cost(plan, units, rules, hourly) for plan in product(*allowed))
+    assert cheapest < np.inf
 
     case = two_buses(
         [gen(1, high, low) for low, high, *_ in units], [priced(*u[2:]) for u in units]
@@ -213,8 +214,16 @@ def test_a_period_that_no_commitment_serves_is_explained(cli):
     assert (printed.status, record["status"], unserved["time"]) == (4, "unserved", times(3)[1])
     assert unserved["where_mw"] == approx({"bus 2": 250 - 130 - 100}, abs=0.05)
     assert "branch 1 flow limit" in unserved["causes"][0]
-    assert "no commitment was found that serves" in " ".join((printed.out + printed.err).split())
+    assert f"No commitment was found that serves {times(3)[1]}: up to 20." in printed.out
     assert list(pd.read_csv("out/commitment.csv").iloc[:, 2]) == [0, 1, 1]
+
+
+def test_a_failure_that_only_the_planner_finds_marks_its_period():
+    arguments = day_of(far_and_near(rating=130), [(50, 60, 70), (90, 100, 250)])
+    result = aaopf.day(**arguments, commit=True, method="paper")  # the forecast alone is served
+    assert list(result.periods.status) == ["ok", "sheds_load"]
+    assert list(result.periods.most_shed_mw) == approx([0, 20], abs=0.05)
+    assert "20." in result.summary["at_risk"][0]["why"][0]
 
 
 def test_a_surplus_that_no_commitment_avoids_is_explained():

@@ -176,20 +176,13 @@ def test_nothing_stale_or_damaged_is_resumed(change, cli, studied):
 def test_the_plan_is_written_as_a_commitment_that_gives_the_same_day():
     case = changed(changed(merit_order(), "gen", 1, PMIN, 15), "gencost", 1, STARTUP, 700)
     arguments = small_day(case=case, more="mpc.gen_name = {'coal'; '=gas'};")
+    arguments["units"] = table("units.csv", "generator,initial_h", [(2, -1)])
     planned = aaopf.day(**arguments, commit=True, out="out")
     assert planned.commitment.iloc[:, 1:].to_numpy().tolist() == [[1, 0], [1, 1], [1, 0]]
     assert planned.summary["cost"] == approx(800 + (950 + 450) + 400 + 700, **MW)
     assert Path("out/stages/commitment.dat").exists()
     given = aaopf.day(**arguments, commitment="out/commitment.csv")
     assert_frame_equal(given.periods, planned.periods)
-
-
-def test_a_period_that_no_plan_serves_is_explained(cli):
-    case = changed(merit_order(), "bus", 1, 2, 160)
-    printed = cli(*command(small_day(WINDS[:2], case=case), "--commit", "--out", "out"))
-    said = " ".join(printed.out.split())
-    assert printed.status == 4 and f"serve {times(2)[1]}: up to 10.0 MW is shed" in said
-    assert Path("out/commitment.csv").exists()
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,17 @@
 """Hand a day's periods to the workers, and study none of them twice."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aaopf.commitment.plan import Plan
+from aaopf.commitment.plan import Plan, Unserved
 from aaopf.horizon.checkpoint import DayCheckpoint
 from aaopf.horizon.period import Actuals, Studied, study_period
 from aaopf.modeldata import Floats
 from aaopf.options import Options
 from aaopf.outputs.checkpoint import fingerprint
+from aaopf.outputs.day_wording import sentence
 from aaopf.progress import progress
 from aaopf.study import Period
 from aaopf.workers.executor import Executor
@@ -66,6 +67,24 @@ class Schedule:
     def _note(self, name: str, studied: Studied) -> None:
         self._known[name] = studied
         self.solves += studied.summary.get("opf_solves", 0) + (studied.outcome is not None)
+
+
+def with_findings_of(plan: Plan, studied: Sequence[Studied]) -> list[Studied]:
+    """The planner may know of a failure that the five stages missed, or a worse one."""
+    failures = {each.time: each for each in plan.unserved}
+    pairs = zip(plan.periods, studied, strict=True)
+    return [_failing(s, failures[p.time]) if p.time in failures else s for p, s in pairs]
+
+
+def _failing(studied: Studied, failure: Unserved) -> Studied:
+    summary, intervals = dict(studied.summary), dict(studied.intervals)
+    if studied.status in ("ok", "not_converged"):
+        summary["status"] = "partly_infeasible" if failure.shed_mw is None else "sheds_load"
+        summary["cause"] = sentence(str(failure))
+    for row in studied.rows_of("shed"):
+        intervals["upper"] = uppers = intervals["upper"].copy()
+        uppers[row] = max(uppers[row], failure.shed_mw or 0)
+    return replace(studied, summary=summary, intervals=intervals)
 
 
 def _name(period: Period) -> str:

@@ -21,8 +21,6 @@ def describe_day(day: SolvedDay, ramps: Columns, options: Options) -> Summary:
     periods, studied, plan = day.periods, day.studied, day.plan
     by_time = {period.time: each.summary for period, each in zip(periods, studied, strict=True)}
     statuses = {each.status for each in studied}
-    if plan and plan.unserved:  # the planner may have found an outcome that verification did not
-        statuses.add("sheds_load")
     worst = next((status for status in _WORST_FIRST if status in statuses), "ok")
     return {
         "status": "partly_infeasible" if worst == NO_SOLUTION else worst,
@@ -106,6 +104,6 @@ def _peak(by_time: Mapping[str, Summary], name: str) -> Summary:
 
 
 def _why(summary: Mapping[str, Any], options: Options) -> list[str]:
-    if summary["status"] == NO_SOLUTION:
+    if "cause" in summary:
         return str(summary["cause"]).splitlines()
     return alerts({**summary, "job": "run", "options": vars(options)})

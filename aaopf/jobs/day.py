@@ -12,7 +12,7 @@ from aaopf.commitment.planner import commit_units
 from aaopf.errors import NoSolutionError
 from aaopf.horizon import tables
 from aaopf.horizon.checkpoint import DayCheckpoint
-from aaopf.horizon.schedule import Schedule, SolvedDay
+from aaopf.horizon.schedule import Schedule, SolvedDay, with_findings_of
 from aaopf.horizon.summary import describe_day
 from aaopf.jobs.day_inputs import Day, bundled_day, read_day
 from aaopf.jobs.job import Job, log
@@ -117,7 +117,9 @@ def _solve(job: Job, read: Day, commit: bool, checkpoint: DayCheckpoint) -> Solv
                 plan = commit_units(read.periods, workshop, executor, schedule.unserved, options)
             periods = plan.periods if plan else read.periods
             studied = schedule.study(periods)
-    solves = schedule.solves + (plan.solves if plan else 0)
+    solves = schedule.solves
+    if plan:
+        studied, solves = with_findings_of(plan, studied), solves + plan.solves
     return SolvedDay(periods, studied, plan, solves, schedule.resumed)
 
 
