@@ -73,4 +73,4 @@ def probe(workshop: Workshop, job: tuple[Floats, Solution, bool]) -> Probe:
             found = replace(found, solves=found.solves + 1, point=point)
     if found.point is None:
         return found
-    return replace(found, slopes=opf.derivatives(found.point)[1])
+    return replace(found, slopes=opf.derivatives(found.point, rough=True)[1])

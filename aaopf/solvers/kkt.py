@@ -21,7 +21,7 @@ from aaopf.solvers.program import Program, Solution
 _BARRIER = 1e-11
 _DAMPING = 1e-12
 _MOST_BARRIER = 1e-6  # in the objective's own units: keeps small costs in view beside a penalty
-_LEAST_SLACK = 1e-10
+_LEAST_SLACK, _LEAST_STIFFNESS = 1e-10, 1e-30
 _ROUGH = 1e-3  # the error of a rough derivative, relative to the largest
 _MOST_REFINEMENTS = 2  # more take longer than a solver that pivots
 _BINDING = 1e-5  # a limit with less slack binds, relative to max(1, limit)
@@ -41,8 +41,7 @@ def derivatives(
 ) -> Derivatives:
     """`rows` are the equalities whose multipliers are to be differentiated too.
 
-    Rough derivatives take a fraction of the time. They have three digits, but share a direction
-    that is free out evenly.
+    Rough derivatives take a fraction of the time, and have about three digits.
     """
     assert solution.row_multipliers is not None and solution.column_multipliers is not None
     z, functions, parameters = solution.z, program.functions, program.parameters
@@ -96,9 +95,19 @@ def _roughly(system: KktSystem, stiffness: Floats, forcing: Floats, asked: Ints)
             _largest(answer[asked]) + _ROUGH * system.scale,
         )
         if all(_largest(e) <= _ROUGH * size for e, size in zip(errors, sizes, strict=True)):
-            return steps
+            return _shared_by_room(system, stiffness, steps)
         steps += system.solve(np.asfortranarray(forcing - matrix @ steps))
     return None
+
+
+def _shared_by_room(system: KktSystem, stiffness: Floats, steps: Floats) -> Floats:
+    """Damping shares a row's move evenly among its parallel columns. Share it by stiffness."""
+    columns, rows, coefficients = system.parallel_columns()
+    count = len(system.rows), len(columns)
+    by_row = sparse.csr_array((coefficients, (rows, np.arange(len(columns)))), shape=count)
+    ease = coefficients / stiffness[columns].clip(_LEAST_STIFFNESS, 1 / _LEAST_STIFFNESS)
+    steps[columns] = (ease / (by_row @ ease)[rows])[:, None] * (by_row @ steps[columns])[rows]
+    return steps
 
 
 def _largest(numbers: Floats) -> float:

@@ -103,6 +103,15 @@ class KktSystem:
         self._upper.data[self._places[-1]] /= 2
         return self._upper + self._upper.T
 
+    def parallel_columns(self) -> tuple[Ints, Ints, Floats]:
+        """The columns that stand in one row alone, and linearly; those rows; their coefficients."""
+        n, hessian, entries = len(self.columns), self._hessian, self._of_rows
+        columns = self._jacobian.columns[entries]
+        uses = np.bincount(np.concatenate([columns, hessian.rows, hessian.columns]), minlength=n)
+        entries = entries[(uses[columns] == 1) & (self._gradients.data[entries] != 0)]
+        rows = self._jacobian.rows[entries] - 1
+        return self._jacobian.columns[entries], rows, self._gradients.data[entries]
+
     def coupling(self, parameters: Ints) -> Floats:
         """The derivatives of the system's equations by these columns, which ascend."""
         functions, key, n = self._functions, parameters.tobytes(), len(self.columns)
