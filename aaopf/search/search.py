@@ -19,6 +19,7 @@ from aaopf.search.weighted_sum import weighted_sum_steps
 # A kind with nothing new to offer gives its turn to the next of `KINDS`.
 KINDS = ("frank_wolfe", "weighted_sum", "multistart", "random")
 ROUND = (*KINDS, "frank_wolfe", "multistart", "frank_wolfe", "multistart")
+_SEED = 0
 _SAME = 3  # points that agree to this many decimals are one
 _DRAWS = 16  # random vertices that may all have been tried before a point inside is taken
 # A value escapes when it passes its interval by the resolution and by this share of a step worth a
@@ -38,7 +39,7 @@ class Search:
     ) -> None:
         """`sizes` weigh the symbols in the distance between two points."""
         self._range, self._policy, self._guides, self._stopping = space, policy, guides, stopping
-        self._random = np.random.default_rng(0)
+        self._random = np.random.default_rng(_SEED)
         self.ends, self.region = Ends(centre, policy.resolution), Region(space)
         self._steps = FrankWolfe(self.ends, space)
         self._multistart = Multistart(self.ends, space, sizes, self._random)
