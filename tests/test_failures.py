@@ -61,7 +61,7 @@ def test_bad_input_exits_2(arguments, message, cli):
 def test_a_case_with_no_solution_exits_3_and_names_a_limit(case, limit, cli, write):
     status, out, err = cli("opf", write("case.m", case), "--out", "out")
     assert (status, out) == (3, "")
-    assert err.startswith("error: case has no solution at the centre") and limit in err
+    assert err.startswith("error: case has no solution at the forecast") and limit in err
     assert not Path("out").exists()
 
 

@@ -120,7 +120,9 @@ def test_a_tap_has_a_centre_and_slopes_in_the_affine_stage(method, moving_tap):
     m = plain["model"].create_instance("out/stages/affine.dat")
     centre, total, error = plain["measure"](m, m.q_flow[2, "from"])
     assert centre == pytest.approx(flow.centre)
-    assert total - abs(error) == pytest.approx(flow.total_deviation - abs(flow.truncation), rel=1e-4)
+    assert total - abs(error) == pytest.approx(
+        flow.total_deviation - abs(flow.truncation), rel=1e-4
+    )
     assert value(m.state_slope["ratio[2]", "P1"]) != 0
 
 
@@ -169,6 +171,16 @@ def test_prices_have_the_unit_of_the_objective_that_is_solved(edited):
     result = aaopf.opf(merit_order(), models=models)
     assert result.summary["cost"] == pytest.approx(70 * 10 + 50 * 30)
     assert result.summary["price_unit"] == "t/h/MW"
+
+
+def test_a_piecewise_cost_that_is_not_the_objective_gets_a_warning(edited):
+    models = edited(
+        objective(LOSSES)
+        .replace("del_component('cost')", "cost.deactivate()")
+        .replace("cost =", "loss =")
+    )
+    case = triangle() | {"gencost": [[1, 0, 0, 3, 0, 0, 100, 1000, 300, 5000]] * 2}
+    assert "its value means nothing" in aaopf.opf(case, models=models).summary["warnings"][0]
 
 
 def test_the_price_that_breaks_ties_does_not_outweigh_a_small_objective(edited, sources):

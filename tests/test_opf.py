@@ -148,3 +148,34 @@ def test_minimising_losses_needs_no_costs(write):
 def test_the_bundled_pegase_network_has_its_published_cost(sources):
     result = aaopf.opf("pegase1354", uncertainty=sources("none,3,wind,0,0"))
     assert result.summary["cost"] == pytest.approx(1258844.0, rel=1e-6)  # MATPOWER's, and PGLib's
+
+
+def test_an_angle_beyond_a_shifter_is_told_which_limit_it_breaks(cli, write):
+    case = changed(n.triangle(), "branch", [0, 1], [[n.TAP], [n.SHIFT]], [[1], [150]])
+    case = changed(case, "branch", 0, [n.ANGMIN, n.ANGMAX], [-60, 60])
+    status, _, err = cli("opf", write("case.m", case))
+    assert (
+        status == 3
+        and "branch 1 upper angle limit of 60 degrees" in err
+        and "lower angle" not in err
+    )
+
+
+@pytest.mark.parametrize("command", [["opf"], ["run", "--load-deviation", 1, "--workers", 1]])
+def test_a_low_voltage_solution_comes_with_a_warning(command, cli, write):
+    """With x = 0.2 and 1.2 p.u. of load at unity power factor, V^4 - V^2 + 0.24^2 = 0."""
+    case = changed(changed(n.merit_order(), "branch", 0, n.BR_X, 0.2), "gen", 1, n.STATUS, 0)
+    case = changed(case, "bus", [[0], [1]], [n.VMIN, n.VMAX], [[1, 1], [0, 0.5]])
+    status, _, err = cli(*command, write("case.m", changed(case, "gen", 0, [n.PMAX, n.QMAX], 900)))
+    assert status == 0 and "the voltage at bus 2 is only 0.248 p.u." in err
+
+
+def test_a_start_at_the_low_voltage_solution_does_not_end_there():
+    case = changed(changed(n.merit_order(), "branch", 0, n.BR_X, 0.2), "gen", 1, n.STATUS, 0)
+    case = changed(
+        case, "bus", [[0], [1]], [n.VMIN, n.VMAX, 7, 8], [[1, 1, 1, 0], [0, 1.1, 0.25, -76]]
+    )
+    result = aaopf.opf(changed(case, "gen", 0, [n.PMAX, n.QMAX], 900))
+    assert (
+        result.buses.vm_pu[1] == pytest.approx(0.9688, abs=1e-4) and not result.summary["warnings"]
+    )

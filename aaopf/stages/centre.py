@@ -39,13 +39,19 @@ def solve_outcome(workshop: Workshop, centre: Point, values_mw: Sequence[float])
 
 
 def doubts(opf: Opf, point: Point) -> Iterator[str]:
-    """Warnings about an optimum that no operator would accept."""
+    """Warnings about a solved OPF."""
     voltages = point.values[opf.layout["vm"]]
     if voltages.min() < _COLLAPSED:
         bus = opf.study.buses.label(opf.study.buses.keys[int(voltages.argmin())])
         yield (
             f"the voltage at {bus} is only {voltages.min():.3f} p.u., so this may be the "
             "low-voltage solution and no usable optimum. Give the buses lower voltage limits."
+        )
+    m = opf.instance
+    if m.component("piecewise_cost") and not m.cost.active and m.component("tied_cost") is None:
+        yield (
+            "`cost` is not the objective, so nothing holds its piecewise linear terms down and its "
+            "value means nothing. Give your own objective the name `cost`."
         )
 
 
@@ -54,7 +60,7 @@ def _solve(workshop: Workshop, noise: Floats, where: str) -> Point:
     for solution in opf.cold_attempts(noise):
         if solution.solved:
             point = opf.point(noise, opf.refined(noise, solution))
-            if not any(doubts(opf, point)):
+            if point.values[opf.layout["vm"]].min() >= _COLLAPSED:
                 return point
             collapsed = collapsed or point
     if collapsed:

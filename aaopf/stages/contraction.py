@@ -31,9 +31,9 @@ _BUNDLED_CONSTRAINTS = (
 @dataclass(frozen=True)
 class Contraction:
     noise: Floats
-    opposite: Floats  # where the intervals' other ends are read
     objective: float
     outcome: Outcome
+    dearest: Floats | None = None  # the LP's other extreme, if the range is not symmetric
 
 
 def contraction_blocks(
@@ -93,12 +93,12 @@ def contract(
     m = formulations.build("contraction", blocks, study.origin)
     noise, objective, outcome = solve(m)
     if _is_symmetric(m):
-        return Contraction(noise, -noise, objective, outcome)
+        return Contraction(noise, objective, outcome)
     # The paper's other end, the mirror image, would be outside the range or well short of its edge.
     m = formulations.build("contraction", blocks, study.origin)
     for turned in (*m.component_data_objects(Objective, active=True), m.tie_break):
         turned.expr = -turned.expr
-    return Contraction(noise, solve(m)[0], objective, outcome)
+    return Contraction(noise, objective, outcome, solve(m)[0])
 
 
 def _is_symmetric(m: Any) -> bool:
@@ -132,11 +132,18 @@ def solve_breaking_ties(m: Any, choice: SolverChoice) -> tuple[Outcome, float | 
 def paper_intervals(
     expansion: Expansion, solved: Contraction, layout: Layout, centre: Floats
 ) -> Floats:
-    """(49)-(54) with the ends in order, and cut at the limits."""
-    minus, plus = expansion.ends
-    ends = np.array([minus @ np.r_[1, -solved.opposite, 1], plus @ np.r_[1, solved.noise, 1]])
-    middle = (minus[:, 0] + plus[:, 0]) / 2  # both ends may lie on one side of it
-    ends = np.array([np.minimum(ends.min(axis=0), middle), np.maximum(ends.max(axis=0), middle)])
+    """(49)-(54) with the ends in order, and cut at the limits.
+
+    A range that is not symmetric has no one radius. There an interval spans the forecast and the
+    LP's two extremes, and the truncation error widens both its ends.
+    """
+    if solved.dearest is None:
+        ends = np.sort([forms @ np.r_[1, solved.noise, 1] for forms in expansion.ends], axis=0)
+    else:
+        forms = expansion.ends[1]
+        points = 0 * solved.noise, solved.noise, solved.dearest
+        values = np.array([forms @ np.r_[1, noise, 0] for noise in points])
+        ends = np.array([values.min(axis=0), values.max(axis=0)]) + abs(forms[:, -1]) * [[-1], [1]]
     ends[:, layout["vm"]] = np.maximum(ends[:, layout["vm"]], 0) ** 0.5
     return layout.clip(ends, np.array([centre, centre]))
 
