@@ -73,6 +73,12 @@ def test_an_unknown_keyword_is_a_type_error_and_one_of_another_function_is_not()
     assert aaopf.check("ieee30", workers=1, method="paper")["buses"] == 30
 
 
+def test_a_number_that_may_be_meant_as_a_share_gets_a_warning(caplog):
+    aaopf.check("ieee30", load_deviation="0.5%")
+    aaopf.check("ieee30", load_deviation=0.05)
+    assert caplog.messages == ['load_deviation=0.05 is 0.05%. For a share, give "5%".']
+
+
 def test_a_misspelt_flag_gets_a_suggestion(cli, capfd):
     with pytest.raises(SystemExit, match="2"):
         cli("export", "--fromat", "lp", "ieee30")

@@ -111,3 +111,22 @@ def test_a_converted_period_takes_the_same_ranges_again(options):
 def test_files_that_do_not_match_are_refused(changes, cause, options):
     with pytest.raises(aaopf.InputError, match=cause):
         periods(options(**changes))
+
+
+def scaled(factor):
+    frame = pandas.read_csv("ranges.csv").iloc[:4]
+    return frame.assign(**(frame.iloc[:, 2:] * factor))
+
+
+@pytest.mark.parametrize(("factor", "unit"), [(1000, "kW"), (1 / 200, "per unit")])
+def test_ranges_in_another_unit_get_a_warning(factor, unit, options):
+    (noon,) = periods(options() | {"ranges": scaled(factor)})
+    assert f"the ranges table is read as MW, but looks like {unit}" in noon.study.warnings[0]
+
+
+def test_ranges_far_above_the_capacity_are_refused(options):
+    sources = SOURCES.replace("p_min_mw,p_max_mw", "capacity_mw").replace(
+        "2,weather", "2,weather,40"
+    )
+    with pytest.raises(aaopf.InputError, match="'w' looks like kW: it reaches 40000"):
+        periods(options(sources=sources) | {"ranges": scaled(1000)})

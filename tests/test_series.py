@@ -64,6 +64,9 @@ def assert_plain(series):
         ("Date,Time", lambda t: f"{t:%Y-%m-%d},{t.hour + 1:02}:00"),
         ("Interval End", lambda t: str(t + timedelta(hours=1))),
         ("Year,Month,Day,Period", lambda t: f"{t.year},{t.month},{t.day},{t.hour + 1}"),
+        ("Year,Month,Day,Period", lambda t: f"{t.year}.0,{t.month}.0,{t.day}.0,{t.hour + 1}.0"),
+        ("MTU", lambda t: f"{t:%d.%m.%Y %H:%M} - {t + timedelta(hours=1):%d.%m.%Y %H:%M}"),
+        ("Date,Time", lambda t: f"{t:%Y-%m-%d,%H:%M} - {t.hour + 1:02}:00"),
         ("Year,Month,Day,Hour,Minute", "{0.year},{0.month},{0.day},{0.hour},0".format),
         (",time", lambda t: f"{t.hour},{t}"),
     ],
@@ -93,6 +96,25 @@ def test_tables_in_every_form(save, change):
     assert_plain(read_forecasts(save(change(lines())), SITES))
 
 
+def test_a_row_of_totals_may_add_up_the_dates_too(save):
+    rows = lines(lambda t: f"{t:%Y,%m,%d},{t.hour + 1}", "Year,Month,Day,Period,wind,solar")
+    series = read_forecasts(save([*rows, "Total,336,600,600,49152,282"]), SITES)
+    assert_plain(series)
+    assert series.warnings == ["f.csv, line 50: this row of totals is skipped"]
+
+
+def test_an_accent_may_be_a_character_of_its_own(save):
+    series = read_forecasts(save(lines(header="time,Co\u0302te,solar")), {"C\xf4te": inf})
+    assert series.values[:, 0].tolist() == [row[0] for row in VALUES]
+
+
+def test_a_commitment_as_a_solver_leaves_it(save):
+    plan = read_commitment(save(["time,a,b,c,d", "2020-07-12,-0.0,0.9999999,1E+00,3e-9"]))
+    assert plan.values.tolist() == [[0, 1, 1, 0]]
+    with pytest.raises(InputError, match=r"line 2: unit 'a' is '0\.5', not 0 or 1"):
+        read_commitment(save(["time,a", "2020-07-12,0.5"]))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_windows_text(write, encoding):
     assert_plain(read_forecasts(write("f.csv", "\r\n".join(lines()).encode(encoding)), SITES))
@@ -118,7 +140,7 @@ def test_dataframes():
         assert_plain(read_forecasts(each, SITES))
     zoned = read_forecasts(frame.tz_localize("Europe/Berlin"), SITES)
     assert zoned.times.labels[0] == "2020-07-12 00:00+02:00"
-    with pytest.raises(InputError, match="the forecasts table, row 2: 'calm' is not a number"):
+    with pytest.raises(InputError, match="forecasts table, row 2: in column 'wind', 'calm' is"):
         read_forecasts(frame.assign(wind=[1, "calm"] * 24), SITES)
 
 
@@ -200,9 +222,9 @@ def scaled(factor):
         ([*lines(), "2020-07-14 00:00,1,5,2"], "line 50: '2' stands under no column"),
         (
             [*lines(), "", "2020-07-14 00:00,1O,2"],
-            "line 51: '1O' is not a number, in column 'wind'",
+            "line 51: in column 'wind', '1O' is not a number",
         ),
-        ([*lines(), "2020-07-14 00:00,inf,2"], "line 50: 'inf' is not a number"),
+        ([*lines(), "2020-07-14 00:00,inf,2"], "line 50: in column 'wind', 'inf' is not a number"),
         ([*lines(), "2020-07-14 00:20,1,2"], "line 50: .* most periods are 60 minutes long"),
         ([*lines(), "2020-02-30 00:00,1,2"], "line 50: .* not a date of the calendar"),
         ([*lines(), "2020-07-14 00:00Z,1,2"], "line 2: .* has no offset"),

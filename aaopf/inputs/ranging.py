@@ -3,7 +3,7 @@
 from dataclasses import replace
 from math import fsum, inf, isnan
 
-from aaopf.inputs.series import Range, Ranges
+from aaopf.inputs.series import Range, Ranges, scale
 from aaopf.inputs.series.names import match_names
 from aaopf.inputs.text import quoted, some
 from aaopf.inputs.uncertainty.rounding import last_digit, settled, sum_slack
@@ -26,6 +26,7 @@ class Ranger:
             if isnan(low) and name not in self._titles:
                 cause = f"source {quoted(name)} has no rows here, and no range of its own"
                 raise ranges.error(None, cause)
+        self._check_unit(study)
         own = {*study.sources.source_name, *study.groups.group_name}
         added = [name for name in self._titles if name not in own]
         if len(added) > 1:
@@ -62,6 +63,17 @@ class Ranger:
             cause = f"{quoted(title)} is not among the sources and groups of --uncertainty"
             raise self.ranges.error(int(lines[lines > 0].min()), cause)
         return dict(zip(map(str, [*matches, *bands]), [*titles, *bands], strict=True))
+
+    def _check_unit(self, study: Study) -> None:
+        highs, peak = dict(zip(self.ranges.names, self.ranges.high.T, strict=True)), 0.0
+        for _, name, capacity in rows(study.sources, "source_name", "source_capacity_mw"):
+            if name in self._titles:
+                values = highs[self._titles[name]]
+                if fault := scale.beside_capacity(values, capacity):
+                    raise self.ranges.error(None, f"{quoted(name)} {fault}. Give all values in MW.")
+                peak = max(peak, values[values > 0].max(initial=0))
+        if doubt := scale.beside_load(peak, fsum(study.buses.p_demand) * study.base_mva):
+            self.warnings.append(f"{self.ranges.origin} is read as MW, but {doubt}")
 
     def _with_band(self, study: Study, name: str) -> Study:
         """A group over the sources that have rows, and over the groups that hold any of them."""

@@ -50,11 +50,18 @@ class Inputs(dict[str, Any]):
         return {"inputs": named, "created": datetime.now().astimezone().isoformat("T", "seconds")}
 
 
+def _warn_of_fractions(options: Mapping[str, Any]) -> None:
+    for name in ("load_deviation", "renewables"):
+        if isinstance(given := options.get(name), float) and 0 < given < 1:
+            log.warning(f'{name}={given:g} is {given:g}%. For a share, give "{100 * given:g}%".')
+
+
 class Job:
     def __init__(
         self, name: str, case: CaseInput, out: Place | None, options: Mapping[str, Any]
     ) -> None:
         self.name, self.options, self.clock = name, Options(**options), Clock()
+        _warn_of_fractions(options)
         self.out = None if out is None else Path(checked("out", out, place))
         self.inputs = Inputs(case=case, **{key: getattr(self.options, key) for key in _INPUTS})
         models = self.options.models

@@ -29,9 +29,11 @@ _CLOCK = re.compile(
     r"(?:(?P<sign>[-+])(?P<ahead>[01]?\d)(?::?(?P<ahead_minutes>[0-5]\d))?)?",
     re.ASCII,
 )
+# The end of a span, as in ENTSO-E's "17.07.2020 18:00 - 17.07.2020 19:00". An offset has no blank.
+_UNTIL = re.compile(r"(?<=:\d\d) - (?:\S+ )?\d\d?(?::\d\d){1,2}$", re.ASCII)
 _SERIAL = re.compile(r"[3-5]\d{4}([.,]\d+)?", re.ASCII)  # a spreadsheet's days, in 1982 to 2064
 _SERIAL_OF_1970 = 25569
-_BLANKS = str.maketrans("\xa0\u202f\u2212", "  -")
+_BLANKS = str.maketrans("\xa0\u202f\u2212\u2013", "  --")
 
 
 class Stamp(NamedTuple):
@@ -48,7 +50,7 @@ def parse_stamp(text: str) -> Stamp:
         minutes = round((float(text.replace(",", ".")) - _SERIAL_OF_1970) * DAY / 60)
         day, seconds = divmod(60 * minutes, DAY)
         return Stamp(day, day, seconds, None)
-    found = _STAMP.fullmatch(text.translate(_BLANKS).strip().lower())
+    found = _STAMP.fullmatch(_UNTIL.sub("", text.translate(_BLANKS).strip().lower()))
     clock = _clock(found["clock"] or "0") if found else None
     if not found or not clock:
         raise ValueError(f"{quoted(text)} is not a time such as 2020-07-17 18:00")

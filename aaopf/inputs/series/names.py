@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 from aaopf.inputs.sheets import normal
-from aaopf.inputs.text import quoted, some
+from aaopf.inputs.text import loose, quoted, some
 
 _UNIT = re.compile(r"[ _]*[\[( _](mw|kw|gw|p\.?u\.?|%)[\])]?$", re.IGNORECASE)
 _LIKENESS = 0.7  # of a misspelling to the name that was meant, on difflib's scale
@@ -20,8 +20,8 @@ def match_names(titles: Sequence[str], names: Collection[str]) -> list[str | Non
     """
     known = set(names)
     forms = Counter(map(_plain, known))
-    loose = {_plain(name): name for name in known if forms[_plain(name)] == 1}
-    matches = [title if title in known else _loosely(title, loose) for title in titles]
+    plain = {_plain(name): name for name in known if forms[_plain(name)] == 1}
+    matches = [title if title in known else _loosely(title, plain) for title in titles]
     seen: dict[str, str] = {}
     for title, name in zip(titles, matches, strict=True):
         if name in seen:
@@ -43,8 +43,7 @@ def listed(names: Iterable[str]) -> str:
 
 
 def _plain(name: str) -> str:
-    # The apostrophe keeps a spreadsheet from taking a name for a formula.
-    return re.sub(r"[\s_]+", " ", name.removeprefix("'").casefold())
+    return loose(name.replace("_", " "))
 
 
 def _loosely(title: str, names: dict[str, str]) -> str | None:

@@ -1,4 +1,4 @@
-"""Catch values that are not in MW, by their size beside the capacity or the forecasts.
+"""Catch values that are not in MW, by their size beside the capacity, the forecasts or the load.
 
 Each test leaves a wide margin for what real sources do, such as a calm day or a bad reading.
 """
@@ -9,8 +9,10 @@ from aaopf.inputs.series.times import Floats
 
 _KW_OVER_CAPACITY = 5  # for the median; kW passes it unless the source runs below 0.5%
 _KW_OVER_FORECAST = 200  # between the medians of actuals and forecasts; kW gives 1,000
+_KW_OVER_LOAD = 20  # for a source's peak; kW passes it unless the source is under 2% of the load
 _PER_UNIT_PEAK = 1.1  # a little over 1, as meters overshoot the rating
 _LEAST_MW = 3  # below this size, MW and per unit cannot be told apart
+_TRANSMISSION_MW = 100  # beside this much load, sources of 1 MW are not worth a study
 _A_DAY, _SOME_DAYS = 8, 100  # values above zero, before low ones are more than a lull
 
 
@@ -42,4 +44,14 @@ def beside_forecast(actuals: Floats, forecasts: Floats) -> str | None:
         return f"looks like kW: {sizes}"
     if forecast > _KW_OVER_FORECAST * actual:
         return f"has forecasts that look like kW: {sizes}"
+    return None
+
+
+def beside_load(peak: float, load: float) -> str | None:
+    """A doubt about the unit of all the sources, from the largest of their values."""
+    sizes = f"its sources reach {peak:g}, and the case's load is {load:g} MW"
+    if peak > _KW_OVER_LOAD * load > 0:
+        return f"looks like kW: {sizes}"
+    if 0 < peak <= _PER_UNIT_PEAK and load >= _TRANSMISSION_MW:
+        return f"looks like per unit: {sizes}"
     return None

@@ -13,6 +13,7 @@ from aaopf.inputs.series.times import Integers, Times, date_label, is_clock_chan
 from aaopf.inputs.text import quoted
 
 _END = re.compile(r"(?<![A-Za-z])(?i:end|ending)(?![a-z])|(?<=[a-z])End")
+_ZERO_DECIMALS = re.compile(r"[.,]0+$")
 _PERIOD_MINUTES = (60, 30, 15, 10, 5, 1)  # the lengths that markets and meters number
 
 
@@ -87,12 +88,19 @@ def _texts(table: Table) -> list[str]:
     if "date" in cells:
         dates = [text.removesuffix(" 00:00:00") for text in cells["date"]]
     elif cells.keys() >= {"year", "month", "day"}:
-        dates = list(map("-".join, zip(cells["year"], cells["month"], cells["day"], strict=True)))
+        parts = (_without_decimals(cells[part]) for part in ("year", "month", "day"))
+        dates = list(map("-".join, zip(*parts, strict=True)))
     else:
         return cells["time"]
     if not times:
         return dates
     return times if is_stamp(times[0]) else list(map(" ".join, zip(dates, times, strict=True)))
+
+
+def _without_decimals(texts: Sequence[str]) -> list[str]:
+    """Programs that hold every column as floats write the year as 2020.0."""
+    whole = {text: _ZERO_DECIMALS.sub("", text) for text in set(texts)}
+    return [whole[text] for text in texts]
 
 
 def _parsed(texts: Sequence[str], table: Table) -> list[Stamp]:
@@ -166,7 +174,7 @@ def _numbered_seconds(table: Table, days: Integers, notes: list[str]) -> Integer
 
 def _counts(table: Table, part: str, least: int, most: int) -> Integers:
     k = table.header.parts[part]
-    texts = [text.removesuffix(":00") for text in table.texts(k)]
+    texts = [text.removesuffix(":00") for text in _without_decimals(table.texts(k))]
     for text in dict.fromkeys(texts):
         if not (text.isdecimal() and len(text) < 5 and least <= int(text) <= most):
             cause = f"{table.header.titles[k]} is {quoted(text)}, not a whole number from {least}"

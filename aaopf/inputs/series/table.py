@@ -56,7 +56,7 @@ class Table:
             try:
                 values[cell] = self._number(cell)
             except ValueError as error:
-                cause = f"{error}, in column {quoted(self.header.titles[k])}"
+                cause = f"in column {quoted(self.header.titles[k])}, {error}"
                 raise self.origin.error(self.lines[cells.index(cell)], cause) from None
         return np.array([values[cell] for cell in cells], dtype=float)
 
@@ -98,9 +98,11 @@ def read_table(source: Tabular, what: str) -> Table:
 
 
 def _is_total(table: Table) -> bool:
+    """A label in place of the time, or of its year, or else before a time that is empty."""
     times = [normal(table.columns[k][-1]) for k in table.header.parts.values()]
     is_timed = any(map(str.isdigit, "".join(times)))
-    return not is_timed and not {normal(table.columns[0][-1]), *times}.isdisjoint(_TOTALS)
+    labels = times if is_timed else [*times, normal(table.columns[0][-1])]
+    return not set(labels).isdisjoint(_TOTALS)
 
 
 def _from_file(path: Path, what: str) -> Table:

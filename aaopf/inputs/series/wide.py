@@ -18,7 +18,8 @@ from aaopf.inputs.text import quoted
 
 _ENOUGH = 0.8  # of a period that finer actuals must fill, for their mean to stand for it
 _NO_READING = (-999, -9999, -99999)  # what data loggers write for a gap
-_STATES = {"0": 0, "1": 1, "off": 0, "on": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
+_STATES = {"off": 0, "on": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
+_INTEGRALITY = 1e-5  # the loosest of the usual MILP solvers' tolerances
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +110,12 @@ def read_commitment(source: Tabular, date_order: DateOrder | None = None) -> Ser
 
 
 def _state(text: str) -> int | None:
-    whole, _, fraction = text.lower().replace(",", ".").partition(".")
-    return None if fraction.strip("0") else _STATES.get(whole)
+    """A solver may have written its 0 as -0.0, and its 1 as 0.9999999."""
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        return _STATES.get(text.lower())
+    return next((state for state in (0, 1) if abs(number - state) <= _INTEGRALITY), None)
 
 
 def _titled(table: Table) -> list[int]:
