@@ -1,4 +1,4 @@
-"""Maximise linear functions over the range: greedily where that is exact, and otherwise by an LP."""
+"""Maximise linear functions over the range: greedily where that is exact, or else by an LP."""
 
 from dataclasses import dataclass
 

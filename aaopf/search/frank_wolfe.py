@@ -78,7 +78,7 @@ class FrankWolfe:
         self._cut_height[which[cuts]] = np.maximum(height[cuts], 0)
 
     def _advance(self, which: Ints, tangent: Tangent, gains: Floats) -> None:
-        """Of an end's two old tangents, keep the one that cuts its new promise more, if any does."""
+        """Of an end's two old tangents, keep the one that cuts its new promise more, if any."""
         ends, slopes = self._ends, tangent.slopes_of(which)
         self._find_vertices(which, slopes, np.broadcast_to(tangent.noise, slopes.shape))
         step, onward = tangent.noise - ends.position[which], self._vertex[which] - tangent.noise

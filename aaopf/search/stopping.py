@@ -6,7 +6,7 @@ from aaopf.modeldata import Flags
 from aaopf.search.policy import Policy
 
 # A solve takes about as long as its network has buses. A spell may cost this many buses' worth, but
-# fewer points than the shortest say too little, and more than the longest were seen to find no more.
+# fewer points than the shortest say too little, and more than the longest found nothing new.
 _WORK = 45_000
 _SHORTEST, _LONGEST = 24, 128
 _PER_VERTEX = 8  # a range of few symbols has few vertices, and needs no more points for each

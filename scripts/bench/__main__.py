@@ -9,9 +9,10 @@ from pathlib import Path
 
 from aaopf.options import Options
 
-from . import accuracy, costs, speed
+from . import accuracy, commitment, costs, day, ranges, speed
+from .studies import SEED
 
-_PARTS = ("speed", "accuracy", "pglib", "matpower")
+_PARTS = ("speed", "day", "commitment", "ranges", "accuracy", "pglib", "matpower")
 
 
 def main() -> int:
@@ -21,17 +22,21 @@ def main() -> int:
         "--studies",
         type=Path,
         metavar="DIR",
-        help="also score each DIR/NAME that has case.m, uncertainty.csv and reference.csv",
+        help="also score each DIR/NAME that has case.m, uncertainty.csv and reference.csv; "
+        "a NAME that ends in _budget runs with --budget 3",
     )
-    parser.add_argument("--seed", type=int, default=3, help="of the accuracy part's own studies")
+    parser.add_argument("--seed", type=int, default=SEED, help="of the accuracy part's own studies")
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"), metavar="DIR")
     arguments = parser.parse_args()
-    if {"speed", "matpower"} & set(arguments.only) and not shutil.which("octave"):
+    if {"speed", "day", "matpower"} & set(arguments.only) and not shutil.which("octave"):
         parser.error("the peer runs under Octave: install Debian's `octave`, or use --only")
     out = arguments.out
     out.mkdir(parents=True, exist_ok=True)
     parts = {
         "speed": speed.rows(out),
+        "day": day.rows(out),
+        "commitment": commitment.rows(out),
+        "ranges": ranges.rows(out),
         "accuracy": accuracy.rows(out, arguments.studies, arguments.seed),
         "pglib": costs.pglib_rows(out),
         "matpower": costs.matpower_rows(out),

@@ -9,7 +9,8 @@ import pandas
 from aaopf.errors import NoSolutionError
 
 from .processes import run_aaopf
-from .studies import pglib_case, write_reference, write_sources
+from .references import write_reference
+from .studies import RECIPES
 
 
 class _Bar(NamedTuple):
@@ -22,26 +23,12 @@ class _Bar(NamedTuple):
 _BARS = {
     "total_pg": _Bar(0.1, 0.001, 1.0, 1.01),
     "cost": _Bar(0.01, 0.001, 1.0, 1.01),
-    "pg": _Bar(0.1, 0.01, 1.0, 1.25),
-    "qg": _Bar(0.5, 0.01, 0.95, 1.5),
-    "vm": _Bar(5e-4, 0.01, 0.97, 1.5),
+    "pg": _Bar(0.1, 0.01, 1.0, 1.2),
+    "qg": _Bar(0.5, 0.01, 0.95, 1.3),
+    "vm": _Bar(5e-4, 0.01, 0.97, 1.3),
+    "price": _Bar(0.05, 0.01, 0.9, 1.5),
 }
-# Network, sources, their share of the load, and their deviation.
-_OWN = (
-    ("case39_epri", 5, 0.15, 0.3),
-    ("case57_ieee", 5, 0.15, 0.3),
-    ("case60_c", 5, 0.15, 0.3),
-    ("case73_ieee_rts", 6, 0.1, 0.2),
-    ("case89_pegase", 7, 0.1, 0.2),
-    ("case162_ieee_dtc", 13, 0.1, 0.2),
-    ("case179_goc", 14, 0.1, 0.2),
-    ("case197_snem", 16, 0.15, 0.3),
-    ("case200_activ", 16, 0.1, 0.2),
-    ("case240_pserc", 20, 0.1, 0.2),
-    ("case300_ieee", 25, 0.1, 0.2),
-    ("case588_sdet", 36, 0.15, 0.2),
-    ("case793_goc", 36, 0.15, 0.2),
-)
+_BUDGET = 3
 _METHODS = {
     "verified": ("run",),
     "paper": ("run", "--method", "paper"),
@@ -50,23 +37,30 @@ _METHODS = {
 
 
 def rows(out: Path, studies: Path | None, seed: int) -> Iterator[Sequence[object]]:
-    yield "Study", "Method", "Solves", "Seconds", "Total", "Cost", "P", "Q", "Voltage"
+    yield "Study", "Method", "Solves", "Seconds", "Total", "Cost", "P", "Q", "Voltage", "Price"
     for reference in sorted(studies.glob("*/reference.csv")) if studies else ():
         for method in _METHODS:
             yield _row(reference.parent / "case.m", reference.parent, method, out)
-    for network, count, share, deviation in _OWN:
-        folder, case = out / network, pglib_case(network)
-        write_sources(case, folder / "uncertainty.csv", count, share, deviation, seed)
+    for name, recipe in RECIPES.items():
+        folder, sources = out / name, out / name / "uncertainty.csv"
+        recipe.write(sources, seed)
+        options = {"uncertainty": sources, "budget": _budget(folder)}
         try:
-            write_reference(case, folder / "uncertainty.csv", folder / "reference.csv", seed)
+            write_reference(recipe.case, folder / "reference.csv", seed, **options)
         except NoSolutionError:
-            yield network, "no solution at the centre"
+            yield name, "no solution at the forecast"
         else:
-            yield _row(case, folder, "verified", out)
+            yield _row(recipe.case, folder, "verified", out)
+
+
+def _budget(folder: Path) -> int | None:
+    return _BUDGET if folder.name.endswith("_budget") else None
 
 
 def _row(case: Path, folder: Path, method: str, out: Path) -> Sequence[object]:
     command, *options = _METHODS[method]
+    if budget := _budget(folder):
+        options += ["--budget", budget]
     sources, results = folder / "uncertainty.csv", out / "accuracy"
     run = run_aaopf(command, case, "--uncertainty", sources, *options, out=results)
     if not run.summary:
@@ -78,8 +72,11 @@ def _row(case: Path, folder: Path, method: str, out: Path) -> Sequence[object]:
     found = found.loc[reference.index]
     scores = (
         _score(reference.loc[quantity], found.loc[quantity], bar, judged=method == "verified")
+        if quantity in reference.index
+        else ""
         for quantity, bar in _BARS.items()
     )
+    method += f", exit {run.status}" * bool(run.status)
     return folder.name, method, run.summary["opf_solves"], f"{run.seconds:.0f}", *scores
 
 

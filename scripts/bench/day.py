@@ -10,37 +10,38 @@ from aaopf import bundle
 
 from . import rts
 from .commitment import DAYS, planned, replayed
-from .processes import Run, run_aaopf, run_matpower
+from .processes import matpower_seconds, run_aaopf
 from .ranges import fit_days
+from .timings import HEADER, Unit
 
-_PEER = "for k = 1:3; tic; r = runopf(mpc, quiet); report(toc, r.success); end"
 _HOURS = 24
 _SWING = 0.2  # of each source's forecast over the day, so that no two periods are alike
 
 
 def rows(out: Path) -> Iterator[Sequence[object]]:
-    yield "Job", "OPF solves", "Seconds", "Relative", "GB", "Bar"
+    yield HEADER
     yield from _rts_rows(out)
     yield from _pegase_rows(out)
 
 
 def _rts_rows(out: Path) -> Iterator[Sequence[object]]:
     files, day = rts.written(out / "rts"), DAYS[0]
-    peer = min(seconds for seconds, solved in run_matpower(files.case, _PEER) if solved)
-    yield "T: MATPOWER's `runopf` on RTS-GMLC", 1, f"{peer:.2f}", "1 T", "", ""
-    yield _row(f"`day --commit` on {day}, with its fitting", planned(day, out), "T", peer, 600)
+    t = Unit("T", matpower_seconds(files.case))
+    yield t.own_row("MATPOWER's `runopf` on RTS-GMLC", solves=1)
+    yield t.row(f"`day --commit` on {day}, with its fitting", planned(day, out), 600)
     given = replayed(day, "commitment.csv", out)
-    yield _row("D: `day`, given those ranges and that plan", given, "T", peer, 300)
-    yield _row("`ranges` for 92 days", fit_days(files, 92, 95, out), "D", given.seconds, 1)
+    yield t.row("D: `day`, given those ranges and that plan", given, 300)
+    yield Unit("D", given.seconds).row("`ranges` for 92 days", fit_days(files, 92, 95, out), 1)
 
 
 def _pegase_rows(out: Path) -> Iterator[Sequence[object]]:
     sources, ranges = bundle.DATA / "pegase1354_sources.csv", out / "pegase_ranges.csv"
     _swinging(pd.read_csv(sources, index_col="name")).to_csv(ranges, index=False)
     run = run_aaopf("run", "pegase1354", out=out / "run")
-    yield "R: `run pegase1354`", run.summary["opf_solves"], f"{run.seconds:.1f}", "1 R", "", ""
+    r = Unit("R", run.seconds)
+    yield r.own_row("`run pegase1354`", run.summary["opf_solves"])
     day = run_aaopf("day", "pegase1354", "--ranges", ranges, out=out / "pegase_day")
-    yield _row(f"`day pegase1354`, {_HOURS} periods", day, "R", run.seconds, 18, gigabytes=2)
+    yield r.row(f"`day pegase1354`, {_HOURS} periods", day, 18, gigabytes=2)
 
 
 def _swinging(sources: pd.DataFrame) -> pd.DataFrame:
@@ -55,18 +56,3 @@ def _swinging(sources: pd.DataFrame) -> pd.DataFrame:
         for hour in range(_HOURS)
     }
     return pd.concat(hours, names=["time"]).round(3).reset_index()
-
-
-def _row(
-    job: str, run: Run, unit: str, unit_seconds: float, bar: int, gigabytes: int = 0
-) -> Sequence[object]:
-    ratio, fits = run.seconds / unit_seconds, not gigabytes or run.gigabytes <= gigabytes
-    is_met = run.summary.get("status") == "ok" and ratio <= bar and fits
-    return (
-        job,
-        f"exit {run.status}" if run.status else run.summary.get("opf_solves", ""),
-        f"{run.seconds:.1f}",
-        f"{ratio:.3g} {unit}",
-        f"{run.gigabytes:.2f}",
-        f"{bar} {unit}" + f", {gigabytes} GB" * bool(gigabytes) + ": MISSED" * (not is_met),
-    )

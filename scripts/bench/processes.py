@@ -65,3 +65,9 @@ def run_matpower(case: Path, statements: str) -> list[list[float]]:
         printed = subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
     lines = (line.split() for line in printed.splitlines() if line.startswith("report "))
     return [[float(word) for word in words[1:]] for words in lines]
+
+
+def matpower_seconds(case: Path) -> float:
+    """T: the fastest of three `runopf` calls in one Octave."""
+    calls = "for k = 1:3; tic; r = runopf(mpc, quiet); report(toc, r.success); end"
+    return min(seconds for seconds, solved in run_matpower(case, calls) if solved)

@@ -1,0 +1,83 @@
+"""Each step of the search, on a function or a network whose extremes can be worked out by hand."""
+
+import numpy as np
+import pytest
+
+import aaopf
+import networks as n
+from aaopf.polytope.range import Range
+from aaopf.search.ends import Ends, Tangent
+from aaopf.search.frank_wolfe import FrankWolfe
+from aaopf.search.multistart import Multistart
+from aaopf.search.weighted_sum import weighted_sum_steps
+
+SQUARE = Range.box(-np.ones(2), np.ones(2))
+UPPER = 1  # the end of a lone quantity
+
+
+def tangent(noise, pick, planes):
+    """Of the lowest or the highest of some planes, each a height at zero and its slopes."""
+    noise, planes = np.array(noise, np.float32), np.array(planes, np.float32)
+    heights = planes @ np.r_[1, noise]
+    return Tangent(noise, heights[[pick(heights)]], planes[[pick(heights)], 1:])
+
+
+def ends_at(centre):
+    return Ends(centre, np.full(2 * len(centre.values), 1e-4))
+
+
+def test_a_step_that_falls_short_next_aims_at_the_top_of_the_ridge():
+    """The lower of 2x + y and 3 - 4x + y is highest at x = 1/2 and y = 1, where it is 2."""
+    roof = np.argmin, [(0, 2, 1), (3, -4, 1)]
+    ends = ends_at(tangent([0, 0], *roof))
+    steps = FrankWolfe(ends, SQUARE)
+    assert (steps.target[UPPER].tolist(), steps.promise[UPPER]) == ([1, 1], 3)
+    steps.add(1, tangent(steps.target[UPPER], *roof))
+    assert steps.target[UPPER] == pytest.approx([0.5, 1])
+    steps.add(2, tangent(steps.target[UPPER], *roof))
+    assert (ends.best[UPPER], ends.scenario[UPPER]) == (pytest.approx(2), 2)
+    assert steps.promise[UPPER] == pytest.approx(0, abs=1e-6)
+
+
+def test_multistart_leaves_a_local_maximum_for_a_higher_one():
+    """The higher of x + y and -1 - 2x + 2y has a top of 2 at (1, 1), and one of 3 at (-1, 1)."""
+    valley = np.argmax, [(0, 1, 1), (-1, -2, 2)]
+    ends = ends_at(tangent([0, 0], *valley))
+    steps = FrankWolfe(ends, SQUARE)
+    multistart = Multistart(ends, SQUARE, np.ones(2), np.random.default_rng(0))
+
+    def offers_after(noise):
+        steps.add(1, tangent(noise, *valley))
+        multistart.add(tangent(noise, *valley))
+        offers = multistart.best_first(np.array([0.0, 1.0]), ends.best, np.full(2, np.inf))
+        return [vertex.tolist() for vertex in offers]
+
+    assert offers_after([1, 1]) == []
+    assert offers_after([-1, 0]) == [[-1, 1]]
+    assert (ends.best[UPPER], steps.promise[UPPER]) == (2, 0)
+
+
+def test_one_weighted_sum_serves_ends_whose_own_targets_differ():
+    """x - y/10 and y - x/10 each want a corner of their own, and keep 9/11 of it at (1, 1)."""
+    slopes = np.array([[1, -0.1], [-0.1, 1], [1, 1]], np.float32)
+    ends = ends_at(Tangent(np.zeros(2, np.float32), np.zeros(3), slopes))
+    upper_ends, random = np.repeat([0.0, 1.0], 3), np.random.default_rng(0)
+    points = weighted_sum_steps(ends, FrankWolfe(ends, SQUARE), SQUARE, upper_ends, random)
+    assert [point.tolist() for point in points] == [[1, 1]]
+
+
+@pytest.mark.parametrize("budget", [None, 9])
+def test_units_and_prices_that_move_only_in_a_corner_are_found(budget, sources):
+    """Twelve sites each lack up to 2 MW. The cheap unit has 15 MW left, and the next one 2."""
+    case = n.extended(
+        n.changed(n.merit_order(), "gen", [0, 1], n.PMAX, [111, 2]),
+        gen=[n.gen(2, p_max=50)],
+        gencost=[n.cost(70)],
+    )
+    rows = sources(*(f"w{k},2,wind,0,4" for k in range(12)))
+    found = aaopf.run(case, uncertainty=rows, budget=budget, workers=1).intervals
+    found = found.set_index("quantity")
+    last = 2 * (budget or 12) - 15 - 2
+    assert list(found.loc["pg"].reached_upper) == pytest.approx([111, 2, last], abs=0.01)
+    assert list(found.loc["price"].reached_upper) == pytest.approx([70, 70], abs=0.01)
+    assert list(found.loc["price"].reached_lower) == pytest.approx([10, 10], abs=0.01)
