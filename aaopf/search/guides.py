@@ -5,6 +5,7 @@ its bus passes its marginal cost. Its output never falls as that price rises, so
 highest price is also that of the highest output.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,37 +14,73 @@ from aaopf.modeldata import Flags, Floats, Ints
 from aaopf.powerflow.opf import Opf, Point
 from aaopf.search.ends import Ends, both_ends
 from aaopf.search.frank_wolfe import FrankWolfe
+from aaopf.search.policy import RULES
+from aaopf.study import CostSegments
 
-_IN_REACH = 0.25  # of the price's width: a unit whose cost lies further out is taken to stay
+# Shares of the price's width. A unit whose cost lies out of reach is taken to stay, and one on the
+# verge gets the margin of a unit that moves.
+_IN_REACH, _VERGE = 0.25, 0.005
 
 
 @dataclass(frozen=True)
 class PriceGuides:
-    """Each array has an entry for each end of each unit's output."""
+    """Each array has a row for each end of each unit's output."""
 
     outputs: Ints  # ends
     prices: Ints  # ends
-    release: Floats  # the price must pass this, at least, to move the output
+    at_centre: Floats  # the unit's marginal cost there
+    pieces: Floats  # the slopes and intercepts of a piecewise linear cost, signed as the end is
 
     @classmethod
     def of(cls, opf: Opf, centre: Point) -> "PriceGuides":
-        place = {key: k for k, key in enumerate(opf.layout.keys)}
-        bus = opf.study.generators.by_key("gen_bus")
-        units = [gen for gen in opf.layout.elements["pg"] if ("price", bus[gen]) in place]
+        layout, study = opf.layout, opf.study
+        place = {key: k for k, key in enumerate(layout.keys)}
+        bus = study.generators.by_key("gen_bus")
+        units = [gen for gen in layout.elements["pg"] if ("price", bus[gen]) in place]
         outputs = np.array([place["pg", gen] for gen in units], int)
         prices = np.array([place["price", bus[gen]] for gen in units], int)
-        release = centre.values[prices] - opf.rents(centre.solution, units)
+        marginal = centre.values[prices] - opf.rents(centre.solution, units)
         outputs, prices = (np.append(each, each + len(place)) for each in (outputs, prices))
+        pieces = _pieces(study.cost_segments, units)
         if opf.program.sense < 0:  # a maximised objective has its prices the other way up
-            prices, release = np.roll(prices, len(units)), -release
-        return cls(outputs, prices, both_ends(release))
+            prices, marginal = np.roll(prices, len(units)), -marginal
+        if layout.quantities["price"].unit != RULES["price"].unit:
+            pieces = pieces[:, :1]  # the objective is not the case's cost
+        return cls(outputs, prices, both_ends(marginal), np.vstack([pieces * [-1, 1], pieces]))
 
-    def needed(self, ends: Ends, steps: FrankWolfe, limit: Floats) -> Flags:
-        """The ends of the prices that may yet release a unit."""
-        outputs, prices = self.outputs, self.prices
-        still = steps.steepness[outputs] < ends.resolution[outputs]
-        has_room = ends.best[outputs] < (limit - ends.resolution)[outputs]
-        reach = ends.best + steps.promise + _IN_REACH * ends.width + ends.resolution
-        needed = np.zeros(len(ends), bool)
-        needed[prices[still & has_room & (reach[prices] > self.release)]] = True
-        return needed
+    def shortfalls(self, ends: Ends, steps: FrankWolfe, limit: Floats) -> Floats:
+        """How far each end of a price is from releasing a unit, or infinity if it will not."""
+        prices, gaps = self.prices, self._gaps(ends, steps, limit)
+        in_reach = gaps < (steps.promise + _IN_REACH * ends.width + ends.resolution)[prices]
+        least = np.full(len(ends), np.inf)
+        np.minimum.at(least, prices[in_reach], abs(gaps[in_reach]))
+        return least
+
+    def on_the_verge(self, ends: Ends, steps: FrankWolfe, limit: Floats) -> Flags:
+        """The ends of the outputs that their price all but releases."""
+        near = (steps.promise + _VERGE * ends.width)[self.prices]
+        verge = np.zeros(len(ends), bool)
+        verge[self.outputs] = abs(self._gaps(ends, steps, limit)) < near
+        return verge
+
+    def _gaps(self, ends: Ends, steps: FrankWolfe, limit: Floats) -> Floats:
+        """The marginal cost just beyond each output's best, less the best price at its bus."""
+        resolution = ends.resolution[self.outputs]
+        beyond = ends.best[self.outputs] + resolution
+        slopes, intercepts = np.moveaxis(self.pieces, -1, 0)
+        piece = (slopes * beyond[:, None] + intercepts).argmax(axis=1)
+        release = np.where(piece, slopes[np.arange(len(piece)), piece], self.at_centre)
+        waits = (steps.steepness[self.outputs] < resolution) & (beyond < limit[self.outputs])
+        return np.where(waits, release - ends.best[self.prices], np.inf)
+
+
+def _pieces(segments: CostSegments, units: Sequence[int]) -> Floats:
+    """A row for each unit. The first piece, and those that a unit lacks, are never the highest."""
+    lines = {unit: [(0.0, -np.inf)] for unit in units}
+    rows = zip(segments.keys, segments.segment_slope, segments.segment_intercept, strict=True)
+    for (gen, axis, _), slope, intercept in rows:
+        if axis == "P" and gen in lines:
+            lines[gen].append((slope, intercept))
+    most = max(map(len, lines.values()), default=1)
+    padded = [each + each[:1] * (most - len(each)) for each in lines.values()]
+    return np.reshape(padded, (-1, most, 2))

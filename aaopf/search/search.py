@@ -25,6 +25,7 @@ _DRAWS = 16  # random vertices that may all have been tried before a point insid
 # A value escapes when it passes its interval by the resolution and by this share of a step worth a
 # solve. An essential end escapes already when it uses half of its margin.
 _OF_A_STEP, _OF_THE_MARGIN = 0.1, 0.5
+_OF_A_SHORTFALL = 0.25  # a price that comes this much nearer to releasing a unit is worth a solve
 
 
 class Search:
@@ -60,8 +61,7 @@ class Search:
             return False
         if self.region:  # tangents go on promising what lies beyond the boundary
             return _key(self.region.tightest_vertex()) in self._tried
-        guiding = self._guiding()
-        return not self._step_scores(guiding)[self._policy.essential | guiding].any()
+        return not self._step_scores()[self._policy.essential | self._guiding].any()
 
     def add(self, scenario: int, tangent: Tangent | None) -> None:
         """Take in what was solved for a point of the round, if anything."""
@@ -72,7 +72,7 @@ class Search:
 
     def next_round(self, most: int) -> list[tuple[str, Floats]]:
         """New points, each with its kind."""
-        ends, policy, guiding = self.ends, self._policy, self._guiding()
+        ends, policy = self.ends, self._policy
         self._expected = (
             self._promised()
             + np.where(policy.essential, _OF_THE_MARGIN, 1) * self._margins()
@@ -80,11 +80,11 @@ class Search:
             + ends.resolution
         )
         offers = {
-            "frank_wolfe": self._single_steps(guiding, set(self._tried)),
+            "frank_wolfe": self._single_steps(set(self._tried)),
             "weighted_sum": weighted_sum_steps(
                 ends, self._steps, self._range, self._votes(), self._random
             ),
-            "multistart": self._restarts(guiding),
+            "multistart": self._restarts(),
             "random": self._random_points(),
         }
         chosen = []
@@ -106,26 +106,35 @@ class Search:
         return ends.best + promise
 
     def _margins(self) -> Floats:
-        return margins(self.ends, self._steps.steepness, self._policy)
+        verge = self._guides.on_the_verge(self.ends, self._steps, self._policy.limit)
+        return margins(
+            self.ends, np.where(verge, self.ends.width, self._steps.steepness), self._policy
+        )
 
+    @property
+    def _shortfalls(self) -> Floats:
+        return self._guides.shortfalls(self.ends, self._steps, self._policy.limit)
+
+    @property
     def _guiding(self) -> Flags:
-        return self._guides.needed(self.ends, self._steps, self._policy.limit)
+        return np.isfinite(self._shortfalls)
 
-    def _worth_a_solve(self, guiding: Flags) -> Floats:
+    def _worth_a_solve(self) -> Floats:
         """The least gain of each end that is."""
-        step = np.where(guiding, RULES["pg"].step, self._policy.step)
-        return step * self.ends.width + self.ends.resolution
+        ends, step = self.ends, np.where(self._guiding, RULES["pg"].step, self._policy.step)
+        near_release = _OF_A_SHORTFALL * (self._shortfalls + ends.resolution)
+        return np.minimum(step * ends.width + ends.resolution, near_release)
 
-    def _step_scores(self, guiding: Flags) -> Floats:
+    def _step_scores(self) -> Floats:
         ends, policy = self.ends, self._policy
         gain = np.minimum(self._steps.promise, policy.limit - ends.best)
-        gain = np.where(gain > self._worth_a_solve(guiding), gain, 0)
-        weight = np.where(guiding, RULES["pg"].weight, policy.weight)
+        gain = np.where(gain > self._worth_a_solve(), gain, 0)
+        weight = np.where(self._guiding, RULES["pg"].weight, policy.weight)
         return weight * gain / (ends.width + gain + ends.resolution)
 
-    def _single_steps(self, guiding: Flags, answered: set[bytes]) -> Iterator[Floats]:
+    def _single_steps(self, answered: set[bytes]) -> Iterator[Floats]:
         """The targets of the ends that stand to gain most."""
-        steps, scores = self._steps, self._step_scores(guiding)
+        steps, scores = self._steps, self._step_scores()
         if self.region:
             yield self.region.tightest_vertex()
         while (hopeful := np.flatnonzero(scores)).size:
@@ -144,11 +153,11 @@ class Search:
         has_room = ends.best < policy.limit - ends.resolution
         return has_room * np.minimum(policy.weight, 1) / (policy.count_alike(ends.moves) + 1)
 
-    def _restarts(self, guiding: Flags) -> Iterator[Floats]:
+    def _restarts(self) -> Iterator[Floats]:
         """One for the essential ends and their guides, and then one for all ends, in turn."""
         ends, policy = self.ends, self._policy
-        to_beat = ends.best + self._steps.promise + self._worth_a_solve(guiding)
-        essential = 1.0 * (policy.essential & ends.moves | guiding)
+        to_beat = ends.best + self._steps.promise + self._worth_a_solve()
+        essential = 1.0 * (policy.essential & ends.moves | self._guiding)
         offers = [
             self._multistart.best_first(weights, to_beat, policy.limit)
             for weights in (essential, self._votes() * ends.moves)
