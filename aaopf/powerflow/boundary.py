@@ -63,7 +63,7 @@ class Boundary:
         program = self.program
         z = program.at(program.with_state(state), wanted)
         for effort in (Effort.QUICK, Effort.PATIENT):
-            solution = self._solver.solve(Solution(Status.FAILED, z), effort)
+            solution = self._solver.solve(Solution(Status.OPTIMAL, z), effort)
             if solution.solved:
                 return Edge(self._range.drawn_in(solution.z[self._noise]), solution.z[self._state])
         return None

@@ -23,6 +23,7 @@ _NEEDED = 1e-6
 _BESIDE_LARGEST = 1e-3  # the barrier leaves a trace of slack in limits that are nearly as cheap
 # A diagnosis is a cold solve of a model twice the OPF's size, so a large network gets few.
 _FEWEST_DIAGNOSES, _DIAGNOSES_TIMES_BUSES = 12, 1200
+_ALIKE = 0.9999  # the cosine between two ways that leave by the same part of the boundary
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,8 @@ class ElasticOpf:
         most = max(_FEWEST_DIAGNOSES, _DIAGNOSES_TIMES_BUSES // len(self._instance.BUSES))
         for _ in range(min(most, len(ways))):
             place = int(likeness.argmin())
+            if likeness[place] > _ALIKE:
+                break
             likeness = np.maximum(likeness, ways @ ways[place])
             likeness[place] = np.inf
             violations = self.diagnose(failing[numbers[place]][0]).violations

@@ -1,15 +1,20 @@
 """Solve the OPF at one point of the range, and tell a solver's failure from infeasibility."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from aaopf.modeldata import Floats
 from aaopf.powerflow.boundary import Edge
-from aaopf.powerflow.opf import Point
+from aaopf.powerflow.opf import Opf, Point
 from aaopf.powerflow.workshop import Workshop
-from aaopf.solvers.program import Solution
+from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Status
 
-_STEPS_INSIDE = (2e-4, 5e-3, 5e-2)  # on the boundary itself the OPF has no interior
+# On the boundary itself the OPF has no interior. These are the shares of the way back to the
+# forecast that are tried: first from a solved point, and then from the boundary's own state.
+_WARM_STEPS, _COLD_STEPS = (2e-4, 1e-3, 5e-3, 2e-2), (5e-3, 5e-2)
 
 
 @dataclass(frozen=True)
@@ -50,27 +55,38 @@ def solve_at(workshop: Workshop, noise: Floats, start: Solution) -> Probe:
     return Probe(noise, Status.INFEASIBLE if agreed else Status.FAILED, solves)
 
 
-def _found_outside(workshop: Workshop, noise: Floats, start: Solution) -> Probe | None:
-    nearest = workshop.boundary.nearest(noise, start.z[workshop.opf.program.variables])
-    if nearest and nearest.differs_from(noise):
-        return Probe(noise, Status.INFEASIBLE, 1, edge=nearest)
-    return None
-
-
 def probe(workshop: Workshop, job: tuple[Floats, Solution, bool]) -> Probe:
     """Solve at the point or, failing that, just inside the boundary; then expand there.
 
-    Failing from every start is slow, so a point beyond a known boundary is projected first.
+    Failing from every start is slow. So once the range is known to have a boundary, a point that
+    does not solve at once is projected first.
     """
-    opf, (noise, start, beyond_known_boundary) = workshop.opf, job
-    outside = _found_outside(workshop, noise, start) if beyond_known_boundary else None
-    found = outside or solve_at(workshop, noise, start)
-    for step in _STEPS_INSIDE:
-        if found.point is None and found.edge is not None:
-            inside = found.edge.noise * (1 - step)
-            solution = opf.attempt_from(inside, found.edge.state)
-            point = opf.point(inside, solution) if solution.solved else None
-            found = replace(found, solves=found.solves + 1, point=point)
+    opf, (noise, start, has_boundary) = workshop.opf, job
+    found = _solved_or_outside(workshop, noise, start) if has_boundary else None
+    found = found or solve_at(workshop, noise, start)
+    if found.edge:
+        for inside, solution in _attempts_inside(opf, found.edge, start):
+            found = replace(found, solves=found.solves + 1)
+            if solution.solved:
+                found = replace(found, point=opf.point(inside, solution))
+                break
     if found.point is None:
         return found
     return replace(found, slopes=opf.derivatives(found.point, rough=True)[1])
+
+
+def _solved_or_outside(workshop: Workshop, noise: Floats, start: Solution) -> Probe | None:
+    opf = workshop.opf
+    if (solution := opf.attempt(noise, start, Effort.BRIEF)).solved:
+        return Probe(noise, Status.OPTIMAL, 1, opf.point(noise, solution))
+    nearest = workshop.boundary.nearest(noise, start.z[opf.program.variables])
+    if nearest and nearest.differs_from(noise):
+        return Probe(noise, Status.INFEASIBLE, 2, edge=nearest)
+    return None
+
+
+def _attempts_inside(opf: Opf, edge: Edge, start: Solution) -> Iterator[tuple[Floats, Solution]]:
+    for inside in np.outer(1 - np.array(_WARM_STEPS), edge.noise):
+        yield inside, opf.attempt(inside, start, Effort.BRIEF)
+    for inside in np.outer(1 - np.array(_COLD_STEPS), edge.noise):
+        yield inside, opf.attempt_from(inside, edge.state)

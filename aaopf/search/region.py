@@ -27,9 +27,6 @@ class Region:
         self._normals = np.vstack([self._normals, normal])
         self._offsets = np.append(self._offsets, max(normal @ edge, 0))
 
-    def excludes(self, point: Floats) -> bool:
-        return bool((self._normals @ point > self._offsets).any())
-
     @property
     def scale(self) -> float:
         """The share of its deviation that every source can have at once."""

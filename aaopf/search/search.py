@@ -63,9 +63,9 @@ class Search:
             return _key(self.region.tightest_vertex()) in self._tried
         return not self._step_scores()[self._policy.essential | self._guiding].any()
 
-    def add(self, scenario: int, tangent: Tangent | None) -> None:
-        """Take in what was solved for a point of the round, if anything."""
-        self._stopping.count(tangent and both_ends(tangent.values) > self._expected)
+    def add(self, scenario: int, tangent: Tangent | None, solves: int) -> None:
+        """Take in what was solved for a point of the round, if anything, and what that took."""
+        self._stopping.count(tangent and both_ends(tangent.values) > self._expected, solves)
         if tangent:
             self._steps.add(scenario, tangent)
             self._multistart.add(tangent)

@@ -9,6 +9,7 @@ from aaopf.search.policy import Policy
 # fewer points than the shortest say too little, and more than the longest found nothing new.
 _WORK = 45_000
 _SHORTEST, _LONGEST = 24, 128
+_PER_RETRY = 5  # a solve after a failure takes about this many times as long
 _PER_VERTEX = 8  # a range of few symbols has few vertices, and needs no more points for each
 # A late escape of an essential end shows a hard study. The spell then lasts as long as the search
 # took to get there, for up to this many times the usual work.
@@ -17,21 +18,25 @@ _HARD = 3
 
 class Stopping:
     def __init__(self, policy: Policy, buses: int, dimensions: int) -> None:
-        self._policy, self._points = policy, 0
+        self._policy, self._buses, self._points, self._work = policy, buses, 0, 0
         self._last_escape = np.zeros(len(policy.limit), int)  # the point's number, for each end
-        most = min(_LONGEST, _PER_VERTEX * 2**dimensions)
-        self._usual = min(max(_WORK // buses, _SHORTEST), most)
-        self._hard = min(max(_HARD * _WORK // buses, self._usual), _HARD * most)
+        self._longest = min(_LONGEST, _PER_VERTEX * 2**dimensions)
 
-    def count(self, escaped: Flags | None) -> None:
+    def count(self, escaped: Flags | None, solves: int) -> None:
         """Count a point. `escaped` are the ends that left their intervals, if it was solved."""
         self._points += 1
+        self._work += self._buses * (1 + _PER_RETRY * (solves - 1))
         if escaped is not None:
             self._last_escape[escaped] = self._points
 
     def is_quiet(self, moves: Flags) -> bool:
-        policy = self._policy
-        spell = np.clip(self._last_escape[policy.essential].max(), self._usual, self._hard)
+        policy, spell = self._policy, self._spell()
         escapes = policy.count_alike(self._last_escape > self._points - spell)
         allowed = policy.escapes * policy.count_alike(moves)
         return bool(self._points >= spell and (escapes <= allowed).all())
+
+    def _spell(self) -> float:
+        affordable = _WORK * self._points / max(self._work, 1)
+        usual = min(max(affordable, _SHORTEST), self._longest)
+        hard = min(max(_HARD * affordable, usual), _HARD * self._longest)
+        return np.clip(self._last_escape[self._policy.essential].max(), usual, hard)

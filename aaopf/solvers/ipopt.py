@@ -52,7 +52,7 @@ _WARM = {
 # Where the optimum is very flat, correcting the Hessian's inertia leaves only tiny steps.
 _INERTIA_FREE = {"neg_curv_test_tol": 1e-11}
 _NEARLY_FEASIBLE = 1e-3
-_TOLERANCES = {Effort.QUICK: 1e-6, Effort.PRECISE: 1e-8, Effort.PATIENT: 1e-6}
+_TOLERANCE, _PRECISE_TOLERANCE = 1e-6, 1e-8
 _KEPT_SET_UPS = 4
 
 
@@ -74,16 +74,18 @@ class EmbeddedIpopt:
         enforced = np.ones_like(program.lazy) if effort is Effort.PATIENT else ~program.lazy
         if start.row_multipliers is not None:
             enforced |= self._near_limit(start.z) | (start.row_multipliers != 0)
+        elif start.solved:
+            enforced |= self._near_limit(start.z)
         iterations, crawled = 0, False
-        follows = self._follows and effort is Effort.QUICK and start.row_multipliers is not None
+        follows = self._follows and effort in (Effort.BRIEF, Effort.QUICK)
         while True:
             warm = start.row_multipliers is not None
-            if follows:
+            if follows and warm:
                 solution = follow(program, enforced, start)
             else:
                 solution = self._set_up(enforced, effort, warm, crawled).solve(start)
             iterations += solution.iterations or 0
-            if follows and not solution.solved:
+            if follows and warm and not solution.solved and effort is not Effort.BRIEF:
                 follows = False
                 continue
             violations = program.row_violations(solution.z)
@@ -95,7 +97,7 @@ class EmbeddedIpopt:
             if not solution.solved or not missed.any():
                 return solution.after(iterations)
             enforced = enforced | self._near_limit(solution.z)
-            if warm:
+            if warm or start.solved:
                 start = solution
 
     def _near_limit(self, z: Floats) -> Flags:
@@ -117,7 +119,7 @@ class EmbeddedIpopt:
                 **({"max_iter": 500} if effort is Effort.PATIENT else _TUNED),
                 **(_WARM if warm else {}),
                 **(_INERTIA_FREE if crawled else {}),
-                "tol": _TOLERANCES[effort],
+                "tol": _PRECISE_TOLERANCE if effort is Effort.PRECISE else _TOLERANCE,
                 **self._options,
             }
             set_up = _SetUp(self.program, *self.program.with_definitions(enforced), options)

@@ -16,6 +16,7 @@ FEASIBLE = 1e-6  # the largest violation that a solved point may have, relative 
 
 
 class Effort(Enum):
+    BRIEF = auto()  # a quick solve that may give up early, where there may be no solution
     QUICK = auto()
     PRECISE = auto()  # for finite differences
     PATIENT = auto()  # the solver's own defaults, after a failure

@@ -55,7 +55,7 @@ def verify(
     with progress("Verifying") as advance:
         while not search.converged and points < cap:
             chosen = search.next_round(cap - points)
-            jobs = [(x, start_for(x), search.region.excludes(x)) for _, x in chosen]
+            jobs = [(x, start_for(x), bool(search.region)) for _, x in chosen]
             for (kind, _), found in zip(chosen, in_order(executor, probe, jobs), strict=True):
                 points, solves = points + 1, solves + found.solves
                 if found.status is not Status.OPTIMAL:
@@ -67,10 +67,10 @@ def verify(
                 if found.edge:
                     search.region.cut(found.noise, found.edge.noise)
                 if found.point and found.slopes is not None:
-                    search.add(len(scenarios), _tangent(found.point, found.slopes))
+                    search.add(len(scenarios), _tangent(found.point, found.slopes), found.solves)
                     scenarios.append(Scenario.of(kind, found.point, layout))
                 else:
-                    search.add(len(scenarios), None)
+                    search.add(len(scenarios), None, found.solves)
                 advance(1)
     reached = as_intervals(search.ends.best)
     return Verification(
