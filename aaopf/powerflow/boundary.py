@@ -31,6 +31,7 @@ _OUTSIDE = 1e-3
 class Edge:
     noise: Floats
     state: Floats  # the model's variables, at values that meet every limit there
+    solution: Solution  # of the search for it, from which another may start
 
     def differs_from(self, noise: Floats) -> bool:
         return bool(abs(self.noise - noise).max() > _SAME_NOISE)
@@ -58,14 +59,15 @@ class Boundary:
         self.program = replace(program, parameters=wanted)
         self._solver = EmbeddedIpopt(self.program, {}, log=False)
 
-    def nearest(self, wanted: Floats, state: Floats) -> Edge | None:
-        """Search from the variables of a solved point."""
+    def nearest(self, wanted: Floats, state: Floats, known: Edge | None = None) -> Edge | None:
+        """Search from a known edge, and then from the variables of a solved point."""
         program = self.program
-        z = program.at(program.with_state(state), wanted)
-        for effort in (Effort.QUICK, Effort.PATIENT):
-            solution = self._solver.solve(Solution(Status.OPTIMAL, z), effort)
-            if solution.solved:
-                return Edge(self._range.drawn_in(solution.z[self._noise]), solution.z[self._state])
+        cold = Solution(Status.OPTIMAL, program.with_state(state))
+        tries = [(cold, Effort.QUICK), (cold, Effort.PATIENT)]
+        for start, effort in [(known.solution, Effort.BRIEF), *tries] if known else tries:
+            found = self._solver.solve(replace(start, z=program.at(start.z, wanted)), effort)
+            if found.solved:
+                return Edge(self._range.drawn_in(found.z[self._noise]), found.z[self._state], found)
         return None
 
 

@@ -55,14 +55,14 @@ def solve_at(workshop: Workshop, noise: Floats, start: Solution) -> Probe:
     return Probe(noise, Status.INFEASIBLE if agreed else Status.FAILED, solves)
 
 
-def probe(workshop: Workshop, job: tuple[Floats, Solution, bool]) -> Probe:
+def probe(workshop: Workshop, job: tuple[Floats, Solution, Edge | None]) -> Probe:
     """Solve at the point or, failing that, just inside the boundary; then expand there.
 
-    Failing from every start is slow. So once the range is known to have a boundary, a point that
-    does not solve at once is projected first.
+    Failing from every start is slow. So once an edge is known, a point that does not solve at
+    once is projected first.
     """
-    opf, (noise, start, has_boundary) = workshop.opf, job
-    found = _solved_or_outside(workshop, noise, start) if has_boundary else None
+    opf, (noise, start, known) = workshop.opf, job
+    found = known and _solved_or_outside(workshop, noise, start, known)
     found = found or solve_at(workshop, noise, start)
     if found.edge:
         for inside, solution in _attempts_inside(opf, found.edge, start):
@@ -75,11 +75,13 @@ def probe(workshop: Workshop, job: tuple[Floats, Solution, bool]) -> Probe:
     return replace(found, slopes=opf.derivatives(found.point, rough=True)[1])
 
 
-def _solved_or_outside(workshop: Workshop, noise: Floats, start: Solution) -> Probe | None:
+def _solved_or_outside(
+    workshop: Workshop, noise: Floats, start: Solution, known: Edge
+) -> Probe | None:
     opf = workshop.opf
     if (solution := opf.attempt(noise, start, Effort.BRIEF)).solved:
         return Probe(noise, Status.OPTIMAL, 1, opf.point(noise, solution))
-    nearest = workshop.boundary.nearest(noise, start.z[opf.program.variables])
+    nearest = workshop.boundary.nearest(noise, start.z[opf.program.variables], known)
     if nearest and nearest.differs_from(noise):
         return Probe(noise, Status.INFEASIBLE, 2, edge=nearest)
     return None

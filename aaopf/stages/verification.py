@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aaopf.modeldata import Floats, Ints
+from aaopf.powerflow.boundary import Edge
 from aaopf.powerflow.opf import Point
 from aaopf.powerflow.probing import probe
 from aaopf.powerflow.scenarios import Scenario
@@ -47,15 +48,19 @@ def verify(
     sizes = np.array([sum(span.half_width for span in each.spans) for each in symbols])
     search = _begin(workshop, sizes, centre, _tangent(centre, slopes))
     scenarios, points, solves = [Scenario.of("centre", centre, layout)], 0, 0
-    starts = deque[Point](maxlen=_WARM_STARTS)
+    starts, edges = deque[Point](maxlen=_WARM_STARTS), deque[Edge](maxlen=_WARM_STARTS)
 
-    def start_for(noise: Floats) -> Solution:
-        return min((centre, *starts), key=lambda each: abs(each.noise - noise) @ sizes).solution
+    def job(noise: Floats) -> tuple[Floats, Solution, Edge | None]:
+        def distance(known: Point | Edge) -> float:
+            return abs(known.noise - noise) @ sizes
+
+        start = min((centre, *starts), key=distance)
+        return noise, start.solution, min(edges, key=distance, default=None)
 
     with progress("Verifying") as advance:
         while not search.converged and points < cap:
             chosen = search.next_round(cap - points)
-            jobs = [(x, start_for(x), bool(search.region)) for _, x in chosen]
+            jobs = [job(noise) for _, noise in chosen]
             for (kind, _), found in zip(chosen, in_order(executor, probe, jobs), strict=True):
                 points, solves = points + 1, solves + found.solves
                 if found.status is not Status.OPTIMAL:
@@ -65,6 +70,7 @@ def verify(
                 elif found.point:
                     starts.append(found.point)
                 if found.edge:
+                    edges.append(found.edge)
                     search.region.cut(found.noise, found.edge.noise)
                 if found.point and found.slopes is not None:
                     search.add(len(scenarios), _tangent(found.point, found.slopes), found.solves)

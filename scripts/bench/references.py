@@ -37,7 +37,7 @@ def write_reference(case: Path, path: Path, seed: int, **options: Any) -> None:
         def solve(points: Floats) -> Iterator[Probe]:
             fresh = {x.tobytes(): x for x in points + 0.0 if x.tobytes() not in tried}
             tried.update(fresh)
-            return in_order(executor, probe, [(x, centre.solution, False) for x in fresh.values()])
+            return in_order(executor, probe, [(x, centre.solution, None) for x in fresh.values()])
 
         def visit(points: Floats) -> None:
             for found in solve(points):
