@@ -133,7 +133,7 @@ class Options:
         for each in fields(self):
             given = getattr(self, each.name)
             if given is None:
-                value = each.default_factory()  # type: ignore[misc]
+                value = each.default_factory()  # type: ignore[operator]
             else:
                 value = checked(each.name, given, each.metadata["read"])
             object.__setattr__(self, each.name, value)

@@ -1,6 +1,6 @@
 """What each command prints."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -48,7 +48,7 @@ def describe_check(read: Summary) -> str:
     return printable("\n".join(lines))
 
 
-def _listing(rows: list[Row]) -> Iterator[str]:
+def _listing(rows: Sequence[Row]) -> Iterator[str]:
     columns = list(dict.fromkeys(key for row in rows for key in row))
     if rows:
         cells = [[plain(row.get(key)) for key in columns] for row in rows[:_MOST_ROWS]]
@@ -82,7 +82,7 @@ def _intervals(summary: Summary, tables: Tables) -> Iterator[str]:
             yield from ("", *lines)
 
 
-def _units(rows: list[Row]) -> Iterator[str]:
+def _units(rows: Sequence[Row]) -> Iterator[str]:
     shown = units = [row for row in rows if row["quantity"] == "pg"]
     if len(units) > _FEW_ROWS:
         moving = (unit for unit in units if unit["upper"] - unit["lower"] > _STILL_MW)
@@ -115,7 +115,7 @@ def _units(rows: list[Row]) -> Iterator[str]:
         yield f"The other {rest} generators {how}; intervals.csv has them all."
 
 
-def _totals(summary: Summary, rows: list[Row]) -> Iterator[str]:
+def _totals(summary: Summary, rows: Sequence[Row]) -> Iterator[str]:
     yield f"Reserve up    {fixed(summary['reserve_up_mw'])} MW"
     yield f"Reserve down  {fixed(summary['reserve_down_mw'])} MW"
     system = {row["quantity"]: row for row in rows if row["element"] == "system"}
@@ -129,7 +129,7 @@ def _totals(summary: Summary, rows: list[Row]) -> Iterator[str]:
             yield f"{label:14}{at_forecast} at the forecast, from {low} to {high}"
 
 
-def _tracked(rows: list[Row]) -> Iterator[str]:
+def _tracked(rows: Sequence[Row]) -> Iterator[str]:
     ends = "lower", "centre", "upper"
     lines = [
         [row["quantity"], plain(row["element"]), *(significant(row[key]) for key in ends)]

@@ -40,12 +40,13 @@ def cut_at(opf: Opf, solution: Solution) -> Cut:
     scale = abs(prices).max() or 1.0
     weights = np.where(abs(prices) > _TRACE * scale, prices / scale, 0.0)
     need, met = (
-        weights @ _injections(opf, _keeping(opf, solution.z, names))
+        float(weights @ _injections(opf, _keeping(opf, solution.z, names)))
         for names in (_DEVICES + _MAKESHIFTS, _DEVICES)
     )
     doubled = _keeping(opf, solution.z, _DEVICES)
     doubled[_columns(opf, ("growth",))] = 1
-    return Cut(weights, need, need - met, met - weights @ _injections(opf, doubled), scale)
+    load = met - float(weights @ _injections(opf, doubled))
+    return Cut(weights, need, need - met, load, scale)
 
 
 def losses_mw(opf: Opf, solution: Solution) -> float:

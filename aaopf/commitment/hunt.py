@@ -126,7 +126,7 @@ def _descend(
                 break
             visited.add(_key(noise))
             solution = solve(opf, noise, last)
-            cut, last = solution and cut_at(opf, solution), solution or last
+            cut, last = (cut_at(opf, solution), solution) if solution else (None, last)
             yield noise, cut
             if cut is None or cut.load_mw <= 0:
                 break
@@ -149,7 +149,7 @@ def _failure(workshop: Workshop, noise: Floats, centre: Solution) -> Failure | N
 def _unsolvable(workshop: Workshop, noise: Floats) -> Failure:
     opf = workshop.variant("imbalance")
     solution = solve(opf, noise)
-    return Failure(noise, None, solution and cut_at(opf, solution))
+    return Failure(noise, None, cut_at(opf, solution) if solution else None)
 
 
 def _key(noise: Floats) -> bytes:

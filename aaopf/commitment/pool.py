@@ -76,7 +76,7 @@ class Pool:
             if cut and cut.deficit_mw > _ROUNDING:
                 priced = cut is failure.cut and failure.shed_mw is not None
                 worth = self._worth(cut, priced, catch.output_mw, on)
-                least = worth @ on + cut.deficit_mw
+                least = float(worth @ on) + cut.deficit_mw
                 attainable.append(least <= self._best(worth)[t] + _ROUNDING)
                 margin = max(MARGIN * cut.load_mw, SHORTFALL_SHARE * self._system.peak_mw)
                 need = min(least + margin, self._most(worth)[t])

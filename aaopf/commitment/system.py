@@ -39,7 +39,7 @@ class System:
         peak = max(abs(each.firm).sum() + abs(each.by_noise).sum() for each in balances)
         as_bundled = formulations.files == Formulations.read(bundle.MODELS).files
         fleet = Fleet.of(study, hours, float(peak), as_bundled)
-        demands = {
+        demands: dict[str, list[Any]] = {
             "time": [period.time for period in periods],
             "demand_mw": _rounded([-plate @ each.firm for each in balances]),
             "highest_mw": _rounded([-each.worst(plate)[1] for each in balances]),
@@ -48,7 +48,7 @@ class System:
         available = np.array([each.available_mw for each in balances]).T
         supplies = _supplies(study, available)
         times, numbers = range(1, len(periods) + 1), range(1, len(supplies) + 1)
-        supplied = {
+        supplied: dict[str, list[Any]] = {
             "supply_bus": [k[0] for k in supplies],
             "supply_price": [k[1] for k in supplies],
         }

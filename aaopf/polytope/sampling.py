@@ -21,7 +21,7 @@ def uniform_samples(space: Range, count: int, seed: int) -> Floats:
         return random.uniform(space.lower, space.upper, (count, len(space)))
     walks, moving = _Walks(space, count, random), np.flatnonzero(space.lower < space.upper)
     for _ in range(_SWEEPS):
-        for symbol, other in zip(random.permutation(moving), moving, strict=True):
+        for symbol, other in zip(random.permutation(moving).tolist(), moving.tolist(), strict=True):
             walks.step({symbol: 1.0})
             # An exchange within a band moves along it, however narrow it is.
             shared = np.flatnonzero(space.rows[:, symbol] * space.rows[:, other])

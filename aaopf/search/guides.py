@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aaopf.modeldata import Flags, Floats, Ints
+from aaopf.powerflow.layout import Element
 from aaopf.powerflow.opf import Opf, Point
 from aaopf.search.ends import Ends, both_ends
 from aaopf.search.frank_wolfe import FrankWolfe
@@ -74,7 +75,7 @@ class PriceGuides:
         return np.where(waits, release - ends.best[self.prices], np.inf)
 
 
-def _pieces(segments: CostSegments, units: Sequence[int]) -> Floats:
+def _pieces(segments: CostSegments, units: Sequence[Element]) -> Floats:
     """A row for each unit. The first piece, and those that a unit lacks, are never the highest."""
     lines = {unit: [(0.0, -np.inf)] for unit in units}
     rows = zip(segments.keys, segments.segment_slope, segments.segment_intercept, strict=True)

@@ -63,7 +63,8 @@ class Policy:
                 span = abs(centre.slopes[layout[name]]).sum(axis=1).max(initial=0)
                 resolution = max(_OF_SIZE * size, _OF_SPAN * span, _FINEST)
             rules.append((resolution, *rule[2:]))
-        kind = np.tile(layout.spread({name: k for k, name in enumerate(layout.quantities)}), 2)
+        numbers = {name: k for k, name in enumerate(layout.quantities)}
+        kind = np.tile(layout.spread(numbers), 2).astype(int)
         return cls((layout.limits * [[-1], [1]]).ravel(), kind, *np.array(rules)[kind].T)
 
     @property

@@ -25,7 +25,7 @@ class Region:
         """`edge` is the nearest point to `outside` that has a solution."""
         normal = (outside - edge) / ((outside - edge) @ self._space.furthest(outside - edge))
         self._normals = np.vstack([self._normals, normal])
-        self._offsets = np.append(self._offsets, max(normal @ edge, 0))
+        self._offsets = np.append(self._offsets, np.maximum(normal @ edge, 0))
 
     @property
     def scale(self) -> float:

@@ -65,7 +65,8 @@ class Search:
 
     def add(self, scenario: int, tangent: Tangent | None, solves: int) -> None:
         """Take in what was solved for a point of the round, if anything, and what that took."""
-        self._stopping.count(tangent and both_ends(tangent.values) > self._expected, solves)
+        escaped = both_ends(tangent.values) > self._expected if tangent else None
+        self._stopping.count(escaped, solves)
         if tangent:
             self._steps.add(scenario, tangent)
             self._multistart.add(tangent)

@@ -64,7 +64,7 @@ def verify(
             for (kind, _), found in zip(chosen, in_order(executor, probe, jobs), strict=True):
                 points, solves = points + 1, solves + found.solves
                 if found.status is not Status.OPTIMAL:
-                    nearest = found.edge and found.edge.noise
+                    nearest = found.edge.noise if found.edge else None
                     scenarios.append(Scenario(kind, found.status, found.noise, nearest=nearest))
                     kind = "projection"
                 elif found.point:
