@@ -159,7 +159,7 @@ class Generators(Columns):
     q_max: Numbers
     fuel: Sequence[str]
     in_service: Sequence[int] = ()  # 0 for a spare unit, which a source or a commitment may call on
-    committed: Numbers = ()  # 0 for a unit in service that is off in this period
+    committed: Sequence[int] = ()  # 0 for a unit in service that is off in this period
     dispatchable: Sequence[int] = ()  # 0 for a fixed injection, which `total_pg` leaves out
     ramp_mw_per_min: Numbers = ()
     startup_cost: Numbers = ()

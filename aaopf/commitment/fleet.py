@@ -110,7 +110,8 @@ class Fleet:
         states, planned = self.spread(plan), []
         for t, period in enumerate(periods):
             gens = period.study.generators
-            committed = [states[gen][t] if gen in states else 1 for gen in gens.keys]
+            # In the relaxation, a unit may be partly on.
+            committed: list[Any] = [states[gen][t] if gen in states else 1 for gen in gens.keys]
             study = replace(period.study, generators=replace(gens, committed=committed))
             planned.append(replace(period, study=study))
         return planned
