@@ -48,9 +48,11 @@ def series() -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 if __name__ == "__main__":
-    files = {name: FOLDER / f"{name}.csv" for name in ("forecasts", "actuals")}
-    for path, table in zip(files.values(), series(), strict=True):
+    forecasts, actuals = FOLDER / "forecasts.csv", FOLDER / "actuals.csv"
+    for path, table in zip((forecasts, actuals), series(), strict=True):
         table.to_csv(path, index=False)
-    fitted = aaopf.ranges(uncertainty=FOLDER / "sources.csv", day=DAY, **files)
+    fitted = aaopf.ranges(
+        uncertainty=FOLDER / "sources.csv", forecasts=forecasts, actuals=actuals, day=DAY
+    )
     fitted.ranges.to_csv(FOLDER / "ranges.csv", index=False)
     print(f"Wrote {FOLDER}")

@@ -20,7 +20,7 @@ def actuals_by_time(
     actuals: Series, periods: Sequence[Period]
 ) -> tuple[dict[str, Actuals], list[str]]:
     """For the periods that have them all, with warnings. Row k of `actuals` is period k."""
-    found, notes, unmeasured = {}, list(actuals.warnings), dict[str, None]()
+    found, notes, unmeasured = dict[str, Actuals](), list(actuals.warnings), dict[str, None]()
     for period, row in zip(periods, actuals.values.tolist(), strict=True):
         sources, given = period.study.sources, dict(zip(actuals.names, row, strict=True))
         ranges = zip(
@@ -74,4 +74,5 @@ def inside_flags(studied: Studied) -> list[int | None]:
     beyond = np.maximum(table["lower"] - value, value - table["upper"])
     slack = np.array([_SLACK.get(unit, _SLACK_SHARE) for unit in table["unit"]])
     inside = beyond <= slack + _SLACK_SHARE * abs(value)
-    return np.where(np.isnan(beyond), None, inside.astype(int)).tolist()  # type: ignore[call-overload]
+    pairs = zip(inside, np.isnan(beyond), strict=True)
+    return [None if unknown else int(flag) for flag, unknown in pairs]

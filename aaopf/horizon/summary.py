@@ -84,7 +84,7 @@ def _costs(periods: Sequence[Period], studied: Sequence[Studied]) -> Summary:
     start_cost = sum(starts) if rate == "$/h" else 0.0
 
     def total(key: str) -> float | None:
-        rates = [each.summary.get(key) for each in studied]
+        rates: list[Any] = [each.summary.get(key) for each in studied]
         if None in rates:
             return None
         return start_cost + sum(r * period.hours for r, period in zip(rates, periods, strict=True))

@@ -95,7 +95,8 @@ def day(
 
 def _settings(options: Options) -> Options:
     """Without the files, whose content the periods and the formulations hold."""
-    return replace(options, **dict.fromkeys(_FILES))
+    unset: dict[str, Any] = dict.fromkeys(_FILES)
+    return replace(options, **unset)
 
 
 def _key(job: Job, read: Day, commit: bool) -> str:

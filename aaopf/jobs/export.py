@@ -46,7 +46,7 @@ def export(
         planning = Planning("export", case, out, options)
         job, instances = planning.job, {"commitment": planning.build()}
         objective = planning.solve(instances["commitment"], job.options).objective
-        found = {"commitment_objective": objective, "warnings": planning.warnings}
+        found: dict[str, Any] = {"commitment_objective": objective, "warnings": planning.warnings}
     else:
         job = Job("export", case, out, options)
         instances, found = _solve_period(job, needs_lp=not takes_nonlinear)

@@ -10,6 +10,8 @@ from .timings import HEADER, Unit
 
 _REPEATS = 5
 _JOBS = {"run": (), "montecarlo": ("--samples", 300), "opf": ()}
+_MANY_BUSES = Recipe("case13659_pegase", 66, 0.02, 0.1)
+_MANY_SOURCES = Recipe("case1354_pegase", 660, 0.076, 0.1)
 _PARTLY_INFEASIBLE = 106  # the seed at which a third of case179_goc's range has no solution
 
 
@@ -36,12 +38,8 @@ def rows(out: Path) -> Iterator[Sequence[object]]:
     yield _report_row(first, out / "run" / "report.html")
     yield t.row("`montecarlo pegase1354 --samples 300`", sampled, 6)
     yield t.row("`opf pegase1354`", single, 1.5)
-    large, many = (
-        Recipe("case13659_pegase", 66, 0.02, 0.1),
-        Recipe("case1354_pegase", 660, 0.076, 0.1),
-    )
-    yield r.row("`run`, 13,659 buses, 66 sources", study(large), 20, gigabytes=8)
-    yield r.row("`run`, 1,354 buses, 660 sources", study(many), 10, gigabytes=4)
+    yield r.row("`run`, 13,659 buses, 66 sources", study(_MANY_BUSES), 20, gigabytes=8)
+    yield r.row("`run`, 1,354 buses, 660 sources", study(_MANY_SOURCES), 10, gigabytes=4)
     usual, hard = (study(RECIPES["case179_goc"], seed) for seed in (SEED, _PARTLY_INFEASIBLE))
     g = Unit("G", usual.seconds)
     yield g.own_row(f"`run`, `case179_goc` with seed {SEED}", usual.summary["opf_solves"])

@@ -26,14 +26,14 @@ def read_study(case: Path, **options: Any) -> Study:
 
 
 class Recipe(NamedTuple):
-    """Wind and solar at `count` random load buses, which together supply `share` of the load.
+    """Wind and solar at `sites` random load buses, which together supply `share` of the load.
 
     A `shape` other than a box has forecasts off the middle. With "groups", each kind's sum and the
     sum of both kinds stay within a band.
     """
 
     network: str
-    count: int
+    sites: int
     share: float
     deviation: float
     shape: str = ""
