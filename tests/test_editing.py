@@ -28,7 +28,7 @@ def test_an_added_limit_is_that_limit_in_the_case(edit, edited, study30, capped_
     result = aaopf.run(study30, models=edited(edit), compare=10, workers=2)
     columns = [*ENDS, "montecarlo_lower", "montecarlo_upper"]
     expected = capped_in_the_case.intervals
-    assert expected.upper[1] == 52 < run30.intervals.upper[1]
+    assert expected.upper[1] == pytest.approx(52) and run30.intervals.upper[1] > 53
     np.testing.assert_allclose(result.intervals[columns], expected[columns], atol=0.1)
     assert (
         "the contraction LP does not see the added constraint cap" in result.summary["warnings"][0]

@@ -165,7 +165,9 @@ def test_an_angle_beyond_a_shifter_is_told_which_limit_it_breaks(cli, write):
 def test_a_low_voltage_solution_comes_with_a_warning(command, cli, write):
     """With x = 0.2 and 1.2 p.u. of load at unity power factor, V^4 - V^2 + 0.24^2 = 0."""
     case = changed(changed(n.merit_order(), "branch", 0, n.BR_X, 0.2), "gen", 1, n.STATUS, 0)
-    case = changed(case, "bus", [[0], [1]], [n.VMIN, n.VMAX], [[1, 1], [0, 0.5]])
+    case = changed(
+        case, "bus", [[0], [1]], [n.VMIN, n.VMAX, 7, 8], [[1, 1, 1, 0], [0, 0.5, 0.25, -76]]
+    )
     status, _, err = cli(*command, write("case.m", changed(case, "gen", 0, [n.PMAX, n.QMAX], 900)))
     assert status == 0 and "the voltage at bus 2 is only 0.248 p.u." in err
 

@@ -142,9 +142,9 @@ def test_a_copy_keeps_to_an_off_centre_range_and_leaves_dc_lines_out_as_it_did(s
 # Format 2
 
 
-def stored_2(*keys):
+def stored_2(*keys, tolerance=None):
     summary = aaopf.Result.open(FORMAT_2 / "stored").summary
-    return pytest.approx([summary[key] for key in keys], rel=1e-3)
+    return pytest.approx([summary[key] for key in keys], rel=1e-3, abs=tolerance)
 
 
 @pytest.mark.parametrize("files", [(), ("uncertainty", "units", "ranges", "commitment")])
@@ -153,10 +153,10 @@ def test_a_study_with_every_addition_gives_its_results(files):
     options["time"] = "2020-07-17 18:00" if files else None
     result = aaopf.run(FORMAT_2 / "study.dat", workers=1, **options)
     stored = aaopf.Result.open(FORMAT_2 / "stored")
-    assert [result.summary[key] for key in KEYS] == stored_2(*KEYS)
-    assert (
-        result.summary["status"] == "sheds_load" and result.summary.keys() >= stored.summary.keys()
-    )
+    # The most output is where shedding begins, on a ridge that the search finds to 0.1 MW.
+    assert [result.summary[key] for key in KEYS] == stored_2(*KEYS, tolerance=0.1)
+    assert result.summary["status"] == "sheds_load"
+    assert result.summary.keys() >= stored.summary.keys()
     labels = ["quantity", "element", "unit", "name"]
     assert result.intervals[labels].equals(stored.intervals[labels])
     for table in ("intervals", "scenarios", "drivers", "limits"):

@@ -157,6 +157,7 @@ def test_the_cases_names_and_the_options_are_shown(show, write, sources):
 
 def test_an_objective_that_is_no_cost_keeps_its_digits(show, write, sources, edited):
     models = edited(
+        "from pyomo.environ import Expression, Objective\n"
         "model.tiny = Expression(rule=lambda m: 1e-4 * m.pg[1])\n"
         "model.del_component(next(model.component_objects(Objective)))\n"
         "model.effort = Objective(rule=lambda m: 1e-3 * sum(m.pg[g] ** 2 for g in m.GENERATORS))"
