@@ -160,7 +160,7 @@ def test_an_objective_that_is_no_cost_keeps_its_digits(show, write, sources, edi
         "from pyomo.environ import Expression, Objective\n"
         "model.tiny = Expression(rule=lambda m: 1e-4 * m.pg[1])\n"
         "model.del_component(next(model.component_objects(Objective)))\n"
-        "model.effort = Objective(rule=lambda m: 1e-3 * sum(m.pg[g] ** 2 for g in m.GENERATORS))"
+        "model.cost = Objective(rule=lambda m: 1e-3 * sum(m.pg[g] ** 2 for g in m.GENERATORS))"
     )
     case, wind = write("grid.m", merit_order()), sources("wind,2,wind,30,50")
     aaopf.run(case, uncertainty=wind, models=models, track=["tiny"], out="out", workers=1)
@@ -185,7 +185,7 @@ def test_a_day_opens_with_its_reserves_and_the_periods_at_risk(show):
     assert column(page, "shed", "Why") == ["every running unit is at its maximum output"]
     assert drawn(page, "dispatch", 2, "y") == [pytest.approx(85), None, None]
     assert drawn(page, "dispatch", 3, "y") == [None, pytest.approx(80), None]
-    assert page.locator("#plot-holders_up .ytick").all_text_contents() == ["</script> "]
+    assert "".join(page.locator("#plot-holders_up .ytick").all_text_contents()) == "</script> "
     page.select_option("[data-figure=holders_up] select", "holders_down")
     assert drawn(page, "holders_up", 0, "z")[0][0] == pytest.approx(20, abs=1)
     assert_fits_a_phone(page)

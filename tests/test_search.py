@@ -81,3 +81,16 @@ def test_units_and_prices_that_move_only_in_a_corner_are_found(budget, sources):
     assert list(found.loc["pg"].reached_upper) == pytest.approx([111, 2, last], abs=0.01)
     assert list(found.loc["price"].reached_upper) == pytest.approx([70, 70], abs=0.01)
     assert list(found.loc["price"].reached_lower) == pytest.approx([10, 10], abs=0.01)
+
+
+@pytest.mark.parametrize(("next_price", "upper"), [(30.01, 62.8), (40, 60)])
+def test_a_unit_on_a_corner_has_a_margin_only_if_the_price_nears_its_next_piece(
+    next_price, upper, sources
+):
+    """It moves from 20 MW to its corner at 60. The other unit then sets a price of 30."""
+    case = n.merit_order()
+    pieces = [1, 0, 0, 3, 0, 0, 60, 600, 100, 600 + 40 * next_price]
+    case["gencost"] = np.array([pieces, [2, 0, 0, 2, 30, 0, 0, 0, 0, 0]], float)
+    found = aaopf.run(case, uncertainty=sources("w,2,wind,40,100"), workers=1).intervals
+    assert found.reached_upper[0] == pytest.approx(60, abs=0.02)
+    assert found.upper[0] == pytest.approx(upper, abs=0.05)

@@ -10,7 +10,7 @@ import pytest
 
 import aaopf
 from aaopf import bundle
-from aaopf.solvers import ipopt
+from aaopf.solvers import glpk, ipopt
 from aaopf.solvers.external import ExternalNlp, advice
 from networks import merit_order
 
@@ -41,6 +41,12 @@ def test_a_tie_in_the_lp_is_broken_the_same_way(solver, write):
     )
     result = aaopf.solve(bundle.MODELS / "contraction.py", data, lp_solver=solver)
     assert list(result.solution.value[:2]) == pytest.approx([1, -0.5], abs=1e-6)
+
+
+def test_a_simplex_method_that_cycles_is_stopped(monkeypatch):
+    monkeypatch.setattr(glpk, "_PIVOTS_EACH", 0)
+    with pytest.raises(aaopf.NoSolutionError, match=r"contraction LP \(limit"):
+        aaopf.run("ieee30", method="paper", workers=1)
 
 
 @pytest.mark.parametrize("solver", ["pounce", POUNCE])

@@ -24,6 +24,7 @@ _STOPS = {
     glpk.GLP_ENOPFS: Status.INFEASIBLE,
     glpk.GLP_ENODFS: Status.UNBOUNDED,
 }
+_PIVOTS_EACH = 20  # for each row and column. GLPK needs about one, or else cycles for ever.
 # GLPK aborts the whole process on a value that it does not like, so each is checked here first.
 _WHOLE, _TOLERANCE = range(2**31), None
 _OPTIONS: dict[str, Any] = {
@@ -60,8 +61,11 @@ class EmbeddedGlpk:
         parameters, native = _parameters(self._choice), glpk.glp_create_prob()
         try:
             _fill(native, problem)
+            too_many = _PIVOTS_EACH * sum(problem.matrix.shape)
+            parameters.it_lim = self._choice.options.get("it_lim", too_many)
             status = _simplex(native, parameters)
-            if status in (Status.INFEASIBLE, Status.FAILED):
+            cycled = glpk.glp_get_it_cnt(native) >= too_many
+            if status in (Status.INFEASIBLE, Status.FAILED) or cycled:
                 # Nearly parallel rows can mislead one simplex method, so ask the other too.
                 is_primal = parameters.meth == glpk.GLP_PRIMAL
                 parameters.meth = glpk.GLP_DUALP if is_primal else glpk.GLP_PRIMAL

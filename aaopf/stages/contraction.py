@@ -6,7 +6,7 @@ from math import isclose
 from typing import Any
 
 import numpy as np
-from pyomo.environ import Constraint, Objective, value
+from pyomo.environ import Constraint, Objective, Param, value
 from pyomo.repn import generate_standard_repn
 
 from aaopf.errors import NoSolutionError
@@ -22,6 +22,7 @@ from aaopf.study import Study
 
 _WRITTEN_WHOLE = 10_000  # coefficients; a larger LP leaves out the rows that cannot bind
 _ROUNDING = 1e-5  # p.u.
+_LEEWAYS = (1e-9, 1e-7)  # of the objective in the tie-break; the first can be lost in rounding
 _BUNDLED_CONSTRAINTS = (
     "cost_pieces", "p_balance", "q_balance", "flow_limits", "voltage_limits",
     "reference_angle", "angle_limits", "load_power_factor", "curtailment_limits", "response_limits",
@@ -119,13 +120,17 @@ def solve_breaking_ties(m: Any, choice: SolverChoice) -> tuple[Outcome, float | 
         return outcome, optimum
     terms = generate_standard_repn(objective.expr)
     scale = objective.sense * sum(map(abs, terms.linear_coefs))
+    m.leeway = Param(mutable=True, initialize=0.0)
     if scale:  # scaled and without its constant, so that each solver's tolerance means the same
         pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
         relative = sum(size / scale * variable for size, variable in pairs)
-        m.stay_optimal = Constraint(expr=relative <= value(relative) + 1e-9)
+        m.stay_optimal = Constraint(expr=relative <= value(relative) + m.leeway)
     objective.deactivate()
     m.second_objective = Objective(expr=m.tie_break)
-    solve_lp(m, choice)  # if this fails, the variables keep the first optimum
+    for leeway in _LEEWAYS:  # if all fail, the variables keep the first optimum
+        m.leeway.set_value(leeway)
+        if solve_lp(m, choice).status is Status.OPTIMAL:
+            break
     return outcome, optimum
 
 
