@@ -9,10 +9,10 @@ from pathlib import Path
 
 from aaopf.options import Options
 
-from . import accuracy, commitment, costs, day, ranges, speed
+from . import accuracy, commitment, costs, day, kinds, ranges, speed
 from .studies import SEED
 
-_PARTS = ("speed", "day", "commitment", "ranges", "accuracy", "pglib", "matpower")
+_PARTS = ("speed", "day", "commitment", "ranges", "accuracy", "kinds", "pglib", "matpower")
 
 
 def main() -> int:
@@ -38,6 +38,7 @@ def main() -> int:
         "commitment": commitment.rows(out),
         "ranges": ranges.rows(out),
         "accuracy": accuracy.rows(out, arguments.studies, arguments.seed),
+        "kinds": kinds.rows(out, arguments.seed),
         "pglib": costs.pglib_rows(out),
         "matpower": costs.matpower_rows(out),
     }

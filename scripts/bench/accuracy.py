@@ -1,6 +1,7 @@
 """Score intervals against reference ranges: how many they hold, and how much wider they are."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,20 +14,20 @@ from .references import write_reference
 from .studies import RECIPES
 
 
-class _Bar(NamedTuple):
+class Bar(NamedTuple):
     absolute: float  # an end may fall short by this, in the quantity's unit
     relative: float  # and by this share of the range
     held: float
     width: float
 
 
-_BARS = {
-    "total_pg": _Bar(0.1, 0.001, 1.0, 1.01),
-    "cost": _Bar(0.01, 0.001, 1.0, 1.01),
-    "pg": _Bar(0.1, 0.01, 1.0, 1.2),
-    "qg": _Bar(0.5, 0.01, 0.95, 1.3),
-    "vm": _Bar(5e-4, 0.01, 0.97, 1.3),
-    "price": _Bar(0.05, 0.01, 0.9, 1.5),
+BARS = {
+    "total_pg": Bar(0.1, 0.001, 1.0, 1.01),
+    "cost": Bar(0.01, 0.001, 1.0, 1.01),
+    "pg": Bar(0.1, 0.01, 1.0, 1.2),
+    "qg": Bar(0.5, 0.01, 0.95, 1.3),
+    "vm": Bar(5e-4, 0.01, 0.97, 1.3),
+    "price": Bar(0.05, 0.01, 0.9, 1.5),
 }
 _BUDGET = 3
 _METHODS = {
@@ -42,49 +43,68 @@ def rows(out: Path, studies: Path | None, seed: int) -> Iterator[Sequence[object
         for method in _METHODS:
             yield _row(reference.parent / "case.m", reference.parent, method, out)
     for name, recipe in RECIPES.items():
-        folder, sources = out / name, out / name / "uncertainty.csv"
-        recipe.write(sources, seed)
-        options = {"uncertainty": sources, "budget": _budget(folder)}
-        try:
-            write_reference(recipe.case, folder / "reference.csv", seed, **options)
-        except NoSolutionError:
-            yield name, "no solution at the forecast"
-        else:
-            yield _row(recipe.case, folder, "verified", out)
+        folder = referenced(name, out, seed)
+        yield _row(recipe.case, folder, "verified", out) if folder else (name, "no solution")
 
 
-def _budget(folder: Path) -> int | None:
+@cache
+def referenced(name: str, out: Path, seed: int) -> Path | None:
+    """The folder of a recipe's study, or None if it has no solution at the forecast."""
+    recipe, folder, sources = RECIPES[name], out / name, out / name / "uncertainty.csv"
+    recipe.write(sources, seed)
+    options = {"uncertainty": sources, "budget": budget_of(folder)}
+    try:
+        write_reference(recipe.case, folder / "reference.csv", seed, **options)
+    except NoSolutionError:
+        return None
+    return folder
+
+
+def budget_of(folder: Path) -> int | None:
     return _BUDGET if folder.name.endswith("_budget") else None
 
 
 def _row(case: Path, folder: Path, method: str, out: Path) -> Sequence[object]:
     command, *options = _METHODS[method]
-    if budget := _budget(folder):
+    if budget := budget_of(folder):
         options += ["--budget", budget]
     sources, results = folder / "uncertainty.csv", out / "accuracy"
     run = run_aaopf(command, case, "--uncertainty", sources, *options, out=results)
     if not run.summary:
         return folder.name, method, f"MISSED: exit {run.status}"
-    reference, found = (
-        pandas.read_csv(path, dtype={"element": str}, index_col=["quantity", "element"])
-        for path in (folder / "reference.csv", results / "intervals.csv")
+    ranges = dict(
+        list(scored(folder, pandas.read_csv(results / "intervals.csv")).groupby("quantity"))
     )
-    found = found.loc[reference.index]
     scores = (
-        _score(reference.loc[quantity], found.loc[quantity], bar, judged=method == "verified")
-        if quantity in reference.index
-        else ""
-        for quantity, bar in _BARS.items()
+        _score(ranges[quantity], bar, judged=method == "verified") if quantity in ranges else ""
+        for quantity, bar in BARS.items()
     )
     method += f", exit {run.status}" * bool(run.status)
     return folder.name, method, run.summary["opf_solves"], f"{run.seconds:.0f}", *scores
 
 
-def _score(reference: pandas.DataFrame, found: pandas.DataFrame, bar: _Bar, judged: bool) -> str:
-    width = reference.upper - reference.lower
-    short = (found.lower - reference.lower).combine(reference.upper - found.upper, max)
-    held = short <= bar.absolute + bar.relative * width
-    held = held[(width > bar.absolute) | ~held]  # one that never moves counts only as a miss
-    ratio = (found.upper - found.lower).sum() / max(width.sum(), bar.absolute)
-    met = held.sum() >= bar.held * len(held) and ratio <= bar.width
-    return f"{held.sum()}/{len(held)} x{ratio:.2f}" + " MISSED" * (judged and not met)
+def scored(folder: Path, intervals: pandas.DataFrame) -> pandas.DataFrame:
+    """The reference ranges that have a bar, each with its interval's `lower` and `upper`."""
+    keys, reference = (
+        ["quantity", "element"],
+        pandas.read_csv(folder / "reference.csv", dtype={"element": str}),
+    )
+    reference = reference[reference.quantity.isin(BARS)].rename(
+        columns={"lower": "low", "upper": "high"}
+    )
+    return reference.merge(intervals.astype({"element": str}), how="left", on=keys)
+
+
+def held(ranges: pandas.DataFrame, bar: Bar) -> pandas.Series:
+    """For each range that moves. One that never does counts only as a miss."""
+    width = ranges.high - ranges.low
+    allowed = bar.absolute + bar.relative * width
+    inside = (ranges.lower - ranges.low <= allowed) & (ranges.high - ranges.upper <= allowed)
+    return inside[(width > bar.absolute) | ~inside]
+
+
+def _score(ranges: pandas.DataFrame, bar: Bar, judged: bool) -> str:
+    inside, width = held(ranges, bar), (ranges.high - ranges.low).sum()
+    ratio = (ranges.upper - ranges.lower).sum() / max(width, bar.absolute)
+    met = inside.sum() >= bar.held * len(inside) and ratio <= bar.width
+    return f"{inside.sum()}/{len(inside)} x{ratio:.2f}" + " MISSED" * (judged and not met)
