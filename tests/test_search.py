@@ -83,7 +83,7 @@ def test_units_and_prices_that_move_only_in_a_corner_are_found(budget, sources):
     assert list(found.loc["price"].reached_lower) == pytest.approx([10, 10], abs=0.01)
 
 
-@pytest.mark.parametrize(("next_price", "upper"), [(30.01, 62.8), (40, 60)])
+@pytest.mark.parametrize(("next_price", "upper"), [(30.01, 63.2), (40, 60)])
 def test_a_unit_on_a_corner_has_a_margin_only_if_the_price_nears_its_next_piece(
     next_price, upper, sources
 ):

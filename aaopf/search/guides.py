@@ -21,6 +21,7 @@ from aaopf.study import CostSegments
 # Shares of the price's width. A unit whose cost lies out of reach is taken to stay, and one on the
 # verge gets the margin of a unit that moves.
 _IN_REACH, _VERGE = 0.25, 0.005
+_SETS_THE_PRICE = 0.01  # of the resolution: a unit this near is on no corner; the network holds it
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,9 @@ class PriceGuides:
 
     def on_the_verge(self, ends: Ends, steps: FrankWolfe, limit: Floats) -> Flags:
         """The ends of the outputs that their price all but releases."""
-        near = (steps.promise + _VERGE * ends.width)[self.prices]
-        verge = np.zeros(len(ends), bool)
-        verge[self.outputs] = abs(self._gaps(ends, steps, limit)) < near
+        gaps, verge = self._gaps(ends, steps, limit), np.zeros(len(ends), bool)
+        near = gaps < (steps.promise + _VERGE * ends.width)[self.prices]
+        verge[self.outputs] = near & (gaps > _SETS_THE_PRICE * ends.resolution[self.prices])
         return verge
 
     def _gaps(self, ends: Ends, steps: FrankWolfe, limit: Floats) -> Floats:

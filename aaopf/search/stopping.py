@@ -7,9 +7,9 @@ from aaopf.search.policy import Policy
 
 # A solve takes about as long as its network has buses. A spell may cost this many buses' worth, but
 # fewer points than the shortest say too little, and more than the longest found nothing new.
-_WORK = 45_000
+_WORK = 60_000
 _SHORTEST, _LONGEST = 24, 128
-_PER_RETRY = 5  # a solve after a failure takes about this many times as long
+_PER_RETRY = 7  # a solve after a failure counts this many times, as it is that much slower
 _PER_VERTEX = 8  # a range of few symbols has few vertices, and needs no more points for each
 # A late escape of an essential end shows a hard study. The spell then lasts as long as the search
 # took to get there, for up to this many times the usual work.
