@@ -255,6 +255,21 @@ def test_actuals_that_do_not_suit_the_forecasts(save, rows, message):
         read_actuals(save(rows, "a.csv"), read_forecasts(save(scaled(1)), SITES), unlimited)
 
 
+@pytest.mark.parametrize(
+    ("forecast", "columns", "warns"), [(4, ["wind"], False), (900, ["wind", "solar"], True)]
+)
+def test_a_calm_day_is_not_taken_for_per_unit(forecast, columns, warns):
+    expected = pd.DataFrame({"time": HOURS[:24], "wind": forecast, "solar": 20})
+    fine = pd.DataFrame(
+        {"time": pd.date_range(START, periods=288, freq="5min"), "wind": 0.5, "solar": 18}
+    )
+    actuals = read_actuals(fine[["time", *columns]], read_forecasts(expected, SITES), SITES)
+    assert actuals.values[:, 0].tolist() == [0.5] * 24
+    assert (
+        any("'wind' is read as MW, but looks like per unit" in w for w in actuals.warnings) == warns
+    )
+
+
 def test_too_many_values_are_refused(save, monkeypatch):
     assert table.MOST_VALUES > 101 * 12 * 24 * 3653  # ten years of five minutes, for 100 sources
     monkeypatch.setattr(table, "MOST_VALUES", 100)

@@ -69,7 +69,7 @@ class Ranger:
         for _, name, capacity in rows(study.sources, "source_name", "source_capacity_mw"):
             if name in self._titles:
                 values = highs[self._titles[name]]
-                if fault := scale.beside_capacity(values, capacity):
+                if fault := scale.beside_capacity(values, capacity, self.ranges.times.hours):
                     raise self.ranges.error(None, f"{quoted(name)} {fault}. Give all values in MW.")
                 peak = max(peak, values[values > 0].max(initial=0))
         if doubt := scale.beside_load(peak, fsum(study.buses.p_demand) * study.base_mva):

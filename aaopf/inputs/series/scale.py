@@ -13,10 +13,16 @@ _KW_OVER_LOAD = 20  # for a source's peak; kW passes it unless the source is und
 _PER_UNIT_PEAK = 1.1  # a little over 1, as meters overshoot the rating
 _LEAST_MW = 3  # below this size, MW and per unit cannot be told apart
 _TRANSMISSION_MW = 100  # beside this much load, sources of 1 MW are not worth a study
-_A_DAY, _SOME_DAYS = 8, 100  # values above zero, before low ones are more than a lull
+_FEW = 8  # values above zero, which say nothing
+_LONGEST_LULL_H = 100  # a source may run at next to nothing for this long
 
 
-def beside_capacity(values: Floats, capacity: float) -> str | None:
+def outlasts_a_lull(values: Floats, hours: float) -> bool:
+    """`hours` is the length of a period."""
+    return bool((values > 0).sum() * hours >= _LONGEST_LULL_H)
+
+
+def beside_capacity(values: Floats, capacity: float, hours: float) -> str | None:
     """What is wrong with the unit of one source's values, if anything."""
     running = values[values > 0]
     if not len(running) or not 0 < capacity < np.inf:
@@ -24,21 +30,28 @@ def beside_capacity(values: Floats, capacity: float) -> str | None:
     sizes = f"it reaches {running.max():g}, and the capacity is {capacity:g} MW"
     if np.median(running) > _KW_OVER_CAPACITY * capacity:
         return f"looks like kW: {sizes}"
-    if running.max() <= _PER_UNIT_PEAK and capacity >= _LEAST_MW and len(running) >= _SOME_DAYS:
+    if running.max() <= _PER_UNIT_PEAK and capacity >= _LEAST_MW and outlasts_a_lull(values, hours):
         return f"looks like per unit: {sizes}"
     return None
 
 
-def beside_forecast(actuals: Floats, forecasts: Floats) -> str | None:
+def beside_forecast(actuals: Floats, forecasts: Floats, capacity: float) -> str | None:
     """The same for actuals, against the forecasts of the same periods."""
     both = (actuals > 0) & (forecasts > 0)
-    if both.sum() < _A_DAY:
+    if both.sum() < _FEW:
         return None
-    actual, forecast = np.median(actuals[both]), np.median(forecasts[both])
+    actual, forecast = (float(np.median(each[both])) for each in (actuals, forecasts))
     sizes = f"it is about {actual:.4g} where the forecasts are about {forecast:.4g}"
-    if actuals[both].max() <= _PER_UNIT_PEAK and forecast >= _LEAST_MW:
+
+    def per_unit(values: Floats, other: float) -> bool:
+        """Not if they are nearer to the other as they are, than times the capacity."""
+        low = np.median(values)
+        fits = capacity == np.inf or abs(low * capacity - other) < abs(low - other)
+        return bool(values.max() <= _PER_UNIT_PEAK and other >= _LEAST_MW and fits)
+
+    if per_unit(actuals[both], forecast):
         return f"looks like per unit: {sizes}"
-    if forecasts[both].max() <= _PER_UNIT_PEAK and actual >= _LEAST_MW:
+    if per_unit(forecasts[both], actual):
         return f"has forecasts that look like per unit: {sizes}"
     if actual > _KW_OVER_FORECAST * forecast:
         return f"looks like kW: {sizes}"

@@ -85,10 +85,21 @@ def read_actuals(
     table = read_table(source, "actuals")
     series = _averaged(_of_sources(table, read_stamps(table, date_order), capacities), forecasts)
     forecast_of = dict(zip(forecasts.names, forecasts.values.T, strict=True))
-    for name, values in zip(series.names, series.values.T, strict=True):
-        if name in forecast_of and (fault := scale.beside_forecast(values, forecast_of[name])):
+    columns = zip(series.names, series.values.T, strict=True)
+    running = {name: each for name, each in columns if name in forecast_of and (each > 0).any()}
+    faults = {
+        name: fault
+        for name, values in running.items()
+        if (fault := scale.beside_forecast(values, forecast_of[name], capacities[name]))
+    }
+    # For a day or two, one site among others may just be becalmed or out of order.
+    for name, fault in faults.items():
+        if len(faults) == len(running) or scale.outlasts_a_lull(running[name], series.times.hours):
             raise _unit_error(table, name, fault)
-    return series
+    notes = [
+        f"{table.origin}: {quoted(k)} is read as MW, but {fault}" for k, fault in faults.items()
+    ]
+    return replace(series, warnings=[*series.warnings, *notes])
 
 
 def read_commitment(source: Tabular, date_order: DateOrder | None = None) -> Series:
@@ -145,7 +156,7 @@ def _of_sources(table: Table, stamps: Stamps, capacities: Mapping[str, float]) -
     series = _series(table, stamps, columns, table.numbers, _clock_changes(stamps, table))
     for name, values in zip(series.names, series.values.T, strict=True):
         values[np.isin(values, _NO_READING)] = np.nan
-        if fault := scale.beside_capacity(values, capacities[name]):
+        if fault := scale.beside_capacity(values, capacities[name], series.times.hours):
             raise _unit_error(table, name, fault)
     if unused := [title for title, name in zip(titles, names, strict=True) if not name]:
         note = f"{table.origin}: no source has the name of column {listed(unused)}"
