@@ -68,7 +68,7 @@ def _row(case: Path, folder: Path, method: str, out: Path) -> Sequence[object]:
     command, *options = _METHODS[method]
     if budget := budget_of(folder):
         options += ["--budget", budget]
-    sources, results = folder / "uncertainty.csv", out / "accuracy"
+    sources, results = folder / "uncertainty.csv", out / "accuracy" / command
     run = run_aaopf(command, case, "--uncertainty", sources, *options, out=results)
     if not run.summary:
         return folder.name, method, f"MISSED: exit {run.status}"
