@@ -1,5 +1,6 @@
 """Study one period. This is the task that a worker gets."""
 
+import gc
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -52,6 +53,7 @@ class Studied:
 
 
 def study_period(shared: Workshop, task: tuple[Period, Actuals | None, Options]) -> Studied:
+    gc.collect(1)  # the last period's affine model is large, and full of cycles
     period, actuals, options = task
     study = period.study
     workshop = shared.for_period(study)
