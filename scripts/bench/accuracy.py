@@ -79,8 +79,8 @@ def _row(case: Path, folder: Path, method: str, out: Path) -> Sequence[object]:
         _score(ranges[quantity], bar, judged=method == "verified") if quantity in ranges else ""
         for quantity, bar in BARS.items()
     )
-    method += f", exit {run.status}" * bool(run.status)
-    return folder.name, method, run.summary["opf_solves"], f"{run.seconds:.0f}", *scores
+    label = method + f", exit {run.status}" * bool(run.status)
+    return folder.name, label, run.summary["opf_solves"], f"{run.seconds:.0f}", *scores
 
 
 def scored(folder: Path, intervals: pandas.DataFrame) -> pandas.DataFrame:
