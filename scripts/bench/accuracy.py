@@ -33,7 +33,7 @@ _BUDGET = 3
 _METHODS = {
     "verified": ("run",),
     "paper": ("run", "--method", "paper"),
-    "Monte Carlo": ("montecarlo", "--samples", 3000),
+    "Monte Carlo": ("montecarlo", "--samples", "3000"),
 }
 
 
@@ -67,7 +67,7 @@ def budget_of(folder: Path) -> int | None:
 def _row(case: Path, folder: Path, method: str, out: Path) -> Sequence[object]:
     command, *options = _METHODS[method]
     if budget := budget_of(folder):
-        options += ["--budget", budget]
+        options += ["--budget", str(budget)]
     sources, results = folder / "uncertainty.csv", out / "accuracy" / command
     run = run_aaopf(command, case, "--uncertainty", sources, *options, out=results)
     if not run.summary:
