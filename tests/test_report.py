@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 import aaopf
 from aaopf.outputs.report import run_content
 from days import WINDS, small_day, table, times
-from networks import HEADER, PMIN, changed, merit_order
+from networks import HEADER, PMIN, RATE, changed, merit_order
 
 BROWSER = os.environ.get("CHROMIUM") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -153,6 +153,13 @@ def test_the_cases_names_and_the_options_are_shown(show, write, sources):
     assert drawn(page, "vm", 0, "x") == ["1 Hill", "2 Town"]
     assert drawn(page, "flow", 0, "x") == ["1 (1→2)"]
     assert "--shedding 900" in page.inner_text("#record")
+
+
+def test_a_branchs_limit_is_shown_with_its_buses(show, write, sources):
+    case = write("grid.m", changed(merit_order(), "branch", 0, RATE, 85))
+    aaopf.run(case, uncertainty=sources("wind,2,wind,30,50"), out="out", workers=1)
+    limits = [each for each in column(show("out"), "limits", "Limit") if each.startswith("branch")]
+    assert limits and all(each.endswith(", bus 1 → 2") for each in limits)
 
 
 def test_an_objective_that_is_no_cost_keeps_its_digits(show, write, sources, edited):

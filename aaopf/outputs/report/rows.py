@@ -150,10 +150,9 @@ def distinct_labels(rows: Sequence[Row], alone: bool = False) -> list[str]:
 
 def limit_namer(intervals: Columns) -> Callable[[str], str]:
     """What adds its buses to the name of a branch's limit."""
-    columns = (intervals[name] for name in ("quantity", "element", "from_bus", "to_bus"))
-    buses: dict[tuple[str, ...], str] = {
-        ("branch", plain(element)): f", bus {plain(start)} → {plain(end)}"
-        for quantity, element, start, end in zip(*columns, strict=True)
-        if quantity == "flow"
-    }
+    names = "quantity", "element", "from_bus", "to_bus"
+    table = zip(*(intervals[name] for name in names), strict=True)
+    flows = {cells for cells in table if cells[0] == "flow"}  # a day repeats each
+    rows = (Row(dict(zip(names, cells, strict=True))) for cells in flows)
+    buses: dict[tuple[str, ...], str] = {("branch", r.element): f", bus {r.buses}" for r in rows}
     return lambda limit: limit + buses.get(tuple(limit.split()[:2]), "")
