@@ -72,9 +72,7 @@ def _row(case: Path, folder: Path, method: str, out: Path) -> Sequence[object]:
     run = run_aaopf(command, case, "--uncertainty", sources, *options, out=results)
     if not run.summary:
         return folder.name, method, f"MISSED: exit {run.status}"
-    ranges = dict(
-        list(scored(folder, pandas.read_csv(results / "intervals.csv")).groupby("quantity"))
-    )
+    ranges = paired(folder, pandas.read_csv(results / "intervals.csv"))
     scores = (
         _score(ranges[quantity], bar, judged=method == "verified") if quantity in ranges else ""
         for quantity, bar in BARS.items()
@@ -83,16 +81,12 @@ def _row(case: Path, folder: Path, method: str, out: Path) -> Sequence[object]:
     return folder.name, label, run.summary["opf_solves"], f"{run.seconds:.0f}", *scores
 
 
-def scored(folder: Path, intervals: pandas.DataFrame) -> pandas.DataFrame:
-    """The reference ranges that have a bar, each with its interval's `lower` and `upper`."""
-    keys, reference = (
-        ["quantity", "element"],
-        pandas.read_csv(folder / "reference.csv", dtype={"element": str}),
-    )
-    reference = reference[reference.quantity.isin(BARS)].rename(
-        columns={"lower": "low", "upper": "high"}
-    )
-    return reference.merge(intervals.astype({"element": str}), how="left", on=keys)
+def paired(folder: Path, intervals: pandas.DataFrame) -> dict[str, pandas.DataFrame]:
+    """For each quantity with a bar: its reference ranges, `low` to `high`, and their intervals."""
+    reference = pandas.read_csv(folder / "reference.csv", dtype={"element": str})
+    reference = reference.rename(columns={"lower": "low", "upper": "high"})
+    both = reference.merge(intervals.astype({"element": str}), "left", ["quantity", "element"])
+    return {quantity: ranges for quantity, ranges in both.groupby("quantity") if quantity in BARS}
 
 
 def held(ranges: pandas.DataFrame, bar: Bar) -> pandas.Series:

@@ -8,7 +8,7 @@ from unittest.mock import patch
 import aaopf
 from aaopf.search import search
 
-from .accuracy import BARS, budget_of, held, referenced, scored
+from .accuracy import BARS, budget_of, held, paired, referenced
 from .studies import RECIPES
 
 _MANY = 13  # sources; with fewer, random vertices find nearly everything
@@ -28,6 +28,6 @@ def rows(out: Path, seed: int) -> Iterator[Sequence[object]]:
                 sources, budget = folder / "uncertainty.csv", budget_of(folder)
                 result = aaopf.run(RECIPES[name].case, uncertainty=sources, budget=budget)
                 solves += result.summary["opf_solves"]
-                for quantity, ranges in scored(folder, result.intervals).groupby("quantity"):
+                for quantity, ranges in paired(folder, result.intervals).items():
                     missed[quantity] += (~held(ranges, BARS[quantity])).sum()
         yield left_out, solves, *(missed[quantity] for quantity in BARS)
