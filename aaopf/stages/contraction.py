@@ -120,15 +120,15 @@ def solve_breaking_ties(m: Any, choice: SolverChoice) -> tuple[Outcome, float | 
         return outcome, optimum
     terms = generate_standard_repn(objective.expr)
     scale = objective.sense * sum(map(abs, terms.linear_coefs))
-    m.leeway = Param(mutable=True, initialize=0.0)
+    m.tie_leeway = Param(mutable=True, initialize=0.0)
     if scale:  # scaled and without its constant, so that each solver's tolerance means the same
         pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
         relative = sum(size / scale * variable for size, variable in pairs)
-        m.stay_optimal = Constraint(expr=relative <= value(relative) + m.leeway)
+        m.stay_optimal = Constraint(expr=relative <= value(relative) + m.tie_leeway)
     objective.deactivate()
     m.second_objective = Objective(expr=m.tie_break)
     for leeway in _LEEWAYS:  # if all fail, the variables keep the first optimum
-        m.leeway.set_value(leeway)
+        m.tie_leeway.set_value(leeway)
         if solve_lp(m, choice).status is Status.OPTIMAL:
             break
     return outcome, optimum
