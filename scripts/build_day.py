@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 import aaopf
 from aaopf import bundle
-from aaopf.modeldata import Floats
+from aaopf.study.blocks import Floats
 
 FOLDER = bundle.DATA / "ieee30_day"
 DAY, DAYS_BEFORE = "2024-06-14", 42

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from pypower.makeYbus import makeYbus
 
-from aaopf.inputs.psse import read_psse
+from aaopf.inputs.formats.psse import read_psse
 
 SAMPLES = Path(__file__).parent / "psse"
 _MIDDLE = "transformer area two_terminal vsc"

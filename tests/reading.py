@@ -1,8 +1,8 @@
 """Read a study without solving it."""
 
 import networks as n
-from aaopf.formulations import Formulations
 from aaopf.inputs.cases import load_study
+from aaopf.modelling.formulations import Formulations
 from aaopf.options import Options
 from networks import changed, extended, triangle
 

@@ -13,9 +13,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import aaopf
-from aaopf import InputError, Result, keywords
+from aaopf import InputError, Result
 from aaopf.cli.arguments import build_parser
-from aaopf.options import Options
+from aaopf.options import Options, keywords
 from networks import HEADER, merit_order
 from test_failures import contents
 

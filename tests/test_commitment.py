@@ -15,8 +15,8 @@ from pytest import approx
 import aaopf
 from aaopf.commitment import planner, trials
 from aaopf.commitment.hunt import Depth
-from aaopf.formulations import Formulations
 from aaopf.inputs.periods import load_periods
+from aaopf.modelling.formulations import Formulations
 from aaopf.options import Options
 from days import command, table, times
 from networks import (

@@ -9,9 +9,9 @@ import pytest
 
 import aaopf
 from aaopf import bundle
-from aaopf.formulations import STAGES, Formulations
 from aaopf.inputs.cases import read_case
-from aaopf.modeldata import Scalar
+from aaopf.modelling.formulations import STAGES, Formulations
+from aaopf.study.blocks import Scalar
 from networks import HEADER, merit_order
 
 NAMES = [

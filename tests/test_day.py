@@ -132,11 +132,11 @@ def studied(monkeypatch):
     class Studied(list):
         stop = None
 
-    def counting(workshop, task):
+    def counting(context, task):
         if len(seen) == seen.stop:
             raise KeyboardInterrupt
         seen.append(task[0].time)
-        return honest(workshop, task)
+        return honest(context, task)
 
     seen = Studied()
     monkeypatch.setattr(schedule, "study_period", counting)

@@ -13,7 +13,7 @@ from hypothesis.extra.numpy import arrays
 import aaopf
 from aaopf.fitting.consistency import group_bands, source_ranges
 from aaopf.fitting.fleet import fleet_of
-from aaopf.inputs.uncertainty import read_sources
+from aaopf.inputs.tables.uncertainty import read_sources
 
 CAPACITY = {"north": 100, "south": 60, "roofs": 40}
 NORMAL_95 = 1.96

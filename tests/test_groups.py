@@ -11,7 +11,7 @@ import pytest
 import aaopf
 import networks as n
 from aaopf import bundle
-from aaopf.inputs.uncertainty import group_records, read_sources, records
+from aaopf.inputs.tables.uncertainty import group_records, read_sources, records
 from networks import changed
 from reading import study, with_spare
 

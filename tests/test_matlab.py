@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import aaopf
-from aaopf.inputs.matlab.interpreter import interpret
+from aaopf.inputs.formats.matlab.interpreter import interpret
 from networks import case_text, triangle
 
 TEXT = case_text(triangle())

@@ -11,9 +11,9 @@ import pytest
 from pandapower.toolbox import nets_equal
 
 import aaopf
-from aaopf.inputs.matpower import study_from
-from aaopf.inputs.pandapower import read_net
-from aaopf.inputs.start import with_shifted_start
+from aaopf.inputs.formats.matpower import study_from
+from aaopf.inputs.formats.pandapower import read_net
+from aaopf.inputs.formats.start_angles import with_shifted_start
 
 CABLE = {"length_km": 3, "r_ohm_per_km": 0.16, "x_ohm_per_km": 0.12, "c_nf_per_km": 250}
 CABLE |= {"max_i_ka": 0.36}

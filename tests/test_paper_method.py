@@ -12,7 +12,7 @@ from pyomo.environ import Constraint, Expression, Objective, Param, SolverFactor
 
 import aaopf
 from aaopf import bundle
-from aaopf.formulations import STAGES
+from aaopf.modelling.formulations import STAGES
 from networks import merit_order
 
 ROOT = Path(__file__).parents[1]

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 import aaopf
 import networks as n
-from aaopf.formulations import Formulations
 from aaopf.inputs.cases import load_study
-from aaopf.inputs.matlab.interpreter import interpret
+from aaopf.inputs.formats.matlab.interpreter import interpret
+from aaopf.modelling.formulations import Formulations
 from aaopf.options import Options
 
 MODELS = Formulations.read()

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import aaopf
 from aaopf.errors import InputError
-from aaopf.inputs.matpower import study_from
+from aaopf.inputs.formats.matpower import study_from
 from rawfiles import BUSES, SAMPLES, numbers, raw, read
 
 HEADINGS = [

@@ -14,7 +14,7 @@ from pyomo.environ import SolverFactory, value
 import aaopf
 import networks as n
 from aaopf import bundle
-from aaopf.formulations import STAGES
+from aaopf.modelling.formulations import STAGES
 
 HEADER = "name,kind,bus,p_min_mw,forecast_mw,p_max_mw,group,symbol,area"
 AREA, PRICE = 6, 10

@@ -9,10 +9,10 @@ import pytest
 import aaopf
 import networks as n
 from aaopf import bundle
-from aaopf.formulations import Formulations
+from aaopf.acopf.context import OpfContext
 from aaopf.inputs.cases import load_study
+from aaopf.modelling.formulations import Formulations
 from aaopf.options import Options
-from aaopf.powerflow.workshop import Workshop
 from aaopf.stages.centre import solve_centre
 from networks import branch, bus, by_pypower, changed, cost, extended, gen, triangle
 
@@ -77,11 +77,11 @@ def test_a_source_centred_on_zero_is_perturbed(write, sources):
 def test_the_searchs_rough_slopes_are_those_of_the_solver_that_pivots(name, sources, monkeypatch):
     options = Options(uncertainty=sources("w,3,wind,5,25", "l,2,load,20,40"))
     formulations = Formulations.read()
-    workshop = Workshop(load_study(NETWORKS[name], options, formulations), formulations, options)
-    centre = solve_centre(workshop)
-    exact = workshop.opf.derivatives(centre)[1]
+    context = OpfContext(load_study(NETWORKS[name], options, formulations), formulations, options)
+    centre = solve_centre(context)
+    exact = context.opf.derivatives(centre)[1]
     monkeypatch.delattr("aaopf.solvers.kkt.splu")
-    rough = workshop.opf.derivatives(centre, rough=True)[1]
+    rough = context.opf.derivatives(centre, rough=True)[1]
     for quantity in ("pg", "vm", "flow", "price", "cost"):
-        rows = workshop.opf.layout[quantity]
+        rows = context.opf.layout[quantity]
         np.testing.assert_allclose(rough[rows], exact[rows], atol=3e-3 * abs(exact[rows]).max())

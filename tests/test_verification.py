@@ -12,7 +12,7 @@ from pypower.api import case39
 
 import aaopf
 import networks as n
-from aaopf.powerflow.opf import Opf
+from aaopf.acopf.opf import Opf
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
 from networks import by_pypower, merit_order

@@ -6,8 +6,7 @@ from itertools import takewhile
 from typing import Any
 
 import aaopf
-from aaopf import keywords, values
-from aaopf.options import Options, flag
+from aaopf.options import Options, flag, keywords, values
 
 _EXITS = """exit status:
   0  done

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from aaopf.cli.day import describe_day
-from aaopf.cli.ranges import describe_ranges
+from aaopf.cli.fitted import describe_ranges
 from aaopf.cli.text import fixed, paragraph, plain, printable, significant, table, wrapped
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.wording import alerts, shedding_alerts

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aaopf.acopf.context import OpfContext
+from aaopf.acopf.diagnosis import ElasticOpf
+from aaopf.acopf.relief import explain_relief
 from aaopf.commitment.hunt import Failure, solve
 from aaopf.commitment.master import Master, Solved
 from aaopf.commitment.plan import Unserved
 from aaopf.commitment.rounding import Rounding
 from aaopf.commitment.system import System
-from aaopf.modeldata import Floats
 from aaopf.options import Options
-from aaopf.powerflow.diagnosis import ElasticOpf
-from aaopf.powerflow.relief import explain_relief
-from aaopf.powerflow.workshop import Workshop
 from aaopf.study import Period
+from aaopf.study.blocks import Floats
 
 _TRIM_SHARE = 0.1  # of the gap: the units in question cost about as much as the whole of it
 _MOST_CAUSES = 5
@@ -27,19 +27,19 @@ class Blind:
     system: System
     options: Options
 
-    def master(self, workshop: Workshop) -> Master:
-        return Master(self.system, workshop.formulations, self.options)
+    def master(self, context: OpfContext) -> Master:
+        return Master(self.system, context.formulations, self.options)
 
 
-def first_plan(workshop: Workshop, blind: Blind) -> tuple[Solved, bool]:
+def first_plan(context: OpfContext, blind: Blind) -> tuple[Solved, bool]:
     """The network-blind plan, and whether a time limit cut its search short."""
-    master = blind.master(workshop)
+    master = blind.master(context)
     return Rounding(blind.system, master).first(master.relaxed()), master.timed_out
 
 
-def without_network(workshop: Workshop, job: tuple[Blind, Floats]) -> tuple[Floats, float]:
+def without_network(context: OpfContext, job: tuple[Blind, Floats]) -> tuple[Floats, float]:
     """What is left of a plan when the blind MILP may switch units off, and what that saves."""
-    master, plan = job[0].master(workshop), job[1]
+    master, plan = job[0].master(context), job[1]
     whole = master.relaxed(plan, plan)
     scale = abs(whole.operating_cost) / max(abs(whole.objective), 1)
     trimmed = master.whole(master.lower, plan, _TRIM_SHARE * scale * master.gap, plan)
@@ -48,17 +48,17 @@ def without_network(workshop: Workshop, job: tuple[Blind, Floats]) -> tuple[Floa
     return trimmed.plan, whole.operating_cost - trimmed.operating_cost
 
 
-def explain(workshop: Workshop, job: tuple[Period, Failure, bool]) -> Unserved:
+def explain(context: OpfContext, job: tuple[Period, Failure, bool]) -> Unserved:
     period, failure, given_up = job
-    workshop, forecast = workshop.for_period(period.study), np.zeros_like(failure.noise)
-    solution = centre = solve(workshop.opf, forecast)
+    context, forecast = context.for_period(period.study), np.zeros_like(failure.noise)
+    solution = centre = solve(context.opf, forecast)
     if centre:
-        workshop = workshop.responding_to(workshop.opf.point(forecast, centre))
-        solution = solve(workshop.opf, failure.noise, centre)
+        context = context.responding_to(context.opf.point(forecast, centre))
+        solution = solve(context.opf, failure.noise, centre)
     if solution is None:
-        diagnosis = ElasticOpf(workshop.study, workshop.formulations).diagnose(failure.noise)
+        diagnosis = ElasticOpf(context.study, context.formulations).diagnose(failure.noise)
         causes = [str(violation) for violation in diagnosis.violations[:_MOST_CAUSES]]
         return Unserved(period.time, None, {}, causes or ["the solver did not converge"], given_up)
-    shed = explain_relief(workshop.opf, workshop.opf.point(failure.noise, solution), "shed", 0)
+    shed = explain_relief(context.opf, context.opf.point(failure.noise, solution), "shed", 0)
     causes = shed.causes or ["the price of shedding is below that of serving the load"]
     return Unserved(period.time, shed.total_mw, shed.where, causes, given_up)

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from aaopf.modeldata import Floats
+from aaopf.acopf.context import OpfContext
+from aaopf.acopf.opf import Opf
 from aaopf.polytope.range import Range
-from aaopf.powerflow.opf import Opf
-from aaopf.powerflow.workshop import Workshop
 from aaopf.solvers.program import Solution
+from aaopf.study.blocks import Floats
 
 BALANCES = ("p_balance", "q_balance")
 _DEVICES = ("pg", "qg", "curtailment")
@@ -66,9 +66,9 @@ class Balance:
     range: Range
 
     @classmethod
-    def of(cls, workshop: Workshop) -> "Balance":
+    def of(cls, context: OpfContext) -> "Balance":
         """Read from the OPF, so that it follows an edit to the loads or the sources."""
-        opf, study = workshop.opf, workshop.study
+        opf, study = context.opf, context.study
         z = _keeping(opf, opf.program.start, ())
         slopes = csr_array(opf.program.functions.jacobian(z))[_rows(opf)]
         flags = zip(study.spans, study.sources.source_curtailable, strict=False)
@@ -82,7 +82,7 @@ class Balance:
             slopes[:, opf.columns("curtailment")],
             np.array([span.forecast for span in spans]),
             csr_array(widths),
-            workshop.range,
+            context.range,
         )
 
     @property

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from aaopf.modeldata import Block, Floats, Table
 from aaopf.study import Period, Study
+from aaopf.study.blocks import Block, Floats, Table
 
 CHORDS = 6  # of a polynomial cost; they overstate a square term by at most 1/144 of its range
 Piece = tuple[float, float]  # $/MWh, and $/h at no load

@@ -11,14 +11,14 @@ from itertools import chain
 
 import numpy as np
 
+from aaopf.acopf.context import OpfContext
+from aaopf.acopf.opf import Opf
+from aaopf.acopf.relief import NOTICEABLE_MW
 from aaopf.commitment.balance import Balance, Cut, cut_at, losses_mw
 from aaopf.commitment.starts import spread_outcomes, surplus_outcomes
-from aaopf.modeldata import Floats
-from aaopf.powerflow.opf import Opf
-from aaopf.powerflow.relief import NOTICEABLE_MW
-from aaopf.powerflow.workshop import Workshop
 from aaopf.solvers.program import Solution
 from aaopf.study import Study
+from aaopf.study.blocks import Floats
 
 _STEPS = 3  # from one start; the prices seldom change after the first
 _NEAR = 0.01  # with less room for growth, shedding may be cheaper than serving, so the OPF decides
@@ -61,12 +61,12 @@ class Catch:
     solves: int = 1
 
 
-def hunt(workshop: Workshop, job: Hunt) -> Catch:
-    workshop, catch = workshop.for_period(job.study), Catch()
-    opf, forecast = workshop.opf, np.zeros(len(job.balance.range))
+def hunt(context: OpfContext, job: Hunt) -> Catch:
+    context, catch = context.for_period(job.study), Catch()
+    opf, forecast = context.opf, np.zeros(len(job.balance.range))
     centre = solve(opf, forecast)
     if centre is None:
-        catch.failures.append(_unsolvable(workshop, forecast))
+        catch.failures.append(_unsolvable(context, forecast))
         return catch
     point, study = opf.point(forecast, centre), job.study
     catch.shed_mw, catch.losses_mw = shed_mw(opf, centre), losses_mw(opf, centre)
@@ -77,13 +77,13 @@ def hunt(workshop: Workshop, job: Hunt) -> Catch:
     if job.depth is Depth.FORECAST:
         return catch
 
-    workshop, thorough = workshop.responding_to(point), job.depth is Depth.THOROUGH
+    context, thorough = context.responding_to(point), job.depth is Depth.THOROUGH
     doubtful = [*job.suspects, *[forecast] * (thorough and catch.shed_mw > NOTICEABLE_MW)]
     starts = [*job.suspects, *job.starts]
     if thorough:
         starts += spread_outcomes(study, job.balance)
         doubtful += surplus_outcomes(study, job.balance)
-    for noise, cut in _descend(workshop.variant("loadability"), job.balance, starts):
+    for noise, cut in _descend(context.variant("loadability"), job.balance, starts):
         catch.solves += 1
         if cut and _room(cut) < _OF_INTEREST:
             catch.bottlenecks.append(cut)
@@ -91,7 +91,7 @@ def hunt(workshop: Workshop, job: Hunt) -> Catch:
             doubtful.append(noise)
     for noise in _distinct(doubtful):
         catch.solves += 1
-        if failure := _failure(workshop, noise, centre):
+        if failure := _failure(context, noise, centre):
             catch.failures.append(failure)
     catch.failures.sort(key=lambda failure: -(failure.shed_mw or np.inf))
     return catch
@@ -137,17 +137,17 @@ def _descend(
             noise = worst
 
 
-def _failure(workshop: Workshop, noise: Floats, centre: Solution) -> Failure | None:
-    opf = workshop.opf
+def _failure(context: OpfContext, noise: Floats, centre: Solution) -> Failure | None:
+    opf = context.opf
     solution = solve(opf, noise, centre)
     if solution is None:
-        return _unsolvable(workshop, noise)
+        return _unsolvable(context, noise)
     shed = shed_mw(opf, solution)
     return Failure(noise, shed, cut_at(opf, solution)) if shed > NOTICEABLE_MW else None
 
 
-def _unsolvable(workshop: Workshop, noise: Floats) -> Failure:
-    opf = workshop.variant("imbalance")
+def _unsolvable(context: OpfContext, noise: Floats) -> Failure:
+    opf = context.variant("imbalance")
     solution = solve(opf, noise)
     return Failure(noise, None, cut_at(opf, solution) if solution else None)
 

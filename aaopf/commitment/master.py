@@ -10,11 +10,11 @@ from pyomo.environ import value
 
 from aaopf.commitment.system import System
 from aaopf.errors import NoSolutionError
-from aaopf.formulations import Formulations, reported
-from aaopf.modeldata import Block, Floats, Grid, Members, Scalar, Table
+from aaopf.modelling.formulations import Formulations, reported
 from aaopf.options import Options
 from aaopf.solvers.milp import Milp, stop_of
 from aaopf.solvers.status import Status
+from aaopf.study.blocks import Block, Floats, Grid, Members, Scalar, Table
 
 STAGE = "commitment"
 _READ = (

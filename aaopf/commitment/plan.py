@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from aaopf.modeldata import Block
 from aaopf.study import Period
+from aaopf.study.blocks import Block
 
 Verdict = Literal["ok", "unserved", "iteration_limit", "time_limit"]
 _MOST_PLACES = 5

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from aaopf.acopf.context import OpfContext
 from aaopf.commitment import account
 from aaopf.commitment.balance import Balance
 from aaopf.commitment.hunt import Catch, Depth
@@ -14,14 +15,13 @@ from aaopf.commitment.rounding import Rounding
 from aaopf.commitment.system import System
 from aaopf.commitment.trials import Trials
 from aaopf.errors import InputError
-from aaopf.formulations import Formulations
-from aaopf.modeldata import Floats
+from aaopf.modelling.formulations import Formulations
 from aaopf.options import Options
-from aaopf.powerflow.workshop import Workshop
-from aaopf.progress import activity
 from aaopf.study import Period, Study
+from aaopf.study.blocks import Floats
 from aaopf.workers.executor import Executor, in_order
 from aaopf.workers.launch import open_executor
+from aaopf.workers.progress import activity
 
 # For each period of a plan, the outcomes at which it sheds load or has no solution.
 Check = Callable[[Sequence[Period]], Sequence[Sequence[Floats]]]
@@ -46,28 +46,28 @@ def require_models(formulations: Formulations) -> None:
 def plan_alone(periods: Sequence[Period], formulations: Formulations, options: Options) -> Plan:
     """Plan a day without the five stages."""
     require_models(formulations)
-    workshop = Workshop(periods[0].study, formulations, options)
+    context = OpfContext(periods[0].study, formulations, options)
     workers = min(options.worker_count, len(periods))
-    with open_executor(workshop, workers, options.scheduler) as executor:
-        return commit_units(periods, workshop, executor, lambda _: [], options)
+    with open_executor(context, workers, options.scheduler) as executor:
+        return commit_units(periods, context, executor, lambda _: [], options)
 
 
 def commit_units(
     periods: Sequence[Period],
-    workshop: Workshop,
+    context: OpfContext,
     executor: Executor,
     check: Check,
     options: Options,
 ) -> Plan:
-    """`workshop` is the executor's context. `check` sees each plan that the hunts have passed."""
-    require_models(workshop.formulations)
+    """`context` is the executor's context. `check` sees each plan that the hunts have passed."""
+    require_models(context.formulations)
     options = Options(**{name: getattr(options, name) for name in _MILP_OPTIONS})
     with activity("Building the commitment"):
         balances = list(in_order(executor, _balance, [period.study for period in periods]))
-        system = System.of(periods, balances, workshop)
+        system = System.of(periods, balances, context)
         blind = account.Blind(system, options)
         first = executor.begin(account.first_plan, blind)
-        search = _Search(system, blind.master(workshop), executor, check)
+        search = _Search(system, blind.master(context), executor, check)
     search.collect_cuts()
     best = search.best_plan()
 
@@ -192,8 +192,8 @@ class _Search:
         return periods
 
 
-def _balance(workshop: Workshop, study: Study) -> Balance:
-    return Balance.of(workshop.for_period(study))
+def _balance(context: OpfContext, study: Study) -> Balance:
+    return Balance.of(context.for_period(study))
 
 
 def _cost(system: System, plan: Floats, catches: Mapping[int, Catch]) -> float | None:

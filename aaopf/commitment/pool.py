@@ -9,7 +9,7 @@ from aaopf.commitment.balance import Cut
 from aaopf.commitment.hunt import Catch
 from aaopf.commitment.master import Master, Solved
 from aaopf.commitment.system import SHORTFALL_SHARE, System
-from aaopf.modeldata import Floats
+from aaopf.study.blocks import Floats
 
 MARGIN = 1e-3  # of the load behind a bottleneck; a cut is a tangent, and promises a little too much
 _ALIKE = 0.01  # two cuts whose weights differ by less are one

@@ -12,7 +12,7 @@ import numpy as np
 
 from aaopf.commitment.master import Master, Solved
 from aaopf.commitment.system import System
-from aaopf.modeldata import Flags, Floats
+from aaopf.study.blocks import Flags, Floats
 
 _OWN_SHARE = 0.5  # of the gap, for the solver; the rest is for what fixing and later cuts cost
 _REPAIR_SHARE = 0.25  # of the gap: the most that a repair may add before a wider search is tried

@@ -5,8 +5,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from aaopf.commitment.balance import Balance
-from aaopf.modeldata import Floats, Ints
 from aaopf.study import Study
+from aaopf.study.blocks import Floats, Ints
 
 _PLACES = 5  # the buses, and the areas, with the most uncertain power
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from aaopf import bundle
+from aaopf.acopf.context import OpfContext
 from aaopf.commitment.balance import Balance
 from aaopf.commitment.fleet import Fleet, cost_pieces
-from aaopf.formulations import Formulations
-from aaopf.modeldata import Block, Floats, Grid, Scalar, Table
-from aaopf.powerflow.workshop import Workshop
+from aaopf.modelling.formulations import Formulations
 from aaopf.study import Period, Study
+from aaopf.study.blocks import Block, Floats, Grid, Scalar, Table
 
 _LOST_LOAD = 10_000.0  # $/MWh, a common value of lost load
 _ABOVE_DEAREST = 50  # times the highest marginal cost, where costs are in a smaller currency
@@ -31,11 +31,11 @@ class System:
 
     @classmethod
     def of(
-        cls, periods: Sequence[Period], balances: Sequence[Balance], workshop: Workshop
+        cls, periods: Sequence[Period], balances: Sequence[Balance], context: OpfContext
     ) -> "System":
         study, hours = periods[0].study, periods[0].hours
-        formulations, plate = workshop.formulations, balances[0].real_power
-        if workshop.options.minimise_losses:  # dollars do not add to megawatts
+        formulations, plate = context.formulations, balances[0].real_power
+        if context.options.minimise_losses:  # dollars do not add to megawatts
             study = replace(study, generators=replace(study.generators, startup_cost=()))
         peak = max(abs(each.firm).sum() + abs(each.by_noise).sum() for each in balances)
         as_bundled = formulations.files == Formulations.read(bundle.MODELS).files

@@ -9,10 +9,10 @@ import numpy as np
 from aaopf.commitment.hunt import Catch, Depth, Hunt, hunt
 from aaopf.commitment.pool import Pool
 from aaopf.commitment.system import System, shedding_price
-from aaopf.modeldata import Floats
-from aaopf.progress import progress
 from aaopf.study import Period
+from aaopf.study.blocks import Floats
 from aaopf.workers.executor import Executor, in_order
+from aaopf.workers.progress import progress
 
 _KNOWN_STARTS = {Depth.FORECAST: 0, Depth.CUTS: 2, Depth.THOROUGH: 4}
 _SLIVER = 0.01  # of a unit; limits that close together would trouble the barrier

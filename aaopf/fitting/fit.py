@@ -12,10 +12,10 @@ from aaopf.fitting.fleet import Fleet, fleet_of
 from aaopf.fitting.history import of_sources
 from aaopf.fitting.record import Record, record_of
 from aaopf.fitting.rolling import Rolling, periods_needed
-from aaopf.inputs.grids import Place
 from aaopf.inputs.series import Ranges, Series
 from aaopf.inputs.series.dates import DAY
 from aaopf.inputs.series.times import Floats, Integers, date_label
+from aaopf.inputs.tables.cells import Place
 from aaopf.inputs.text import quoted
 from aaopf.study import Groups, Sources
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from aaopf.acopf.context import OpfContext
 from aaopf.errors import NoSolutionError
 from aaopf.options import Options
 from aaopf.outputs import tables
 from aaopf.outputs.summary import Summary, describe_findings
-from aaopf.powerflow.workshop import Workshop
-from aaopf.progress import quiet
 from aaopf.stages.centre import solve_outcome
 from aaopf.stages.pipeline import Clock, Findings, run_study
 from aaopf.study import Period
+from aaopf.workers.progress import quiet
 
 NO_SOLUTION = "no_solution"
 Actuals = Sequence[float]  # MW, in the order of the study's sources
@@ -52,21 +52,21 @@ class Studied:
         return replace(self, intervals=columns, outcome=outcome)
 
 
-def study_period(shared: Workshop, task: tuple[Period, Actuals | None, Options]) -> Studied:
+def study_period(shared: OpfContext, task: tuple[Period, Actuals | None, Options]) -> Studied:
     gc.collect(1)  # the last period's affine model is large, and full of cycles
     period, actuals, options = task
     study = period.study
-    workshop = shared.for_period(study)
-    in_range = None if actuals is None else bool(workshop.range.holds(study.noise_at(actuals)))
+    context = shared.for_period(study)
+    in_range = None if actuals is None else bool(context.range.holds(study.noise_at(actuals)))
     alone = replace(options, workers=1, scheduler=None)
     with quiet():
         try:
-            findings = run_study(workshop, alone, None, Clock())
+            findings = run_study(context, alone, None, Clock())
         except NoSolutionError as error:
             summary = {"status": NO_SOLUTION, "cause": str(error), "warnings": list(study.warnings)}
             return Studied(summary, unserved=[[0.0] * len(study.symbols)], in_range=in_range)
         summary, intervals = describe_findings(findings), tables.intervals(findings)
-        point = None if actuals is None else solve_outcome(workshop, findings.centre, actuals)
+        point = None if actuals is None else solve_outcome(context, findings.centre, actuals)
     outcome = tables.to_user_units(findings, point.values) if point else None
     return Studied(summary, intervals, _unserved(findings), in_range, outcome).packed()
 

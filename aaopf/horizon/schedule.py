@@ -8,13 +8,13 @@ import numpy as np
 from aaopf.commitment.plan import Plan, Unserved
 from aaopf.horizon.checkpoint import DayCheckpoint
 from aaopf.horizon.period import Actuals, Studied, study_period
-from aaopf.modeldata import Floats
 from aaopf.options import Options
 from aaopf.outputs.checkpoint import fingerprint
 from aaopf.outputs.day_wording import sentence
-from aaopf.progress import progress
 from aaopf.study import Period
+from aaopf.study.blocks import Floats
 from aaopf.workers.executor import Executor
+from aaopf.workers.progress import progress
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class SolvedDay:
 
 
 class Schedule:
-    """The executor's context is a Workshop of any of the periods. `actuals` go by time."""
+    """The executor's context is a OpfContext of any of the periods. `actuals` go by time."""
 
     def __init__(
         self,

@@ -8,12 +8,13 @@ from pathlib import Path
 
 from aaopf import bundle
 from aaopf.errors import InputError
-from aaopf.formulations import Formulations
-from aaopf.inputs import casefile, matpower, pandapower, psse, uncertainty, units
-from aaopf.inputs.datstudy import read_dat_study
+from aaopf.inputs.dat.study import read_dat_study
+from aaopf.inputs.formats import casefile, matpower, pandapower, psse
+from aaopf.inputs.tables import uncertainty, units
 from aaopf.inputs.text import quoted, some
 from aaopf.inputs.timeline import periods_of
 from aaopf.inputs.validation.faults import rows
+from aaopf.modelling.formulations import Formulations
 from aaopf.options import CaseInput, Options
 from aaopf.study import CostSegments, CostTerms, Study
 

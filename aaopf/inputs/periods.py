@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from aaopf.errors import InputError
-from aaopf.formulations import Formulations
 from aaopf.inputs.cases import last_warnings, load_untimed
 from aaopf.inputs.series import Ranges
 from aaopf.inputs.timeline import periods_of
+from aaopf.modelling.formulations import Formulations
 from aaopf.options import CaseInput, Options
 from aaopf.study import Period
 

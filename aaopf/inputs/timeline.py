@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from aaopf.inputs.ranging import Ranger
+from aaopf.inputs.period_ranges import PeriodRanges
 from aaopf.inputs.series import Ranges, Series, Times, read_commitment, read_ranges
+from aaopf.inputs.tables.unitnames import UnitFinder
 from aaopf.inputs.text import quoted
-from aaopf.inputs.unitnames import UnitFinder
 from aaopf.inputs.validation.faults import describe, rows
 from aaopf.options import Options
 from aaopf.study import Period, Study
@@ -37,9 +37,9 @@ def periods_of(study: Study, options: Options, ranges: Ranges | None, one: bool)
         study, states = _committed(study, plan, times)
     studies = [study] * len(times)
     if ranges is not None:
-        ranger = Ranger(study, ranges)
-        studies = [ranger.at(period) for period in chosen.tolist()]
-        studies = [each.warn(*ranger.warnings) for each in studies]
+        ranged = PeriodRanges(study, ranges)
+        studies = [ranged.at(period) for period in chosen.tolist()]
+        studies = [each.warn(*ranged.warnings) for each in studies]
     if states is not None:
         studies = [
             replace(each, generators=replace(each.generators, committed=on))

@@ -8,19 +8,18 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from aaopf import values
+from aaopf.acopf.context import OpfContext
 from aaopf.errors import AaopfError, InputError
 from aaopf.jobs.job import Job
-from aaopf.keywords import ExchangeKeywords, public
-from aaopf.modeldata import Floats
-from aaopf.options import CaseInput, Place, checked
+from aaopf.options import CaseInput, Place, checked, values
+from aaopf.options.keywords import ExchangeKeywords, public
 from aaopf.outputs.result import Result
 from aaopf.outputs.tables import to_user_units
-from aaopf.powerflow.workshop import Workshop
 from aaopf.solvers import catalogue
 from aaopf.solvers.external import EXTRAS
 from aaopf.stages.contraction import contract, paper_intervals
 from aaopf.stages.pipeline import Clock, Findings, run_study
+from aaopf.study.blocks import Floats
 
 if TYPE_CHECKING:
     from aaopf.jobs.planning import Planning
@@ -63,8 +62,8 @@ def compare_solvers(
         job.require_uncertainty()
         job.require_room_for_slopes()
         with job.solving("nlp", "lp"):
-            workshop = Workshop(job.study, job.formulations, job.options)
-            baseline = run_study(workshop, job.options, None, job.clock)
+            context = OpfContext(job.study, job.formulations, job.options)
+            baseline = run_study(context, job.options, None, job.clock)
             rows = list(_rows(job, "nlp", partial(_with_nlp, job, baseline)))
             rows += _rows(job, "lp", partial(_with_lp, job, baseline))
     table = {column: [row.get(column) for row in rows] for column in _COMPARED}
@@ -121,7 +120,7 @@ def _with_nlp(job: Job, baseline: Findings, name: str) -> Row:
     findings, clock = baseline, job.clock
     if name != job.options.nlp_solver:
         options, clock = replace(job.options, nlp_solver=name, nlp_options={}), Clock()
-        findings = run_study(Workshop(job.study, job.formulations, options), options, None, clock)
+        findings = run_study(OpfContext(job.study, job.formulations, options), options, None, clock)
     unsolved = [each.status for each in findings.scenarios if each.status != "optimal"]
     return {
         "status": str(findings.centre.solution.status),

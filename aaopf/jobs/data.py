@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from aaopf.errors import InputError
-from aaopf.formulations import Formulations
-from aaopf.inputs.uncertainty import group_records, records
+from aaopf.inputs.tables.uncertainty import group_records, records
 from aaopf.jobs.job import Job, log
-from aaopf.keywords import PeriodKeywords, public
+from aaopf.modelling.formulations import Formulations
 from aaopf.options import CaseInput, Place
+from aaopf.options.keywords import PeriodKeywords, public
 from aaopf.outputs.datfile import dat_lines
 from aaopf.outputs.folder import bytes_writer, publish_alone, publish_file, text_writer
 

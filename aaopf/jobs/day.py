@@ -7,7 +7,7 @@ from datetime import date
 from functools import partial
 from typing import Any, Unpack
 
-from aaopf import values
+from aaopf.acopf.context import OpfContext
 from aaopf.commitment.planner import commit_units
 from aaopf.errors import NoSolutionError
 from aaopf.horizon import tables
@@ -16,15 +16,14 @@ from aaopf.horizon.schedule import Schedule, SolvedDay, with_findings_of
 from aaopf.horizon.summary import describe_day
 from aaopf.jobs.day_inputs import Day, bundled_day, read_day
 from aaopf.jobs.job import Job, log
-from aaopf.keywords import DayKeywords, public
-from aaopf.options import CaseInput, Options, Place, TableInput, checked
+from aaopf.options import CaseInput, Options, Place, TableInput, checked, values
+from aaopf.options.keywords import DayKeywords, public
 from aaopf.outputs.checkpoint import fingerprint
 from aaopf.outputs.folder import text_writer
 from aaopf.outputs.report.page import report_lines
 from aaopf.outputs.result import Result, stage_files
-from aaopf.powerflow.workshop import Workshop
-from aaopf.progress import activity
 from aaopf.workers.launch import open_executor
+from aaopf.workers.progress import activity
 
 _FILES = ("uncertainty", "ranges", "commitment", "units", "models")
 
@@ -107,15 +106,15 @@ def _key(job: Job, read: Day, commit: bool) -> str:
 
 def _solve(job: Job, read: Day, commit: bool, checkpoint: DayCheckpoint) -> SolvedDay:
     options, plan = job.options, None
-    workshop = Workshop(job.study, job.formulations, options)
+    context = OpfContext(job.study, job.formulations, options)
     workers = min(options.worker_count, len(read.periods))
-    with open_executor(workshop, workers, options.scheduler) as executor:
+    with open_executor(context, workers, options.scheduler) as executor:
         with job.clock.timing("build"), activity("Building the OPF"):
-            _ = workshop.opf  # before the workers fork, so that they inherit it
+            _ = context.opf  # before the workers fork, so that they inherit it
         schedule = Schedule(executor, _settings(options), read.actuals, checkpoint)
         with job.clock.timing("periods"), _telling_what_is_kept(job, schedule):
             if commit:
-                plan = commit_units(read.periods, workshop, executor, schedule.unserved, options)
+                plan = commit_units(read.periods, context, executor, schedule.unserved, options)
             periods = plan.periods if plan else read.periods
             studied = schedule.study(periods)
     solves = schedule.solves

@@ -16,7 +16,7 @@ from aaopf.jobs.job import Job
 from aaopf.jobs.ranges import fit_files
 from aaopf.options import CaseInput
 from aaopf.outputs.columns import Columns
-from aaopf.outputs.ranges import ranges_table
+from aaopf.outputs.fitted import ranges_table
 from aaopf.study import Period
 
 _BUNDLED = {"uncertainty": "sources", "ranges": "ranges", "actuals": "actuals", "units": "units"}

@@ -4,16 +4,15 @@ from typing import Any, Unpack
 
 from pyomo.core import Objective, value
 
-from aaopf import values
+from aaopf.acopf.context import OpfContext
 from aaopf.errors import NoSolutionError
-from aaopf.formulations import Model, reported
 from aaopf.jobs.job import Job
-from aaopf.keywords import ExchangeKeywords, public
-from aaopf.options import CaseInput, Place, checked
+from aaopf.modelling.formulations import Model, reported
+from aaopf.options import CaseInput, Place, checked, values
+from aaopf.options.keywords import ExchangeKeywords, public
 from aaopf.outputs.export import FORMATS, export_file, maximises
 from aaopf.outputs.folder import Writer, rendered
 from aaopf.outputs.result import Result
-from aaopf.powerflow.workshop import Workshop
 from aaopf.stages.pipeline import find_centre, run_paper_stages
 
 Solved = tuple[dict[str, Model], dict[str, Any]]  # the instances by stage, and keys of the summary
@@ -69,17 +68,17 @@ def _solve_period(job: Job, needs_lp: bool) -> Solved:
     job.require_room_for_slopes()
     found: dict[str, Any] = {}
     with job.solving("nlp", "lp"):
-        workshop = Workshop(study, job.formulations, job.options)
-        opf, centre = workshop.opf, None
-        instances, warnings = {"opf": opf.instance}, list(workshop.study.warnings)
+        context = OpfContext(study, job.formulations, job.options)
+        opf, centre = context.opf, None
+        instances, warnings = {"opf": opf.instance}, list(context.study.warnings)
         try:
-            centre = find_centre(workshop, job.clock)
+            centre = find_centre(context, job.clock)
         except NoSolutionError as error:
             if needs_lp:
                 raise
             warnings.append(f"only the OPF is exported, with the case's start values: {error}")
         if centre and study.sources:
-            paper = run_paper_stages(workshop, job.options, centre, job.clock)
+            paper = run_paper_stages(context, job.options, centre, job.clock)
             lp = job.formulations.build(
                 "contraction", paper.stage_data["contraction"], study.origin
             )

@@ -14,21 +14,21 @@ from threadpoolctl import threadpool_limits
 
 from aaopf import __version__
 from aaopf.errors import InputError
-from aaopf.formulations import Formulations
 from aaopf.inputs import limits
 from aaopf.inputs.cases import load_study
+from aaopf.modelling.copies import adapted
+from aaopf.modelling.formulations import Formulations
+from aaopf.modelling.instances import opf_blocks
 from aaopf.options import CaseInput, Options, Place, checked
+from aaopf.options.values import described, place
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.folder import Writer, check_writable
 from aaopf.outputs.result import Result
 from aaopf.outputs.summary import Summary, describe_job
-from aaopf.powerflow.copies import adapted
-from aaopf.powerflow.instances import opf_blocks
-from aaopf.progress import activity
 from aaopf.solvers.catalogue import version_of
 from aaopf.stages.pipeline import Clock
 from aaopf.study import Study
-from aaopf.values import described, place
+from aaopf.workers.progress import activity
 
 log = logging.getLogger("aaopf")
 _INPUTS = ("uncertainty", "ranges", "commitment", "units", "models")

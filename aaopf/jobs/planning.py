@@ -5,13 +5,13 @@ from typing import Any
 
 from aaopf.commitment.planner import plan_alone
 from aaopf.errors import InputError
-from aaopf.formulations import Model, reported
 from aaopf.inputs.periods import load_periods
 from aaopf.jobs.day_inputs import bundled_day
 from aaopf.jobs.job import Job
-from aaopf.modeldata import Block
+from aaopf.modelling.formulations import Model, reported
 from aaopf.options import CaseInput, Options, Place
 from aaopf.solvers.milp import Milp, MilpOutcome, stop_of
+from aaopf.study.blocks import Block
 
 
 class Planning:

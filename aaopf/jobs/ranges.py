@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from aaopf import __version__, values
+from aaopf import __version__
 from aaopf.errors import InputError
 from aaopf.inputs.series import DateOrder, parse_day, read_actuals, read_forecasts
-from aaopf.inputs.uncertainty import read_sources
+from aaopf.inputs.tables.uncertainty import read_sources
 from aaopf.jobs.job import Inputs, log
-from aaopf.keywords import public
-from aaopf.options import Place, TableInput, checked
+from aaopf.options import Place, TableInput, checked, values
+from aaopf.options.keywords import public
 from aaopf.outputs.columns import csv_lines
+from aaopf.outputs.fitted import ranges_table
 from aaopf.outputs.folder import check_writable, publish_alone, text_writer
-from aaopf.outputs.ranges import ranges_table
 from aaopf.outputs.result import Result
-from aaopf.progress import activity, progress
 from aaopf.study import FORMAT
+from aaopf.workers.progress import activity, progress
 
 if TYPE_CHECKING:
     from aaopf.fitting.fit import Fitted

@@ -7,17 +7,17 @@ from typing import Any, Unpack
 import numpy as np
 from pyomo.environ import Expression, Objective, Var, value
 
+from aaopf.acopf.opf import SELDOM_BINDING, break_ties
 from aaopf.errors import InputError, NoSolutionError
-from aaopf.formulations import build_instance, load_model, reported
-from aaopf.inputs.datfile import read_dat
-from aaopf.inputs.datstudy import blocks_of, origin_of
+from aaopf.inputs.dat.statements import read_dat
+from aaopf.inputs.dat.study import blocks_of, origin_of
 from aaopf.jobs.job import Inputs, log
-from aaopf.keywords import MilpKeywords, public
+from aaopf.modelling.formulations import build_instance, load_model, reported
 from aaopf.options import Options, Place
+from aaopf.options.keywords import MilpKeywords, public
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.result import Result
 from aaopf.outputs.summary import FORMAT
-from aaopf.powerflow.opf import SELDOM_BINDING, break_ties
 from aaopf.solvers.catalogue import nlp_solver
 from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.milp import Milp, has_integers, stop_of

@@ -4,14 +4,14 @@ from functools import partial
 from pathlib import Path
 from typing import Unpack
 
-from aaopf import values
+from aaopf.acopf.context import OpfContext
 from aaopf.errors import InputError
 from aaopf.inputs import limits
-from aaopf.inputs.scenarios import read_scenario
+from aaopf.inputs.tables.scenarios import read_scenario
 from aaopf.jobs.job import Job
-from aaopf.keywords import OpfKeywords, RunKeywords, SampleKeywords, public
-from aaopf.modeldata import Table
-from aaopf.options import CaseInput, Place, TableInput, checked
+from aaopf.modelling.instances import opf_blocks
+from aaopf.options import CaseInput, Place, TableInput, checked, values
+from aaopf.options.keywords import OpfKeywords, RunKeywords, SampleKeywords, public
 from aaopf.outputs import tables
 from aaopf.outputs.checkpoint import Checkpoint, fingerprint
 from aaopf.outputs.folder import text_writer
@@ -19,10 +19,9 @@ from aaopf.outputs.operating_point import operating_tables
 from aaopf.outputs.report.page import report_lines
 from aaopf.outputs.result import Result, stage_files
 from aaopf.outputs.summary import describe_findings, describe_point
-from aaopf.powerflow.instances import opf_blocks
-from aaopf.powerflow.workshop import Workshop
 from aaopf.stages.centre import replay
 from aaopf.stages.pipeline import Sampling, find_centre, run_monte_carlo, run_study
+from aaopf.study.blocks import Table
 
 
 @public
@@ -52,7 +51,7 @@ def run(
     job.require_room_for_slopes()
     sampling, checkpoint = _sampling(job, compare, seed) if compare else (None, None)
     with job.solving("nlp", "lp"):
-        findings = run_study(_workshop(job), job.options, sampling, job.clock)
+        findings = run_study(_context(job), job.options, sampling, job.clock)
     assert findings.paper
     summary = job.summary(describe_findings(findings))
     found = {
@@ -95,15 +94,15 @@ def montecarlo(
     job.require_uncertainty()
     sampling, checkpoint = _sampling(job, samples, seed)
     with job.solving("nlp"):
-        findings = run_monte_carlo(_workshop(job), job.options, sampling, job.clock)
+        findings = run_monte_carlo(_context(job), job.options, sampling, job.clock)
     found = {"intervals": tables.intervals(findings), "scenarios": tables.scenarios(findings)}
     result = job.finish(job.summary(describe_findings(findings)), found, {})
     checkpoint.discard()
     return result
 
 
-def _workshop(job: Job) -> Workshop:
-    return Workshop(job.study, job.formulations, job.options)
+def _context(job: Job) -> OpfContext:
+    return OpfContext(job.study, job.formulations, job.options)
 
 
 def _sampling(job: Job, samples: int, seed: int) -> tuple[Sampling, Checkpoint]:
@@ -151,17 +150,17 @@ def opf(
         scenario = checked("scenario", scenario, values.whole)
         noise = read_scenario(given if values.is_frame(given) else Path(given), scenario, study)
     with job.solving("nlp"):
-        workshop = _workshop(job)
-        point = find_centre(workshop, job.clock)
+        context = _context(job)
+        point = find_centre(context, job.clock)
         if noise is not None:
-            workshop = workshop.responding_to(point)
-            point = replay(workshop, point, noise, f"scenario {scenario}")
-        found = operating_tables(workshop.opf, point)
-    data = opf_blocks(workshop.study, job.formulations)
+            context = context.responding_to(point)
+            point = replay(context, point, noise, f"scenario {scenario}")
+        found = operating_tables(context.opf, point)
+    data = opf_blocks(context.study, job.formulations)
     if noise is not None:
         data.append(Table([symbol.key for symbol in study.symbols], {"noise": noise.tolist()}))
     summary = {
-        **describe_point(workshop.opf, point, scenario or 0),
+        **describe_point(context.opf, point, scenario or 0),
         "scenario": scenario,
         "opf_solves": 1 if noise is None else 2,
     }

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from math import isfinite
 from typing import Any
 
-from aaopf.spreadsheet import as_text
+from aaopf.study.spreadsheet import as_text
 
 Columns = Mapping[str, Sequence[Any]]  # NaN and None are empty cells
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from aaopf.modeldata import Block, Grid, Key, Members, Scalar, Table, is_left_out
+from aaopf.study.blocks import Block, Grid, Key, Members, Scalar, Table, is_left_out
 
 _BARE = re.compile(r"[A-Za-z]\w*", re.ASCII)
 _RESERVED = re.compile(

@@ -17,7 +17,7 @@ from pathlib import Path
 from aaopf.errors import AaopfError, InputError
 from aaopf.outputs import manifest
 from aaopf.outputs.lock import locked
-from aaopf.signals import held_signals
+from aaopf.workers.signals import held_signals
 
 _STAGING = ".aaopf-staging-"
 _SEAL = b"# aaopf replaces this file only if the lines above still have the SHA-256 "

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from pyomo.environ import value
 
-from aaopf.modeldata import Floats
+from aaopf.acopf.opf import Opf, Point
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.tables import rounded
-from aaopf.powerflow.opf import Opf, Point
+from aaopf.study.blocks import Floats
 
 
 def operating_tables(opf: Opf, point: Point) -> dict[str, Columns]:

@@ -13,8 +13,8 @@ from typing import Any
 from aaopf.errors import InputError
 from aaopf.outputs import manifest
 from aaopf.outputs.columns import Columns
-from aaopf.spreadsheet import SCENARIO_FIELDS, as_text
 from aaopf.study import FORMAT
+from aaopf.study.spreadsheet import SCENARIO_FIELDS, as_text
 
 # What a column holds goes by its name, so that a source named 007 or NA stays as it was.
 _TEXT = re.compile(r"(\w+_)?name|source|group|symbol|time|version|message|solver|component")

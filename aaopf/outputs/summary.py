@@ -8,13 +8,13 @@ from importlib.metadata import version
 from math import isfinite
 from typing import Any
 
+from aaopf.acopf.layout import Layout
+from aaopf.acopf.opf import Opf, Point
+from aaopf.acopf.relief import NOTICEABLE_MW, Relief, explain_relief
 from aaopf.options import Options
 from aaopf.outputs.operating_point import losses_mw
 from aaopf.outputs.tables import to_user_units
 from aaopf.outputs.wording import MEANINGS
-from aaopf.powerflow.layout import Layout
-from aaopf.powerflow.opf import Opf, Point
-from aaopf.powerflow.relief import NOTICEABLE_MW, Relief, explain_relief
 from aaopf.solvers.status import Status
 from aaopf.stages.centre import doubts
 from aaopf.stages.pipeline import Findings

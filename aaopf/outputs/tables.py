@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from aaopf.modeldata import Floats
+from aaopf.acopf.layout import Layout
 from aaopf.outputs.columns import Columns
-from aaopf.powerflow.layout import Layout
-from aaopf.spreadsheet import SCENARIO_FIELDS, scenario_columns
 from aaopf.stages.pipeline import Findings
 from aaopf.study import Study
+from aaopf.study.blocks import Floats
+from aaopf.study.spreadsheet import SCENARIO_FIELDS, scenario_columns
 
 _ZERO = 1e-5  # p.u.; a smaller centre is a solver's version of zero
 

@@ -6,8 +6,8 @@ from math import inf
 
 import numpy as np
 
-from aaopf.modeldata import Flags, Floats
 from aaopf.polytope.vertices import LinearProgram, NestedSums, within_budget
+from aaopf.study.blocks import Flags, Floats
 
 _ROUNDING = 1e-6  # of a symbol's range, or of the reach of a row
 

@@ -8,8 +8,8 @@ from math import inf
 
 import numpy as np
 
-from aaopf.modeldata import Floats
 from aaopf.polytope.range import Range
+from aaopf.study.blocks import Floats
 
 _SWEEPS = 30  # steps for each symbol; the tests compare the result with exact moments
 _SHRINKS = 8  # draws in one step that the budget may refuse, after which the walk stays put

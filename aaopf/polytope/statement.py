@@ -9,10 +9,10 @@ from pyomo.repn import generate_standard_repn
 
 from aaopf import bundle
 from aaopf.errors import ComponentError, InputError
-from aaopf.formulations import Formulations, build_instance, load_model, reported
-from aaopf.modeldata import Block, Floats, Grid, Members, Scalar, Table
+from aaopf.modelling.formulations import Formulations, build_instance, load_model, reported
 from aaopf.polytope.range import Range
 from aaopf.study import Study
+from aaopf.study.blocks import Block, Floats, Grid, Members, Scalar, Table
 
 FILE = "range.py"
 _BUDGET = ("budget_shares", "budget_limit")

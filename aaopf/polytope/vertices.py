@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aaopf.modeldata import Flags, Floats
+from aaopf.study.blocks import Flags, Floats
 
 
 def within_budget(directions: Floats, lower: Floats, upper: Floats, budget: float) -> Floats:

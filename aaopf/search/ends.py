@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aaopf.modeldata import Flags, Floats, Ints
+from aaopf.study.blocks import Flags, Floats, Ints
 
 _TIE = 1e-3  # of the resolution: a point that gains less does not replace the best
 

@@ -8,9 +8,9 @@ meet. If that falls short too, a trust region shortens the step.
 
 import numpy as np
 
-from aaopf.modeldata import Flags, Floats, Ints
 from aaopf.polytope.range import Range
 from aaopf.search.ends import Ends, Tangent, dot
+from aaopf.study.blocks import Flags, Floats, Ints
 
 _KEPT = 0.7  # a point tests a promise if it is predicted to keep this share of it
 _SHRINK, _GROW = 0.4, 2  # the trust region, as a multiple of a step that went badly or well

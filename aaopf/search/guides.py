@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aaopf.modeldata import Flags, Floats, Ints
-from aaopf.powerflow.layout import Element
-from aaopf.powerflow.opf import Opf, Point
+from aaopf.acopf.layout import Element
+from aaopf.acopf.opf import Opf, Point
 from aaopf.search.ends import Ends, both_ends
 from aaopf.search.frank_wolfe import FrankWolfe
 from aaopf.search.policy import RULES
 from aaopf.study import CostSegments
+from aaopf.study.blocks import Flags, Floats, Ints
 
 # Shares of the price's width. A unit whose cost lies out of reach is taken to stay, and one on the
 # verge gets the margin of a unit that moves.

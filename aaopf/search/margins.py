@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from aaopf.modeldata import Floats
 from aaopf.search.ends import Ends
 from aaopf.search.policy import Policy
+from aaopf.study.blocks import Floats
 
 _STRAIGHT = 0.01  # of the width: the margin of a quantity that keeps to its tangent at the centre
 _PER_BEND = 2  # and it grows by this many times the furthest that the quantity left that tangent

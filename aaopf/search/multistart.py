@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aaopf.modeldata import Floats, Ints
 from aaopf.polytope.range import Range
 from aaopf.search.ends import Ends, Tangent, both_ends, dot
+from aaopf.study.blocks import Floats, Ints
 
 _MOST_TANGENTS, _MOST_BYTES = 256, 2e8  # the oldest are forgotten
 _ENDS, _STARTS = 32, 12  # drawn for a round, and for each of those

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aaopf.modeldata import Flags, Floats, Ints
-from aaopf.powerflow.layout import Layout
+from aaopf.acopf.layout import Layout
 from aaopf.search.ends import Tangent
+from aaopf.study.blocks import Flags, Floats, Ints
 
 
 class Rule(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from aaopf.modeldata import Floats
 from aaopf.polytope.range import Range
 from aaopf.polytope.sampling import uniform_samples
+from aaopf.study.blocks import Floats
 
 _SAMPLES = 4000
 

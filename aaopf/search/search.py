@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aaopf.modeldata import Flags, Floats
 from aaopf.polytope.range import Range
 from aaopf.search.ends import Ends, Tangent, as_intervals, both_ends
 from aaopf.search.frank_wolfe import FrankWolfe
@@ -15,6 +14,7 @@ from aaopf.search.policy import RULES, Policy
 from aaopf.search.region import Region
 from aaopf.search.stopping import Stopping
 from aaopf.search.weighted_sum import weighted_sum_steps
+from aaopf.study.blocks import Flags, Floats
 
 # A kind with nothing new to offer gives its turn to the next of `KINDS`.
 KINDS = ("frank_wolfe", "weighted_sum", "multistart", "random")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from aaopf.modeldata import Flags
 from aaopf.search.policy import Policy
+from aaopf.study.blocks import Flags
 
 # A solve takes about as long as its network has buses. A spell may cost this many buses' worth, but
 # fewer points than the shortest say too little, and more than the longest found nothing new.

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aaopf.modeldata import Floats
 from aaopf.polytope.range import Range
 from aaopf.search.ends import Ends
 from aaopf.search.frank_wolfe import FrankWolfe
+from aaopf.study.blocks import Floats
 
 _CANDIDATES = 32  # the first are the targets of this many ends
 _PASSES = 2  # each moves a candidate to the vertex that its gainers pull towards

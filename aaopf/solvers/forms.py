@@ -8,8 +8,8 @@ from pyomo.core import value
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_numeric_types
 
-from aaopf.modeldata import Floats
 from aaopf.solvers.polynomials import Node
+from aaopf.study.blocks import Floats
 
 
 class Forms:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from aaopf.modeldata import Floats, Ints
 from aaopf.solvers.polynomials import Polynomial
+from aaopf.study.blocks import Floats, Ints
 
 if TYPE_CHECKING:
     from aaopf.solvers.nonlinear import NonlinearTerms

@@ -7,10 +7,10 @@ import numpy as np
 import swiglpk as glpk
 
 from aaopf.errors import ComponentError, InputError
-from aaopf.modeldata import Floats
 from aaopf.options import SolverChoice
 from aaopf.solvers.linear import Answer, Linear, LinearReader
 from aaopf.solvers.status import Outcome, Status
+from aaopf.study.blocks import Floats
 
 _STATUSES = {
     glpk.GLP_OPT: Status.OPTIMAL,

@@ -8,11 +8,11 @@ import numpy as np
 from highspy import HighsModelStatus as Ended
 
 from aaopf.errors import InputError
-from aaopf.modeldata import Floats
 from aaopf.options import SolverChoice
-from aaopf.signals import held_signals
 from aaopf.solvers.linear import Answer, Linear
 from aaopf.solvers.status import Status
+from aaopf.study.blocks import Floats
+from aaopf.workers.signals import held_signals
 
 _STATUSES = {
     Ended.kOptimal: Status.OPTIMAL,

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aaopf.modeldata import Flags, Floats
 from aaopf.solvers.newton import DAMPING, KktSystem
 from aaopf.solvers.program import FEASIBLE, Program, Solution
 from aaopf.solvers.status import Status
+from aaopf.study.blocks import Flags, Floats
 
 _MOST_ITERATIONS = 80
 _TO_BOUNDARY = 0.995  # the share of the way to a limit that a step may go
@@ -45,14 +45,14 @@ def follow(program: Program, enforced: Flags, start: Solution) -> Solution:
 class _Step(NamedTuple):
     unknowns: Floats  # the system's columns, then its rows' multipliers
     slack: Floats
-    push: Floats
+    multiplier: Floats
 
 
 class _Path:
     """The iterate, over the entries of a KKT system.
 
-    Each finite side of an inequality or bound is a limit. It has a slack and a multiplier, its
-    push, and their product is its gap.
+    Each finite side of an inequality or bound is a limit. It has a slack and a multiplier, and
+    their product is its gap.
     """
 
     def __init__(self, program: Program, system: KktSystem, start: Solution) -> None:
@@ -88,25 +88,25 @@ class _Path:
         return values[self._equalities] - self._targets, beyond
 
     def _step_back(self) -> None:
-        """Give all limits one gap. Each keeps the lead of its slack over its push, or its lag."""
+        """Give all limits one gap. Each keeps the difference of its slack and its multiplier."""
         (mismatch, beyond), scale = self._residuals(), self._system.scale
         violation = abs(mismatch).sum() + np.maximum(beyond, 0).sum()
         room = min(_ROOM * violation / max(len(beyond), 1), _MOST_ROOM)
         gap = max(room**2, self._last_barrier / scale)
-        push = np.maximum(self._side * self._multipliers[self._entry], 0)
-        lead = np.maximum(-beyond, 0) - push / scale
+        multiplier = np.maximum(self._side * self._multipliers[self._entry], 0)
+        lead = np.maximum(-beyond, 0) - multiplier / scale
         larger = (abs(lead) + np.sqrt(lead**2 + 4 * gap)) / 2
         self._slack = np.where(lead > 0, larger, gap / larger)
-        self._push = gap * scale / self._slack
+        self._dual = gap * scale / self._slack
 
     def _evaluate(self) -> None:
-        multipliers = self._by_entry(self._side * self._push)
+        multipliers = self._by_entry(self._side * self._dual)
         multipliers[self._equalities] = self._multipliers[self._equalities]
         self._multipliers = multipliers
         self._gradient = self._system.move_to(self._z, multipliers[self._n :])
         self._gradient += multipliers[: self._n]
         self._mismatch, beyond = self._residuals()
-        self._excess, self._gaps = beyond + self._slack, self._slack * self._push
+        self._excess, self._gaps = beyond + self._slack, self._slack * self._dual
 
     @property
     def converged(self) -> bool:
@@ -129,7 +129,7 @@ class _Path:
 
     def factorise(self) -> bool:
         """Damp the matrix until its step leads downhill. False if no damping does."""
-        self._ratio = self._push / self._slack
+        self._ratio = self._dual / self._slack
         self._stiffness = self._by_entry(self._ratio)
         self._stiffness[self._equalities] = np.inf
         damping = DAMPING
@@ -141,31 +141,31 @@ class _Path:
         return True
 
     def advance(self) -> None:
-        slack, push, gaps = self._slack, self._push, self._gaps
+        slack, multiplier, gaps = self._slack, self._dual, self._gaps
         step = self._step(self._last_barrier - gaps)
         if len(gaps):
-            primal, dual = _reach(slack, step.slack, 1), _reach(push, step.push, 1)
+            primal, dual = _reach(slack, step.slack, 1), _reach(multiplier, step.multiplier, 1)
             gap = gaps.sum() / len(gaps)
-            left = (slack + primal * step.slack) @ (push + dual * step.push) / len(gaps)
+            left = (slack + primal * step.slack) @ (multiplier + dual * step.multiplier) / len(gaps)
             barrier = max(gap * min(left / gap, 1) ** 3, self._last_barrier)
-            step = self._step(barrier - gaps - min(primal, dual) * step.slack * step.push)
-        primal, dual = _reach(slack, step.slack), _reach(push, step.push)
+            step = self._step(barrier - gaps - min(primal, dual) * step.slack * step.multiplier)
+        primal, dual = _reach(slack, step.slack), _reach(multiplier, step.multiplier)
         self._z[self._system.columns] += primal * step.unknowns[: self._n]
         self._multipliers[self._equalities] += dual * step.unknowns[self._equalities]
-        self._slack, self._push = slack + primal * step.slack, push + dual * step.push
+        self._slack, self._dual = slack + primal * step.slack, multiplier + dual * step.multiplier
         self._evaluate()
 
     def _step(self, gap_change: Floats) -> _Step:
-        """Newton's step, with the slacks and pushes eliminated and then recovered."""
+        """Newton's step, with the slacks and multipliers eliminated and then recovered."""
         n, rows_stiffness = self._n, self._stiffness[self._n :]
-        pushed = gap_change / self._slack + self._ratio * self._excess
-        net = self._by_entry(self._side * pushed)
+        condensed = gap_change / self._slack + self._ratio * self._excess
+        net = self._by_entry(self._side * condensed)
         forcing = np.concatenate([self._gradient + net[:n], net[n:] / rows_stiffness])
         forcing[self._equalities] = self._mismatch
         unknowns = self._system.solve(-forcing)
         moves = np.concatenate([unknowns[:n], (unknowns[n:] - net[n:]) / rows_stiffness])
         approach = self._side * moves[self._entry]
-        return _Step(unknowns, -self._excess - approach, pushed + self._ratio * approach)
+        return _Step(unknowns, -self._excess - approach, condensed + self._ratio * approach)
 
     def solution(self, iterations: int) -> Solution:
         program, system = self._program, self._system

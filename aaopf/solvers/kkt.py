@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from aaopf.modeldata import Flags, Floats, Ints
 from aaopf.solvers.functions import Matrix
 from aaopf.solvers.newton import DAMPING, KktSystem
 from aaopf.solvers.program import Program, Solution
+from aaopf.study.blocks import Flags, Floats, Ints
 
 # These hold for an objective scaled to a largest gradient of one.
 _BARRIER = 1e-11
@@ -119,12 +119,13 @@ def _objective_scale(jacobian: Matrix) -> float:
 
 
 def _stiffness(
-    values: Floats, lower: Floats, upper: Floats, push: Floats, barrier: float
+    values: Floats, lower: Floats, upper: Floats, multiplier: Floats, barrier: float
 ) -> Floats:
     below = np.maximum(values - lower, _LEAST_SLACK)
     above = np.maximum(upper - values, _LEAST_SLACK)
     stiffness = (
-        np.maximum(-push, barrier / below) / below + np.maximum(push, barrier / above) / above
+        np.maximum(-multiplier, barrier / below) / below
+        + np.maximum(multiplier, barrier / above) / above
     )
     return np.where(lower == upper, np.inf, stiffness)
 

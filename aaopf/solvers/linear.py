@@ -11,8 +11,8 @@ from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from aaopf.errors import ComponentError
-from aaopf.modeldata import Flags, Floats
 from aaopf.solvers.status import Outcome
+from aaopf.study.blocks import Flags, Floats
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
-from aaopf.modeldata import Flags, Floats, Ints
 from aaopf.solvers.functions import Matrix, Pattern
 from aaopf.solvers.program import Program
+from aaopf.study.blocks import Flags, Floats, Ints
 
 # Relative to the scale. With much less give, rounding swamps H; with much more, a step leaves too
 # much of the rows' residuals. The damping is ten times the rounding that this give brings.

@@ -12,8 +12,8 @@ from pyomo.core.expr import relational_expr as relations
 from pyomo.core.expr.numvalue import native_numeric_types
 from pyomo.core.expr.visitor import identify_variables
 
-from aaopf.modeldata import Floats
 from aaopf.solvers.polynomials import Expander, Node
+from aaopf.study.blocks import Floats
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     nodes.SumExpression: lambda *summands: sum(summands),

@@ -7,10 +7,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from aaopf.modeldata import Flags, Floats, Ints
 from aaopf.solvers.functions import Functions, Matrix
 from aaopf.solvers.polynomials import Node
 from aaopf.solvers.status import Status
+from aaopf.study.blocks import Flags, Floats, Ints
 
 FEASIBLE = 1e-6  # the largest violation that a solved point may have, relative to max(1, limit)
 

@@ -4,35 +4,35 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from aaopf.acopf.context import OpfContext
+from aaopf.acopf.diagnosis import ElasticOpf
+from aaopf.acopf.limits import list_violations
+from aaopf.acopf.opf import Opf, Point
 from aaopf.errors import NoSolutionError
-from aaopf.modeldata import Floats
-from aaopf.powerflow.diagnosis import ElasticOpf
-from aaopf.powerflow.limits import list_violations
-from aaopf.powerflow.opf import Opf, Point
-from aaopf.powerflow.workshop import Workshop
 from aaopf.solvers.program import Effort
+from aaopf.study.blocks import Floats
 
 _COLLAPSED = 0.7  # p.u.; the nose of a PV curve lies about here or lower
 
 
-def solve_centre(workshop: Workshop) -> Point:
-    return _solve(workshop, np.zeros(len(workshop.study.symbols)), "at the forecast")
+def solve_centre(context: OpfContext) -> Point:
+    return _solve(context, np.zeros(len(context.study.symbols)), "at the forecast")
 
 
-def replay(workshop: Workshop, centre: Point, noise: Floats, label: str) -> Point:
+def replay(context: OpfContext, centre: Point, noise: Floats, label: str) -> Point:
     """Solve a scenario from the centre, so as to stay with the same local optimum."""
-    opf = workshop.opf
+    opf = context.opf
     solution = opf.attempt(noise, centre.solution)
     if solution.solved:
         return opf.point(noise, opf.refined(noise, solution))
-    return _solve(workshop, noise, f"in {label}")
+    return _solve(context, noise, f"in {label}")
 
 
-def solve_outcome(workshop: Workshop, centre: Point, values_mw: Sequence[float]) -> Point | None:
+def solve_outcome(context: OpfContext, centre: Point, values_mw: Sequence[float]) -> Point | None:
     """The OPF with each source at its value, in the range or not. None if no start solves it."""
-    held = workshop.responding_to(centre)
+    held = context.responding_to(centre)
     opf = held.for_period(held.study.at_outcome(values_mw)).opf
-    solution = opf.attempt_from(centre.noise, centre.solution.z[workshop.opf.program.variables])
+    solution = opf.attempt_from(centre.noise, centre.solution.z[context.opf.program.variables])
     if not solution.solved:
         solution = next((s for s in opf.cold_attempts(centre.noise) if s.solved), solution)
     return opf.point(centre.noise, solution) if solution.solved else None
@@ -55,8 +55,8 @@ def doubts(opf: Opf, point: Point) -> Iterator[str]:
         )
 
 
-def _solve(workshop: Workshop, noise: Floats, where: str) -> Point:
-    opf, study, collapsed = workshop.opf, workshop.study, None
+def _solve(context: OpfContext, noise: Floats, where: str) -> Point:
+    opf, study, collapsed = context.opf, context.study, None
     for solution in opf.cold_attempts(noise):
         if solution.solved:
             point = opf.point(noise, opf.refined(noise, solution))
@@ -65,7 +65,7 @@ def _solve(workshop: Workshop, noise: Floats, where: str) -> Point:
             collapsed = collapsed or point
     if collapsed:
         return collapsed
-    diagnosis = ElasticOpf(study, workshop.formulations).diagnose(noise)
+    diagnosis = ElasticOpf(study, context.formulations).diagnose(noise)
     if diagnosis.violations:
         raise NoSolutionError(
             f"{study.name} has no solution {where}. "
@@ -77,7 +77,7 @@ def _solve(workshop: Workshop, noise: Floats, where: str) -> Point:
             return opf.point(noise, opf.refined(noise, solution))
     verdict = "its limits can all be met" if diagnosis.state is not None else "it may have none"
     raise NoSolutionError(
-        f"{workshop.options.nlp_solver} found no solution of {study.name} {where} from any start "
+        f"{context.options.nlp_solver} found no solution of {study.name} {where} from any start "
         f"({solution.status}: {solution.message}), and {verdict}. "
         "See --solver-log, or try other solver options or another --nlp-solver."
     )

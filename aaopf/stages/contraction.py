@@ -9,16 +9,16 @@ import numpy as np
 from pyomo.environ import Constraint, Objective, Param, value
 from pyomo.repn import generate_standard_repn
 
+from aaopf.acopf.layout import Layout
 from aaopf.errors import NoSolutionError
-from aaopf.formulations import Formulations, reported
-from aaopf.modeldata import Block, Floats, Grid, Members, Scalar, Table
+from aaopf.modelling.formulations import Formulations, reported
 from aaopf.options import SolverChoice
 from aaopf.polytope.statement import range_blocks
-from aaopf.powerflow.layout import Layout
 from aaopf.solvers.catalogue import solve_lp
 from aaopf.solvers.status import Outcome, Status
 from aaopf.stages.expansion import Expansion, Limited, significant
 from aaopf.study import Study
+from aaopf.study.blocks import Block, Floats, Grid, Members, Scalar, Table
 
 _WRITTEN_WHOLE = 10_000  # coefficients; a larger LP leaves out the rows that cannot bind
 _ROUNDING = 1e-5  # p.u.

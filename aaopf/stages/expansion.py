@@ -11,13 +11,13 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.environ import Var, value
 from scipy import sparse
 
-from aaopf.formulations import Formulations, build_instance, reported
-from aaopf.modeldata import Block, Floats, Grid, Origin, Scalar, Table, name_of
-from aaopf.powerflow.layout import Layout
-from aaopf.powerflow.opf import Opf, Point
+from aaopf.acopf.layout import Layout
+from aaopf.acopf.opf import Opf, Point
+from aaopf.modelling.formulations import Formulations, build_instance, reported
 from aaopf.solvers.forms import Forms
 from aaopf.stages.sensitivity import STATES, Slopes
 from aaopf.study import Study
+from aaopf.study.blocks import Block, Floats, Grid, Origin, Scalar, Table, name_of
 
 _READ = ("noise", "error", "cost", "interval_end", "p_output", "q_output", "p_mismatch")
 _EXPANDED = ("pg", "qg", "vm", "flow", "total_pg", "cost")

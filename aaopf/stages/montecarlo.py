@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aaopf.modeldata import Floats, Ints
+from aaopf.acopf.context import OpfContext
+from aaopf.acopf.layout import Layout
+from aaopf.acopf.opf import Point
+from aaopf.acopf.probing import solve_at
+from aaopf.acopf.scenarios import Scenario
 from aaopf.polytope.sampling import uniform_samples
-from aaopf.powerflow.layout import Layout
-from aaopf.powerflow.opf import Point
-from aaopf.powerflow.probing import solve_at
-from aaopf.powerflow.scenarios import Scenario
-from aaopf.powerflow.workshop import Workshop
-from aaopf.progress import progress
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
+from aaopf.study.blocks import Floats, Ints
 from aaopf.workers.executor import Executor
+from aaopf.workers.progress import progress
 
 _CHUNK = 5
 _STATUSES = list(Status)
@@ -54,7 +54,7 @@ class MonteCarlo:
 
 
 def sample(
-    workshop: Workshop,
+    context: OpfContext,
     executor: Executor,
     centre: Point,
     seed: int,
@@ -62,8 +62,8 @@ def sample(
     save: Callable[[Tally], None],
 ) -> MonteCarlo:
     """Finish the samples that the tally lacks, and hand it to `save` as it grows."""
-    count, layout = len(tally.status), workshop.opf.layout
-    noise = uniform_samples(workshop.range, count, seed)
+    count, layout = len(tally.status), context.opf.layout
+    noise = uniform_samples(context.range, count, seed)
     pending = np.flatnonzero(tally.status == _PENDING)
     chunks = [pending[k : k + _CHUNK] for k in range(0, len(pending), _CHUNK)]
     with progress("Sampling", count, count - len(pending)) as advance:
@@ -100,7 +100,7 @@ def _count(
 
 
 def _solve_chunk(
-    workshop: Workshop, job: tuple[Floats, Solution]
+    context: OpfContext, job: tuple[Floats, Solution]
 ) -> list[tuple[Status, int, Floats | None]]:
-    probes = [solve_at(workshop, noise, job[1]) for noise in job[0]]
+    probes = [solve_at(context, noise, job[1]) for noise in job[0]]
     return [(p.status, p.solves, p.point.values if p.point else None) for p in probes]

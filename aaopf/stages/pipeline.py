@@ -5,25 +5,25 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-from aaopf.modeldata import Block, Floats
+from aaopf.acopf.context import OpfContext
+from aaopf.acopf.diagnosis import Cause, ElasticOpf
+from aaopf.acopf.layout import Layout
+from aaopf.acopf.limits import Switch, switching_limits
+from aaopf.acopf.opf import Point
+from aaopf.acopf.relief import NOTICEABLE_MW, Relief, explain_relief
+from aaopf.acopf.scenarios import Scenario
+from aaopf.modelling.instances import opf_blocks
 from aaopf.options import Options
-from aaopf.powerflow.diagnosis import Cause, ElasticOpf
-from aaopf.powerflow.instances import opf_blocks
-from aaopf.powerflow.layout import Layout
-from aaopf.powerflow.limits import Switch, switching_limits
-from aaopf.powerflow.opf import Point
-from aaopf.powerflow.relief import NOTICEABLE_MW, Relief, explain_relief
-from aaopf.powerflow.scenarios import Scenario
-from aaopf.powerflow.workshop import Workshop
-from aaopf.progress import activity
 from aaopf.solvers.status import Status
 from aaopf.stages import contraction, expansion, montecarlo, sensitivity
 from aaopf.stages.centre import doubts, replay, solve_centre
 from aaopf.stages.centre import solve_outcome as solve_outcome
 from aaopf.stages.verification import Verification, verify
 from aaopf.study import Study
+from aaopf.study.blocks import Block, Floats
 from aaopf.workers.executor import Executor
 from aaopf.workers.launch import open_executor
+from aaopf.workers.progress import activity
 
 
 @dataclass
@@ -93,77 +93,77 @@ class Findings:
         return max(found, key=lambda pair: pair[0])  # NaN, of no solved sample, is never greater
 
 
-def find_centre(workshop: Workshop, clock: Clock) -> Point:
+def find_centre(context: OpfContext, clock: Clock) -> Point:
     with clock.timing("build"), activity("Building the OPF"):
-        _ = workshop.opf
+        _ = context.opf
     with clock.timing("centre"), activity("Solving the centre"):
-        return solve_centre(workshop)
+        return solve_centre(context)
 
 
 def run_study(
-    workshop: Workshop, options: Options, sampling: Sampling | None, clock: Clock
+    context: OpfContext, options: Options, sampling: Sampling | None, clock: Clock
 ) -> Findings:
-    with _at_centre(workshop, options, clock) as (workshop, executor, centre):
-        study, opf, verification = workshop.study, workshop.opf, None
+    with _at_centre(context, options, clock) as (context, executor, centre):
+        study, opf, verification = context.study, context.opf, None
         scenarios = [Scenario.of("centre", centre, opf.layout)]
-        slopes, tangent = _find_slopes(workshop, executor, options, centre, clock)
-        finish_paper = _begin_paper(workshop, executor, options, centre, slopes, tangent, clock)
+        slopes, tangent = _find_slopes(context, executor, options, centre, clock)
+        finish_paper = _begin_paper(context, executor, options, centre, slopes, tangent, clock)
         if options.method == "verified":
             with clock.timing("verification"):
-                verification = verify(workshop, executor, centre, tangent, options.max_solves)
+                verification = verify(context, executor, centre, tangent, options.max_solves)
             scenarios = verification.scenarios
         paper = finish_paper()
         switches = switching_limits(study, opf.program, [each.binding for each in scenarios])
         scenarios = [*scenarios, *slopes.scenarios]
         findings = Findings(study, opf.layout, centre, scenarios, paper, verification, switches)
         if sampling:
-            findings = _with_samples(findings, workshop, executor, sampling, clock)
-    return _explained(findings, workshop)
+            findings = _with_samples(findings, context, executor, sampling, clock)
+    return _explained(findings, context)
 
 
 def run_monte_carlo(
-    workshop: Workshop, options: Options, sampling: Sampling, clock: Clock
+    context: OpfContext, options: Options, sampling: Sampling, clock: Clock
 ) -> Findings:
-    with _at_centre(workshop, options, clock) as (workshop, executor, centre):
-        layout = workshop.opf.layout
-        findings = Findings(workshop.study, layout, centre, [Scenario.of("centre", centre, layout)])
-        findings = _with_samples(findings, workshop, executor, sampling, clock)
-    return _explained(findings, workshop)
+    with _at_centre(context, options, clock) as (context, executor, centre):
+        layout = context.opf.layout
+        findings = Findings(context.study, layout, centre, [Scenario.of("centre", centre, layout)])
+        findings = _with_samples(findings, context, executor, sampling, clock)
+    return _explained(findings, context)
 
 
-def run_paper_stages(workshop: Workshop, options: Options, centre: Point, clock: Clock) -> Paper:
+def run_paper_stages(context: OpfContext, options: Options, centre: Point, clock: Clock) -> Paper:
     """Stages 2 to 4 alone."""
-    workshop = workshop.responding_to(centre)
-    with open_executor(workshop, options.worker_count, options.scheduler) as executor:
-        slopes, tangent = _find_slopes(workshop, executor, options, centre, clock)
-        return _begin_paper(workshop, executor, options, centre, slopes, tangent, clock)()
+    context = context.responding_to(centre)
+    with open_executor(context, options.worker_count, options.scheduler) as executor:
+        slopes, tangent = _find_slopes(context, executor, options, centre, clock)
+        return _begin_paper(context, executor, options, centre, slopes, tangent, clock)()
 
 
 @contextmanager
 def _at_centre(
-    workshop: Workshop, options: Options, clock: Clock
-) -> Iterator[tuple[Workshop, Executor, Point]]:
-    _ = workshop.range  # a mistake in it shows before any solve, and forked workers inherit it
-    centre = find_centre(workshop, clock)
-    workshop = workshop.responding_to(centre)
-    with open_executor(workshop, options.worker_count, options.scheduler) as executor:
-        yield workshop, executor, centre
+    context: OpfContext, options: Options, clock: Clock
+) -> Iterator[tuple[OpfContext, Executor, Point]]:
+    _ = context.range  # a mistake in it shows before any solve, and forked workers inherit it
+    centre = find_centre(context, clock)
+    context = context.responding_to(centre)
+    with open_executor(context, options.worker_count, options.scheduler) as executor:
+        yield context, executor, centre
 
 
 def _find_slopes(
-    workshop: Workshop, executor: Executor, options: Options, centre: Point, clock: Clock
+    context: OpfContext, executor: Executor, options: Options, centre: Point, clock: Clock
 ) -> tuple[sensitivity.Slopes, Floats]:
-    opf = workshop.opf
+    opf = context.opf
     with clock.timing("sensitivity"):
         derivatives, tangent = opf.derivatives(centre)
         if options.method == "verified" and centre.solution.row_multipliers is not None:
             return sensitivity.from_kkt(opf, derivatives), tangent
         data = sensitivity.perturbation_blocks(opf, centre, options.perturbation)
-        return sensitivity.from_perturbations(workshop, executor, centre, data), tangent
+        return sensitivity.from_perturbations(context, executor, centre, data), tangent
 
 
 def _begin_paper(
-    workshop: Workshop,
+    context: OpfContext,
     executor: Executor,
     options: Options,
     centre: Point,
@@ -172,7 +172,7 @@ def _begin_paper(
     clock: Clock,
 ) -> Callable[[], Paper]:
     """Start stage 3, which stage 5 need not wait for. What is returned finishes stage 4."""
-    study, formulations, opf = workshop.study, workshop.formulations, workshop.opf
+    study, formulations, opf = context.study, context.formulations, context.opf
     data = {
         stage: opf_blocks(study, formulations, stage) for stage in ("opf", "perturbation", "affine")
     }
@@ -201,24 +201,24 @@ def _begin_paper(
     return finish
 
 
-def _expand(workshop: Workshop, data: Sequence[Block]) -> tuple[expansion.Expansion, float]:
+def _expand(context: OpfContext, data: Sequence[Block]) -> tuple[expansion.Expansion, float]:
     clock = Clock()
     with clock.timing("expansion"):
-        found = expansion.expand(workshop.study, workshop.formulations, workshop.opf.layout, data)
+        found = expansion.expand(context.study, context.formulations, context.opf.layout, data)
     return found, clock.seconds["expansion"]
 
 
 def _with_samples(
-    findings: Findings, workshop: Workshop, executor: Executor, sampling: Sampling, clock: Clock
+    findings: Findings, context: OpfContext, executor: Executor, sampling: Sampling, clock: Clock
 ) -> Findings:
     centre = findings.centre
     tally = sampling.load() or montecarlo.Tally.empty(sampling.samples, len(centre.values))
     with clock.timing("montecarlo"):
-        sampled = montecarlo.sample(workshop, executor, centre, sampling.seed, tally, sampling.save)
+        sampled = montecarlo.sample(context, executor, centre, sampling.seed, tally, sampling.save)
     return replace(findings, monte_carlo=sampled, scenarios=[*findings.scenarios, *sampled.samples])
 
 
-def _explained(findings: Findings, workshop: Workshop) -> Findings:
+def _explained(findings: Findings, context: OpfContext) -> Findings:
     """Add why scenarios have no solution, and why the most load is shed or output curtailed."""
     failing = {
         number: (each.noise, each.noise - (0 if each.nearest is None else each.nearest))
@@ -228,15 +228,15 @@ def _explained(findings: Findings, workshop: Workshop) -> Findings:
     causes, reliefs = [], {}
     if failing:
         with activity("Finding the limits that fail"):
-            causes = ElasticOpf(workshop.study, workshop.formulations).causes(failing)
+            causes = ElasticOpf(context.study, context.formulations).causes(failing)
     for quantity in ("shed", "curtailed"):
         if quantity in findings.layout:
             most, number = findings.highest(findings.layout[quantity].start)
-            if most * workshop.study.base_mva > NOTICEABLE_MW:
+            if most * context.study.base_mva > NOTICEABLE_MW:
                 noise = findings.scenarios[number].noise
-                point = replay(workshop, findings.centre, noise, f"scenario {number}")
-                relief = explain_relief(workshop.opf, point, quantity, number)
-                reliefs[quantity] = replace(relief, total_mw=most * workshop.study.base_mva)
-    warnings = [*doubts(workshop.opf, findings.centre)]
+                point = replay(context, findings.centre, noise, f"scenario {number}")
+                relief = explain_relief(context.opf, point, quantity, number)
+                reliefs[quantity] = replace(relief, total_mw=most * context.study.base_mva)
+    warnings = [*doubts(context.opf, findings.centre)]
     warnings += findings.paper.warnings if findings.paper else ()
     return replace(findings, causes=causes, reliefs=reliefs, warnings=warnings)

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pyomo.environ import value
 
+from aaopf.acopf.context import OpfContext
+from aaopf.acopf.opf import Opf, Point
+from aaopf.acopf.scenarios import Scenario
 from aaopf.errors import NoSolutionError
-from aaopf.modeldata import Block, Floats, Scalar, Table
-from aaopf.powerflow.opf import Opf, Point
-from aaopf.powerflow.scenarios import Scenario
-from aaopf.powerflow.workshop import Workshop
-from aaopf.progress import progress
 from aaopf.solvers.kkt import Derivatives
 from aaopf.solvers.program import Effort, Solution
+from aaopf.study.blocks import Block, Floats, Scalar, Table
 from aaopf.workers.executor import Executor, in_order
+from aaopf.workers.progress import progress
 
 STATES = ("e", "f", "pg", "qg")
 
@@ -56,11 +56,11 @@ def from_kkt(opf: Opf, derivatives: Derivatives) -> Slopes:
 
 
 def from_perturbations(
-    workshop: Workshop, executor: Executor, centre: Point, data: Sequence[Block]
+    context: OpfContext, executor: Executor, centre: Point, data: Sequence[Block]
 ) -> Slopes:
-    workshop.formulations.require("perturbation", ("step", "shift", *_SLOPES.values()))
-    workshop.perturbation(data)  # built here first, so that forked workers inherit it
-    symbols = [symbol.key for symbol in workshop.study.symbols]
+    context.formulations.require("perturbation", ("step", "shift", *_SLOPES.values()))
+    context.perturbation(data)  # built here first, so that forked workers inherit it
+    symbols = [symbol.key for symbol in context.study.symbols]
     answers = []
     with progress("Perturbing", len(symbols)) as advance:
         jobs = [(symbol, centre.solution, data) for symbol in symbols]
@@ -89,16 +89,16 @@ class _Perturbed:
     reversed: bool
 
 
-def _perturb(workshop: Workshop, job: tuple[str, Solution, Sequence[Block]]) -> _Perturbed:
+def _perturb(context: OpfContext, job: tuple[str, Solution, Sequence[Block]]) -> _Perturbed:
     symbol, centre, data = job
-    opf, state = workshop.perturbation(data), centre.z[workshop.opf.program.variables]
+    opf, state = context.perturbation(data), centre.z[context.opf.program.variables]
     m = opf.instance
-    if opf.program.functions.shape != workshop.opf.program.functions.shape:  # rows were added
+    if opf.program.functions.shape != context.opf.program.functions.shape:  # rows were added
         centre = Solution(centre.status, opf.program.with_state(state))
     no_multipliers = replace(centre, row_multipliers=None, column_multipliers=None)
     step = np.array([value(m.step[symbol]) * (other == symbol) for other in m.SYMBOLS], float)
     # The step goes up, unless the range has more room below.
-    room = [abs(workshop.range.drawn_in(sign * step)).sum() for sign in (1, -1)]
+    room = [abs(context.range.drawn_in(sign * step)).sum() for sign in (1, -1)]
     first = 1 if room[0] >= room[1] else -1
     tries = [(sign, start) for sign in (first, -first) for start in (centre, no_multipliers)]
     for solves, (sign, start) in enumerate(tries, 1):
@@ -113,7 +113,7 @@ def _perturb(workshop: Workshop, job: tuple[str, Solution, Sequence[Block]]) -> 
             scenario = Scenario.of("perturbation", opf.point(noise, solution), opf.layout)
             moves = (solution.z[opf.program.variables[: len(state)]] - state) / shift
             return _Perturbed(slopes, moves, replace(scenario, binding=None), solves, sign != first)
-    source = next(each.name for each in workshop.study.symbols if each.key == symbol)
+    source = next(each.name for each in context.study.symbols if each.key == symbol)
     raise NoSolutionError(
         f"the OPF was not solved with source {source!r} moved a step either way from the centre "
         f"({solution.message}). Try a smaller --perturbation."

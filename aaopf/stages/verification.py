@@ -9,13 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aaopf.modeldata import Floats, Ints
-from aaopf.powerflow.boundary import Edge
-from aaopf.powerflow.opf import Point
-from aaopf.powerflow.probing import probe
-from aaopf.powerflow.scenarios import Scenario
-from aaopf.powerflow.workshop import Workshop
-from aaopf.progress import progress
+from aaopf.acopf.boundary import Edge
+from aaopf.acopf.context import OpfContext
+from aaopf.acopf.opf import Point
+from aaopf.acopf.probing import probe
+from aaopf.acopf.scenarios import Scenario
 from aaopf.search.ends import Tangent, as_intervals
 from aaopf.search.guides import PriceGuides
 from aaopf.search.policy import Policy
@@ -24,7 +22,9 @@ from aaopf.search.search import Search
 from aaopf.search.stopping import Stopping
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
+from aaopf.study.blocks import Floats, Ints
 from aaopf.workers.executor import Executor, in_order
+from aaopf.workers.progress import progress
 
 _WARM_STARTS = 64  # solved points that are kept to start from, beside the centre
 
@@ -41,12 +41,12 @@ class Verification:
 
 
 def verify(
-    workshop: Workshop, executor: Executor, centre: Point, slopes: Floats, cap: int
+    context: OpfContext, executor: Executor, centre: Point, slopes: Floats, cap: int
 ) -> Verification:
     """`slopes` are those of the centre, and `cap` is the most points that may be tried."""
-    layout, symbols = workshop.opf.layout, workshop.study.symbols
+    layout, symbols = context.opf.layout, context.study.symbols
     sizes = np.array([sum(span.half_width for span in each.spans) for each in symbols])
-    search = _begin(workshop, sizes, centre, _tangent(centre, slopes))
+    search = _begin(context, sizes, centre, _tangent(centre, slopes))
     scenarios, points, solves = [Scenario.of("centre", centre, layout)], 0, 0
     starts, edges = deque[Point](maxlen=_WARM_STARTS), deque[Edge](maxlen=_WARM_STARTS)
 
@@ -90,8 +90,8 @@ def verify(
     )
 
 
-def _begin(workshop: Workshop, sizes: Floats, centre: Point, tangent: Tangent) -> Search:
-    opf, space = workshop.opf, workshop.range
+def _begin(context: OpfContext, sizes: Floats, centre: Point, tangent: Tangent) -> Search:
+    opf, space = context.opf, context.range
     policy = Policy.of(opf.layout, tangent)
     stopping = Stopping(policy, len(opf.study.buses), space.dimensions)
     return Search(space, sizes, tangent, policy, PriceGuides.of(opf, centre), stopping)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from aaopf.formulations import Formulations
-from aaopf.modeldata import Floats
+from aaopf.acopf.context import OpfContext
+from aaopf.acopf.probing import Probe, probe
+from aaopf.modelling.formulations import Formulations
 from aaopf.options import Options
 from aaopf.polytope.sampling import uniform_samples
-from aaopf.powerflow.probing import Probe, probe
-from aaopf.powerflow.workshop import Workshop
 from aaopf.stages.centre import solve_centre
+from aaopf.study.blocks import Floats
 from aaopf.workers.executor import in_order
 from aaopf.workers.launch import open_executor
 
@@ -25,14 +25,14 @@ _UNIFORM, _VERTICES, _CLIMBERS, _STEPS = 100, 400, 150, 3
 def write_reference(case: Path, path: Path, seed: int, **options: Any) -> None:
     """The extremes of uniform samples, random vertices, and climbs along the quantities' slopes."""
     study, random = read_study(case, **options), np.random.default_rng(seed)
-    workshop = Workshop(study, Formulations.read(), Options())
-    centre, layout, space = solve_centre(workshop), workshop.opf.layout, workshop.range
+    context = OpfContext(study, Formulations.read(), Options())
+    centre, layout, space = solve_centre(context), context.opf.layout, context.range
     size = len(centre.noise)
     best = np.array([-centre.values, centre.values])  # lower ends are negated
-    uphill = workshop.opf.derivatives(centre)[1] * [[[-1]], [[1]]]
+    uphill = context.opf.derivatives(centre)[1] * [[[-1]], [[1]]]
     tried: set[bytes] = set()
 
-    with open_executor(workshop, Options().worker_count, None) as executor:
+    with open_executor(context, Options().worker_count, None) as executor:
 
         def solve(points: Floats) -> Iterator[Probe]:
             fresh = {x.tobytes(): x for x in points + 0.0 if x.tobytes() not in tried}

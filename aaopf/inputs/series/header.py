@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from aaopf.errors import InputError
-from aaopf.inputs.grids import Rows
 from aaopf.inputs.series.dates import is_stamp
-from aaopf.inputs.sheets import normal, title_of
+from aaopf.inputs.tables.cells import Rows
+from aaopf.inputs.tables.sheets import normal, title_of
 
 _TITLE_ROWS = 50  # that may stand above the header
 # Each part of a time, and the titles that its column may have.

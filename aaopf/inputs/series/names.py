@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
-from aaopf.inputs.sheets import normal
+from aaopf.inputs.tables.sheets import normal
 from aaopf.inputs.text import loose, quoted, some
 
 _UNIT = re.compile(r"[ _]*[\[( _](mw|kw|gw|p\.?u\.?|%)[\])]?$", re.IGNORECASE)

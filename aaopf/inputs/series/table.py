@@ -15,12 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aaopf.errors import InputError
-from aaopf.inputs.grids import DELIMITERS, Cell, Place, Rows, Tabular, delimited, load
 from aaopf.inputs.limits import require_within
-from aaopf.inputs.numerals import Numerals
 from aaopf.inputs.series.header import Header, find_header
 from aaopf.inputs.series.times import Floats, Integers
-from aaopf.inputs.sheets import normal, title_of
+from aaopf.inputs.tables.cells import DELIMITERS, Cell, Place, Rows, Tabular, delimited, load
+from aaopf.inputs.tables.numerals import Numerals
+from aaopf.inputs.tables.sheets import normal, title_of
 from aaopf.inputs.text import quoted
 
 Column = NDArray[Any]  # floats with NaN for a gap, or objects that are each a Cell

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from aaopf.errors import InputError
-from aaopf.inputs.grids import Place, Tabular
 from aaopf.inputs.series import scale
 from aaopf.inputs.series.dates import HOUR, DateOrder
 from aaopf.inputs.series.names import listed, match_names
 from aaopf.inputs.series.stamps import Stamps, read_stamps, repeat_error, repeats, require_regular
 from aaopf.inputs.series.table import Table, read_table
 from aaopf.inputs.series.times import Floats, Integers, Times, is_clock_change
+from aaopf.inputs.tables.cells import Place, Tabular
 from aaopf.inputs.text import quoted
 
 _ENOUGH = 0.8  # of a period that finer actuals must fill, for their mean to stand for it

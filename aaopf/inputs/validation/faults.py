@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from aaopf.inputs.text import quoted
-from aaopf.modeldata import Key
 from aaopf.study import Columns, Study
+from aaopf.study.blocks import Key
 
 Findings = Iterator[tuple[str, Key, str | None, str]]  # the fields of a Fault
 

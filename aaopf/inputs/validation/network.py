@@ -4,10 +4,10 @@ from math import inf
 
 import numpy as np
 
-from aaopf.inputs.islands import islands
 from aaopf.inputs.validation.faults import Findings, rows
-from aaopf.modeldata import Flags, Floats
 from aaopf.study import LEFT_OUT, TABLES, Study
+from aaopf.study.blocks import Flags, Floats
+from aaopf.study.islands import islands
 
 LARGEST = 1e30  # squares of larger numbers are infinite to a solver
 _AWAITED = ("source_p_min_mw", "source_p_max_mw")  # NaN until a ranges file gives them

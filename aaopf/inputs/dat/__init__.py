@@ -1,0 +1,1 @@
+"""Pyomo's .dat format: a study, or the data of one stage."""

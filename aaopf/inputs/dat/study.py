@@ -1,0 +1,168 @@
+"""Make a study, or the data of one stage, from a .dat file."""
+
+import re
+from dataclasses import fields
+from functools import cache
+from math import inf
+from pathlib import Path
+from typing import Any
+
+from aaopf.errors import InputError
+from aaopf.inputs import limits
+from aaopf.inputs.dat.statements import DatFile, read_dat
+from aaopf.inputs.formats.start_angles import with_shifted_start
+from aaopf.inputs.text import quoted, read_text
+from aaopf.inputs.validation import find_fault
+from aaopf.modelling.formulations import Formulations
+from aaopf.study import FORMAT, LEFT_OUT, SETTINGS, TABLES, Columns, Study
+from aaopf.study.blocks import Block, Members, Origin, Scalar, Table, name_of
+
+_SCALARS = ("format", "base_mva", "flow_limit", "REFERENCE_BUSES")
+_OWN = {
+    *(*_SCALARS, *SETTINGS),
+    *(name for kind in TABLES.values() for name in (kind.SET, *kind.names())),
+}
+_SINCE_FORMAT_2 = {
+    *SETTINGS,
+    *(name for kind in TABLES.values() for name in kind.optional()),
+    *(name for t in ("groups", "dc_lines") for name in (TABLES[t].SET, *TABLES[t].names())),
+}
+_FORMAT = re.compile(r"^\s*param\s+format\s*:=\s*(\d+)\s*;", re.MULTILINE)
+
+
+def read_dat_study(path: Path, formulations: Formulations) -> Study:
+    dat = _read(path, formulations)
+    for name in (*_SCALARS[1:], "BUSES", "CASE_GENERATORS"):
+        if None not in dat.values.get(name, {}):
+            raise dat.error(None, None, f"this is not a study: it has no {name}")
+    base_mva, flow_limit, references = (dat.values[name][None] for name in _SCALARS[1:])
+    if type(base_mva) not in (int, float) or not 0 < base_mva < inf:
+        raise dat.error("base_mva", None, "base_mva must be a positive number")
+    if flow_limit not in ("power", "current"):
+        raise dat.error("flow_limit", None, "flow_limit must be power or current")
+    limits.require_within(len(dat.values["BUSES"][None]), limits.BUSES, "buses", path)
+    theirs = _added_to_older_models(dat, formulations)
+    extras = [block for block in blocks_of(dat) if name_of(block) not in _OWN - theirs]
+    for name in theirs:
+        del dat.values[name]
+        dat.defaults.pop(name, None)
+    parts: dict[str, Any] = {name: _columns(dat, kind) for name, kind in TABLES.items()}
+    parts |= {name: _setting(dat, name) for name in SETTINGS}
+    limits.require_within(len(parts["sources"]), limits.SOURCES, "sources", path)
+    derived = _worked_out_by_a_study({name_of(block) for block in extras} - theirs)
+    extras = [block for block in extras if name_of(block) not in derived]
+    study = Study(
+        path.stem,
+        base_mva,
+        flow_limit,
+        references,
+        **parts,
+        extras=extras,
+        origin=origin_of(dat, extras),
+    )
+    if derived:
+        study = study.warn(
+            f"{path}: a study works out {', '.join(derived)} itself, and ignores the values here. "
+            "`aaopf solve` takes a stage file as it stands."
+        )
+    if fault := find_fault(study):
+        raise dat.error(fault.column or TABLES[fault.table].SET, fault.key, fault.cause)
+    return with_shifted_start(study)
+
+
+def _read(path: Path, formulations: Formulations) -> DatFile:
+    """Models copied from an earlier release do not declare all that a study holds today."""
+    bundled = cache(Formulations.read)
+
+    def model_with(name: str) -> Any:
+        model = formulations.model_with(name)
+        return bundled().model_with(name) if model is None and name in _OWN else model
+
+    try:
+        dat = read_dat(path, model_with)
+    except InputError:  # a later format has names that no model here declares
+        stated = _FORMAT.search(read_text(path, limits.CASE_BYTES))
+        if stated and float(stated[1]) > FORMAT:
+            raise InputError(f"{path}: {_too_new(stated[1])}") from None
+        raise
+    if (version := dat.values.get("format", {}).get(None, FORMAT)) not in range(1, FORMAT + 1):
+        raise dat.error("format", None, _too_new(version))
+    return dat
+
+
+def _too_new(version: object) -> str:
+    return f"this is format {version}, and this aaopf reads up to format {FORMAT}. Upgrade aaopf."
+
+
+def _added_to_older_models(dat: DatFile, formulations: Formulations) -> set[str]:
+    """A user's own names in models of format 1, which a study has since come to use as well."""
+    used = _SINCE_FORMAT_2 & dat.values.keys()
+    if not used or formulations.model_with("source_curtailable") is not None:
+        return set()
+    return {name for name in used if formulations.model_with(name) is not None}
+
+
+def _setting(dat: DatFile, name: str) -> float:
+    value = dat.values.get(name, {}).get(None, inf)
+    if type(value) not in (int, float):
+        raise dat.error(name, None, f"{name} is {quoted(value)}, not a number")
+    return float(value)
+
+
+def _worked_out_by_a_study(names: set[str]) -> list[str]:
+    """Those of the names that the bundled models declare, less the LP's one setting."""
+    bundled = Formulations.read()
+    return sorted(name for name in names - {"tolerance"} if bundled.model_with(name) is not None)
+
+
+def blocks_of(dat: DatFile) -> list[Block]:
+    """All of the file's data, one name a block."""
+    blocks: list[Block] = []
+    for name, values in dat.values.items():
+        if name in dat.sets:
+            blocks += [Members(name, members, index) for index, members in values.items()]
+        elif None in values:
+            blocks.append(Scalar(name, values[None]))
+        elif values or name in dat.defaults:
+            column = {name: list(values.values())}
+            blocks.append(Table(list(values), column, default=dat.defaults.get(name)))
+    return blocks
+
+
+def origin_of(dat: DatFile, blocks: list[Block]) -> Origin:
+    lines: dict[str, dict[str | None, int]] = {}
+    for name in map(name_of, blocks):
+        lines[name] = {str(key): line for key, line in dat.entry_lines.get(name, {}).items()}
+        lines[name][None] = dat.statement_lines.get(name, 0)
+    return Origin(str(dat.path), lines)
+
+
+def _columns(dat: DatFile, kind: type[Columns]) -> Columns:
+    keys = dat.values.get(kind.SET, {}).get(None, [])
+    for key in keys:
+        first = key[0] if kind.DIMEN > 1 and type(key) is tuple and len(key) == kind.DIMEN else key
+        if type(first) is not int or (kind.DIMEN > 1) == (first is key):
+            raise dat.error(kind.SET, key, f"{quoted(key)} cannot be a member of {kind.SET}")
+    columns, members = [], set(keys)
+    for column in fields(kind)[1:]:
+        name, given = column.name, dat.values.get(column.name, {})
+        for key in given.keys() - members:
+            raise dat.error(name, key, f"{name} is given for {quoted(key)}, not in {kind.SET}")
+        default = dat.defaults.get(name, LEFT_OUT.get(name))
+        columns.append([_entry(dat, column, key, given.get(key, default)) for key in keys])
+    return kind(keys, *columns)
+
+
+def _entry(dat: DatFile, column: Any, key: Any, value: Any) -> Any:
+    name, (wanted,) = column.name, column.type.__args__
+    wanted = getattr(wanted, "__args__", [wanted])[0]
+    if value is None and name in LEFT_OUT:
+        return None
+    if value is None:
+        raise dat.error(name, key, f"{name} has no value for {quoted(key)}")
+    if name in ("source_name", "group_name") and value == "":
+        return f"{name.removesuffix('_name')}{key}"
+    if wanted is not str and (type(value) not in (int, float) or (wanted is int and value % 1)):
+        kind = "a whole number" if wanted is int else "a number"
+        raise dat.error(name, key, f"{name} of {quoted(key)} is {quoted(value)}, not {kind}")
+    return wanted(value)

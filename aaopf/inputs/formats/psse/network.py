@@ -1,0 +1,155 @@
+"""The network as it is built from the records, and its matrices in MATPOWER's columns."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aaopf.errors import InputError
+from aaopf.inputs.formats.casefile import CaseStruct
+from aaopf.inputs.formats.psse.records import Document, Record
+from aaopf.inputs.text import some
+
+LOAD_BUS, ISOLATED = 1, 4
+_LEAST_IMPEDANCE = 1e-5  # p.u.; stands for zero, and drops 0.01% of the voltage at 1,000 MVA
+_COLUMNS = {
+    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
+    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
+    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
+    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT "
+    "LOSS0 LOSS1",
+}
+
+
+@dataclass
+class Bus:
+    record: Record
+    number: int
+    name: str
+    kind: int
+    base_kv: float
+    area: int
+    vm: float
+    va_deg: float
+    v_min: float
+    v_max: float
+    demand_mva: complex = 0
+    shunt_mva: complex = 0  # G + jB at 1 p.u.
+
+    @property
+    def live(self) -> bool:
+        return self.kind != ISOLATED
+
+
+class _Row(NamedTuple):
+    record: Record
+    name: str
+    columns: dict[str, float]
+
+
+class Network:
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        header = document["caseid"][0]
+        self.base_mva = header.positive("sbase", 100.0)
+        if header.whole("ic", 0):
+            document.warnings.append(
+                "it is marked as changes to a case, but is read as a whole one"
+            )
+        self.buses: dict[int, Bus] = {}
+        self._rows: dict[str, list[_Row]] = {matrix: [] for matrix in _COLUMNS}
+        self._warnings: dict[str, list[str]] = defaultdict(list)
+        self._omissions: dict[str, list[str]] = defaultdict(list)
+        for record in document["bus"]:
+            bus = _bus(record)
+            if self.buses.setdefault(bus.number, bus) is not bus:
+                raise record.wrong("ibus", "which an earlier bus already has")
+        if not self.buses:
+            raise InputError(f"{document.path}: it has no bus data")
+
+    def bus(self, record: Record, field: str = "ibus") -> Bus:
+        number = abs(record.whole(field))  # a minus sign marks the metered end
+        if number not in self.buses:
+            raise record.wrong(field, "but the file has no such bus")
+        return self.buses[number]
+
+    def add(self, matrix: str, record: Record, name: str, **columns: float) -> None:
+        self._rows[matrix].append(_Row(record, name, columns))
+
+    def add_branch(
+        self, record: Record, name: str, ends: tuple[Bus, Bus], z: complex, **columns: float
+    ) -> None:
+        if abs(z) < _LEAST_IMPEDANCE:
+            z = _LEAST_IMPEDANCE * 1j
+        columns |= {"F_BUS": ends[0].number, "T_BUS": ends[1].number}
+        self.add("branch", record, name, BR_R=z.real, BR_X=z.imag, **columns)
+
+    def warn(self, note: str, element: object) -> None:
+        """Elements with the same note share one warning, in which they replace the {}."""
+        self._warnings[note].append(str(element))
+
+    def omit(self, note: str, element: object) -> None:
+        """The same for equipment that changes the flows and is left out."""
+        self._omissions[note].append(str(element))
+
+    def case_struct(self) -> CaseStruct:
+        tables = self._rows | {"bus": [_bus_row(bus) for bus in self.buses.values()]}
+        fields: dict[str, Any] = {"baseMVA": np.array([[self.base_mva]])}
+        for matrix, rows in tables.items():
+            fields[matrix] = _matrix(rows, _COLUMNS[matrix].split())
+            fields[f"{matrix}_name"] = np.array([row.name for row in rows], object).reshape(-1, 1)
+        are_units = [row.record.section == "generator" for row in tables["gen"]]
+        fields["gen_dispatchable"] = np.array(are_units, float).reshape(-1, 1)
+        return CaseStruct(
+            self.document.path,
+            fields,
+            {matrix: [row.record.line for row in rows] for matrix, rows in tables.items()},
+            warnings=self.document.warnings + _sentences(self._warnings),
+            omissions=self.document.omissions + _sentences(self._omissions),
+        )
+
+
+def _bus(record: Record) -> Bus:
+    if (number := record.whole("ibus")) <= 0:
+        raise record.wrong("ibus", "but must be positive")
+    return Bus(
+        record,
+        number,
+        record.text("name"),
+        kind=abs(record.code("ide", (-2, 1, 2, 3, 4), 1)),  # -2 is a generator bus at a Q limit
+        base_kv=record.number("baskv"),
+        area=record.whole("area", 1),
+        vm=record.number("vm") or 1.0,
+        va_deg=record.number("va"),
+        v_min=record.number("nvlo", 0.9),
+        v_max=record.number("nvhi") or 1.1,
+        shunt_mva=record.pair("gl", "bl"),
+    )
+
+
+def _bus_row(bus: Bus) -> _Row:
+    columns = {
+        "BUS_I": bus.number,
+        "BUS_TYPE": bus.kind,
+        "PD": bus.demand_mva.real,
+        "QD": bus.demand_mva.imag,
+        "GS": bus.shunt_mva.real,
+        "BS": bus.shunt_mva.imag,
+        "BUS_AREA": bus.area,
+        "VM": bus.vm,
+        "VA": bus.va_deg,
+        "BASE_KV": bus.base_kv,
+        "VMAX": bus.v_max,
+        "VMIN": bus.v_min,
+    }
+    return _Row(bus.record, bus.name, columns)
+
+
+def _matrix(rows: list[_Row], names: list[str]) -> Any:
+    values = [[row.columns.get(name, 0) for name in names] for row in rows]
+    return np.array(values, float).reshape(-1, len(names))
+
+
+def _sentences(notes: dict[str, list[str]]) -> list[str]:
+    return [note.format(some(list(dict.fromkeys(elements)))) for note, elements in notes.items()]

@@ -1,5 +1,0 @@
-"""Turn MATPOWER's case struct into a study, by the conventions of MATPOWER's manual."""
-
-from aaopf.inputs.matpower.convert import study_from
-
-__all__ = ["study_from"]

@@ -1,0 +1,1 @@
+"""Tables as people save them: the sources, the units and whatever else stands beside a case."""

@@ -1,0 +1,92 @@
+"""Read the units table: each generator's ramp rate, and what a commitment must know of it."""
+
+from dataclasses import replace
+from math import inf, isfinite
+from typing import Any
+
+from aaopf.errors import InputError
+from aaopf.inputs.tables.cells import Cell, Tabular
+from aaopf.inputs.tables.numerals import Numerals, yes_or_no
+from aaopf.inputs.tables.sheets import read_sheet, says_total
+from aaopf.inputs.tables.unitnames import UnitFinder
+from aaopf.inputs.text import some
+from aaopf.inputs.validation.faults import describe, rows
+from aaopf.study import Study
+
+# Each column, and abbreviations that would be a silent loss if they were ignored.
+COLUMNS = {
+    "generator": ("gen", "unit", "name", "genuid"),
+    "ramp_mw_per_min": ("ramp", "ramprate", "rampratemwmin", "rampmwperh"),
+    "min_up_h": ("minup", "minuptime", "uptime"),
+    "min_down_h": ("mindown", "mindowntime", "downtime"),
+    "must_run": (),
+    "initial_h": ("initial", "initialstatus"),
+}
+
+
+def with_units(study: Study, table: Tabular) -> Study:
+    """A unit with no row, or an empty cell, keeps what the case gives."""
+    sheet = read_sheet(table, COLUMNS, "units")
+    if "generator" not in sheet.columns or len(sheet.columns) < 2:
+        cause = f"it needs a column generator, and some of {', '.join(list(COLUMNS)[1:])}"
+        raise sheet.place.error(sheet.header_line, cause)
+    if not sheet.rows:
+        raise sheet.place.error(sheet.header_line, "no unit follows the header")
+    given = [name for name in sheet.columns if name != "generator"]
+    cells = (row[name] for _, row in sheet.rows for name in given if name in row)
+    numerals, finder = Numerals(cells, sheet.delimiter), UnitFinder(study.generators)
+    columns = {name: study.generators.by_key(name) for name in given}
+    seen: set[int] = set()
+    notes: list[str] = []
+    warnings = list(sheet.warnings)
+    for line, row in sheet.rows:
+        if says_total(row.get("generator", "")) and not finder.has_name(str(row["generator"])):
+            warnings.append(f"{sheet.place.at(line)}: this row of totals is skipped")
+            continue
+        try:
+            if "generator" not in row:
+                raise ValueError("generator is empty")
+            if (gen := finder.find(row["generator"], notes)) in seen:
+                raise ValueError(f"{describe(study, 'generators', gen)} has an earlier row")
+            seen.add(gen)
+            for name in (name for name in given if name in row):
+                columns[name][gen] = _value(row, name, numerals)
+        except ValueError as error:
+            raise sheet.place.error(line, str(error)) from None
+    changed: dict[str, Any] = {name: list(column.values()) for name, column in columns.items()}
+    study = replace(study, generators=replace(study.generators, **changed))
+    return study.warn(*warnings, *(f"{sheet.place}: {note}" for note in notes[:1]))
+
+
+def require_ramps(study: Study) -> list[str]:
+    """Refuse a response time that would limit no unit, and warn of units that it leaves free."""
+    replaced = set(study.sources.source_generator)
+    columns = "in_service", "p_min", "p_max", "ramp_mw_per_min"
+    ramps = {
+        gen: ramp
+        for gen, on, low, high, ramp in rows(study.generators, *columns)
+        if on and low < high and gen not in replaced
+    }
+    finder = UnitFinder(study.generators)
+    free = [finder.label(gen) for gen, ramp in ramps.items() if ramp == inf]
+    if len(free) == len(ramps):
+        raise InputError(
+            f"{study.name}: --response needs ramp rates, and no unit has one. Give the case "
+            "RAMP_10, or pass --units with the columns generator and ramp_mw_per_min."
+        )
+    return [f"generator {some(free)} has no ramp rate, so --response does not limit it"] * bool(
+        free
+    )
+
+
+def _value(row: dict[str, Cell], column: str, numerals: Numerals) -> float:
+    if column == "must_run":
+        return yes_or_no(row, column)
+    number = numerals.number(row, column)
+    if not isfinite(number):
+        raise ValueError(f"{column} is {number}; leave the cell empty instead")
+    if column == "initial_h" and number == 0:
+        raise ValueError("initial_h is 0; give the hours on so far, or a negative number for off")
+    if column != "initial_h" and number < 0:
+        raise ValueError(f"{column} is negative")
+    return number
