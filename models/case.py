@@ -24,7 +24,7 @@ Term = Any
 
 model = AbstractModel(name="case")
 
-model.format = Param(within=[1, 2], default=2, doc="Version of the data layout [-]")
+model.format = Param(within=[1, 2, 3], default=3, doc="Version of the data layout [-]")
 model.base_mva = Param(within=PositiveReals, doc="Base of the per-unit system [MVA]")
 model.flow_limit = Param(within=["power", "current"], doc="(20) What a branch rating limits [-]")
 
@@ -36,6 +36,13 @@ model.p_demand = Param(model.BUSES, doc="(15) Real demand [p.u.]")
 model.q_demand = Param(model.BUSES, doc="(16) Reactive demand [p.u.]")
 model.g_shunt = Param(model.BUSES, doc="(32) Shunt conductance [p.u.]")
 model.b_shunt = Param(model.BUSES, doc="(32) Shunt susceptance [p.u.]")
+model.b_shunt_min = Param(
+    model.BUSES, default=lambda m, bus: min(m.b_shunt[bus], 0), doc="Least, if switched [p.u.]"
+)
+model.b_shunt_max = Param(
+    model.BUSES, default=lambda m, bus: max(m.b_shunt[bus], 0), doc="Most, if switched [p.u.]"
+)
+model.switch_shunts = Param(default=0, doc="1 if the OPF sets each shunt's susceptance [-]")
 model.v_min = Param(model.BUSES, within=NonNegativeReals, doc="(21) Lowest voltage [p.u.]")
 model.v_max = Param(model.BUSES, default=inf, doc="(21) Highest voltage [p.u.]")
 model.vm_start = Param(model.BUSES, doc="Voltage magnitude that a solve starts from [p.u.]")
@@ -58,9 +65,12 @@ model.charging = Param(model.BRANCHES, doc="(65)-(66) Total charging susceptance
 model.tap = Param(model.BRANCHES, doc="(65)-(66) Turns ratio, 1 for a line [-]")
 model.shift_deg = Param(model.BRANCHES, doc="(65)-(66) Phase shift [degrees]")
 model.rating = Param(model.BRANCHES, default=inf, doc="(20) Highest power or current [p.u.]")
+model.rating_b = Param(model.BRANCHES, default=inf, doc="Short-term rating [p.u.]")
+model.rating_c = Param(model.BRANCHES, default=inf, doc="Emergency rating [p.u.]")
 model.angle_min_deg = Param(model.BRANCHES, default=-inf, doc="Lowest angle across [degrees]")
 model.angle_max_deg = Param(model.BRANCHES, default=inf, doc="Highest angle across [degrees]")
 model.branch_name = Param(model.BRANCHES, within=Text, default="", doc="Name in the case")
+model.circuit = Param(model.BRANCHES, within=Text, default="", doc="Circuit id in the case")
 
 # DC lines: real power leaves the from bus, and each converter may inject reactive power
 
@@ -76,6 +86,7 @@ model.dc_q_to_max = Param(model.DC_LINES, default=inf, doc="Most Q into the to b
 model.dc_loss_fixed = Param(model.DC_LINES, doc="Loss at no flow [p.u.]")
 model.dc_loss_share = Param(model.DC_LINES, doc="Further loss, as a share of what is sent [-]")
 model.dc_name = Param(model.DC_LINES, within=Text, default="", doc="Name in the case")
+model.dc_circuit = Param(model.DC_LINES, within=Text, default="", doc="Its id in the case")
 
 # Generators
 
@@ -89,12 +100,22 @@ model.p_start = Param(model.CASE_GENERATORS, doc="Real output given in the case 
 model.q_start = Param(model.CASE_GENERATORS, doc="Reactive output given in the case [p.u.]")
 model.fuel = Param(model.CASE_GENERATORS, within=Text, default="", doc="Fuel named in the case")
 model.gen_name = Param(model.CASE_GENERATORS, within=Text, default="", doc="Name in the case")
+model.machine_id = Param(model.CASE_GENERATORS, within=Text, default="", doc="Its id at the bus")
 model.in_service = Param(model.CASE_GENERATORS, default=1, doc="0 for a spare unit [-]")
 model.dispatchable = Param(model.CASE_GENERATORS, default=1, doc="0 for a fixed injection [-]")
 model.committed = Param(
     model.CASE_GENERATORS, default=1, mutable=True, doc="0 for a unit that is off this period [-]"
 )
 model.ramp_mw_per_min = Param(model.CASE_GENERATORS, default=inf, doc="Ramp rate [MW/min]")
+
+# A capability curve: the reactive limits at two real outputs, and straight lines through them
+
+model.curve_p1 = Param(model.CASE_GENERATORS, default=0, doc="The lower real output [p.u.]")
+model.curve_p2 = Param(model.CASE_GENERATORS, default=0, doc="The higher, or the same [p.u.]")
+model.curve_q1_min = Param(model.CASE_GENERATORS, default=0, doc="Lowest Q at the lower [p.u.]")
+model.curve_q1_max = Param(model.CASE_GENERATORS, default=0, doc="Highest Q at the lower [p.u.]")
+model.curve_q2_min = Param(model.CASE_GENERATORS, default=0, doc="Lowest Q at the higher [p.u.]")
+model.curve_q2_max = Param(model.CASE_GENERATORS, default=0, doc="Highest Q at the higher [p.u.]")
 
 # What a commitment must know of the generators besides
 
@@ -106,6 +127,41 @@ model.must_run = Param(model.CASE_GENERATORS, default=0, doc="1 for a unit that 
 model.initial_h = Param(
     model.CASE_GENERATORS, within=Text, default=None, doc="Time on so far, negative for off [h]"
 )
+model.initial_mw = Param(
+    model.CASE_GENERATORS, within=Text, default=None, doc="Output before the first period [MW]"
+)
+model.enforce_ramps = Param(default=0, doc="1 if a day keeps every path to the ramp rates [-]")
+model.period_h = Param(within=PositiveReals, default=1, doc="Length of the period [h]")
+
+# Batteries; storage.py has their equations
+
+model.STORAGE = Set(dimen=1, initialize=(), doc="Batteries by row")
+model.storage_name = Param(model.STORAGE, within=Text, default="", doc="Name of the battery")
+model.storage_bus = Param(model.STORAGE, within=model.BUSES, doc="Bus of the battery")
+model.storage_power_mw = Param(model.STORAGE, doc="Most that it gives [MW]")
+model.storage_charge_mw = Param(model.STORAGE, doc="Most that it takes [MW]")
+model.storage_energy_mwh = Param(model.STORAGE, doc="Most that it holds [MWh]")
+model.storage_min_mwh = Param(model.STORAGE, doc="Least that it holds [MWh]")
+model.storage_initial_mwh = Param(model.STORAGE, doc="What it holds before the first period [MWh]")
+model.storage_final_mwh = Param(model.STORAGE, doc="Least at the day's end, at the forecast [MWh]")
+model.storage_efficiency_pct = Param(model.STORAGE, doc="Of a round trip, split evenly [%]")
+model.storage_q_min_mvar = Param(model.STORAGE, doc="Lowest reactive output [MVAr]")
+model.storage_q_max_mvar = Param(model.STORAGE, doc="Highest reactive output [MVAr]")
+model.storage_cost_per_mwh = Param(model.STORAGE, doc="Cost of the energy that it gives [$/MWh]")
+
+# Outages: the rows of one label go out together. outage.py has their effect.
+
+model.OUTAGE_ROWS = Set(dimen=1, initialize=(), doc="Each element of each outage, by number")
+model.outage_label = Param(model.OUTAGE_ROWS, within=Text, doc="The outage that it belongs to")
+model.outage_kind = Param(
+    model.OUTAGE_ROWS, within=["branch", "generator", "dc_line"], doc="Kind of element"
+)
+model.outage_element = Param(model.OUTAGE_ROWS, doc="The element's row in the case")
+model.outage = Param(within=Text, default="", doc="The outage that the whole study is in, if any")
+model.emergency_rating = Param(
+    within=Text, default="", doc="Branch limit after an outage: A, B, C, or a multiple of A [-]"
+)
+model.emergency_voltage = Param(default=0, doc="By how much the voltage limits widen then [p.u.]")
 
 # Costs of a generator's real ("P") and reactive ("Q") output, and of a DC line's flow ("DC")
 
@@ -145,8 +201,8 @@ model.source_group = Param(model.SOURCES, default=0, doc="Group that it belongs 
 
 model.GROUPS = Set(dimen=1, initialize=(), doc="Groups of sources by number")
 model.group_name = Param(model.GROUPS, within=Text, default="", doc="Name of the group")
-model.group_min_mw = Param(model.GROUPS, default=-inf, doc="Least sum of its members [MW]")
-model.group_max_mw = Param(model.GROUPS, default=inf, doc="Greatest sum of its members [MW]")
+model.group_min_mw = Param(model.GROUPS, default=-inf, mutable=True, doc="Least of its sum [MW]")
+model.group_max_mw = Param(model.GROUPS, default=inf, mutable=True, doc="Most of its sum [MW]")
 model.group_parent = Param(model.GROUPS, default=0, doc="Group that it belongs to, or 0")
 model.budget = Param(default=inf, doc="Most that the symbols may deviate, in whole ranges [-]")
 

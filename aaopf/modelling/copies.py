@@ -90,5 +90,5 @@ def format_1_blocks(study: Study, formulations: Formulations) -> Sequence[Block]
         if isinstance(block, Table):
             known = {k: v for k, v in block.columns.items() if model.component(k) is not None}
             block = replace(block, columns=known)
-        blocks.append(Scalar("format", 1) if block == Scalar("format", 2) else block)
+        blocks.append(Scalar("format", 1) if block == Scalar("format", 3) else block)
     return blocks

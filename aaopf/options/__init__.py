@@ -88,6 +88,25 @@ class Options:
         "MINUTES",
         "hold units to what they can ramp in so many minutes",
     )
+    storage: "TableInput | None" = _table("the batteries")
+    ramps: bool = _switch("keep every path through a day's ranges to the units' ramp rates")
+    schedule: "TableInput | None" = _table("a day's schedule.csv, whose bands hold at --time")
+    switch_shunts: bool = _switch("let the OPF set each shunt's susceptance within its range")
+    outages: "TableInput | None" = _option(
+        None, values.table, "LIST", "outages to check: all, branches, generators, or a file"
+    )
+    outage: str | None = _option(
+        None, values.text, "NAME", "do the whole job in this one outage, such as 'branch 52'"
+    )
+    emergency_rating: str | None = _option(
+        None, values.text, "RATING", "the branch limit after an outage: A, B, C, or such as 120%"
+    )
+    emergency_voltage: float | None = _option(
+        None, values.not_negative, "P.U.", "widen the voltage limits after an outage by so much"
+    )
+    data: "Sequence[TableInput]" = _option(
+        (), values.tables, "FILE", "values for what edited models declare, as .dat or a table"
+    )
     accept_omissions: bool = _switch("go on although equipment in the case is left out")
     flow_limit: Literal["power", "current"] | None = _choice(
         None, ("power", "current"), "what a branch rating limits, if not what the case says"
@@ -122,6 +141,9 @@ class Options:
     )
     milp_time_limit: float | None = _option(
         None, values.positive, "SECONDS", "stop a MILP after so many seconds"
+    )
+    time_limit: float | None = _option(
+        None, values.positive, "SECONDS", "stop planning a day then, and keep the best plan so far"
     )
     solver_log: bool = _switch("show the solvers' own output")
 

@@ -33,6 +33,13 @@ class StudyKeywords(TypedDict, total=False):
     units: "TableInput | None"
     shedding: float | None
     response: float | None
+    storage: "TableInput | None"
+    ramps: bool
+    switch_shunts: bool
+    outages: "TableInput | None"
+    emergency_rating: str | float | None
+    emergency_voltage: float | None
+    data: "TableInput | Sequence[TableInput]"
     accept_omissions: bool
     flow_limit: Literal["power", "current"] | None
     minimise_losses: bool
@@ -41,6 +48,8 @@ class StudyKeywords(TypedDict, total=False):
 
 class PeriodKeywords(StudyKeywords, total=False):
     time: str | datetime | None
+    outage: str | None
+    schedule: "TableInput | None"
 
 
 class TrackKeywords(TypedDict, total=False):
@@ -67,6 +76,7 @@ class MilpKeywords(SolverKeywords, total=False):
     milp_options: Mapping[str, Any]
     milp_gap: float | str | None
     milp_time_limit: float | None
+    time_limit: float | None
 
 
 class WorkerKeywords(TypedDict, total=False):

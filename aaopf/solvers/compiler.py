@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint, Objective, Var, is_constant, value
-from pyomo.core.expr import identify_variables
+from pyomo.core.expr import identify_mutable_parameters, identify_variables
 
 from aaopf.errors import ComponentError
 from aaopf.solvers.functions import Functions
-from aaopf.solvers.polynomials import ONE, Expander, Node, Polynomial
-from aaopf.solvers.program import Program, values_of
+from aaopf.solvers.polynomials import Expander, Node, Polynomial, is_number
+from aaopf.solvers.program import Limits, Program, values_of
+from aaopf.study.blocks import Floats
 
 
 def compile_program(
@@ -26,6 +27,10 @@ def compile_program(
         return _Compiler(instance, list(parameters)).program(outputs, lazy)
 
 
+Limit = tuple[float, int]  # a size, times the factor of this number
+_FREE, _ZERO = ((-inf, 0), (inf, 0)), ((0.0, 0), (0.0, 0))
+
+
 class _Compiler:
     def __init__(self, instance: Any, parameters: list[Node]) -> None:
         self.instance = instance
@@ -33,12 +38,12 @@ class _Compiler:
         self.expander = Expander(parameters)
         self.polynomials: list[Polynomial] = []
         self.others: dict[int, list[Node]] = {}
-        self.bounds: list[tuple[float, float]] = []
+        self.bounds: list[tuple[Limit, Limit]] = []
         self.components: list[Node] = []
 
     def program(self, outputs: Sequence[Node], lazy: Collection[str]) -> Program:
         objective = self._objective()
-        self._add(objective, objective.expr * int(objective.sense), -inf, inf)
+        self._add(objective, objective.expr * int(objective.sense), *_FREE)
         for constraint in self.instance.component_data_objects(Constraint, active=True):
             self._add_limits(constraint, *constraint.to_bounded_expression())
         limits = {
@@ -47,18 +52,20 @@ class _Compiler:
         }
         constraints = list(self.components)
         for output in outputs:
-            self._add(output, output, -inf, inf)
+            self._add(output, output, *_FREE)
         lifted = np.array(list(self.expander.lifted), int)
         for column, polynomial in self.expander.lifted.items():
-            self.polynomials.append({**polynomial, (column, 0): -1.0})
-            self.bounds.append((0, 0))
+            self.polynomials.append({**polynomial, (column, 0, 0): -1.0})
+            self.bounds.append(_ZERO)
 
         nonlinear = self._nonlinear_terms()
         leaves = self.expander.leaves
-        functions = Functions(self.polynomials, len(leaves), nonlinear)
-        lower, upper = np.array([limits.get(k, (-inf, inf)) for k in range(len(leaves))], float).T
-        lower[0] = upper[0] = 1
-        row_lower, row_upper = np.array(self.bounds, float).T
+        limits[0] = (1.0, 0), (1.0, 0)
+        factors = self._factor_values()
+        functions = Functions(self.polynomials, len(leaves), nonlinear, factors)
+        row_limits = Limits.of(self.bounds)
+        column_limits = Limits.of([limits.get(k, _FREE) for k in range(len(leaves))])
+        (row_lower, row_upper), (lower, upper) = row_limits.at(factors), column_limits.at(factors)
         is_lazy = np.zeros(len(row_lower), bool)
         is_lazy[: len(constraints)] = [c.parent_component().name in lazy for c in constraints]
         program = Program(
@@ -67,9 +74,9 @@ class _Compiler:
             row_upper=row_upper,
             lower=lower,
             upper=upper,
-            start=np.clip(values_of(leaves), lower, upper),
+            initial=values_of(leaves),
             parameters=1 + np.arange(self.parameter_count),
-            variables=np.array(list(limits), int),
+            variables=np.array([column for column in limits if column], int),
             lifted=lifted,
             definitions=len(self.components) + np.arange(len(lifted)),
             uses_lifted=functions.structure()[:, lifted],
@@ -78,9 +85,26 @@ class _Compiler:
             leaves=leaves,
             constraints=constraints,
             sense=int(objective.sense),
+            factors=self.expander.factors,
+            limits=(row_limits, column_limits),
         )
         self._require_initial_values(program)
         return program
+
+    def _factor_values(self) -> Floats:
+        try:
+            return self.expander.factors.read()
+        except (ValueError, ArithmeticError):  # find the component at fault
+            for component in self.components:
+                self._evaluated(component)
+            raise
+
+    def _evaluated(self, component: Node) -> None:
+        try:
+            for param in identify_mutable_parameters(getattr(component, "expr", component)):
+                value(param)
+        except ValueError as error:
+            raise ComponentError(component, f"cannot be evaluated: {error}") from error
 
     def _objective(self) -> Any:
         objectives = list(self.instance.component_data_objects(Objective, active=True))
@@ -95,7 +119,7 @@ class _Compiler:
         except (ValueError, ArithmeticError) as error:
             raise ComponentError(component, f"cannot be evaluated: {error}") from error
 
-    def _add(self, component: Node, body: Node, lower: float, upper: float) -> None:
+    def _add(self, component: Node, body: Node, lower: Limit, upper: Limit) -> None:
         polynomial, others = self._split(component, body)
         if others:
             self.others[len(self.polynomials)] = others
@@ -108,34 +132,34 @@ class _Compiler:
         if low is not None and high is not None:
             self._add(component, body, low, high)
         elif lower is upper:
-            self._add(component, body - lower, 0, 0)
+            self._add(component, body - lower, *_ZERO)
         else:  # a limit that moves with a parameter
-            if low != -inf:
-                self._add(component, body - lower, 0, inf)
-            if high != inf:
-                self._add(component, body - upper, -inf, 0)
+            if low != _FREE[0]:
+                self._add(component, body - lower, _ZERO[0], _FREE[1])
+            if high != _FREE[1]:
+                self._add(component, body - upper, _FREE[0], _ZERO[1])
 
-    def _number(self, component: Node, limit: Node, missing: float) -> float | None:
-        """The value of a limit, or None if it depends on a parameter."""
+    def _number(self, component: Node, limit: Node, missing: float) -> Limit | None:
+        """None for a limit that depends on a parameter."""
         if limit is None or is_constant(limit):
-            return missing if limit is None else value(limit)
+            return missing if limit is None else value(limit), 0
         polynomial, others = self._split(component, limit)
-        return None if others or set(polynomial) - {ONE} else polynomial.get(ONE, 0.0)
+        is_known = not others and is_number(polynomial)
+        return self.expander.as_number(limit, polynomial) if is_known else None
 
-    def _column_bounds(self, variable: Node) -> tuple[float, float]:
+    def _column_bounds(self, variable: Node) -> tuple[Limit, Limit]:
         if variable.fixed:
-            return variable.value, variable.value
+            return (variable.value, 0), (variable.value, 0)
         if not variable.is_continuous():
             raise ComponentError(variable, "is discrete, but the model must be continuous")
         low = self._number(variable, variable.lower, -inf)
         high = self._number(variable, variable.upper, inf)
         if low is None or high is None:
             self._add_limits(variable, variable.lower, variable, variable.upper)
-            return -inf, inf
-        if low > high:
-            raise ComponentError(
-                variable, f"has a lower bound of {low:g}, above its upper {high:g}"
-            )
+            return _FREE
+        if low[1] == high[1] == 0 and low > high:
+            cause = f"has a lower bound of {low[0]:g}, above its upper {high[0]:g}"
+            raise ComponentError(variable, cause)
         return low, high
 
     def _require_initial_values(self, program: Program) -> None:

@@ -1,23 +1,26 @@
 """A vector of quadratic functions held as constant sparse tensors.
 
 The Jacobian is linear in z and the Hessian is linear in the weights, so each evaluation is one
-sparse product. Terms of other kinds, if a model has any, ride along in `nonlinear`.
+sparse product. A term that has a factor takes as its input that factor times z, or times its
+weight. Terms of other kinds, if a model has any, ride along in `nonlinear`.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy import sparse
 
 from aaopf.solvers.polynomials import Polynomial
-from aaopf.study.blocks import Floats, Ints
+from aaopf.study.blocks import Flags, Floats, Ints
 
 if TYPE_CHECKING:
     from aaopf.solvers.nonlinear import NonlinearTerms
 
 Matrix = Any  # a SciPy sparse array
+_KEPT_PATTERNS = 8
 
 
 @dataclass(frozen=True)
@@ -53,60 +56,95 @@ class Pattern:
 
 
 class Functions:
-    """Rows that are functions of z, where z[0] is one."""
+    """Rows that are functions of z, where z[0] is one, at some values of the factors."""
 
     def __init__(
-        self, polynomials: list[Polynomial], width: int, nonlinear: "NonlinearTerms | None"
+        self,
+        polynomials: list[Polynomial],
+        width: int,
+        nonlinear: "NonlinearTerms | None",
+        factors: Floats,
     ) -> None:
         self.shape = len(polynomials), width
         self.nonlinear = nonlinear
         self._jacobian_rows: dict[bytes, Pattern] = {}
         rows = np.repeat(np.arange(len(polynomials)), [len(terms) for terms in polynomials])
-        i, j = np.fromiter(chain.from_iterable(chain(*polynomials)), np.int64).reshape(-1, 2).T
+        keys = np.fromiter(chain.from_iterable(chain(*polynomials)), np.int64)
         sizes = np.fromiter(chain(*(terms.values() for terms in polynomials)), float)
-        rows, i, j, sizes = (part[sizes != 0] for part in (rows, i, j, sizes))
-
+        rows, i, j, k, sizes = (part[sizes != 0] for part in (rows, *keys.reshape(-1, 3).T, sizes))
         pairs, pair = np.unique(i * width + j, return_inverse=True)
-        self._first, self._second = pairs // width, pairs % width
-        self._sizes = sparse.csr_array((sizes, (rows, pair)), shape=(self.shape[0], len(pairs)))
+        terms, term = np.unique(pair * len(factors) + k, return_inverse=True)
+        self._first, self._second = np.divmod(pairs[terms // len(factors)], width)
+        self._sizes = sparse.csr_array((sizes, (rows, term)), shape=(self.shape[0], len(terms)))
+        self._row_of_entry = np.repeat(np.arange(self.shape[0]), np.diff(self._sizes.indptr))
 
         linear, square = i > 0, j > 0
+        of_rows, by, times, factor, size = (
+            np.concatenate([first[linear], second[square]])
+            for first, second in ((rows, rows), (i, j), (j, i), (k, k), (sizes, sizes))
+        )
+        inputs, self._scaled_z, z_factors = _inputs(times, factor, width)
         self.jacobian_pattern = self._pattern(
-            [
-                (rows[linear], i[linear], j[linear], sizes[linear]),
-                (rows[square], j[square], i[square], sizes[square]),
-            ],
-            width,
+            (of_rows, by, inputs, size),
+            width + len(z_factors),
             nonlinear.jacobian_entries if nonlinear else None,
         )
         curvature = np.where(i == j, 2, 1) * sizes
-        upper = np.sort(nonlinear.hessian_entries, axis=0) if nonlinear else None
-        self.hessian_pattern = self._pattern(  # the upper triangle
-            [(j[square], i[square], rows[square], curvature[square])], self.shape[0], upper
+        inputs, self._scaled_weights, weight_factors = _inputs(
+            rows[square], k[square], self.shape[0]
         )
+        self.hessian_pattern = self._pattern(  # the upper triangle
+            (j[square], i[square], inputs, curvature[square]),
+            self.shape[0] + len(weight_factors),
+            np.sort(nonlinear.hessian_entries, axis=0) if nonlinear else None,
+        )
+        self.curved_rows = np.union1d(rows[square], nonlinear.rows if nonlinear else rows[:0])
+        self._factor_numbers = terms % len(factors), z_factors, weight_factors
+        self._take(factors)
+
+    def at(self, factors: Floats) -> Self:
+        """The same rows at other values of the factors. They share every pattern."""
+        other = copy(self)
+        other._take(factors)
+        return other
+
+    def _take(self, factors: Floats) -> None:
+        self._factors = factors
+        self._of_terms, self._of_z, self._of_weights = (factors[k] for k in self._factor_numbers)
 
     @staticmethod
-    def _pattern(parts: list[tuple[Ints, Ints, Ints, Floats]], inputs: int, more: Any) -> Pattern:
+    def _pattern(entries: tuple[Ints, Ints, Ints, Floats], inputs: int, more: Any) -> Pattern:
+        parts = [entries]
         if more is not None:
             count = len(more[0])
-            parts = [*parts, (more[0], more[1], inputs + np.arange(count), np.ones(count))]
+            parts.append((more[0], more[1], inputs + np.arange(count), np.ones(count)))
             inputs += count
         rows, columns, numbers, sizes = (np.concatenate(part) for part in zip(*parts, strict=True))
         return Pattern.of(rows, columns, numbers, sizes, inputs)
 
     def values(self, z: Floats) -> Floats:
-        values = self._sizes @ (z[self._first] * z[self._second])
+        values = self._sizes @ (z[self._first] * z[self._second] * self._of_terms)
         if self.nonlinear:
-            values[self.nonlinear.rows] += self.nonlinear.values(z)
+            values[self.nonlinear.rows] += self.nonlinear.values(z, self._factors)
         return values
 
+    def depends_on(self, columns: Flags) -> Flags:
+        """The rows that have a term in any of these columns, at these factors."""
+        terms = (columns[self._first] | columns[self._second]) & (self._of_terms != 0)
+        found = np.zeros(self.shape[0], bool)
+        found[self._row_of_entry[terms[self._sizes.indices]]] = True
+        if self.nonlinear:
+            rows, used = self.nonlinear.jacobian_entries
+            found[rows[columns[used]]] = True
+        return found
+
     def jacobian_inputs(self, z: Floats) -> Floats:
-        return np.concatenate([z, self.nonlinear.jacobian(z)]) if self.nonlinear else z
+        more = [self.nonlinear.jacobian(z, self._factors)] if self.nonlinear else []
+        return np.concatenate([z, z[self._scaled_z] * self._of_z, *more])
 
     def hessian_inputs(self, z: Floats, weights: Floats) -> Floats:
-        if self.nonlinear:
-            return np.concatenate([weights, self.nonlinear.hessian(z, weights)])
-        return weights
+        more = [self.nonlinear.hessian(z, self._factors, weights)] if self.nonlinear else []
+        return np.concatenate([weights, weights[self._scaled_weights] * self._of_weights, *more])
 
     def jacobian_within(self, rows: Ints, columns: Ints) -> Pattern:
         return self.jacobian_pattern.within(rows, columns, self.shape)
@@ -120,6 +158,8 @@ class Functions:
         if rows is None:
             return self.jacobian_pattern.matrix(self.jacobian_inputs(z), self.shape)
         if (key := rows.tobytes()) not in self._jacobian_rows:
+            if len(self._jacobian_rows) > _KEPT_PATTERNS:
+                self._jacobian_rows.clear()
             self._jacobian_rows[key] = self.jacobian_within(rows, np.arange(len(z)))
         return self._jacobian_rows[key].matrix(self.jacobian_inputs(z), (len(rows), len(z)))
 
@@ -133,3 +173,14 @@ class Functions:
         """Ones where a row depends on a column."""
         entries = self.jacobian_pattern.rows, self.jacobian_pattern.columns
         return sparse.csc_array((np.ones(len(entries[0])), entries), shape=self.shape)
+
+
+def _inputs(entries: Ints, factors: Ints, count: int) -> tuple[Ints, Ints, Ints]:
+    """Number each entry of a vector times a factor. The vector's own `count` entries come first.
+
+    Gives the numbers, then the entry and the factor of each further input.
+    """
+    scaled, numbers = factors > 0, entries.copy()
+    keys, places = np.unique(factors[scaled] * count + entries[scaled], return_inverse=True)
+    numbers[scaled] = count + places
+    return numbers, keys % count, keys // count

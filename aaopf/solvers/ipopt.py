@@ -67,10 +67,11 @@ class EmbeddedIpopt:
         self.program = program
         self._options = {"print_level": 5 if log else 0, **options}
         self._follows = not (options or log)
-        self._set_ups: dict[Any, _SetUp] = {}
 
     def solve(self, start: Solution, effort: Effort) -> Solution:
         program = self.program
+        if program.is_contradictory:
+            return Solution(Status.INFEASIBLE, start.z, None, None, 0, "its limits contradict")
         enforced = np.ones_like(program.lazy) if effort is Effort.PATIENT else ~program.lazy
         if start.row_multipliers is not None:
             enforced |= self._near_limit(start.z) | (start.row_multipliers != 0)
@@ -83,7 +84,7 @@ class EmbeddedIpopt:
             if follows and warm:
                 solution = follow(program, enforced, start)
             else:
-                solution = self._set_up(enforced, effort, warm, crawled).solve(start)
+                solution = self._set_up(enforced, effort, warm, crawled).solve(program, start)
             iterations += solution.iterations or 0
             if follows and warm and not solution.solved and effort is not Effort.BRIEF:
                 follows = False
@@ -111,21 +112,20 @@ class EmbeddedIpopt:
         return near
 
     def _set_up(self, enforced: Flags, effort: Effort, warm: bool, crawled: bool) -> "_SetUp":
-        key = enforced.tobytes(), effort, warm, crawled
-        set_up = self._set_ups.pop(key, None)
-        if set_up is None:
-            options = {
-                **_ALWAYS,
-                **({"max_iter": 500} if effort is Effort.PATIENT else _TUNED),
-                **(_WARM if warm else {}),
-                **(_INERTIA_FREE if crawled else {}),
-                "tol": _PRECISE_TOLERANCE if effort is Effort.PRECISE else _TOLERANCE,
-                **self._options,
-            }
-            set_up = _SetUp(self.program, *self.program.with_definitions(enforced), options)
-        self._set_ups[key] = set_up
-        if len(self._set_ups) > _KEPT_SET_UPS:
-            self._set_ups.pop(next(iter(self._set_ups))).close()
+        program, kept = self.program, self.program.ipopt_set_ups
+        options = {
+            **_ALWAYS,
+            **({"max_iter": 500} if effort is Effort.PATIENT else _TUNED),
+            **(_WARM if warm else {}),
+            **(_INERTIA_FREE if crawled else {}),
+            "tol": _PRECISE_TOLERANCE if effort is Effort.PRECISE else _TOLERANCE,
+            **self._options,
+        }
+        rows, columns = program.with_definitions(enforced)
+        key = program.objective, rows.tobytes(), columns.tobytes(), repr(options)
+        set_up = kept[key] = kept.pop(key, None) or _SetUp(program, rows, columns, options)
+        if len(kept) > _KEPT_SET_UPS:
+            kept.pop(next(iter(kept))).close()
         return set_up
 
 
@@ -137,7 +137,7 @@ class _SetUp:
         functions, n, m = program.functions, len(columns), len(rows)
         self._z = program.start.copy()
         self._values: Floats | None = None
-        self._gradient = functions.jacobian_within(np.array([0]), columns)
+        self._gradient = functions.jacobian_within(np.array([program.objective]), columns)
         self._jacobian = functions.jacobian_within(rows, columns)
         self._hessian = functions.hessian_within(columns, columns)
 
@@ -164,15 +164,18 @@ class _SetUp:
             cause = str(error).splitlines()[-1].split(": ", 1)[-1]
             raise InputError(f"Ipopt refused an option: {cause}") from error
 
-    def solve(self, start: Solution) -> Solution:
-        program, rows, columns = self.program, self.rows, self.columns
+    def solve(self, program: Program, start: Solution) -> Solution:
+        self.program, rows, columns = program, self.rows, self.columns
+        # Ipopt refuses more equalities than variables, although some may follow from the others.
+        equalities = (program.row_lower == program.row_upper)[rows]
+        give = equalities * (equalities.sum() >= len(columns)) * FEASIBLE / 100
         self._z, self._values = start.z.copy(), None
         inputs = {
             "x0": start.z[columns],
             "lbx": program.lower[columns],
             "ubx": program.upper[columns],
-            "lbg": program.row_lower[rows],
-            "ubg": program.row_upper[rows],
+            "lbg": program.row_lower[rows] - give,
+            "ubg": program.row_upper[rows] + give,
         }
         if start.row_multipliers is not None and start.column_multipliers is not None:
             inputs["lam_g0"] = start.row_multipliers[rows]
@@ -225,7 +228,7 @@ class _SetUp:
         return self._values
 
     def _objective(self, x: Floats) -> list[Floats]:
-        return [self._row_values(x)[:1]]
+        return [self._row_values(x)[[self.program.objective]]]
 
     def _constraints(self, x: Floats) -> list[Floats]:
         return [self._row_values(x)[self.rows]]
@@ -244,7 +247,7 @@ class _SetUp:
     def _lagrangian_hessian(self, x: Floats, _: Floats, scale: Floats, lam: Floats) -> list[Floats]:
         self._move_to(x)
         weights = np.zeros(len(self.program.row_lower))
-        weights[:1], weights[self.rows] = scale, lam
+        weights[[self.program.objective]], weights[self.rows] = scale, lam
         return [self._hessian.values_from @ self.program.functions.hessian_inputs(self._z, weights)]
 
 

@@ -32,6 +32,7 @@ class KktSystem:
     def __init__(self, program: Program, rows: Ints, columns: Ints) -> None:
         self.rows, self.columns = rows, columns
         self._functions = functions = program.functions
+        self._objective = program.objective
         is_equality = program.row_lower == program.row_upper
         is_equality[program.definitions] = False
         self._equalities = np.flatnonzero(is_equality[rows])
@@ -39,7 +40,9 @@ class KktSystem:
 
         n, size = len(columns), len(columns) + len(rows)
         self._hessian = hessian = functions.hessian_within(columns, columns)
-        self._jacobian = jacobian = functions.jacobian_within(np.append(0, rows), columns)
+        self._jacobian = jacobian = functions.jacobian_within(
+            np.append(program.objective, rows), columns
+        )
         parts = np.zeros(len(jacobian.rows)), jacobian.rows, jacobian.column_starts(n)
         self._gradients = sparse.csr_array(parts, shape=(n, 1 + len(rows)))
         self._of_objective = np.flatnonzero(jacobian.rows == 0)
@@ -58,8 +61,9 @@ class KktSystem:
     def of(cls, program: Program, enforced: Flags) -> "KktSystem":
         """The system of these rows. The latest few are kept, since solves share them."""
         rows, columns = program.with_definitions(enforced)
-        key, kept = (rows.tobytes(), columns.tobytes()), program.kkt_systems
+        key, kept = (program.objective, rows.tobytes(), columns.tobytes()), program.kkt_systems
         system = kept[key] = kept.pop(key, None) or cls(program, rows, columns)
+        system._functions = program.functions
         if len(kept) > _KEPT_SYSTEMS:
             del kept[next(iter(kept))]
         return system
@@ -67,7 +71,7 @@ class KktSystem:
     def move_to(self, z: Floats, multipliers: Floats) -> Floats:
         """Take a point and the row multipliers. Gives the gradient of that Lagrangian."""
         functions, weights = self._functions, np.zeros(self._functions.shape[0])
-        weights[0], weights[self.rows] = 1, multipliers
+        weights[self._objective], weights[self.rows] = 1, multipliers
         self._multipliers = multipliers
         self._jacobian_inputs = functions.jacobian_inputs(z)
         self._hessian_inputs = functions.hessian_inputs(z, weights)

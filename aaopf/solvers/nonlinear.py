@@ -45,6 +45,7 @@ class NonlinearTerms:
                 for variable in identify_variables(summand):
                     expander.column_of(variable)
         symbols: dict[int, Any] = {}
+        factors: dict[int, Any] = {}
         named: dict[int, Any] = {}
 
         def convert(row: int, node: Node) -> Any:
@@ -52,8 +53,10 @@ class NonlinearTerms:
                 return casadi.SX(node)
             if not node.is_expression_type():
                 column = expander.column_of(node)
-                if not column:
+                if not column and node.is_constant():
                     return casadi.SX(value(node))
+                if not column:
+                    return factors.setdefault(expander.factors.of(node), casadi.SX.sym("p"))
                 return symbols.setdefault(column, casadi.SX.sym("z"))
             if node.is_named_expression_type():
                 if id(node) not in named:
@@ -66,22 +69,24 @@ class NonlinearTerms:
         jacobian = casadi.jacobian(sums, z)
         hessian = casadi.tril(casadi.hessian(casadi.dot(weights, sums), z)[0])
         self.rows, self._columns = np.array(list(terms)), np.array(list(symbols))
-        self._values = casadi.Function("values", [z], [casadi.densify(sums)])
-        self._jacobian = casadi.Function("jacobian", [z], [jacobian])
-        self._hessian = casadi.Function("hessian", [z, weights], [hessian])
+        p, self._factors = casadi.vertcat(*factors.values()), np.array(list(factors), int)
+        self._values = casadi.Function("values", [z, casadi.SX(p)], [casadi.densify(sums)])
+        self._jacobian = casadi.Function("jacobian", [z, casadi.SX(p)], [jacobian])
+        self._hessian = casadi.Function("hessian", [z, casadi.SX(p), weights], [hessian])
         rows, columns = (np.array(part, int) for part in jacobian.sparsity().get_triplet())
         self.jacobian_entries = self.rows[rows], self._columns[columns]
         first, second = (np.array(part, int) for part in hessian.sparsity().get_triplet())
         self.hessian_entries = self._columns[first], self._columns[second]
 
-    def values(self, z: Floats) -> Floats:
-        return np.array(self._values(z[self._columns]).nonzeros())
+    def values(self, z: Floats, factors: Floats) -> Floats:
+        return np.array(self._values(z[self._columns], factors[self._factors]).nonzeros())
 
-    def jacobian(self, z: Floats) -> Floats:
-        return np.array(self._jacobian(z[self._columns]).nonzeros())
+    def jacobian(self, z: Floats, factors: Floats) -> Floats:
+        return np.array(self._jacobian(z[self._columns], factors[self._factors]).nonzeros())
 
-    def hessian(self, z: Floats, weights: Floats) -> Floats:
-        return np.array(self._hessian(z[self._columns], weights[self.rows]).nonzeros())
+    def hessian(self, z: Floats, factors: Floats, weights: Floats) -> Floats:
+        inputs = z[self._columns], factors[self._factors], weights[self.rows]
+        return np.array(self._hessian(*inputs).nonzeros())
 
 
 def _operation(row: int, node: Node) -> Callable[..., Any]:

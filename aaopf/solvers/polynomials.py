@@ -1,10 +1,11 @@
-"""Turn Pyomo expressions into sums of products of two columns.
+"""Turn Pyomo expressions into sums of terms: a number times two columns times a factor.
 
 Column 0 is the constant one, so constants and linear terms are products too. A product of higher
-degree gets a new column for each quadratic factor, which keeps MVA limits quadratic. Whatever is
-left, such as `exp`, is handed back as it stands.
+degree gets a new column for each quadratic part, which keeps MVA limits quadratic. Whatever is
+left, such as `exp`, is handed back as it stands. A factor stands for what mutable Params make of
+a coefficient, and factor 0 is one.
 
-Pyomo's own quadratic `repn` cannot lift factors, and treats a Param as a constant.
+Pyomo's own quadratic `repn` cannot lift products, and treats a Param as a constant.
 """
 
 from collections.abc import Callable
@@ -14,9 +15,11 @@ from pyomo.core import value
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_numeric_types
 
+from aaopf.solvers.factors import Factors
+
 Node = Any
-Polynomial = dict[tuple[int, int], float]  # (larger column, smaller column) -> coefficient
-ONE = (0, 0)
+Polynomial = dict[tuple[int, int, int], float]  # (larger column, smaller column, factor) -> size
+ONE = (0, 0, 0)
 
 
 class _NotPolynomial(Exception):
@@ -30,6 +33,7 @@ class Expander:
         self.leaves: list[Node] = [None, *parameters]  # by column; None where there is no leaf
         self.columns = {id(leaf): k for k, leaf in enumerate(parameters, 1)}
         self.lifted: dict[int, Polynomial] = {}  # column -> what it stands for
+        self.factors = Factors()
         self._lifted_nodes: dict[int, tuple[Node, int]] = {}
         self._named: dict[int, Polynomial] = {}
         self._handlers: dict[type, Callable[[Node], Polynomial]] = {}
@@ -82,8 +86,9 @@ class Expander:
         return self._function
 
     def _leaf(self, leaf: Node) -> Polynomial:
-        column = self.column_of(leaf)
-        return {(column, 0): 1.0} if column else {ONE: value(leaf)}
+        if column := self.column_of(leaf):
+            return {(column, 0, 0): 1.0}
+        return {ONE: value(leaf)} if leaf.is_constant() else {(0, 0, self.factors.of(leaf)): 1.0}
 
     def _named_expression(self, node: Node) -> Polynomial:
         known = self._named.get(id(node))
@@ -94,7 +99,7 @@ class Expander:
     def _monomial(self, node: Node) -> Polynomial:
         factor, variable = node.args
         if factor.__class__ in native_numeric_types:
-            return {(self.column_of(variable), 0): factor}
+            return {(self.column_of(variable), 0, 0): factor}
         return self._product(node)
 
     def _sum(self, node: Node) -> Polynomial:
@@ -105,55 +110,76 @@ class Expander:
 
     def _multiply(self, first: Node, second: Node) -> Polynomial:
         left, right = self.expand(first), self.expand(second)
-        if _is_constant(left):
-            return _scaled(right, left.get(ONE, 0.0))
-        if _is_constant(right):
-            return _scaled(left, right.get(ONE, 0.0))
+        if is_number(left):
+            return self._times(right, *self.as_number(first, left))
+        if is_number(right):
+            return self._times(left, *self.as_number(second, right))
         left, right = self._linear(first, left), self._linear(second, right)
         result: Polynomial = {}
-        for (i, _), a in left.items():
-            for (j, _), b in right.items():
-                key = (i, j) if i >= j else (j, i)
+        product = self.factors.product
+        for (i, _, k), a in left.items():
+            for (j, _, other), b in right.items():
+                factor = product(k, other) if k and other else k or other
+                key = (i, j, factor) if i >= j else (j, i, factor)
                 result[key] = result.get(key, 0.0) + a * b
         return result
 
+    def _times(self, polynomial: Polynomial, size: float, factor: int) -> Polynomial:
+        if not factor:
+            return _scaled(polynomial, size)
+        product = self.factors.product
+        return {(i, j, product(k, factor)): size * a for (i, j, k), a in polynomial.items()}
+
+    def as_number(self, node: Node, polynomial: Polynomial) -> tuple[float, int]:
+        """An expression that has no column, as one size times one factor."""
+        if len(polynomial) > 1:
+            return 1.0, self.factors.of(node, [k for *_, k in polynomial])
+        return next(((size, k) for (*_, k), size in polynomial.items()), (0.0, 0))
+
     def _linear(self, node: Node, polynomial: Polynomial) -> Polynomial:
         """The polynomial if it is linear, or else the column that stands for it."""
-        if not any(j for _, j in polynomial):
+        if not any(j for _, j, _ in polynomial):
             return polynomial
         if id(node) not in self._lifted_nodes:
-            if any(i in self.lifted or j in self.lifted for i, j in polynomial):
+            if any(i in self.lifted or j in self.lifted for i, j, _ in polynomial):
                 raise _NotPolynomial
             self._lifted_nodes[id(node)] = node, len(self.leaves)  # the node keeps its id alive
             self.lifted[len(self.leaves)] = polynomial
             self.leaves.append(None)
-        return {(self._lifted_nodes[id(node)][1], 0): 1.0}
+        return {(self._lifted_nodes[id(node)][1], 0, 0): 1.0}
 
     def _division(self, node: Node) -> Polynomial:
-        return _scaled(self.expand(node.args[0]), 1 / self._constant(node.args[1]))
+        dividend, divisor = node.args
+        if factors := self._factors_in(divisor):
+            return self._times(self.expand(dividend), 1.0, self.factors.of(1 / divisor, factors))
+        return _scaled(self.expand(dividend), 1 / value(divisor))
 
     def _power(self, node: Node) -> Polynomial:
-        base, exponent = node.args[0], self._constant(node.args[1])
-        if exponent == 2:
+        base, exponent = node.args
+        power = None if self._factors_in(exponent) else value(exponent)
+        if power == 2:
             return self._multiply(base, base)
-        if exponent in (0, 1):
-            return self.expand(base) if exponent else {ONE: 1.0}
-        return {ONE: self._constant(base) ** exponent}
+        if power in (0, 1):
+            return self.expand(base) if power else {ONE: 1.0}
+        return self._function(node)
 
     def _function(self, node: Node) -> Polynomial:
-        for argument in node.args:
-            self._constant(argument)
-        return {ONE: value(node)}
+        factors = [k for argument in node.args for k in self._factors_in(argument)]
+        return {(0, 0, self.factors.of(node, factors)): 1.0} if factors else {ONE: value(node)}
 
-    def _constant(self, node: Node) -> float:
+    def _factors_in(self, node: Node) -> list[int]:
+        """Of an expression that may have no column."""
         polynomial = self.expand(node)
-        if not _is_constant(polynomial):
+        if not is_number(polynomial):
             raise _NotPolynomial
-        return polynomial.get(ONE, 0.0)
+        return [k for *_, k in polynomial if k]
 
 
-def _is_constant(polynomial: Polynomial) -> bool:
-    return len(polynomial) == (ONE in polynomial)
+def is_number(polynomial: Polynomial) -> bool:
+    for i, _, _ in polynomial:  # noqa: SIM110 - the compiler's inner loop
+        if i:
+            return False
+    return True
 
 
 def _scaled(polynomial: Polynomial, factor: float) -> Polynomial:

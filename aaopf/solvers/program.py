@@ -1,12 +1,15 @@
 """A Pyomo instance compiled once, to be solved and differentiated at many parameter values."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import cached_property
 from math import inf
 from typing import Any, Protocol
 
 import numpy as np
 
+from aaopf.solvers.factors import Factors
 from aaopf.solvers.functions import Functions, Matrix
 from aaopf.solvers.polynomials import Node
 from aaopf.solvers.status import Status
@@ -42,8 +45,24 @@ class Solution:
 
 
 @dataclass(frozen=True)
+class Limits:
+    """The lower limits in one row and the upper in another, each a size times a factor."""
+
+    sizes: Floats
+    factors: Ints
+
+    @classmethod
+    def of(cls, pairs: Sequence[Sequence[tuple[float, int]]]) -> "Limits":
+        sizes, factors = np.array(pairs, float).T
+        return cls(sizes, factors.astype(int))
+
+    def at(self, factors: Floats) -> Floats:
+        return self.sizes * factors[self.factors]
+
+
+@dataclass(frozen=True)
 class Program:
-    """Minimise row 0 of `functions` with every row and column between its bounds.
+    """Minimise one row of `functions` with every row and column between its bounds.
 
     Columns: the constant one, the parameters, then variables and lifted factors. Rows: the
     objective, the constraints, the outputs, then the definitions of the lifted factors.
@@ -54,7 +73,7 @@ class Program:
     row_upper: Floats
     lower: Floats
     upper: Floats
-    start: Floats
+    initial: Floats
     parameters: Ints  # columns
     variables: Ints  # columns, in the order that the instance declares them
     lifted: Ints  # columns
@@ -65,7 +84,60 @@ class Program:
     leaves: list[Node]  # the Var or Param of each column
     constraints: list[Node]  # the component of each row, up to the outputs
     sense: int  # 1 to minimise, -1 to maximise
-    kkt_systems: dict[Any, Any] = field(default_factory=dict, repr=False)  # newton.py keeps them
+    factors: Factors
+    limits: tuple[Limits, Limits]  # of the rows, and of the columns
+    objective: int = 0  # the row to minimise: the instance's objective, or else an output
+    # The solvers' set-ups depend on the patterns alone, so a program's variants share them.
+    kkt_systems: dict[Any, Any] = field(default_factory=dict, repr=False)
+    ipopt_set_ups: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def start(self) -> Floats:
+        return np.clip(self.initial, self.lower, self.upper)
+
+    def reread(self) -> "Program":
+        """The program for the values that the instance's mutable Params now hold."""
+        factors = self.factors.read()
+        (row_lower, row_upper), (lower, upper) = (each.at(factors) for each in self.limits)
+        return replace(
+            self,
+            functions=self.functions.at(factors),
+            row_lower=row_lower,
+            row_upper=row_upper,
+            lower=lower,
+            upper=upper,
+        )
+
+    def holding(self, columns: Ints, values: Floats | float) -> "Program":
+        """The program with these columns fixed."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = values
+        return replace(self, lower=lower, upper=upper)
+
+    def without_constant_rows(self, void: Flags | None = None) -> "Program":
+        """Lift the limits of rows that no variable moves, which leave a barrier no interior.
+
+        One that breaks its limits stays, unless it has a term in a `void` column.
+        """
+        constant = self._constant_rows()
+        dropped = constant & (self.row_violations(self.start) <= FEASIBLE)
+        if void is not None:
+            dropped |= constant & self.functions.depends_on(void)
+        return replace(
+            self,
+            row_lower=np.where(dropped, -inf, self.row_lower),
+            row_upper=np.where(dropped, inf, self.row_upper),
+        )
+
+    @cached_property
+    def is_contradictory(self) -> bool:
+        """Whether two limits cross, or a row that no variable moves breaks its own."""
+        crossed = (self.lower > self.upper).any() or (self.row_lower > self.row_upper).any()
+        broken = self.row_violations(self.start)[self._constant_rows()] > FEASIBLE
+        return bool(crossed or broken.any())
+
+    def _constant_rows(self) -> Flags:
+        return ~self.functions.depends_on(self.lower != self.upper)
 
     def complete(self, z: Floats) -> Floats:
         """The point with every lifted factor at its value."""
@@ -74,7 +146,8 @@ class Program:
         return z
 
     def at(self, z: Floats, parameters: Floats) -> Floats:
-        z = z.copy()
+        """The point at these parameters, and within this program's bounds."""
+        z = np.clip(z, self.lower, self.upper)
         z[self.parameters] = parameters
         return self.complete(z)
 
@@ -98,17 +171,15 @@ class Program:
     def with_definitions(self, rows: Flags) -> tuple[Ints, Ints]:
         """These constraint rows with the definitions they need, and the columns that they need."""
         rows = rows & (np.isfinite(self.row_lower) | np.isfinite(self.row_upper))
-        rows[self.definitions], rows[0] = False, True
+        rows[self.definitions], rows[self.objective] = False, True
         needed = rows @ self.uses_lifted > 0
-        rows[self.definitions], rows[0] = needed, False
+        rows[self.definitions], rows[self.objective] = needed, False
         columns = self.lower < self.upper
         columns[self.lifted], columns[self.parameters] = needed, False
         return np.flatnonzero(rows), np.flatnonzero(columns)
 
     def first_nonlinear_row(self) -> int | None:
-        functions = self.functions
-        rows = [*functions.hessian_pattern.values_from.indices, len(self.constraints)]
-        first = min(rows + (list(functions.nonlinear.rows) if functions.nonlinear else []))
+        first = self.functions.curved_rows.min(initial=len(self.constraints))
         return int(first) if first < len(self.constraints) else None
 
     def load(self, z: Floats) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from aaopf.study.blocks import Block, Floats, Key, Members, Origin, Scalar, Table
 
-FORMAT = 2
+FORMAT = 3
 KINDS = ("wind", "solar", "hydro", "load")
 _SAME_MW = 0.05  # time series seldom have more than one decimal
 FlowLimit = Literal["power", "current"]
@@ -32,6 +32,11 @@ LEFT_OUT: dict[str, float | str | None] = {
     **dict.fromkeys(("source_curtailable", "source_group", "group_parent"), 0),
     **dict.fromkeys(("bus_area", "initial_h"), None),
     **dict.fromkeys(("source_bus", "source_area", "source_forecast_mw"), None),
+    **dict.fromkeys(("b_shunt_min", "b_shunt_max", "initial_mw"), None),
+    **dict.fromkeys(("rating_b", "rating_c"), inf),
+    **dict.fromkeys(("circuit", "machine_id", "dc_circuit", "storage_name"), ""),
+    **dict.fromkeys(("curve_p1", "curve_q1_min", "curve_q1_max"), 0),
+    **dict.fromkeys(("curve_p2", "curve_q2_min", "curve_q2_max"), 0),
 }
 
 
@@ -106,6 +111,8 @@ class Buses(Columns):
     va_start_deg: Numbers
     bus_area: Sequence[int | None] = ()
     bus_name: Sequence[str] = ()
+    b_shunt_min: Sequence[float | None] = ()  # None for the lesser of zero and b_shunt
+    b_shunt_max: Sequence[float | None] = ()
 
 
 @dataclass(frozen=True)
@@ -129,6 +136,9 @@ class Branches(Columns):
     angle_min_deg: Numbers
     angle_max_deg: Numbers
     branch_name: Sequence[str] = ()
+    rating_b: Numbers = ()
+    rating_c: Numbers = ()
+    circuit: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -145,6 +155,7 @@ class DcLines(Columns):
     dc_loss_fixed: Numbers
     dc_loss_share: Numbers
     dc_name: Sequence[str] = ()
+    dc_circuit: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -169,6 +180,41 @@ class Generators(Columns):
     must_run: Sequence[int] = ()
     initial_h: Sequence[float | None] = ()
     gen_name: Sequence[str] = ()
+    initial_mw: Sequence[float | None] = ()
+    machine_id: Sequence[str] = ()
+    curve_p1: Numbers = ()  # a unit has a capability curve where this differs from curve_p2
+    curve_p2: Numbers = ()
+    curve_q1_min: Numbers = ()
+    curve_q1_max: Numbers = ()
+    curve_q2_min: Numbers = ()
+    curve_q2_max: Numbers = ()
+
+
+@dataclass(frozen=True)
+class Storage(Columns):
+    SET, NOUN, NAME = "STORAGE", "battery", "storage_name"
+    storage_bus: Sequence[int]
+    storage_power_mw: Numbers
+    storage_charge_mw: Numbers
+    storage_energy_mwh: Numbers
+    storage_min_mwh: Numbers
+    storage_initial_mwh: Numbers
+    storage_final_mwh: Numbers
+    storage_efficiency_pct: Numbers
+    storage_q_min_mvar: Numbers
+    storage_q_max_mvar: Numbers
+    storage_cost_per_mwh: Numbers
+    storage_name: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Outages(Columns):
+    """A row for each element of each outage. Rows of one label go out together."""
+
+    SET, NOUN = "OUTAGE_ROWS", "outage row"
+    outage_label: Sequence[str]
+    outage_kind: Sequence[str]  # branch, generator or dc_line
+    outage_element: Sequence[int]
 
 
 @dataclass(frozen=True)
@@ -294,6 +340,14 @@ class Study:
     budget: float = inf
     shedding_price: float = inf  # $/MWh
     response_minutes: float = inf
+    storage: Storage = field(default_factory=lambda: Storage.from_rows([]))
+    outages: Outages = field(default_factory=lambda: Outages.from_rows([]))
+    outage: str = ""  # the label of the one that the whole study is in
+    emergency_rating: str | float = ""  # A, B, C, or a multiple of `rating`
+    emergency_voltage: float = 0
+    switch_shunts: int = 0
+    enforce_ramps: int = 0
+    period_h: float = 1
 
     @property
     def has_costs(self) -> bool:
@@ -356,7 +410,7 @@ class Study:
             Scalar("base_mva", self.base_mva),
             Scalar("flow_limit", self.flow_limit),
             Members("REFERENCE_BUSES", self.reference_buses),
-            *(Scalar(name, getattr(self, name)) for name in SETTINGS if getattr(self, name) < inf),
+            *(Scalar(k, v) for k, unset in SETTINGS.items() if (v := getattr(self, k)) != unset),
             *(columns.table() for columns in tables if columns),
         ]
 
@@ -364,7 +418,10 @@ class Study:
         return replace(self, warnings=(*self.warnings, *warnings))
 
 
-SETTINGS = ("budget", "shedding_price", "response_minutes")  # infinite where they are not set
+# A study's scalar Params, and what each holds where it is not set.
+SETTINGS: dict[str, Any] = {
+    each.name: each.default for each in fields(Study) if isinstance(each.default, str | int | float)
+}
 TABLES: dict[str, type[Columns]] = {
     "sources": Sources,
     "groups": Groups,
@@ -375,6 +432,8 @@ TABLES: dict[str, type[Columns]] = {
     "isolated": IsolatedBuses,
     "branches": Branches,
     "dc_lines": DcLines,
+    "storage": Storage,
+    "outages": Outages,
 }
 
 

@@ -102,11 +102,13 @@ def _added_to_older_models(dat: DatFile, formulations: Formulations) -> set[str]
     return {name for name in used if formulations.model_with(name) is not None}
 
 
-def _setting(dat: DatFile, name: str) -> float:
-    value = dat.values.get(name, {}).get(None, inf)
+def _setting(dat: DatFile, name: str) -> Any:
+    value = dat.values.get(name, {}).get(None, SETTINGS[name])
+    if isinstance(SETTINGS[name], str):
+        return value
     if type(value) not in (int, float):
         raise dat.error(name, None, f"{name} is {quoted(value)}, not a number")
-    return float(value)
+    return value
 
 
 def _worked_out_by_a_study(names: set[str]) -> list[str]:
