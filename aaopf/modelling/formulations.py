@@ -22,6 +22,7 @@ from pyomo.core.base.component import Component
 
 from aaopf import bundle
 from aaopf.errors import AaopfError, ComponentError, InputError, silenced
+from aaopf.modelling.indices import skip_rows_outside_index
 from aaopf.solvers.components import refuse_unknown_components
 from aaopf.study.blocks import Block, Origin, Table, for_pyomo, name_of
 
@@ -137,6 +138,7 @@ def build_instance(model: Model, path: Path, blocks: Sequence[Block], origin: Or
         for block in blocks:
             if isinstance(block, Table) and block.default is not None:
                 model.component(name_of(block)).set_default(block.default)
+        skip_rows_outside_index(model, origin.of_elements)
         instance = model.create_instance({None: for_pyomo(blocks)})
         refuse_unknown_components(instance)
         return instance
@@ -178,7 +180,8 @@ def _locate(error: Exception, path: Path, origin: Origin) -> InputError:
     elif line is None and component in origin.lines:  # no rule ran, so the data is at fault
         index = re.search(r"index[= ]'?([^,']+)", cause)
         entries = origin.lines[str(component)]
-        return InputError.at(origin.path, entries.get(index and index[1]) or entries[None], cause)
+        source = origin.paths.get(str(component), origin.path)
+        return InputError.at(source, entries.get(index and index[1]) or entries[None], cause)
     elif line is None and component:
         file, line = _find_declaration(path, component)
     if "Param value is undefined" in cause:

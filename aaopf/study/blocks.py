@@ -63,6 +63,8 @@ class Origin:
 
     path: str = ""
     lines: Mapping[str, Mapping[str | None, int]] = field(default_factory=dict)
+    paths: Mapping[str, str] = field(default_factory=dict)  # of the names from other files
+    of_elements: Sequence[str] = ()  # Params by the case's elements, some outside their index
 
 
 def is_left_out(value: object) -> bool:
