@@ -1,7 +1,9 @@
 """Read a study without solving it."""
 
+import aaopf
 import networks as n
 from aaopf.inputs.cases import load_study
+from aaopf.inputs.periods import load_periods
 from aaopf.modelling.formulations import Formulations
 from aaopf.options import Options
 from networks import changed, extended, triangle
@@ -10,9 +12,22 @@ MODELS = Formulations.read()
 
 
 def study(case, **options):
-    return load_study(case, Options(**options), MODELS)
+    models = Formulations.read(options["models"]) if options.get("models") else MODELS
+    return load_study(case, Options(**options), models)
 
 
 def with_spare(cost=None, **limits):
     case = extended(triangle(), gen=n.gen(3, **limits), gencost=cost or [2, 500, 40, 3, 0, 70, 0])
     return changed(case, "gen", 2, n.STATUS, 0)
+
+
+def periods(case, workers=None, **options):
+    """Each period's study. It takes the arguments that `small_day` gives."""
+    models = Formulations.read(options.get("models"))
+    return [period.study for period in load_periods(case, Options(**options), models)]
+
+
+def converted(case, **options):
+    """The study after it was written as a .dat file and read back."""
+    aaopf.convert(case, out="converted.dat", **options)
+    return study("converted.dat", models=options.get("models"))

@@ -71,7 +71,7 @@ def test_a_dat_file_opens_no_other_file(command, job, cli, write, study30):
         ("\n2 1.2 0 ", "\n2 1.2 ", "each row here needs 10 values"),
         ("\n2 1.2 0 ", "\n2 lots 0 ", "p_demand of '2' is 'lots', not a number"),
         ("\n2 2 0 0 0 0.5 ", "\n2 7 0 0 0 0.5 ", "bus 7 is not in the case"),
-        ("\nparam format := 2", "\nparam format := 3", "Upgrade aaopf"),
+        ("\nparam format := 3", "\nparam format := 4", "Upgrade aaopf"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(old, new, cause, cli, write):

@@ -146,7 +146,7 @@ def _add_option(group: Any, name: str) -> None:
     how: dict[str, Any] = {"metavar": shown, "help": meaning}
     if read is values.switch:
         how = {"action": "store_true", "help": meaning}
-    elif read in (values.settings, values.names):
+    elif read in (values.settings, values.names, values.tables):
         how |= {"action": "append", "help": f"{meaning}; may be repeated"}
         how["type"] = _setting if read is values.settings else str
     elif default is not None:

@@ -5,19 +5,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import inf
 from pathlib import Path
+from typing import Any
 
 from aaopf import bundle
 from aaopf.errors import InputError
 from aaopf.inputs.dat.study import read_dat_study
+from aaopf.inputs.data import with_data
 from aaopf.inputs.formats import casefile, matpower, pandapower, psse
-from aaopf.inputs.tables import uncertainty, units
+from aaopf.inputs.outages import with_outages
+from aaopf.inputs.tables import storage, uncertainty, units
 from aaopf.inputs.text import quoted, some
 from aaopf.inputs.timeline import periods_of
 from aaopf.inputs.validation.faults import rows
 from aaopf.modelling.formulations import Formulations
 from aaopf.options import CaseInput, Options
-from aaopf.study import CostSegments, CostTerms, Study
+from aaopf.study import CostSegments, CostTerms, Period, Study
 
+_OF_EVERY_PERIOD = ("outages", "outage", "emergency_rating", "emergency_voltage")
 _READERS = {
     ".m": casefile.read_m_file,
     ".mat": casefile.read_mat_file,
@@ -34,7 +38,10 @@ def load_study(case: CaseInput, options: Options, formulations: Formulations) ->
         raise InputError("--time picks a period of --ranges or --commitment, and neither is given")
     study = load_untimed(case, options, formulations, ranges_follow=options.ranges is not None)
     if is_timed:
-        study = periods_of(study, options, None, one=True)[0].study
+        periods = periods_of(study, options, None, one=True)
+        study = completed(periods, options, formulations, whole_day=False)[0].study
+    else:
+        study = with_data(with_outages(study, options), options, formulations, [])[0]
     return study.warn(*last_warnings([study]))
 
 
@@ -49,11 +56,16 @@ def load_untimed(
         budget=study.budget if options.budget is None else options.budget,
         shedding_price=study.shedding_price if options.shedding is None else options.shedding,
         response_minutes=study.response_minutes if options.response is None else options.response,
+        switch_shunts=int(options.switch_shunts or study.switch_shunts),
+        enforce_ramps=int(options.ramps or study.enforce_ramps),
     )
     if options.minimise_losses:
         study = _with_losses_as_cost(study)
     if options.units is not None:
         study = units.with_units(study, options.units)
+    study = units.with_initial_states(study)
+    if options.storage is not None:
+        study = storage.with_storage(study, options.storage)
     if options.uncertainty is not None:
         study = uncertainty.with_table(study, options.uncertainty, ranges_follow)
     if options.renewables is not None:
@@ -63,10 +75,35 @@ def load_untimed(
     return study
 
 
+def completed(
+    periods: Sequence[Period], options: Options, formulations: Formulations, whole_day: bool = True
+) -> list[Period]:
+    """The periods with what had to wait for their times and their units: outages and --data."""
+    first = with_outages(periods[0].study, options)
+    if whole_day:
+        storage.require_reach(first, len(periods) * periods[0].hours)
+    shared: dict[str, Any] = {name: getattr(first, name) for name in _OF_EVERY_PERIOD}
+    studies = with_data(first, options, formulations, periods)
+    return [
+        replace(
+            period,
+            study=replace(
+                period.study,
+                **shared,
+                period_h=period.hours,
+                extras=study.extras,
+                origin=study.origin,
+            ).warn(*study.warnings[len(periods[0].study.warnings) :]),
+        )
+        for period, study in zip(periods, studies, strict=True)
+    ]
+
+
 def last_warnings(studies: Sequence[Study]) -> list[str]:
     """What can only be judged once every period has its ranges and its units."""
     first = studies[0]
-    warnings = units.require_ramps(first) if first.response_minutes < inf else []
+    used = {"--response": first.response_minutes < inf, "--ramps": first.enforce_ramps}
+    warnings = [text for flag in used if used[flag] for text in units.require_ramps(first, flag)]
     bounded = {
         key
         for study in studies

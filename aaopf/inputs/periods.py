@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from aaopf.errors import InputError
-from aaopf.inputs.cases import last_warnings, load_untimed
+from aaopf.inputs.cases import completed, last_warnings, load_untimed
 from aaopf.inputs.series import Ranges
 from aaopf.inputs.timeline import periods_of
 from aaopf.modelling.formulations import Formulations
@@ -19,5 +19,6 @@ def load_periods(
         raise InputError("the periods come from --ranges, which is missing")
     study = load_untimed(case, options, formulations, ranges_follow=True)
     periods = periods_of(study, options, ranges, one=False)
+    periods = completed(periods, options, formulations)
     warnings = last_warnings([period.study for period in periods])
     return [replace(period, study=period.study.warn(*warnings)) for period in periods]

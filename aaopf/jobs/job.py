@@ -31,14 +31,17 @@ from aaopf.study import Study
 from aaopf.workers.progress import activity
 
 log = logging.getLogger("aaopf")
-_INPUTS = ("uncertainty", "ranges", "commitment", "units", "models")
+_INPUTS = ("uncertainty", "ranges", "commitment", "units", "storage", "schedule", "models")
 
 
 class Inputs(dict[str, Any]):
     """What a job reads, by the argument's name: paths, and what was given in memory."""
 
     def paths(self) -> list[Path]:
-        return [Path(given) for given in self.values() if isinstance(given, str | PathLike)]
+        listed = (given if isinstance(given, list | tuple) else [given] for given in self.values())
+        return [
+            Path(each) for given in listed for each in given if isinstance(each, str | PathLike)
+        ]
 
     def provenance(self) -> Summary:
         """The keys of a summary that say what the results were made from, and when."""
@@ -64,6 +67,8 @@ class Job:
         _warn_of_fractions(options)
         self.out = None if out is None else Path(checked("out", out, place))
         self.inputs = Inputs(case=case, **{key: getattr(self.options, key) for key in _INPUTS})
+        self.inputs["outages"] = None if self.options.outage_list else self.options.outages
+        self.inputs["data"] = self.options.data or None
         models = self.options.models
         self.formulations = Formulations.read(None if models is None else Path(models))
         self._study: Study | None = None

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 Place: TypeAlias = str | Path
 TableInput: TypeAlias = "str | Path | DataFrame"
 CaseInput: TypeAlias = "str | Path | Mapping[str, Any]"  # a pandapower net is a mapping too
+OUTAGE_LISTS = ("all", "branches", "generators")  # values of --outages that are not files
 _MOST_WORKERS_ON_WINDOWS = 61  # a process pool waits on 63 handles there, and two are its own
 
 
@@ -96,13 +97,13 @@ class Options:
         None, values.table, "LIST", "outages to check: all, branches, generators, or a file"
     )
     outage: str | None = _option(
-        None, values.text, "NAME", "do the whole job in this one outage, such as 'branch 52'"
+        None, values.label, "NAME", "do the whole job in this one outage, such as 'branch 52'"
     )
     emergency_rating: str | None = _option(
-        None, values.text, "RATING", "the branch limit after an outage: A, B, C, or such as 120%"
+        None, values.rating, "RATING", "the branch limit after an outage: A, B, C, or such as 120%"
     )
     emergency_voltage: float | None = _option(
-        None, values.not_negative, "P.U.", "widen the voltage limits after an outage by so much"
+        None, values.voltage_margin, "P.U.", "widen the voltage limits after an outage by so much"
     )
     data: "Sequence[TableInput]" = _option(
         (), values.tables, "FILE", "values for what edited models declare, as .dat or a table"
@@ -162,6 +163,12 @@ class Options:
             else:
                 value = checked(each.name, given, each.metadata["read"])
             object.__setattr__(self, each.name, value)
+
+    @property
+    def outage_list(self) -> str | None:
+        """The word that --outages gives in place of a file, if it does."""
+        word = self.outages.lower() if isinstance(self.outages, str) else None
+        return word if word in OUTAGE_LISTS else None
 
     @property
     def nlp(self) -> SolverChoice:

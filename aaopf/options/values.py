@@ -5,11 +5,13 @@ option's name.
 """
 
 import os
+import re
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from datetime import date, datetime
 from math import isfinite
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -63,6 +65,38 @@ def share(given: Any) -> float:
     if not 0 <= number <= 100:
         raise ValueError(f"must be 0% to 100%, not {number:g}%")
     return number
+
+
+def rating(given: Any) -> str:
+    """A, B or C, or a percentage of A, as in "120%"."""
+    text = str(given).strip().upper()
+    if letter := re.fullmatch(r"(?:RAT(?:E|ING)[ _]?)?([ABC])", text):
+        return letter[1]
+    try:
+        number = _number(text.removesuffix("%") if isinstance(given, str) else given)
+    except ValueError:
+        raise _wrong("A, B, C or a percentage of A, such as 120%", given) from None
+    if 0.5 < number <= 10 and "%" not in text:
+        raise ValueError(f"{given} is ambiguous: for that multiple of A, write {number * 100:g}%")
+    if not 50 < number <= 1000:
+        hint = f". For {number:g}% more, write {100 + number:g}%." if 0 < number <= 50 else ""
+        raise ValueError(f"must be above 50% and at most 1000% of A, not {number:g}%{hint}")
+    return f"{number:.12g}%"
+
+
+def voltage_margin(given: Any) -> float:
+    number = not_negative(given)
+    if number >= 0.5:
+        raise ValueError(f"is what the limits widen by in p.u., such as 0.05, and not {number:g}")
+    return number
+
+
+def label(given: Any) -> str:
+    """A name, which may be a number, as a change table's are."""
+    name = str(given) if isinstance(given, Integral) and given is not True else text(given)
+    if not name.strip():
+        raise _wrong("a name", given)
+    return name.strip()
 
 
 def switch(given: Any) -> bool:
@@ -150,7 +184,7 @@ def described(given: Any) -> Any:
         return dict(given)
     if isinstance(given, os.PathLike):
         return os.fspath(given)
-    return list(given) if isinstance(given, tuple) else given
+    return list(map(described, given)) if isinstance(given, list | tuple) else given
 
 
 def _number(given: Any) -> float:

@@ -143,15 +143,15 @@ class _Statement:
         return otherwise
 
     def _members(self, name: str, start: int) -> None:
-        dimen = _dimen(self._component(name, "Set"))
+        dimen = dimen_of(self._component(name, "Set"))
         self.dat.values[str(name)] = {None: [key for key, _, _ in self._rows(start, dimen, 0)]}
 
     def _table(self, defines: str | None, names: list[Any], start: int) -> None:
         params = [self._component(name, "Param") for name in names]
-        dimens = {_dimen(param.index_set()) if param.is_indexed() else 0 for param in params}
+        dimens = {dimen_of(param.index_set()) if param.is_indexed() else 0 for param in params}
         if len(dimens) > 1 or len(set(names)) < len(names):
             raise self.error("a table's Params must differ, and share one index")
-        if defines is not None and dimens != {_dimen(self._component(defines, "Set"))}:
+        if defines is not None and dimens != {dimen_of(self._component(defines, "Set"))}:
             raise self.error(f"the Params of this table are not indexed by {defines}")
         rows = list(self._rows(start, dimen := dimens.pop(), len(names)))
         lines = {key: self.lines[at] for key, at, _ in rows}
@@ -167,7 +167,7 @@ class _Statement:
 
     def _grid(self, name: str, columns: list[Any], start: int) -> None:
         param = self._component(name, "Param")
-        if not param.is_indexed() or _dimen(param.index_set()) != 2:
+        if not param.is_indexed() or dimen_of(param.index_set()) != 2:
             raise self.error(f"{name} does not have two indices, so it cannot be given as a grid")
         keys = [str(column) if type(column) is Mark else column for column in columns]
         values = self.dat.values.setdefault(str(name), {})
@@ -182,7 +182,7 @@ class _Statement:
     def _refuse_mistyped(self, param: Any, places: list[int]) -> None:
         """A Param with no domain takes any word, and the model would fail far from this line."""
         words = [at for at in places if type(self.tokens[at]) is Mark and self.tokens[at] != "."]
-        if not words or type(param.domain).__name__ == "_AnySet":  # declared to hold text
+        if not words or holds_text(param):
             return
         has_numbers = any(type(self.tokens[at]) in (int, float) for at in places)
         for at in words:
@@ -222,13 +222,24 @@ class _Statement:
         return model is not None and model.component(name).ctype.__name__ == "Set"
 
 
-def _dimen(members: Any) -> int:
+def holds_text(param: Any) -> bool:
+    """Whether it is declared `within=Any`. One with no domain is meant for numbers."""
+    return type(param.domain).__name__ == "_AnySet"
+
+
+def dimen_of(members: Any) -> int:
     """How many values make one member of an abstract set."""
     total = 0
     for factor in members.subsets():
         dimen = factor.dimen
-        if type(dimen) is not int and (within := getattr(factor, "_init_domain", None)):
-            domain = getattr(getattr(within, "_set", None), "val", None)
-            dimen = _dimen(domain) if hasattr(domain, "subsets") else 1
+        if type(dimen) is not int and (parent := parent_of(factor)) is not None:
+            dimen = dimen_of(parent)
         total += dimen if type(dimen) is int else 1
     return total
+
+
+def parent_of(members: Any) -> Any:
+    """The set that an abstract set was declared to be within, or None."""
+    within = getattr(getattr(members, "_init_domain", None), "_set", None)
+    parent = getattr(within, "val", None)
+    return parent if hasattr(parent, "subsets") else None

@@ -1,14 +1,15 @@
 """Make a study, or the data of one stage, from a .dat file."""
 
 import re
-from dataclasses import fields
-from functools import cache
+from dataclasses import fields, replace
 from math import inf
 from pathlib import Path
 from typing import Any
 
 from aaopf.errors import InputError
 from aaopf.inputs import limits
+from aaopf.inputs.dat.indices import is_by_elements
+from aaopf.inputs.dat.names import OWN, SCALARS, Names
 from aaopf.inputs.dat.statements import DatFile, read_dat
 from aaopf.inputs.formats.start_angles import with_shifted_start
 from aaopf.inputs.text import quoted, read_text
@@ -17,40 +18,30 @@ from aaopf.modelling.formulations import Formulations
 from aaopf.study import FORMAT, LEFT_OUT, SETTINGS, TABLES, Columns, Study
 from aaopf.study.blocks import Block, Members, Origin, Scalar, Table, name_of
 
-_SCALARS = ("format", "base_mva", "flow_limit", "REFERENCE_BUSES")
-_OWN = {
-    *(*_SCALARS, *SETTINGS),
-    *(name for kind in TABLES.values() for name in (kind.SET, *kind.names())),
-}
-_SINCE_FORMAT_2 = {
-    *SETTINGS,
-    *(name for kind in TABLES.values() for name in kind.optional()),
-    *(name for t in ("groups", "dc_lines") for name in (TABLES[t].SET, *TABLES[t].names())),
-}
 _FORMAT = re.compile(r"^\s*param\s+format\s*:=\s*(\d+)\s*;", re.MULTILINE)
 
 
 def read_dat_study(path: Path, formulations: Formulations) -> Study:
-    dat = _read(path, formulations)
-    for name in (*_SCALARS[1:], "BUSES", "CASE_GENERATORS"):
+    names = Names(formulations)
+    dat = _read(path, names)
+    for name in (*SCALARS[1:], "BUSES", "CASE_GENERATORS"):
         if None not in dat.values.get(name, {}):
             raise dat.error(None, None, f"this is not a study: it has no {name}")
-    base_mva, flow_limit, references = (dat.values[name][None] for name in _SCALARS[1:])
+    base_mva, flow_limit, references = (dat.values[name][None] for name in SCALARS[1:])
     if type(base_mva) not in (int, float) or not 0 < base_mva < inf:
         raise dat.error("base_mva", None, "base_mva must be a positive number")
     if flow_limit not in ("power", "current"):
         raise dat.error("flow_limit", None, "flow_limit must be power or current")
     limits.require_within(len(dat.values["BUSES"][None]), limits.BUSES, "buses", path)
-    theirs = _added_to_older_models(dat, formulations)
-    extras = [block for block in blocks_of(dat) if name_of(block) not in _OWN - theirs]
-    for name in theirs:
+    owners = {name: names.owner(name) for name in dat.values}
+    extras = [block for block in blocks_of(dat) if owners[name_of(block)] == "user"]
+    for name in names.users(OWN & dat.values.keys()):
         del dat.values[name]
         dat.defaults.pop(name, None)
     parts: dict[str, Any] = {name: _columns(dat, kind) for name, kind in TABLES.items()}
     parts |= {name: _setting(dat, name) for name in SETTINGS}
     limits.require_within(len(parts["sources"]), limits.SOURCES, "sources", path)
-    derived = _worked_out_by_a_study({name_of(block) for block in extras} - theirs)
-    extras = [block for block in extras if name_of(block) not in derived]
+    derived = sorted(name for name, owner in owners.items() if owner == "study")
     study = Study(
         path.stem,
         base_mva,
@@ -67,19 +58,14 @@ def read_dat_study(path: Path, formulations: Formulations) -> Study:
         )
     if fault := find_fault(study):
         raise dat.error(fault.column or TABLES[fault.table].SET, fault.key, fault.cause)
-    return with_shifted_start(study)
+    indexed = [name_of(block) for block in extras if isinstance(block, Table)]
+    known = [name for name in indexed if is_by_elements(names, name, dat.values[name], study)]
+    return with_shifted_start(replace(study, origin=replace(study.origin, of_elements=known)))
 
 
-def _read(path: Path, formulations: Formulations) -> DatFile:
-    """Models copied from an earlier release do not declare all that a study holds today."""
-    bundled = cache(Formulations.read)
-
-    def model_with(name: str) -> Any:
-        model = formulations.model_with(name)
-        return bundled().model_with(name) if model is None and name in _OWN else model
-
+def _read(path: Path, names: Names) -> DatFile:
     try:
-        dat = read_dat(path, model_with)
+        dat = read_dat(path, names.model_with)
     except InputError:  # a later format has names that no model here declares
         stated = _FORMAT.search(read_text(path, limits.CASE_BYTES))
         if stated and float(stated[1]) > FORMAT:
@@ -94,27 +80,13 @@ def _too_new(version: object) -> str:
     return f"this is format {version}, and this aaopf reads up to format {FORMAT}. Upgrade aaopf."
 
 
-def _added_to_older_models(dat: DatFile, formulations: Formulations) -> set[str]:
-    """A user's own names in models of format 1, which a study has since come to use as well."""
-    used = _SINCE_FORMAT_2 & dat.values.keys()
-    if not used or formulations.model_with("source_curtailable") is not None:
-        return set()
-    return {name for name in used if formulations.model_with(name) is not None}
-
-
 def _setting(dat: DatFile, name: str) -> Any:
     value = dat.values.get(name, {}).get(None, SETTINGS[name])
     if isinstance(SETTINGS[name], str):
-        return value
+        return value if name == "emergency_rating" else str(value)
     if type(value) not in (int, float):
         raise dat.error(name, None, f"{name} is {quoted(value)}, not a number")
     return value
-
-
-def _worked_out_by_a_study(names: set[str]) -> list[str]:
-    """Those of the names that the bundled models declare, less the LP's one setting."""
-    bundled = Formulations.read()
-    return sorted(name for name in names - {"tolerance"} if bundled.model_with(name) is not None)
 
 
 def blocks_of(dat: DatFile) -> list[Block]:

@@ -10,9 +10,11 @@ from aaopf.inputs.tables.numerals import Numerals, yes_or_no
 from aaopf.inputs.tables.sheets import read_sheet, says_total
 from aaopf.inputs.tables.unitnames import UnitFinder
 from aaopf.inputs.text import some
-from aaopf.inputs.validation.faults import describe, rows
+from aaopf.inputs.validation.equipment import initial_outputs
+from aaopf.inputs.validation.faults import describe, first_fault, rows
 from aaopf.study import Study
 
+_LONG_H = 8760.0
 # Each column, and abbreviations that would be a silent loss if they were ignored.
 COLUMNS = {
     "generator": ("gen", "unit", "name", "genuid"),
@@ -21,6 +23,7 @@ COLUMNS = {
     "min_down_h": ("mindown", "mindowntime", "downtime"),
     "must_run": (),
     "initial_h": ("initial", "initialstatus"),
+    "initial_mw": ("initialoutput", "initialpower", "initialp"),
 }
 
 
@@ -36,7 +39,8 @@ def with_units(study: Study, table: Tabular) -> Study:
     cells = (row[name] for _, row in sheet.rows for name in given if name in row)
     numerals, finder = Numerals(cells, sheet.delimiter), UnitFinder(study.generators)
     columns = {name: study.generators.by_key(name) for name in given}
-    seen: set[int] = set()
+    seen: dict[int, int] = {}  # each unit's line
+    with_ramp: set[int] = set()
     notes: list[str] = []
     warnings = list(sheet.warnings)
     for line, row in sheet.rows:
@@ -48,18 +52,34 @@ def with_units(study: Study, table: Tabular) -> Study:
                 raise ValueError("generator is empty")
             if (gen := finder.find(row["generator"], notes)) in seen:
                 raise ValueError(f"{describe(study, 'generators', gen)} has an earlier row")
-            seen.add(gen)
+            seen[gen] = line
+            if "ramp_mw_per_min" in row:
+                with_ramp.add(gen)
             for name in (name for name in given if name in row):
                 columns[name][gen] = _value(row, name, numerals)
         except ValueError as error:
             raise sheet.place.error(line, str(error)) from None
     changed: dict[str, Any] = {name: list(column.values()) for name, column in columns.items()}
     study = replace(study, generators=replace(study.generators, **changed))
+    if fault := first_fault(study, [initial_outputs]):
+        raise sheet.place.error(seen.get(fault.key), fault.cause)
+    doubts = {gen: why for gen, why in study.details.ramp_doubts.items() if gen not in with_ramp}
+    study = replace(study, details=replace(study.details, ramp_doubts=doubts))
     return study.warn(*warnings, *(f"{sheet.place}: {note}" for note in notes[:1]))
 
 
-def require_ramps(study: Study) -> list[str]:
-    """Refuse a response time that would limit no unit, and warn of units that it leaves free."""
+def with_initial_states(study: Study) -> Study:
+    """A unit with only an `initial_mw` has been on, or at zero off, for long enough."""
+    columns = "initial_h", "initial_mw", "min_up_h", "min_down_h"
+    hours = [
+        (max(up, _LONG_H) if mw else -max(down, _LONG_H)) if h is None and mw is not None else h
+        for _, h, mw, up, down in rows(study.generators, *columns)
+    ]
+    return replace(study, generators=replace(study.generators, initial_h=hours))
+
+
+def require_ramps(study: Study, option: str) -> list[str]:
+    """Refuse --response or --ramps if it would limit no unit, and warn of those it leaves free."""
     replaced = set(study.sources.source_generator)
     columns = "in_service", "p_min", "p_max", "ramp_mw_per_min"
     ramps = {
@@ -71,12 +91,10 @@ def require_ramps(study: Study) -> list[str]:
     free = [finder.label(gen) for gen, ramp in ramps.items() if ramp == inf]
     if len(free) == len(ramps):
         raise InputError(
-            f"{study.name}: --response needs ramp rates, and no unit has one. Give the case "
+            f"{study.name}: {option} needs ramp rates, and no unit has one. Give the case "
             "RAMP_10, or pass --units with the columns generator and ramp_mw_per_min."
         )
-    return [f"generator {some(free)} has no ramp rate, so --response does not limit it"] * bool(
-        free
-    )
+    return [f"generator {some(free)} has no ramp rate, so {option} does not limit it"] * bool(free)
 
 
 def _value(row: dict[str, Cell], column: str, numerals: Numerals) -> float:
@@ -87,6 +105,6 @@ def _value(row: dict[str, Cell], column: str, numerals: Numerals) -> float:
         raise ValueError(f"{column} is {number}; leave the cell empty instead")
     if column == "initial_h" and number == 0:
         raise ValueError("initial_h is 0; give the hours on so far, or a negative number for off")
-    if column != "initial_h" and number < 0:
+    if not column.startswith("initial") and number < 0:
         raise ValueError(f"{column} is negative")
     return number

@@ -35,7 +35,7 @@ def describe(study: Study, table: str, key: Key) -> str:
     if table.startswith("cost"):
         return f"cost of {describe(study, 'dc_lines' if key[1] == 'DC' else 'generators', key[0])}"
     columns = getattr(study, table)
-    if table in ("sources", "groups") and (name := columns.name_of.get(key)):
+    if table in ("sources", "groups", "storage") and (name := columns.name_of.get(key)):
         return f"{columns.NOUN} {quoted(name)}"
     if table == "branches":
         first, second = (columns.by_key(end)[key] for end in ("from_bus", "to_bus"))

@@ -29,7 +29,7 @@ def load_has_no_power_factor(p_min: float, p_max: float, q_min: float, q_max: fl
     return is_load and inf in map(abs, (p_min, q_min, q_max))
 
 
-def _numbers(study: Study) -> Findings:
+def numbers(study: Study) -> Findings:
     for table in TABLES:
         columns = getattr(study, table)
         for name in columns.names():
@@ -46,7 +46,7 @@ def _numbers(study: Study) -> Findings:
                     yield table, key, name, f"{name} is {flag}, but must be 0 or 1"
 
 
-def _membership(study: Study) -> Findings:
+def membership(study: Study) -> Findings:
     buses, isolated = set(study.buses.keys), set(study.isolated.keys)
     if not buses:
         yield "buses", None, None, "the case has no bus in service"
@@ -57,6 +57,7 @@ def _membership(study: Study) -> Findings:
         ("dc_lines", "dc_from_bus"),
         ("dc_lines", "dc_to_bus"),
         ("sources", "source_bus"),
+        ("storage", "storage_bus"),
     ):
         for key, bus in rows(getattr(study, table), column):
             if bus is not None and bus not in buses:
@@ -99,14 +100,16 @@ def _ranges(study: Study) -> Findings:
 
 def _branches(study: Study) -> Findings:
     branches = study.branches
-    for key, r, x, tap, rating in rows(branches, "resistance", "reactance", "tap", "rating"):
+    for key, r, x, tap in rows(branches, "resistance", "reactance", "tap"):
         if abs(r) + abs(x) < 1 / LARGEST:
             cause = "it has zero impedance. Give it a small reactance, or merge its buses."
             yield "branches", key, "reactance", cause
         if abs(tap) < 1 / LARGEST:
             yield "branches", key, "tap", "the turns ratio is zero; a line has 1"
-        if rating <= 0:
-            yield "branches", key, "rating", "the rating is not positive"
+    for name in ("rating", "rating_b", "rating_c"):
+        for key, rating in rows(branches, name):
+            if rating <= 0:
+                yield "branches", key, name, f"the {name} is not positive"
     low, high = np.array(branches.angle_min_deg), np.array(branches.angle_max_deg)
     usable = angle_limit_is_usable(low, high) & angle_limit_is_usable(-high, -low)
     for row in np.flatnonzero(~usable).tolist():
@@ -146,4 +149,4 @@ def _references(study: Study) -> Findings:
             yield "buses", island[0], None, "its island has no bus in REFERENCE_BUSES"
 
 
-CHECKS = (_numbers, _membership, _ranges, _branches, _costs, _references)
+CHECKS = (numbers, membership, _ranges, _branches, _costs, _references)

@@ -14,6 +14,7 @@ from aaopf.inputs.formats.start_angles import with_shifted_start
 from aaopf.inputs.validation import find_fault
 from aaopf.study import IsolatedBuses, Sources, Study
 from aaopf.study.blocks import Flags
+from aaopf.study.details import CaseDetails, Element
 
 # Extensions of MATPOWER and PowerModels that a plain `runopf` leaves out too.
 _LEFT_OUT = {
@@ -85,6 +86,9 @@ def study_from(case: CaseStruct, accept_omissions: bool = False) -> Study:
         cost_terms=terms,
         cost_segments=segments,
         sources=Sources.from_rows([]),
+        details=CaseDetails(
+            left_out=[*_idle(branch, branch_on), *_idle(gen, kept), *_idle(dcline, dc_on)]
+        ),
         warnings=[f"{case.path}: {text}" for text in (*warnings, *_left_out(case, gen, gen_on))],
     )
     if fault := find_fault(study):
@@ -127,6 +131,15 @@ def _check_numbering(bus: Matrix, gen: Matrix, branch: Matrix, dcline: Matrix) -
         matrix.refuse(~np.isin(matrix[column], numbers), column, "but the case has no such bus")
     for matrix, column in ((gen, "GEN_STATUS"), (branch, "BR_STATUS"), (dcline, "BR_STATUS")):
         matrix.refuse(np.isnan(matrix[column]), column, "but must be 1 or 0")
+
+
+def _idle(matrix: Matrix, kept: Flags) -> Iterator[Element]:
+    """The rows that the study leaves out, which an outage list may still name."""
+    kind = {"gen": "generator", "dcline": "dc_line"}.get(matrix.name, matrix.name)
+    ends = [matrix[end] for end in (["GEN_BUS"] if kind == "generator" else ["F_BUS", "T_BUS"])]
+    for row in np.flatnonzero(~kept).tolist():
+        buses = tuple(int(end[row]) for end in ends)
+        yield Element(kind, row + 1, buses, matrix.names[row], matrix.ids[row], in_service=False)
 
 
 def _omissions(case: CaseStruct) -> Iterator[str]:

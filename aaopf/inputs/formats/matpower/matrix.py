@@ -35,6 +35,7 @@ class Matrix:
             raise self.error(0, f"`{name}` has {values.shape[1]} columns, but needs {least}")
         self.values: Floats = values.astype(float) if values.size else np.zeros((0, least))
         self.names = self.texts(f"{name}_name")
+        self.ids = self.texts(f"{name}_id")  # of circuits and machines
 
     def __len__(self) -> int:
         return len(self.values)

@@ -1,0 +1,89 @@
+"""The elements of a case that can go out, by row and by name."""
+
+import re
+from collections.abc import Iterator
+from difflib import get_close_matches
+
+from aaopf.inputs.tables.cells import Cell
+from aaopf.inputs.tables.unitnames import Finder
+from aaopf.inputs.text import loose, quoted, some
+from aaopf.inputs.validation.faults import rows
+from aaopf.study import Study
+from aaopf.study.details import Element
+
+NOUNS = {"branch": "branch", "generator": "generator", "dc_line": "DC line"}
+_LABEL = re.compile(r"(branch|generator|gen|dc[ _]?line)[ _]*(\d{1,15})", re.ASCII)
+
+
+class Elements:
+    """Those out of service are here too. Each method raises ValueError for what the case lacks."""
+
+    def __init__(self, study: Study) -> None:
+        self.of: dict[str, dict[int, Element]] = {kind: {} for kind in NOUNS}
+        for each in sorted([*_of(study), *study.details.left_out], key=lambda each: each.row):
+            self.of[each.kind][each.row] = each
+        self._finders = {
+            kind: Finder({row: each.name for row, each in elements.items()}, NOUNS[kind])
+            for kind, elements in self.of.items()
+        }
+        self.notes: list[str] = []
+
+    def find(self, kind: str, cell: Cell) -> Element:
+        """By row or by name."""
+        try:
+            return self.of[kind][self._finders[kind].find(cell, self.notes)]
+        except ValueError:
+            # A .dat study keeps no trace of a row that is out of service, but the gap in its rows.
+            text = f"{cell:.15g}" if isinstance(cell, float) else cell
+            if (
+                text.isascii()
+                and text.isdecimal()
+                and 0 < int(text) < max(self.of[kind], default=0)
+            ):
+                return Element(kind, int(text), (), in_service=False)
+            raise
+
+    def by_label(self, text: str) -> Element | None:
+        """Such as `branch 52`."""
+        if not (found := _LABEL.fullmatch(loose(text))):
+            return None
+        return self.find(next(kind for kind in NOUNS if kind[0] == found[1][0]), found[2])
+
+    def named(self, text: str, labels: list[str]) -> Element:
+        """By label or by name, of any kind. `labels` are other names to suggest."""
+        if element := self.by_label(text):
+            return element
+        found = [
+            self.of[kind][row]
+            for kind, finder in self._finders.items()
+            for row in finder.rows_named(text)
+        ]
+        if len(found) > 1:
+            listed = some([each.label for each in found])
+            raise ValueError(f"{listed} are all named {quoted(text)}; give one of those")
+        if found:
+            return found[0]
+        elements = [each for kind in self.of.values() for each in kind.values()]
+        known = [*labels, *(name for each in elements for name in (each.label, each.name) if name)]
+        spelling = {loose(name): name for name in known}
+        close = get_close_matches(loose(text)[:60], spelling, 1)
+        hint = f"Did you mean {quoted(spelling[close[0]])}?" if close else _FORMS
+        raise ValueError(f"no outage or element is named {quoted(text)}. {hint}")
+
+
+_FORMS = (
+    "Give a name from --outages or from the case, or a row, as in 'branch 52' or 'generator 7'."
+)
+
+
+def _of(study: Study) -> Iterator[Element]:
+    for row, name, own, *ends in rows(
+        study.branches, "branch_name", "circuit", "from_bus", "to_bus"
+    ):
+        yield Element("branch", row, tuple(ends), name, own)
+    columns = "gen_name", "machine_id", "gen_bus", "in_service"
+    for row, name, own, bus, on in rows(study.generators, *columns):
+        yield Element("generator", row, (bus,), name, own, bool(on))
+    columns = "dc_name", "dc_circuit", "dc_from_bus", "dc_to_bus"
+    for row, name, own, *ends in rows(study.dc_lines, *columns):
+        yield Element("dc_line", row, tuple(ends), name, own)

@@ -1,0 +1,86 @@
+"""Read the storage table: a row for each battery."""
+
+from dataclasses import replace
+from math import sqrt
+from typing import Any
+
+from aaopf.errors import InputError
+from aaopf.inputs.tables.cells import Cell, Tabular
+from aaopf.inputs.tables.numerals import Numerals
+from aaopf.inputs.tables.sheets import read_sheet, says_total, title_of
+from aaopf.inputs.tables.unitnames import Finder
+from aaopf.inputs.validation import equipment, network
+from aaopf.inputs.validation.faults import describe, first_fault, rows
+from aaopf.study import Storage, Study
+
+# Each column, and abbreviations that would be a silent loss if they were ignored.
+COLUMNS = {
+    "name": ("battery", "storage", "unit"),
+    "bus": ("node", "busid", "busnumber"),
+    "power_mw": ("power", "pmax", "pmaxmw", "dischargemw"),
+    "energy_mwh": ("energy", "capacity", "capacitymwh"),
+    "initial_mwh": ("initial", "soc", "socpct"),
+    "efficiency_pct": ("efficiency", "roundtrip"),
+    "charge_mw": ("charge", "maxchargemw"),
+    "min_mwh": ("min", "minenergy", "minenergymwh", "minsoc"),
+    "final_mwh": ("final", "endmwh", "finalsoc"),
+    "q_min_mvar": ("qmin",),
+    "q_max_mvar": ("qmax",),
+    "cost_per_mwh": ("cost",),
+}
+_REQUIRED = list(COLUMNS)[:6]
+_NUMBERS = list(COLUMNS)[2:]
+_SAME_AS = {"charge_mw": "power_mw", "final_mwh": "initial_mwh"}  # others are zero by default
+
+
+def with_storage(study: Study, table: Tabular) -> Study:
+    """The table's batteries take the place of those in a .dat study."""
+    sheet = read_sheet(table, COLUMNS, "storage")
+    if missing := [name for name in _REQUIRED if name not in sheet.columns]:
+        raise sheet.place.error(sheet.header_line, f"there is no column {', '.join(missing)}")
+    cells = (row[name] for _, row in sheet.rows for name in _NUMBERS if name in row)
+    numerals = Numerals(cells, sheet.delimiter)
+    isolated = dict.fromkeys(study.isolated.keys, "")
+    buses = Finder({**study.buses.name_of, **isolated}, "bus", "number")
+    warnings, notes, lines, batteries = list(sheet.warnings), list[str](), [], list[list[Any]]()
+    for line, row in sheet.rows:
+        if says_total(row.get("name", "")) and not row.keys() >= set(_REQUIRED):
+            warnings.append(f"{sheet.place.at(line)}: this row of totals is skipped")
+            continue
+        try:
+            batteries.append([len(batteries) + 1, *_battery(row, numerals, buses, notes)])
+        except ValueError as error:
+            raise sheet.place.error(line, str(error)) from None
+        lines.append(line)
+    if not batteries:
+        raise sheet.place.error(sheet.header_line, "no battery follows the header")
+    study = replace(study, storage=Storage.from_rows(batteries))
+    if fault := first_fault(study, (network.numbers, network.membership, equipment.batteries)):
+        raise sheet.place.error(lines[fault.key - 1], fault.cause)
+    return study.warn(*warnings, *(f"{sheet.place}: {note}" for note in notes[:1]))
+
+
+def require_reach(study: Study, hours: float) -> None:
+    """Refuse a final energy that charging all day at full power would not reach."""
+    columns = ("initial_mwh", "final_mwh", "charge_mw", "efficiency_pct")
+    for key, initial, final, power, efficiency in rows(
+        study.storage, *(f"storage_{name}" for name in columns)
+    ):
+        if final > (most := initial + power * hours * sqrt(efficiency / 100)) + 1e-9:
+            raise InputError(
+                f"{describe(study, 'storage', key)}: its final_mwh of {final:g} is out of reach. "
+                f"Charging at {power:g} MW for the day's {hours:g} h takes it from {initial:g} to "
+                f"{most:.6g} MWh."
+            )
+
+
+def _battery(
+    row: dict[str, Cell], numerals: Numerals, buses: Finder, notes: list[str]
+) -> list[Any]:
+    """A row's values, in the order of the columns of Storage."""
+    if empty := [name for name in _REQUIRED if name not in row]:
+        raise ValueError(f"{empty[0]} is empty")
+    values: dict[str, Any] = {name: numerals.number(row, name) for name in _NUMBERS if name in row}
+    values = {name: values[same] for name, same in _SAME_AS.items()} | values
+    values |= {"name": title_of(row["name"]), "bus": buses.find(row["bus"], notes)}
+    return [values.get(name.removeprefix("storage_"), 0.0) for name in Storage.names()]

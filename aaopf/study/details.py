@@ -1,0 +1,29 @@
+"""What a reader knows of a case beyond the models' data. A .dat file does not keep it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from aaopf.study.tables import Storage
+
+
+@dataclass(frozen=True)
+class Element:
+    """A branch, a generator or a DC line, as an outage list may name it."""
+
+    kind: str  # as in `outage_kind`
+    row: int
+    buses: tuple[int, ...]
+    name: str = ""
+    id: str = ""  # of the circuit or the machine, where the case gives one
+    in_service: bool = True
+
+    @property
+    def label(self) -> str:
+        return f"{self.kind.replace('_', ' ')} {self.row}"
+
+
+@dataclass(frozen=True)
+class CaseDetails:
+    left_out: Sequence[Element] = ()  # out of service, and in no table of the study
+    ramp_doubts: Mapping[int, str] = field(default_factory=dict)  # by generator
+    batteries: Storage = field(default_factory=lambda: Storage.from_rows([]))  # by generator
