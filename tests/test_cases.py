@@ -43,7 +43,7 @@ def test_wrong_data_is_named_with_its_line(matrix, row, column, value, line, cau
     ("more", "warning"),
     [
         ("mpc.storage = [3 0 0 20];", "leaves out storage units"),
-        ("mpc.gen(1, 11:16) = [0 300 -150 150 -20 20];", "capability curve of generator 1"),
+        ("mpc.gen(1, 11:16) = [0 300 0 0 0 0];", "capability curve of generator 1"),
         ("mpc.bus(1, 2) = 2;", "bus 1 is the angle reference"),
     ],
 )

@@ -14,6 +14,8 @@ import aaopf
 from aaopf.inputs.formats.matpower import study_from
 from aaopf.inputs.formats.pandapower import read_net
 from aaopf.inputs.formats.start_angles import with_shifted_start
+from days import small_day
+from reading import periods, study
 
 CABLE = {"length_km": 3, "r_ohm_per_km": 0.16, "x_ohm_per_km": 0.12, "c_nf_per_km": 250}
 CABLE |= {"max_i_ka": 0.36}
@@ -210,6 +212,52 @@ def test_a_dc_line_has_the_losses_of_runpp(net, ends, p_mw):
     pp.create_load(net, 1, 3)
     pp.create_sgen(net, 2, 3 * 0.98 - 0.1)
     assert cost == pytest.approx(solved_as_by_runpp(net).summary["cost"] - 10 * 3, rel=1e-6)
+
+
+@pytest.mark.parametrize("ends", [(1, 3), (3, 1)])
+def test_a_dc_line_with_no_set_point_sends_as_in_runopp(net, ends):
+    """The line can relieve the cables only by sending from bus 1."""
+    q_limits = {f"{m}_q_{end}_mvar": 0 for m in ("min", "max") for end in ("from", "to")}
+    pp.create_dcline(net, *ends, 0, 0, 0, 1, 1, max_p_mw=3, **q_limits)
+    result = aaopf.opf(net)
+    pp.runopp(net, numba=False)
+    assert result.summary["cost"] == pytest.approx(net.res_cost, abs=0.02)
+    assert "p_mw of zero" in result.summary["warnings"][0]
+
+
+def test_a_shunt_steps_over_its_own_range(net):
+    """What is fixed at a bus stays: a ward, and a transformer's magnetising."""
+    net.trafo["i0_percent"] = 1.0
+    pp.create_shunt(net, 1, -0.5, step=1, max_step=4, vn_kv=10)
+    pp.create_ward(net, 1, 0, 0, 0, 0.3)
+    pp.create_shunt(net, 2, 0.4)
+    buses = study(net).buses
+    for step, ends in ((0, buses.b_shunt_min), (4, buses.b_shunt_max)):
+        net.shunt.loc[0, "step"] = step
+        assert ends[1:3] == [pytest.approx(study(net).buses.b_shunt[1]), None]
+    assert buses.b_shunt_max[1] - buses.b_shunt_min[1] == pytest.approx(8)
+
+
+def test_controllable_storage_keeps_to_its_energy_in_a_day(net, write):
+    pp.create_storage(net, 2, 0, 8, soc_percent=25, min_e_mwh=1, name="Cell", **box(-3, 2, -1, 0.5))
+    day = small_day() | {"case": net}
+    snapshot, first = study(net), periods(**day)[0]
+    assert (snapshot.generators.in_service, len(snapshot.storage)) == ([1, 1, 1], 0)
+    assert (first.generators.in_service, first.storage.keys) == ([1, 1, 0], [1])
+    values = [getattr(first.storage, name)[0] for name in first.storage.names()]
+    assert values == [2, 3, 2, 8, 1, 2, 2, 100, -0.5, 1, 0, "storage 0: Cell"]
+
+    header = "name,bus,power_mw,energy_mwh,initial_mwh,efficiency_pct"
+    own = periods(**day, storage=write("s.csv", f"{header}\ncell,2,3,8,2,90"))[0]
+    assert (own.generators.in_service, own.storage.storage_efficiency_pct) == ([1, 1, 0], [90])
+    aaopf.convert(net, out="net.dat")
+    assert "never runs out" in periods(**day | {"case": "net.dat"})[0].warnings[0]
+
+
+def test_an_outage_may_name_a_line_that_is_out_of_service(net):
+    net.line.loc[0, "in_service"] = False
+    assert study(net, outage="line 1").outage == "branch 1"
+    assert "already out of service" in study(net, outage="line 0").warnings[-1]
 
 
 @pytest.mark.parametrize(

@@ -5,15 +5,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import inf
 from pathlib import Path
-from typing import Any
 
 from aaopf import bundle
 from aaopf.errors import InputError
+from aaopf.inputs.dat.names import without_taken_columns
 from aaopf.inputs.dat.study import read_dat_study
 from aaopf.inputs.data import with_data
 from aaopf.inputs.formats import casefile, matpower, pandapower, psse
 from aaopf.inputs.outages import with_outages
 from aaopf.inputs.tables import storage, uncertainty, units
+from aaopf.inputs.tables.unitnames import UnitFinder
 from aaopf.inputs.text import quoted, some
 from aaopf.inputs.timeline import periods_of
 from aaopf.inputs.validation.faults import rows
@@ -21,7 +22,6 @@ from aaopf.modelling.formulations import Formulations
 from aaopf.options import CaseInput, Options
 from aaopf.study import CostSegments, CostTerms, Period, Study
 
-_OF_EVERY_PERIOD = ("outages", "outage", "emergency_rating", "emergency_voltage")
 _READERS = {
     ".m": casefile.read_m_file,
     ".mat": casefile.read_mat_file,
@@ -42,6 +42,8 @@ def load_study(case: CaseInput, options: Options, formulations: Formulations) ->
         study = completed(periods, options, formulations, whole_day=False)[0].study
     else:
         study = with_data(with_outages(study, options), options, formulations, [])[0]
+    if study.response_minutes < inf or study.enforce_ramps:
+        study = study.warn(*units.ramp_warnings(study))
     return study.warn(*last_warnings([study]))
 
 
@@ -59,6 +61,8 @@ def load_untimed(
         switch_shunts=int(options.switch_shunts or study.switch_shunts),
         enforce_ramps=int(options.ramps or study.enforce_ramps),
     )
+    if options.models is not None:
+        study = without_taken_columns(study, formulations)
     if options.minimise_losses:
         study = _with_losses_as_cost(study)
     if options.units is not None:
@@ -78,25 +82,44 @@ def load_untimed(
 def completed(
     periods: Sequence[Period], options: Options, formulations: Formulations, whole_day: bool = True
 ) -> list[Period]:
-    """The periods with what had to wait for their times and their units: outages and --data."""
-    first = with_outages(periods[0].study, options)
+    """The periods with what had to wait for their times and their units."""
+    first, known = periods[0].study, len(periods[0].study.warnings)
+    first = with_outages(storage.with_own_batteries(first), options)
+    first = first.warn(*_steady_renewables(first, periods))
     if whole_day:
         storage.require_reach(first, len(periods) * periods[0].hours)
-    shared: dict[str, Any] = {name: getattr(first, name) for name in _OF_EVERY_PERIOD}
-    studies = with_data(first, options, formulations, periods)
-    return [
-        replace(
-            period,
-            study=replace(
-                period.study,
-                **shared,
-                period_h=period.hours,
-                extras=study.extras,
-                origin=study.origin,
-            ).warn(*study.warnings[len(periods[0].study.warnings) :]),
+        first = first.warn(*units.ramp_warnings(first))
+    finished = []
+    for period, study in zip(
+        periods, with_data(first, options, formulations, periods), strict=True
+    ):
+        own = period.study
+        timed = replace(
+            study,
+            sources=own.sources,
+            groups=own.groups,
+            generators=replace(study.generators, committed=own.generators.committed),
+            period_h=period.hours,
+            warnings=(*own.warnings, *study.warnings[known:]),
         )
-        for period, study in zip(periods, studies, strict=True)
+        finished.append(replace(period, study=timed))
+    return finished
+
+
+def _steady_renewables(study: Study, periods: Sequence[Period]) -> list[str]:
+    """A warning of the wind and solar units that run, and that no source stands for."""
+    columns = (period.study.generators.committed for period in periods)
+    running = study.generators.where(map(any, zip(*columns, strict=True)))
+    replaced, finder = set(study.sources.source_generator), UnitFinder(study.generators)
+    steady = [
+        f"{finder.label(gen)} ({fuel.lower()})"
+        for gen, fuel, on, most in rows(running, "fuel", "in_service", "p_max")
+        if on and most > 0 and gen not in replaced and fuel.lower() in ("wind", "solar")
     ]
+    return [
+        f"no source stands for generator {some(steady)}, so it has the case's output in every "
+        "period, whatever the weather and the hour. Give it a row in --uncertainty."
+    ] * bool(steady)
 
 
 def last_warnings(studies: Sequence[Study]) -> list[str]:

@@ -26,4 +26,6 @@ class Element:
 class CaseDetails:
     left_out: Sequence[Element] = ()  # out of service, and in no table of the study
     ramp_doubts: Mapping[int, str] = field(default_factory=dict)  # by generator
+    with_line_shunts: Sequence[int] = ()  # branches whose own shunts stand at their buses
     batteries: Storage = field(default_factory=lambda: Storage.from_rows([]))  # by generator
+    battery_warnings: Sequence[str] = ()  # for a study in which they are batteries

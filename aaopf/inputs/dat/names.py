@@ -1,13 +1,14 @@
 """Whose a Param or a Set is: the study's own data, what a study works out, or the user's."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any, Literal
 
 from pyomo.core import Param, Set
 
 from aaopf.modelling.formulations import STAGES, Formulations
-from aaopf.study import FORMAT, SETTINGS, TABLES
+from aaopf.study import FORMAT, SETTINGS, TABLES, Study
 
 SCALARS = ("format", "base_mva", "flow_limit", "REFERENCE_BUSES")
 OWN = {
@@ -92,6 +93,16 @@ class Names:
         if (newest := max(known, default=1)) == FORMAT:
             return set()
         return {name for k in range(1, newest + 1) for name in _DECLARED_SINCE[k].split()}
+
+
+def without_taken_columns(study: Study, formulations: Formulations) -> Study:
+    """Keep the case's values from the Params that an older copy declares for its own ends."""
+    names, tables = Names(formulations), dict[str, Any]()
+    for table in TABLES:
+        columns = getattr(study, table)
+        used = columns.table().columns.keys() & columns.optional()
+        tables[table] = replace(columns, **dict.fromkeys(filter(names.is_taken, used), ()))
+    return replace(study, **tables)
 
 
 @cache

@@ -17,6 +17,7 @@ from aaopf.inputs.formats.matlab.interpreter import Unknown, interpret
 from aaopf.inputs.formats.matlab.tokens import MatlabError
 from aaopf.inputs.text import read_bytes, read_text
 from aaopf.study import FlowLimit
+from aaopf.study.details import CaseDetails
 
 REQUIRED = ("baseMVA", "bus", "gen", "branch")
 
@@ -29,6 +30,7 @@ class CaseStruct:
     warnings: Sequence[str] = ()
     flow_limit: FlowLimit = "power"
     omissions: Sequence[str] = ()  # equipment in service that changes the flows and is left out
+    details: CaseDetails = field(default_factory=CaseDetails)  # that the matrices cannot hold
 
     def get(self, name: str) -> Any:
         value = self.fields.get(name)

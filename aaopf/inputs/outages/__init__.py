@@ -1,9 +1,12 @@
 """Give a study its outages: every element in turn, a list from a file, or the one of --outage."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from math import inf
 
 from aaopf.errors import InputError
-from aaopf.inputs.outages.elements import Elements
+from aaopf.inputs.outages.elements import Elements, Listing
+from aaopf.inputs.outages.files import read_list
 from aaopf.inputs.text import loose, some
 from aaopf.inputs.validation.faults import rows
 from aaopf.options import Options
@@ -18,9 +21,36 @@ def with_outages(study: Study, options: Options) -> Study:
     study = _with_emergency_limits(study, options)
     if options.outages is not None or options.outage is not None:
         study = _with_list(study, options)
-    if not study.outages and (options.emergency_rating or options.emergency_voltage):
-        study = study.warn("the emergency limits have no effect without --outages or --outage")
+    if study.outages:
+        return study.warn(*_doubts(study))
+    if options.emergency_rating or options.emergency_voltage:
+        return study.warn("the emergency limits have no effect without --outages or --outage")
     return study
+
+
+def _doubts(study: Study) -> Iterator[str]:
+    """What makes the state after an outage other than the user may expect."""
+    chosen, lower = study.emergency_rating, []
+    for key, normal, *later in rows(study.branches, "rating", "rating_b", "rating_c"):
+        given = [
+            rating
+            for rating in later[: {"": 2, "C": 2, "B": 1}.get(str(chosen), 0)]
+            if rating < inf
+        ]
+        if given and given[-1] < normal < inf:
+            lower.append(key)
+    if lower:
+        yield (
+            f"the emergency rating of branch {some(lower)} is below its normal one. "
+            "--emergency-rating A keeps the normal ratings after an outage."
+        )
+    out = {
+        row
+        for _, kind, row in rows(study.outages, "outage_kind", "outage_element")
+        if kind == "branch"
+    }
+    if shunted := [row for row in study.details.with_line_shunts if row in out]:
+        yield f"the line shunts of branch {some(shunted)} stay at their buses when it goes out"
 
 
 def _with_emergency_limits(study: Study, options: Options) -> Study:
@@ -39,13 +69,27 @@ def _with_list(study: Study, options: Options) -> Study:
     if options.outage_list:
         table = [_row(each.label, each) for each in _each(study, elements, options.outage_list)]
     elif options.outages is not None:
-        raise InputError("--outages takes all, branches or generators")
+        table = _listed(read_list(options.outages, elements), warnings)
     if options.outage is not None:
         label, chosen = _chosen(options.outage, table, elements, warnings)
     if all(row[0] != label for row in table):
         table += chosen
     outages = Outages.from_rows([(key, *row) for key, row in enumerate(table, 1)])
     return replace(study, outages=outages, outage=label).warn(*warnings)
+
+
+def _listed(listing: Listing, warnings: list[str]) -> list[Row]:
+    if not listing.entries:
+        raise listing.place.error(None, "it lists no outage")
+    idle = dict.fromkeys(
+        each.name or each.label for _, each in listing.entries if not each.in_service
+    )
+    warnings += listing.warnings
+    if idle:
+        warnings.append(
+            f"{listing.place}: {some(list(idle))} is already out of service, so nothing changes"
+        )
+    return list(dict.fromkeys(_row(*entry) for entry in listing.entries))
 
 
 def _each(study: Study, elements: Elements, word: str) -> list[Element]:

@@ -1,10 +1,13 @@
 """The elements of a case that can go out, by row and by name."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 
-from aaopf.inputs.tables.cells import Cell
+from aaopf.inputs.dat.indices import named_elements
+from aaopf.inputs.tables.cells import Cell, Place
 from aaopf.inputs.tables.unitnames import Finder
 from aaopf.inputs.text import loose, quoted, some
 from aaopf.inputs.validation.faults import rows
@@ -13,6 +16,15 @@ from aaopf.study.details import Element
 
 NOUNS = {"branch": "branch", "generator": "generator", "dc_line": "DC line"}
 _LABEL = re.compile(r"(branch|generator|gen|dc[ _]?line)[ _]*(\d{1,15})", re.ASCII)
+
+
+@dataclass
+class Listing:
+    """What a file lists: each element with the label of its outage."""
+
+    place: Place
+    entries: list[tuple[str, Element]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 class Elements:
@@ -27,12 +39,29 @@ class Elements:
             for kind, elements in self.of.items()
         }
         self.notes: list[str] = []
+        self.buses = Finder(named_elements(study)["bus"], "bus", "number")
+        self._at: dict[int, list[Element]] = defaultdict(list)
+        for each in (each for kind in self.of.values() for each in kind.values()):
+            for bus in set(each.buses):
+                self._at[bus].append(each)
+
+    def at(self, bus: int, kind: str) -> list[Element]:
+        """In the order of their rows."""
+        return [each for each in self._at[bus] if each.kind == kind]
+
+    def of_bus(self, bus: int) -> list[Element]:
+        """What goes out with a bus."""
+        if not self._at[bus]:
+            raise ValueError(f"nothing is connected to bus {bus}")
+        return [each for each in self._at[bus] if each.in_service] or self._at[bus]
 
     def find(self, kind: str, cell: Cell) -> Element:
         """By row or by name."""
         try:
             return self.of[kind][self._finders[kind].find(cell, self.notes)]
         except ValueError:
+            if (labelled := self.by_label(str(cell))) and labelled.kind == kind:
+                return labelled
             # A .dat study keeps no trace of a row that is out of service, but the gap in its rows.
             text = f"{cell:.15g}" if isinstance(cell, float) else cell
             if (

@@ -1,5 +1,6 @@
 """Read the storage table: a row for each battery."""
 
+import re
 from dataclasses import replace
 from math import sqrt
 from typing import Any
@@ -8,7 +9,8 @@ from aaopf.errors import InputError
 from aaopf.inputs.tables.cells import Cell, Tabular
 from aaopf.inputs.tables.numerals import Numerals
 from aaopf.inputs.tables.sheets import read_sheet, says_total, title_of
-from aaopf.inputs.tables.unitnames import Finder
+from aaopf.inputs.tables.unitnames import Finder, UnitFinder
+from aaopf.inputs.text import some
 from aaopf.inputs.validation import equipment, network
 from aaopf.inputs.validation.faults import describe, first_fault, rows
 from aaopf.study import Storage, Study
@@ -30,6 +32,7 @@ COLUMNS = {
 }
 _REQUIRED = list(COLUMNS)[:6]
 _NUMBERS = list(COLUMNS)[2:]
+_STORAGE_UNIT = re.compile(r"storage \d+(: |$)")  # as the pandapower reader names one
 _SAME_AS = {"charge_mw": "power_mw", "final_mwh": "initial_mwh"}  # others are zero by default
 
 
@@ -58,6 +61,41 @@ def with_storage(study: Study, table: Tabular) -> Study:
     if fault := first_fault(study, (network.numbers, network.membership, equipment.batteries)):
         raise sheet.place.error(lines[fault.key - 1], fault.cause)
     return study.warn(*warnings, *(f"{sheet.place}: {note}" for note in notes[:1]))
+
+
+def with_own_batteries(study: Study) -> Study:
+    """A timed study, in which the case's storage units keep to their energy.
+
+    A battery of the storage table takes the place of the unit whose name it has.
+    """
+    units, own, finder = study.generators, study.details.batteries, UnitFinder(study.generators)
+    storing = {
+        gen
+        for gen, name, on, low, high in rows(units, "gen_name", "in_service", "p_min", "p_max")
+        if on and low < high and _STORAGE_UNIT.match(name)
+    } - set(study.sources.source_generator)
+    given = storing & {
+        gen for name in study.storage.storage_name for gen in finder.rows_named(name)
+    }
+    added = own.where(gen in storing - given for gen in own.keys)
+    if endless := sorted(storing - given - set(added.keys)):
+        study = study.warn(
+            f"{some([units.label(gen) for gen in endless])} is storage with no energy limit that a "
+            "day can use, so it never runs out. Give it a row of its name in --storage."
+        )
+    if not (given or added):
+        return study
+    first = max(study.storage.keys, default=0) + 1
+    table = [*rows(study.storage, *Storage.names())]
+    table += [(key, *row[1:]) for key, row in enumerate(rows(added, *Storage.names()), first)]
+    idle = given | set(added.keys)
+    in_service = [int(on and gen not in idle) for gen, on in rows(units, "in_service")]
+    study = replace(
+        study, storage=Storage.from_rows(table), generators=replace(units, in_service=in_service)
+    )
+    if fault := first_fault(study, (network.numbers, equipment.batteries)):
+        raise InputError(f"{study.name}: {fault.cause}. See its soc_percent and its energy limits.")
+    return study.warn(*(study.details.battery_warnings if added else ()))
 
 
 def require_reach(study: Study, hours: float) -> None:

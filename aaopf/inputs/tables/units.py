@@ -97,6 +97,20 @@ def require_ramps(study: Study, option: str) -> list[str]:
     return [f"generator {some(free)} has no ramp rate, so {option} does not limit it"] * bool(free)
 
 
+def ramp_warnings(study: Study) -> list[str]:
+    """For a study in which ramps matter: the units whose ramp columns contradict each other."""
+    units, doubts = study.generators, study.details.ramp_doubts
+    running = set(units.where(units.in_service).keys) - set(study.sources.source_generator)
+    if not (doubted := [gen for gen in doubts if gen in running]):
+        return []
+    finder = UnitFinder(units)
+    return [
+        f"the ramp columns of generator {some([finder.label(gen) for gen in doubted], 3)} "
+        f"contradict each other. {finder.label(doubted[0])} has {doubts[doubted[0]]}, and the "
+        "first is used. Give the true rates with --units."
+    ]
+
+
 def _value(row: dict[str, Cell], column: str, numerals: Numerals) -> float:
     if column == "must_run":
         return yes_or_no(row, column)

@@ -1,4 +1,4 @@
-"""The rules for a study's settings, shunts, batteries, initial outputs and outages."""
+"""The rules for a study's settings, shunts, curves, batteries, initial outputs and outages."""
 
 from math import inf
 
@@ -31,6 +31,12 @@ def _shunts(study: Study) -> Findings:
         if (min(given, 0) if low is None else low) > (max(given, 0) if high is None else high):
             column = "b_shunt_max" if low is None else "b_shunt_min"
             yield "buses", key, column, "b_shunt_min is above b_shunt_max"
+
+
+def _curves(study: Study) -> Findings:
+    for key, first, second in rows(study.generators, "curve_p1", "curve_p2"):
+        if first > second:
+            yield "generators", key, "curve_p1", "curve_p1 is above curve_p2"
 
 
 def initial_outputs(study: Study) -> Findings:
@@ -87,4 +93,4 @@ def _outages(study: Study) -> Findings:
             yield "outages", key, "outage_element", f"its element is {row}, but rows count from 1"
 
 
-CHECKS = (_settings, _shunts, initial_outputs, batteries, _outages)
+CHECKS = (_settings, _shunts, _curves, initial_outputs, batteries, _outages)

@@ -1,6 +1,7 @@
 """Put the parts of a case together as a study, and say what is left out."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -14,7 +15,7 @@ from aaopf.inputs.formats.start_angles import with_shifted_start
 from aaopf.inputs.validation import find_fault
 from aaopf.study import IsolatedBuses, Sources, Study
 from aaopf.study.blocks import Flags
-from aaopf.study.details import CaseDetails, Element
+from aaopf.study.details import Element
 
 # Extensions of MATPOWER and PowerModels that a plain `runopf` leaves out too.
 _LEFT_OUT = {
@@ -71,6 +72,12 @@ def study_from(case: CaseStruct, accept_omissions: bool = False) -> Study:
         dc_costs = costs.Costs(Matrix(case, "dclinecost"), dcline)
         priced.append(dc_costs.rows(dc_on, dc_on, base, warnings))
     terms, segments = costs.tables(*priced)
+    idle = *_idle(branch, branch_on), *_idle(gen, kept), *_idle(dcline, dc_on)
+    details = replace(
+        case.details,
+        left_out=[*idle, *case.details.left_out],
+        ramp_doubts=generators.ramp_doubts(gen, kept),
+    )
     study = Study(
         name=case.path.stem,
         base_mva=base,
@@ -86,10 +93,8 @@ def study_from(case: CaseStruct, accept_omissions: bool = False) -> Study:
         cost_terms=terms,
         cost_segments=segments,
         sources=Sources.from_rows([]),
-        details=CaseDetails(
-            left_out=[*_idle(branch, branch_on), *_idle(gen, kept), *_idle(dcline, dc_on)]
-        ),
-        warnings=[f"{case.path}: {text}" for text in (*warnings, *_left_out(case, gen, gen_on))],
+        details=details,
+        warnings=[f"{case.path}: {text}" for text in (*warnings, *_left_out(case))],
     )
     if fault := find_fault(study):
         matrix = _MATRIX_OF.get(fault.table, "gen")
@@ -148,10 +153,7 @@ def _omissions(case: CaseStruct) -> Iterator[str]:
             yield f"{what} (`{name}`)"
 
 
-def _left_out(case: CaseStruct, gen: Matrix, gen_on: Flags) -> Iterator[str]:
+def _left_out(case: CaseStruct) -> Iterator[str]:
     for name, what in _LEFT_OUT.items():
         if name in case.fields and getattr(case.fields[name], "size", 1) > 0:
             yield f"the model leaves out {what} (`{name}`)"
-    slanted = (gen["QC1MIN"] != gen["QC2MIN"]) | (gen["QC1MAX"] != gen["QC2MAX"])
-    if (curved := gen_on & slanted & (gen["PC1"] != gen["PC2"])).any():
-        yield f"the model leaves out the PQ capability curve of generator {gen.listed(curved)}"

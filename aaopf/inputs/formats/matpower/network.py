@@ -1,11 +1,11 @@
 """The buses, branches and DC lines of a case."""
 
-from math import inf
+from math import inf, nan
 
 import numpy as np
 
 from aaopf.inputs.formats.matpower.matrix import Matrix, lists, row_numbers, whole
-from aaopf.inputs.validation.network import angle_limit_is_usable
+from aaopf.inputs.validation.network import LARGEST, angle_limit_is_usable
 from aaopf.study import Branches, Buses, DcLines
 from aaopf.study.blocks import Flags, Floats
 from aaopf.study.islands import islands
@@ -70,7 +70,22 @@ def buses(bus: Matrix, live: Flags, base: float, end_shunts: Floats) -> Buses:
     columns = lists(live, bus["PD"] / base, bus["QD"] / base, *shunts, *voltages)
     columns.append([int(area) if area.is_integer() else None for area in bus["BUS_AREA"][live]])
     columns.append(bus.names[live].tolist())
+    columns += _shunt_ranges(bus, live, base, end_shunts.imag)
     return Buses(whole(bus["BUS_I"][live]), *columns)
+
+
+def _shunt_ranges(bus: Matrix, live: Flags, base: float, fixed: Floats) -> list[list[float | None]]:
+    """The least and the most susceptance, or None where those are zero and the bus's own."""
+    own = bus["BS"] / base
+    ends, usual = [], np.ones(len(bus), bool)
+    for field, outer in (("bus_bs_min", np.minimum), ("bus_bs_max", np.maximum)):
+        given = bus.numbers(field, nan) / base
+        ends.append(outer(own, np.where(np.isnan(given), 0, given)) + fixed)
+        usual &= np.isclose(ends[-1], outer(own + fixed, 0), rtol=1e-12, atol=1e-14)
+    return [
+        [None if is_usual else value for value, is_usual in zip(end, usual[live], strict=True)]
+        for end in lists(live, *ends)
+    ]
 
 
 def end_shunts(bus: Matrix, branch: Matrix, on: Flags) -> Floats:
@@ -100,7 +115,11 @@ def branches(branch: Matrix, on: Flags, base: float, warnings: list[str]) -> Bra
     low, high = np.where(wide_low, -inf, low), np.where(wide_high, inf, high)
     impedance = branch["BR_R"], branch["BR_X"], branch["BR_B"]
     columns = lists(on, *impedance, _taps(branch), branch["SHIFT"], rating, low, high)
-    columns.append(branch.names[on].tolist())
+    later = np.array([branch["RATE_B"], branch["RATE_C"]]) / base
+    later = np.where((later > 0) & (later < LARGEST), later, inf)
+    adds_nothing = ((later == inf) | (later == rating))[:, on].all()
+    columns += [branch.names[on].tolist(), *([(), ()] if adds_nothing else lists(on, *later))]
+    columns.append(branch.ids[on].tolist())
     return Branches(row_numbers(on), *_ends(branch, on), *columns)
 
 
@@ -115,7 +134,7 @@ def dc_lines(dcline: Matrix, on: Flags, base: float) -> DcLines:
         ]
     reactive = (dcline[name] for name in ("QMINF", "QMAXF", "QMINT", "QMAXT"))
     columns = lists(on, *(power / base for power in (*sent, *reactive, fixed)), share)
-    columns.append(dcline.names[on].tolist())
+    columns += [dcline.names[on].tolist(), dcline.ids[on].tolist()]
     return DcLines(row_numbers(on), *_ends(dcline, on), *columns)
 
 

@@ -1,7 +1,7 @@
 """Write a network's grid, units and costs as MATPOWER's matrices."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from math import floor, inf, log10
 from typing import Any
@@ -13,9 +13,11 @@ from aaopf.inputs.formats.pandapower.costs import Costs
 from aaopf.inputs.formats.pandapower.grid import Branch, Grid, Node, grid_of, thyristor_susceptance
 from aaopf.inputs.formats.pandapower.library import Circuit
 from aaopf.inputs.formats.pandapower.notes import note_differences
+from aaopf.inputs.formats.pandapower.storage import batteries_of
 from aaopf.inputs.formats.pandapower.tables import Element, Net
 from aaopf.inputs.formats.pandapower.units import Unit, demand, units_of
 from aaopf.inputs.formats.pandapower.voltages import Voltage, voltages
+from aaopf.study import details
 from aaopf.study.blocks import Floats
 
 _LOAD_BUS, _REFERENCE, _ISOLATED = 1, 3, 4
@@ -25,6 +27,11 @@ _LOAD_BUS, _REFERENCE, _ISOLATED = 1, 3, 4
 _TIE_SHARE, _TIE_ANGLE = 1e-3, 1e-4
 _LEAST_TIE = 1e-8  # p.u. Below it, rounding in the power balance nears the solver's tolerance.
 _TOTAL_LOAD_PU = 10  # on a well-chosen base, the load is this much to ten times more
+_TABLES = {
+    "branch": ("line", "trafo", "trafo3w", "impedance"),
+    "generator": ("ext_grid", "gen", "sgen"),
+    "dc_line": ("dcline",),
+}
 _DC_LIMITS = ("max_p_mw", "min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar", "max_q_to_mvar")
 
 
@@ -51,6 +58,7 @@ def case_from(net: Net) -> CaseStruct:
         "genfuel": _texts(unit.fuel for unit in units),
         "gen_dispatchable": np.array([[unit.is_dispatchable] for unit in units], float),
     }
+    fields["bus_bs_min"], fields["bus_bs_max"] = _shunt_ranges(net, grid)
     if dc_lines:
         fields["dcline"] = np.array([_dc_line(net, line) for line in dc_lines], float)
         fields["dcline_name"] = _texts(line.name() for line in dc_lines)
@@ -59,8 +67,28 @@ def case_from(net: Net) -> CaseStruct:
         fields["gencost"] = costs.of_units(units)
         if (dc_costs := costs.of_dc_lines(dc_lines)) is not None:
             fields["dclinecost"] = dc_costs
+    studied = {
+        "branch": [branch.element for branch in branches],
+        "generator": [unit.element for unit in units],
+        "dc_line": dc_lines,
+    }
+    batteries, notes = batteries_of(net, units)
+    known = details.CaseDetails(
+        list(_left_out(net, studied)), batteries=batteries, battery_warnings=notes
+    )
     # pandapower rates a branch by its current.
-    return CaseStruct(net.path, fields, {}, net.warnings, "current", net.omissions)
+    return CaseStruct(net.path, fields, {}, net.warnings, "current", net.omissions, known)
+
+
+def _left_out(net: Net, studied: dict[str, list[Element]]) -> Iterator[details.Element]:
+    """What has no row in the case, numbered well past the rows so that a list may name it."""
+    for kind, elements in studied.items():
+        present = set(map(str, elements))
+        absent = (
+            row for table in _TABLES[kind] for row in net.rows(table) if str(row) not in present
+        )
+        for number, row in enumerate(absent, 10 ** (len(str(len(elements))) + 2) + 1):
+            yield details.Element(kind, number, (), row.name(), in_service=False)
 
 
 def _base_mva(net: Net) -> float:
@@ -112,6 +140,30 @@ def _shunts(net: Net, grid: Grid) -> dict[Node, complex]:
     return to_earth
 
 
+def _shunt_ranges(net: Net, grid: Grid) -> Floats:
+    """The least and the most MVAr at each bus, as the rows of `shunt` step and all else stays."""
+    to_earth = _shunts(net, grid)
+    own: dict[Node, complex] = dict(grid.to_earth.items())
+    ranges = {
+        node: np.full(2, (to_earth[node] - own.get(node, 0)).imag * net.base_mva)
+        for node in grid.numbers
+    }
+    for ward in net.in_service("ward", "xward"):
+        ranges[net.bus_of(ward)] -= ward.number("qz_mvar", 0)
+    for shunt in net.in_service("shunt"):
+        drawn = [0, shunt.number("q_mvar") * max(shunt.number("max_step", 1), shunt.number("step"))]
+        if shunt.flag("step_dependency_table"):
+            table = shunt.number("id_characteristic_table")
+            steps = net.rows("shunt_characteristic_table")
+            drawn[1:] = (
+                s.number("q_mvar") for s in steps if s.number("id_characteristic") == table
+            )
+        bus_kv = net.buses[net.bus_of(shunt)].number("vn_kv")
+        scale = (bus_kv / shunt.number("vn_kv", bus_kv)) ** 2
+        ranges[net.bus_of(shunt)] -= scale * np.array([max(drawn), min(drawn)])
+    return np.array(list(ranges.values())).T
+
+
 def _sized_ties(
     net: Net, grid: Grid, units: list[Unit], drawn: dict[Node, complex]
 ) -> list[Branch]:
@@ -152,13 +204,18 @@ def _energised_dc_lines(net: Net, grid: Grid) -> list[Element]:
         is_live = all(net.bus_of(line, end) in grid for end in ("from_bus", "to_bus"))
         (live if is_live else cut_off).append(line)
     net.warn("{} ends where no slack is connected, and is left out", cut_off)
+    net.warn(
+        "{} has a p_mw of zero, so as in runopp it sends only from its to_bus to its from_bus. "
+        "A p_mw above zero turns it round",
+        (line for line in live if not line.number("p_mw", 0)),
+    )
     return live
 
 
 def _dc_line(net: Net, line: Element) -> list[float]:
-    """Power flows one way only, which the sign of `p_mw` gives."""
+    """Power flows one way only: as in `runopp`, forwards only where `p_mw` is above zero."""
     p_mw = line.number("p_mw", 0)
-    sides = ("to", "from") if p_mw < 0 else ("from", "to")
+    sides = ("to", "from") if p_mw <= 0 else ("from", "to")
     ends = (net.bus_of(line, f"{side}_bus") for side in sides)
     q_limits = (limit for side in sides for limit in line.limits(f"q_{side}_mvar", -inf, inf))
     losses = line.number("loss_mw", 0), line.number("loss_percent", 0) / 100

@@ -17,6 +17,8 @@ _HOLDS_VOLTAGE, _HOLDS_POWER = 1, 2  # values of a VSC's TYPE
 _FIXED_POWER_FACTOR = 2  # a value of its MODE
 _BRIDGE = 3 * sqrt(2) / pi  # no-load DC voltage over AC line voltage
 _KILO = 1000.0
+_TAP_RANGE = 0.51, 1.5  # PSS/E's defaults
+_REACHED = 0.995  # of the scheduled voltage; a solved file's numbers are rounded
 _NO_LIMIT = 9999.0
 
 
@@ -34,7 +36,7 @@ def add_dc_lines(network: Network) -> None:
     for record in network.document["twotermdc"]:
         ends = network.bus(record, "ipr"), network.bus(record, "ipi")
         on = record.code("mdc", (_BLOCKED, _POWER, _CURRENT), _BLOCKED) != _BLOCKED
-        terminals = _line_commutated(record, *ends) if on else map(_Terminal, ends)
+        terminals = _line_commutated(network, record, *ends) if on else map(_Terminal, ends)
         _add(network, record, on, *terminals)
         if on and (record.number("xcapr") or record.number("xcapi")):
             note = "the Q of DC line {} is that of converters without their series capacitors"
@@ -72,22 +74,62 @@ def _add(network: Network, record: Record, on: bool, *terminals: _Terminal) -> N
     )
 
 
-def _line_commutated(record: Record, rectifier: Bus, inverter: Bus) -> list[_Terminal]:
+def _line_commutated(
+    network: Network, record: Record, rectifier: Bus, inverter: Bus
+) -> list[_Terminal]:
     demand, resistance = record.number("setvl", None), record.number("rdc", None)
     if not demand:
         return [_Terminal(rectifier), _Terminal(inverter)]
-    # The scheduled voltage holds at RCOMP ohms from the inverter.
-    scheduled, compounding = record.positive("vschd"), record.number("rcomp")
-    if record.whole("mdc") == _CURRENT:
-        current = abs(demand) / _KILO
-    else:  # a positive demand is at the rectifier, a negative one at the inverter
-        beyond = (resistance if demand > 0 else 0) - compounding
-        current = _current(record, abs(demand), scheduled, beyond)
-    received = scheduled - compounding * current
+    # Each of these bounds the inverter's DC voltage by a straight line in the current. The
+    # scheduled voltage holds at RCOMP ohms from the inverter, if both converters can reach it.
+    schedule = record.positive("vschd"), record.number("rcomp")
+    highest, slope = _ceiling(record, "r", rectifier)
+    rectified, inverted = (highest, slope + resistance), _ceiling(record, "i", inverter)
+    by_power = record.whole("mdc") == _POWER
+
+    def operating(line: tuple[float, float], order: float, by_power: bool) -> tuple[float, float]:
+        """The inverter's voltage, and the current. A positive power is the rectifier's."""
+        beyond = (resistance if order > 0 else 0) - line[1]
+        current = _current(record, abs(order), line[0], beyond) if by_power else abs(order) / _KILO
+        return line[0] - line[1] * current, current
+
+    def within_reach(order: float, by_power: bool) -> tuple[float, float]:
+        point = min(operating(line, order, by_power) for line in (schedule, inverted))
+        if operating(rectified, order, by_power) < point:  # the inverter holds a lower order
+            order *= 1 - record.number("delti")
+            point = min(
+                operating(line, order, by_power) for line in (schedule, inverted, rectified)
+            )
+        return point
+
+    received, current = operating(schedule, demand, by_power)
+    if min(high - slope * current for high, slope in (rectified, inverted)) < _REACHED * received:
+        received, current = within_reach(demand, by_power)
+        if by_power and received < record.number("vcmod"):  # it then holds the scheduled current
+            received, current = within_reach(demand / schedule[0] * _KILO, by_power=False)
+        note = "the taps of DC line {} cannot reach VSCHD, so it runs at a lower DC voltage"
+        network.warn(note, f"{quoted(record.text('name'))} ({received:.4g} kV)")
     return [
         _bridges(record, "r", rectifier, received + resistance * current, current),
         _bridges(record, "i", inverter, received, current),
     ]
+
+
+def _no_load(record: Record, end: str, bus: Bus) -> tuple[float, float, float]:
+    """A bridge's no-load DC voltage: the least that its taps give, at TAP, and the most."""
+    tap = record.positive(f"tap{end}", 1.0)
+    most = max(tap, record.number(f"tmx{end}") or _TAP_RANGE[1])
+    least = min(tap, abs(record.number(f"tmn{end}")) or _TAP_RANGE[0])
+    voltage = _BRIDGE * bus.vm * record.positive(f"ebas{end}") * record.positive(f"tr{end}", 1.0)
+    return voltage / most, voltage / tap, voltage / least
+
+
+def _ceiling(record: Record, end: str, bus: Bus) -> tuple[float, float]:
+    """A converter's highest DC voltage at no current, and the ohms by which that falls."""
+    count, sign = record.positive(f"nb{end}"), 1 if end == "r" else -1
+    highest = _no_load(record, end, bus)[2] * cos(radians(record.number(f"anmn{end}", None)))
+    ohms = 3 / pi * abs(record.number(f"xc{end}")) + sign * 2 * record.number(f"rc{end}")
+    return count * highest, count * ohms
 
 
 def _current(record: Record, power: float, voltage: float, resistance: float) -> float:
@@ -106,11 +148,11 @@ def _bridges(record: Record, end: str, bus: Bus, dc_voltage: float, current: flo
     drop = 3 / pi * abs(record.number(f"xc{end}")) * current
     if voltage <= 0:
         raise record.error("its schedule leaves a converter with no DC voltage")
-    turns = record.positive(f"tr{end}", 1.0) / record.positive(f"tap{end}", 1.0)
-    no_load = _BRIDGE * bus.vm * record.positive(f"ebas{end}") * turns
+    cosines = (max(min((voltage + drop) / each, 1), -1) for each in _no_load(record, end, bus))
+    lowest, given, _ = map(acos, cosines)
     # In a file that is not solved, the taps have yet to bring the angle within its limits.
     least, most = (radians(record.number(f"{limit}{end}", None)) for limit in ("anmn", "anmx"))
-    angle = max(min(acos(max(min((voltage + drop) / no_load, 1), -1)), most), least)
+    angle = max(min(given, most), least, lowest)
     if not 0 <= angle < pi / 2:
         raise record.error("its schedule needs a firing angle outside 0 to 90 degrees")
     after = acos(cos(angle) * (voltage - drop) / (voltage + drop))  # when commutation ends

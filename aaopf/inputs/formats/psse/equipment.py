@@ -1,14 +1,16 @@
 """Generators, loads, shunts, lines and switches."""
 
+from collections.abc import Iterator
 from math import acos, copysign, tan
 
-from aaopf.inputs.formats.psse.network import LOAD_BUS, Bus, Network
+from aaopf.inputs.formats.psse.network import LOAD_BUS, Bus, Network, ratings
 from aaopf.inputs.formats.psse.records import Record
 
 _NO_LIMIT = 9999.0  # PSS/E's default for a generator's limits
 # MATPOWER takes PMIN < 0 = PMAX for a load with a fixed power factor, which no machine here is.
 _JUST_ABOVE_ZERO_MW = 1e-9
 _POWER_FACTOR_MODES = _LIMITING_POWER_FACTOR, _FIXED_POWER_FACTOR = 2, 3  # values of WMOD
+_SHUNT_BLOCKS = 8
 _SWITCH_REACTANCE = 1e-4  # PSS/E's default
 
 
@@ -96,9 +98,22 @@ def _add_distributed_generation(network: Network, load: Record, bus: Bus, output
 
 def add_shunts(network: Network) -> None:
     for record in network.document["fixshunt"]:
-        network.bus(record).shunt_mva += record.in_service * record.pair("gl", "bl")
+        network.bus(record).add_shunt(record.in_service * record.pair("gl", "bl"))
     for record in network.document["swshunt"]:
-        network.bus(record).shunt_mva += record.in_service * record.number("binit") * 1j
+        bus, initial = network.bus(record), record.number("binit")
+        if record.in_service:
+            blocks = list(_blocks_mvar(record))
+            reactors, capacitors = (sum(side(b, 0) for b in blocks) for side in (min, max))
+            bus.add_shunt(initial * 1j, reactors, capacitors)
+
+
+def _blocks_mvar(shunt: Record) -> Iterator[float]:
+    """Each block in service with all its steps on. The first empty one ends the list."""
+    for block in range(1, _SHUNT_BLOCKS + 1):
+        if not (mvar := shunt.number(f"n{block}") * shunt.number(f"b{block}")):
+            return
+        if shunt.number(f"s{block}", 1):
+            yield mvar
 
 
 def add_lines(network: Network) -> None:
@@ -114,7 +129,7 @@ def add_lines(network: Network) -> None:
             complex(record.number("rpu"), record.number("xpu", None)),
             BR_B=record.number("bpu"),
             BR_STATUS=record.in_service,
-            RATE_A=record.limit("rate1", 0.0),
+            **ratings(record),
         )
 
 
@@ -127,7 +142,7 @@ def add_switches(network: Network) -> None:
             ends,
             record.number("xpu", _SWITCH_REACTANCE) * 1j,
             BR_STATUS=is_closed(record),
-            RATE_A=record.limit("rate1", 0.0),
+            **ratings(record),
         )
 
 

@@ -1,6 +1,6 @@
 """The network as it is built from the records, and its matrices in MATPOWER's columns."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,9 +10,13 @@ from aaopf.errors import InputError
 from aaopf.inputs.formats.casefile import CaseStruct
 from aaopf.inputs.formats.psse.records import Document, Record
 from aaopf.inputs.text import some
+from aaopf.study import FlowLimit
+from aaopf.study.details import CaseDetails
 
 LOAD_BUS, ISOLATED = 1, 4
 _LEAST_IMPEDANCE = 1e-5  # p.u.; stands for zero, and drops 0.01% of the voltage at 1,000 MVA
+RATINGS = ("RATE_A", "RATE_B", "RATE_C")
+_IDS = {"gen": "machid", "branch": "ckt", "dcline": "name"}
 _COLUMNS = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
     "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
@@ -36,6 +40,14 @@ class Bus:
     v_max: float
     demand_mva: complex = 0
     shunt_mva: complex = 0  # G + jB at 1 p.u.
+    fall_mvar: float = 0  # how far switching its shunts can lower B
+    rise_mvar: float = 0
+
+    def add_shunt(self, mva: complex, *reach_mvar: float) -> None:
+        """One that can be switched to zero, or to any of these values."""
+        self.shunt_mva += mva
+        self.fall_mvar += mva.imag - min(0, mva.imag, *reach_mvar)
+        self.rise_mvar += max(0, mva.imag, *reach_mvar) - mva.imag
 
     @property
     def live(self) -> bool:
@@ -63,6 +75,7 @@ class Network:
         self._omissions: dict[str, list[str]] = defaultdict(list)
         for record in document["bus"]:
             bus = _bus(record)
+            bus.add_shunt(record.pair("gl", "bl"))
             if self.buses.setdefault(bus.number, bus) is not bus:
                 raise record.wrong("ibus", "which an earlier bus already has")
         if not self.buses:
@@ -101,13 +114,50 @@ class Network:
             fields[f"{matrix}_name"] = np.array([row.name for row in rows], object).reshape(-1, 1)
         are_units = [row.record.section == "generator" for row in tables["gen"]]
         fields["gen_dispatchable"] = np.array(are_units, float).reshape(-1, 1)
+        for matrix, name in _IDS.items():
+            ids = [_id(row.record, name) for row in tables[matrix]]
+            fields[f"{matrix}_id"] = np.array(ids, object).reshape(-1, 1)
+        buses = self.buses.values()
+        fields["bus_bs_min"] = np.array([bus.shunt_mva.imag - bus.fall_mvar for bus in buses])
+        fields["bus_bs_max"] = np.array([bus.shunt_mva.imag + bus.rise_mvar for bus in buses])
+        flow_limit = self._flow_limit()
+        lines = enumerate((row.record for row in tables["branch"]), 1)
+        shunted = [k for k, line in lines if line.pair("gi", "bi") or line.pair("gj", "bj")]
         return CaseStruct(
             self.document.path,
             fields,
             {matrix: [row.record.line for row in rows] for matrix, rows in tables.items()},
             warnings=self.document.warnings + _sentences(self._warnings),
             omissions=self.document.omissions + _sentences(self._omissions),
+            flow_limit=flow_limit,
+            details=CaseDetails(with_line_shunts=shunted),
         )
+
+    def _flow_limit(self) -> FlowLimit:
+        """XFRRAT and NXFRAT say whether ratings are currents. A study has one kind for all."""
+        header, rated = self.document["caseid"][0], Counter[FlowLimit]()
+        for row in self._rows["branch"]:
+            if row.columns["BR_STATUS"] and any(row.columns[name] for name in RATINGS):
+                field = "xfrrat" if row.record.section == "transformer" else "nxfrat"
+                rated["current" if header.number(field) > 0 else "power"] += 1
+        kind: FlowLimit = "current" if rated["current"] >= max(rated["power"], 1) else "power"
+        if len(rated) > 1:
+            self.document.warnings.append(
+                f"by XFRRAT and NXFRAT, {rated['current']} ratings are currents and "
+                f"{rated['power']} are MVA. All are taken to limit the {kind}, "
+                "unless --flow-limit says otherwise"
+            )
+        return kind
+
+
+def ratings(record: Record, prefix: str = "") -> dict[str, float]:
+    """The first three, by MATPOWER's columns."""
+    return {name: record.limit(f"{prefix}rate{k}", 0.0) for k, name in enumerate(RATINGS, 1)}
+
+
+def _id(record: Record, field: str) -> str:
+    """A load's generation is no machine, and has none."""
+    return "" if record.section == "load" else record.text(field, "" if field == "name" else "1")
 
 
 def _bus(record: Record) -> Bus:
@@ -124,7 +174,6 @@ def _bus(record: Record) -> Bus:
         va_deg=record.number("va"),
         v_min=record.number("nvlo", 0.9),
         v_max=record.number("nvhi") or 1.1,
-        shunt_mva=record.pair("gl", "bl"),
     )
 
 

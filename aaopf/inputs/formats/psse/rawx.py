@@ -59,10 +59,20 @@ def _table(table: Any, where: str) -> tuple[list[str], list[list[Any]]]:
         raise InputError(f"{where} needs the lists `fields` and `data`")
     if rows and not isinstance(rows[0], list):  # a table of one row may stand without brackets
         rows = [rows]
+    names = _with_ratings([str(name).lower() for name in names], rows)
     for number, row in enumerate(rows, 1):
         if not isinstance(row, list) or len(row) > len(names):
             raise InputError(f"{where} has {len(names)} fields, which row {number} does not fit")
-    return [str(name).lower() for name in names], [row for row in rows if row]
+    return names, [row for row in rows if row]
+
+
+def _with_ratings(names: list[str], rows: list[Any]) -> list[str]:
+    """Some files title a switch's three or twelve ratings with the one field `rsetnam`."""
+    count = max((len(row) for row in rows if isinstance(row, list)), default=0) - len(names) + 1
+    if "rsetnam" not in names or count not in (3, 12):
+        return names
+    at = names.index("rsetnam")
+    return [*names[:at], *(f"rate{k}" for k in range(1, count + 1)), *names[at + 1 :]]
 
 
 def _written(value: Any) -> str:
@@ -73,6 +83,7 @@ def _check_names(document: Document, section: str, names: list[str]) -> None:
     """A misnamed field would otherwise take its default in silence."""
     lines = ((section, ""), *FURTHER_LINES.get(section, ()))
     known = [name for kind, suffix in lines for name in layout(kind, REVISIONS[-1], suffix)]
+    known += ["rsetnam"] * (section == "subswd")  # no rating within a substation is used
     unknown = [quoted(name) for name in names if name not in (*known, "isub", "title1", "title2")]
     if unknown and not set(known) <= set(names):
         cause = f"the {TITLES[section]} table lacks some fields, and has the unknown"

@@ -12,7 +12,7 @@ from math import sqrt
 import numpy as np
 
 from aaopf.inputs.formats.psse.equipment import branch_name
-from aaopf.inputs.formats.psse.network import ISOLATED, LOAD_BUS, Bus, Network
+from aaopf.inputs.formats.psse.network import ISOLATED, LOAD_BUS, Bus, Network, ratings
 from aaopf.inputs.formats.psse.records import Record
 
 Tables = dict[int, list[tuple[float, complex]]]
@@ -31,7 +31,7 @@ class _Winding:
     bus: Bus
     ratio: float
     shift_deg: float
-    rating: float
+    ratings: dict[str, float]
     correction: complex  # factor on the impedance
 
 
@@ -64,7 +64,7 @@ def _add_two_windings(network: Network, record: Record, tables: Tables) -> None:
         _impedance(record, "1_2", network.base_mva) * first.correction * second_ratio**2,
         TAP=first.ratio / second_ratio,
         SHIFT=first.shift_deg,
-        RATE_A=first.rating,
+        **first.ratings,
         BR_STATUS=record.in_service,
     )
 
@@ -93,7 +93,7 @@ def _add_three_windings(network: Network, record: Record, tables: Tables, number
             ((z12 + z23 + z31) / 2 - opposite) * winding.correction,
             TAP=winding.ratio,
             SHIFT=winding.shift_deg,
-            RATE_A=winding.rating,
+            **winding.ratings,
             BR_STATUS=winding.number in closed,
         )
     return star
@@ -118,8 +118,7 @@ def _winding(network: Network, record: Record, number: str, field: str, tables: 
         correction = complex(np.interp(shift_deg if by_angle else ratio, steps, factors))
     elif table:
         network.warn("impedance correction table {} is named but not given; its factor is 1", table)
-    rating = record.limit(f"wdg{number}rate1", 0.0)
-    return _Winding(number, bus, ratio, shift_deg, rating, correction)
+    return _Winding(number, bus, ratio, shift_deg, ratings(record, f"wdg{number}"), correction)
 
 
 def _ratio(record: Record, winding: str, bus: Bus) -> float:

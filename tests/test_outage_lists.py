@@ -1,0 +1,164 @@
+"""--outages FILE: a table, a MATPOWER change table and a PSS/E .con file."""
+
+import pandas as pd
+import pytest
+
+import networks as n
+from aaopf import InputError
+from networks import changed, extended, triangle
+from rawfiles import SAMPLES
+from reading import converted, study
+
+MORE = """mpc.dcline = [1 3 1 0 0 0 0 1 1 0 50 -9 9 -9 9 0 0];
+mpc.gen_name = {'Coal'; 'Gas A'; 'Gas B'}; mpc.bus_name = {'HILL'; 'PORT'; 'OLD TOWN'};"""
+PSSE = SAMPLES / "everything.raw"
+
+
+@pytest.fixture
+def grid(write):
+    """Branches 3, 4 and 5 are parallel, and 4 is out of service. Bus 2 has units 2 and 3."""
+    more = {"branch": [n.branch(2, 3), n.branch(3, 2)], "gen": n.gen(2), "gencost": n.cost(9)}
+    return write("grid.m", changed(extended(triangle(), **more), "branch", 3, n.BR_STATUS, 0), MORE)
+
+
+def listed(read):
+    outages = {}
+    for label, kind, row in zip(*read.outages.table().columns.values(), strict=True):
+        outages.setdefault(label, []).append(f"{kind} {row}")
+    return outages
+
+
+def test_rows_of_one_name_go_out_together(grid, write):
+    rows = [("Tower", 3, None, None), ("tower ", 5, None, 1), ("7", None, "gas b", None)]
+    frame = pd.DataFrame(rows, columns=["Name", "Branch", "Generator", "DC line"])
+    frame.to_excel("list.xlsx", index=False)
+    frame.to_csv("list.csv", index=False, sep=";")
+    expected = {"Tower": ["branch 3", "branch 5", "dc_line 1"], "7": ["generator 3"]}
+    for table in (frame, "list.xlsx", "list.csv"):
+        assert listed(study(grid, outages=table)) == expected
+    stored = converted(grid, outages="list.csv", outage=7)
+    assert (listed(stored), stored.outage) == (expected, "7")
+    unnamed = study(grid, outages=write("rows.csv", "branch\n2\n4\n"), outage="Coal")
+    assert list(listed(unnamed)) == ["branch 2", "branch 4", "generator 1"]
+    assert "rows.csv: branch 4 is already out of service" in unnamed.warnings[-1]
+
+
+def test_a_change_table_is_named_by_its_labels(grid, write):
+    text = """function chgtab = contab
+define_constants;
+chgtab = [
+  1 0 CT_TBRCH 5 BR_STATUS CT_REP 0;
+  20 0.01 CT_TGEN 2 GEN_STATUS CT_REP 0;
+  20 0.01 3 1 11 2 0;
+];
+"""
+    read = study(grid, outages=write("contab.m", text))
+    assert listed(read) == {"1": ["branch 5"], "20": ["generator 2", "branch 1"]}
+    for old, new, cause in (
+        ("GEN_STATUS CT_REP 0", "PMAX CT_REL 0.5", "line 5: this change is not modelled"),
+        ("BR_STATUS CT_REP 0", "BR_STATUS CT_REP 1", "line 4: this change is not modelled"),
+        ("CT_TBRCH 5", "CT_TBRCH 0", "line 4: CT_ROW is 0"),
+        ("CT_TBRCH 5", "CT_TBRCH 6", "line 4: the case has no branch 6"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            study(grid, outages=write("contab.m", text.replace(old, new)))
+
+
+def test_a_con_file_as_people_type_it(grid, write):
+    text = """/* Winter list, don't edit
+COM it's "old
+Contingency 'Two  lines' / a tower
+  open line from bus 3 to bus 2 ckt '3 '  ! the higher bus first
+  TRIP BRANCH FROM BUS 1 TO BUS 2/* circuit 1
+end
+/* CONTINGENCY gone
+   OPEN BRANCH FROM BUS 1 TO BUS 3
+   END */
+CONTINGENCY G-2/B
+\tREMOVE MACHINE "2" FROM BUS 2
+END
+CONTINGENCY 12
+  DISCONNECT BUS 'OLD TOWN    230.00'
+END
+CONTINGENCY link
+  BLOCK TWOTERMDC 1
+  REMOVE UNIT FROM BUS 1
+END
+END
+"""
+    read = study(grid, outages=write("list.CON", text.replace("\n", "\r\n")))
+    assert listed(read) == {
+        "Two lines": ["branch 5", "branch 1"],
+        "G-2/B": ["generator 3"],
+        "12": ["branch 2", "branch 3", "branch 5", "dc_line 1"],
+        "link": ["dc_line 1", "generator 1"],
+    }
+    assert not read.warnings
+
+
+@pytest.mark.parametrize(
+    ("event", "out"),
+    [
+        ("OPEN BRANCH FROM BUS 4 TO BUS 2 TO BUS 3 CKT 1", ["branch 5", "branch 3", "branch 4"]),
+        ("DISCONNECT THREEWINDING AT BUS 3 TO BUS 2 TO BUS 4", ["branch 4"]),
+        ("OPEN BRANCH FROM BUS 5 TO BUS 3 CIRCUIT @1", ["branch 6"]),
+        ("REMOVE UNIT w FROM BUS 2", ["generator 2"]),
+        ("BLOCK VSCDC 'cable'", ["dc_line 2"]),
+    ],
+)
+def test_a_psse_case_has_ids_of_its_own(write, event, out):
+    file = write("list.con", f"CONTINGENCY a\n{event}\nEND\n")
+    assert listed(study(PSSE, outages=file)) == {"a": out}
+    converted(PSSE)
+    assert listed(study("converted.dat", outages=file)) == {"a": out}
+
+
+def test_what_a_psse_outage_leaves_in_place_gets_a_warning(write):
+    text = "CONTINGENCY a\nOPEN LINE FROM BUS 3 TO BUS 2 CKT 2\nOPEN LINE FROM BUS 2 TO BUS 1\nEND"
+    idle, shunts = study(PSSE, outages=write("list.con", text)).warnings
+    assert "2-3 circuit 2 is already out" in idle and "line shunts of branch 1 stay" in shunts
+
+
+@pytest.mark.parametrize(
+    ("event", "cause"),
+    [
+        ("SET BUS 3 LOAD TO 50 MW", "line 2: 'SET BUS 3 LOAD TO 50 MW' is not modelled"),
+        ("REMOVE LOAD 1 FROM BUS 3", "line 2: .* is not modelled"),
+        ("REMOVE UNIT 1 FROM BUS 2 DISPATCH", "line 2: .* is not modelled"),
+        ("CLOSE BRANCH FROM BUS 2 TO BUS 3 CKT 2", "line 2: .* is not modelled"),
+        ("OPEN LINE FROM BUS 2 TO BUS 3 CKT 4", "line 2: .* with the id '4'. It has '1', '2', '3'"),
+        ("OPEN LINE FROM BUS 2 TO BUS 9", "line 2: the case has no bus 9"),
+        ("OPEN LINE FROM BUS 2 TO BUS 3 CKT '1", "line 2: a quote is not closed"),
+        ("REMOVE UNIT FROM BUS 2", "bus 2 has 2 units"),
+        ("REMOVE UNIT 1 FROM BUS 3", "no unit at bus 3"),
+        ("", "line 1: contingency 'a' takes nothing out"),
+        ("DISCONNECT BUS 3\nEND\nCONTINGENCY a", "line 4: line 1 already has a contingency 'a'"),
+        ("DISCONNECT BUS 3\nEND\nDISCONNECT BUS 2", "line 4: this stands outside any CONTINGENCY"),
+    ],
+)
+def test_a_con_file_is_refused_by_line(grid, write, event, cause):
+    with pytest.raises(InputError, match=cause):
+        study(grid, outages=write("list.con", f"CONTINGENCY a\n{event}\nEND\n"))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("a.csv", "name,branch\n", "a.csv: it lists no outage"),
+        ("a.con", "/ none yet\nEND\n", "a.con: it lists no outage"),
+        ("a.m", "chgtab = [];", "a.m: it lists no outage"),
+        ("a.m", "mpc.baseMVA = 100;", "not a change table"),
+        ("a.csv", "name,generator\nx,Cole\n", "line 2: .* Did you mean 'Coal'"),
+        ("a.csv", "name,branch\nx,\n", "line 2: this row names no branch"),
+        ("a.csv", "name,branch,bus\nx,1,\ny,2,3\n", "line 3: column 'bus' is not read"),
+    ],
+)
+def test_bad_lists(grid, write, name, text, cause):
+    with pytest.raises(InputError, match=cause):
+        study(grid, outages=write(name, text))
+
+
+def test_an_emergency_rating_below_the_normal_one_gets_a_warning():
+    case = changed(triangle(), "branch", 1, n.RATE + 2, 250)
+    assert "branch 2 is below its normal one" in study(case, outages="all").warnings[0]
+    assert not study(case, outages="all", emergency_rating="B").warnings
