@@ -1,6 +1,8 @@
 """A results folder loses nothing: no other command's results, and no file of the user's."""
 
+import errno
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -14,7 +16,7 @@ import pytest
 import aaopf
 from aaopf import Result, bundle
 from aaopf.outputs import manifest
-from aaopf.outputs.folder import bytes_writer, publish
+from aaopf.outputs.folder import bytes_writer, check_writable, publish, staging
 from aaopf.stages import montecarlo
 from networks import merit_order
 from test_failures import contents
@@ -155,3 +157,49 @@ def test_a_manifest_cannot_reach_outside_its_folder(write):
     write(f"out/{manifest.NAME}", json.dumps({"opf": {"../mine.txt": manifest.digest(mine)}}))
     aaopf.opf("ieee30", out="out")
     assert mine.read_text() == "mine"
+
+
+def test_staging_has_the_permissions_of_any_new_folder():
+    """On Windows the mode 0o700 means an owner-only access list, which the results would keep."""
+    Path("plain").mkdir()
+    with staging(Path("out")) as scratch:
+        assert scratch.stat().st_mode == Path("plain").stat().st_mode
+
+
+def test_a_folder_that_may_not_be_written_is_tried_once(monkeypatch):
+    tried = []
+
+    def refuse(path, *_, **__):
+        tried.append(path)
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    check_writable(Path("out"), "run")
+    assert not list(Path().iterdir())
+    monkeypatch.setattr(os, "mkdir", refuse)
+    with pytest.raises(aaopf.InputError, match="out: results cannot go there: Access is denied"):
+        check_writable(Path("out"), "run")
+    assert len(tried) == 1
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_without_locks_results_are_written_and_other_writers_left_alone(code, monkeypatch):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    with staging(Path("out")) as another:
+        publish(Path("out"), "opf", {"a": bytes_writer(b"1")})
+        assert another.exists()
+    assert {path.name for path in Path("out").iterdir()} == {"a", manifest.NAME}
+
+
+def test_writers_take_turns_though_each_removes_the_lock_file(write):
+    def count(_):
+        with staging(Path()):
+            so_far = int(counter.read_text())
+            counter.write_text(str(so_far + 1))
+
+    counter = write("count.txt", "0")
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(count, range(200)))
+    assert counter.read_text() == "200" and list(Path().iterdir()) == [counter]

@@ -6,6 +6,7 @@ user's that is in the way is renamed.
 
 import hashlib
 import json
+import secrets
 import shutil
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -47,9 +48,10 @@ def check_writable(folder: Path, job: str) -> None:
     """Fail before a long job, rather than after it."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     try:
-        tempfile.TemporaryFile(dir=existing).close()
+        probe = _new_scratch(existing)
     except OSError as error:
         raise InputError(f"{folder}: results cannot go there: {error.strerror}") from error
+    shutil.rmtree(probe, ignore_errors=True)
     _refuse_a_second_report(folder, job)
 
 
@@ -105,7 +107,7 @@ def staging(folder: Path) -> Iterator[Path]:
         with locked(folder) as alone:
             for left in folder.glob(f"{_STAGING}*") if alone else ():  # by a writer that was killed
                 shutil.rmtree(left, ignore_errors=True)
-            scratch = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
+            scratch = _new_scratch(folder)
             try:
                 yield scratch
             finally:
@@ -114,6 +116,17 @@ def staging(folder: Path) -> Iterator[Path]:
     except OSError as error:
         cause = error.strerror or error
         raise AaopfError(f"{folder}: cannot write: {cause}. Earlier results are intact.") from error
+
+
+def _new_scratch(folder: Path) -> Path:
+    """An empty folder with the permissions that any new one there would get.
+
+    On Windows `tempfile.mkdtemp` would give it an owner-only access list, which files keep when
+    they are moved out. There `tempfile` also takes a refusal for a name in use, and tries others.
+    """
+    scratch = folder / f"{_STAGING}{secrets.token_hex(4)}"
+    scratch.mkdir()
+    return scratch
 
 
 class _Change:
