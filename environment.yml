@@ -4,6 +4,8 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11,<3.14  # the newest Python waits months for the solvers' wheels
+  - ipopt  # the executable, which `aaopf solvers` compares with the embedded Ipopt
+  - glpk  # glpsol, for exported models
   - pip
   - pip:
       - --editable .
