@@ -1,17 +1,20 @@
 """Every optional solver, run for real."""
 
+import os
 import shutil
 import sys
 from pathlib import Path
 
+import gurobipy
 import numpy as np
 import pandas
 import pytest
+from pyomo.solvers.plugins.solvers.gurobi_direct import GurobiDirect
 
 import aaopf
 from aaopf import bundle
 from aaopf.solvers import glpk, ipopt
-from aaopf.solvers.external import ExternalNlp, advice
+from aaopf.solvers.external import ExternalNlp
 from networks import merit_order
 
 POUNCE = shutil.which("pounce", path=Path(sys.executable).parent)
@@ -119,7 +122,6 @@ def test_gurobi_over_its_size_limit_gets_advice(cli, write):
     if status == 0:
         pytest.skip("this Gurobi has a full licence")
     assert status == 2 and "over the size limit of its licence" in err
-    assert "no valid licence" in advice("gurobi", "License expired 2020-01-01")
 
 
 def test_the_comparison_has_a_row_for_each_solver_found(cli):
@@ -141,3 +143,27 @@ def test_a_feasible_solve_that_runs_out_of_iterations_goes_on(monkeypatch, cli):
     monkeypatch.setitem(ipopt._TUNED, "max_iter", needed - 1)
     first, second, *_ = iterations()
     assert first == needed - 1 and second < needed / 2  # a new start would take as many again
+
+
+def test_gurobis_own_word_on_its_licence_is_shown(cli, monkeypatch):
+    def expired(*_, **__):
+        raise gurobipy.GurobiError(10009, "License expired 2020-01-01")
+
+    monkeypatch.setattr(GurobiDirect, "available", lambda *_, **__: False)
+    monkeypatch.setattr(gurobipy, "Env", expired)
+    status, _, err = cli("run", "ieee30", "--lp-solver", "gurobi")
+    assert status == 2 and "License expired 2020-01-01" in err and "pip install" not in err
+    assert "License expired 2020-01-01" in cli("solvers").out
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="makes a symbolic link")
+def test_an_ipopt_on_the_path_is_compared_with_the_embedded_one(monkeypatch, write, sources):
+    executable = Path("ipopt").absolute()
+    executable.symlink_to(shutil.which("ipopt") or POUNCE)  # either speaks AMPL's protocol
+    monkeypatch.setenv("PATH", str(executable.parent), prepend=os.pathsep)
+    assert list(aaopf.compare_solvers().solvers.solver[:2]) == ["ipopt", str(executable)]
+    case, rows = write("case.m", merit_order()), sources("w,2,wind,0,60")
+    table = aaopf.compare_solvers(case, uncertainty=rows, workers=1).solvers.set_index("solver")
+    assert table.objective[str(executable)] == pytest.approx(table.objective["ipopt"], rel=1e-5)
+    for name in filter(shutil.which, ("cbc", "scip")):
+        assert table.objective[name] == pytest.approx(table.objective["glpk"], rel=1e-5)

@@ -71,13 +71,12 @@ def compare_solvers(
 
 
 def _list_solvers(out: Place | None) -> Result:
-    versions = {kind: catalogue.found(kind) for kind in catalogue.KNOWN}
-    rows = [
-        {"kind": kind, "solver": name, "version": versions[kind].get(name, "not found")}
-        for kind, names in catalogue.KNOWN.items()
-        for name in names
-        if name in versions[kind] or name in (*EXTRAS, "gams")
-    ]
+    rows = []
+    for kind, known in catalogue.KNOWN.items():
+        versions = catalogue.found(kind)
+        optional = [name for name in known if name in (*EXTRAS, "gams") and name not in versions]
+        versions |= dict.fromkeys(optional, "not found")
+        rows += [{"kind": kind, "solver": k, "version": v} for k, v in versions.items()]
     table = {column: [row[column] for row in rows] for column in _COMPARED[:3]}
     result = Result({"job": "solvers", "status": "ok", "seconds": {}}, {"solvers": table})
     if out is not None:

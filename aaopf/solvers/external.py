@@ -7,11 +7,12 @@ import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyomo.environ import Constraint, SolverFactory, Suffix, Var
+from pyomo.environ import Constraint, Objective, SolverFactory, Suffix, Var
 from pyomo.opt import TerminationCondition as Ended
 
 from aaopf.errors import InputError, silenced
@@ -24,7 +25,7 @@ _STATUSES = {
     Ended.locallyOptimal: Status.OPTIMAL,
     Ended.globallyOptimal: Status.OPTIMAL,
     Ended.infeasible: Status.INFEASIBLE,
-    Ended.infeasibleOrUnbounded: Status.INFEASIBLE,
+    Ended.infeasibleOrUnbounded: Status.UNBOUNDED,
     Ended.unbounded: Status.UNBOUNDED,
     Ended.maxIterations: Status.LIMIT,
     Ended.maxTimeLimit: Status.LIMIT,
@@ -33,7 +34,11 @@ _STATUSES = {
 # AMPL's result codes for "solved, but an error is likely", which Pyomo calls optimal.
 _DOUBTFUL = range(100, 200)
 # The extra that installs each, and Pyomo's name for the interface that needs no executable.
-EXTRAS = {"highs": "highs", "gurobi": "gurobi_direct", "pounce": "pounce"}
+EXTRAS = {"gurobi": "gurobi_direct", "pounce": "pounce"}
+
+
+class NotInstalledError(InputError):
+    """Unlike a solver that is there but will not run, such as one without a licence."""
 
 
 class PyomoSolver:
@@ -50,6 +55,19 @@ class PyomoSolver:
 
     def solve(self, instance: Any) -> Outcome:
         """Solve the instance, and leave an optimum or a MILP's incumbent in its variables."""
+        outcome = self._solve(instance, load=True)
+        if outcome.status is not Status.UNBOUNDED:
+            return outcome
+        # There is no optimum. The model is unbounded only if it has a solution at all.
+        with _without_objective(instance):
+            check = self._solve(instance, load=False)
+        if check.status is Status.OPTIMAL:
+            return replace(outcome, message="the objective has no bound")
+        if check.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return replace(check, status=Status.INFEASIBLE)
+        return check
+
+    def _solve(self, instance: Any, load: bool) -> Outcome:
         choice, log = self.choice, io.StringIO()
         if choice.name.startswith("gams"):
             passed: dict[str, Any] = _gams_keywords(dict(choice.options))
@@ -65,9 +83,10 @@ class PyomoSolver:
             # "Acceptable" is Ipopt's word for nearly converged.
             if "acceptable" in message.lower() or getattr(results.solver, "id", 0) in _DOUBTFUL:
                 status = Status.FAILED
-            if status is Status.OPTIMAL or (
-                status is Status.LIMIT and _has_incumbent(instance, results)
-            ):
+            if "gap limit reached" in message:  # SCIP's words, which Pyomo gives no status
+                status = Status.OPTIMAL
+            stopped_with_one = status is Status.LIMIT and _has_incumbent(instance, results)
+            if load and (status is Status.OPTIMAL or stopped_with_one):
                 instance.solutions.load_from(results)
         known = message and "undefined" not in message
         return Outcome(status, self._iterations(), message if known else str(ended))
@@ -93,6 +112,16 @@ class PyomoSolver:
         except Exception as error:  # each solver has its own kinds
             log = getattr(getattr(self, "_solver", None), "_log", None) or ""
             raise InputError(advice(self.choice.name, f"{error} {log[-300:]}")) from error
+
+
+@contextmanager
+def _without_objective(instance: Any) -> Iterator[None]:
+    objective = next(instance.component_data_objects(Objective, active=True))
+    expression, objective.expr = objective.expr, 0.0
+    try:
+        yield
+    finally:
+        objective.expr = expression
 
 
 def _has_incumbent(instance: Any, results: Any) -> bool:
@@ -129,13 +158,18 @@ def _find(name: str) -> Any:
         solver = SolverFactory(EXTRAS.get(name, name))
         if solver.available(exception_flag=False):
             return solver
+        if "gurobi" in name:
+            with importlib.import_module("gurobipy").Env(params={"OutputFlag": 0}):
+                pass  # Pyomo does not say why it is unavailable, and Gurobi's own error does
     if name in EXTRAS:
-        remedy = f'Run `pip install ".[{name}]"` in the aaopf folder, and check its licence if any.'
+        remedy = f'Run `pip install ".[{name}]"` in the aaopf folder.'
     elif name in SolverFactory:
         remedy = "Install it with its licence, and put its executable on PATH."
     else:
         remedy = "Pyomo knows no such name. Give the path of an AMPL-style executable instead."
-    raise InputError(f"solver {name} is not available. {remedy} `aaopf solvers` lists those found.")
+    raise NotInstalledError(
+        f"solver {name} is not available. {remedy} `aaopf solvers` lists those found."
+    )
 
 
 def _gams_keywords(options: dict[str, Any]) -> dict[str, Any]:

@@ -1,15 +1,16 @@
-"""The GLPK inside the `swiglpk` wheel, on a linear Pyomo instance."""
+"""The GLPK inside the `swiglpk` wheel, on the matrices of a linear instance."""
 
 from math import inf
+from time import monotonic
 from typing import Any
 
 import numpy as np
 import swiglpk as glpk
 
-from aaopf.errors import ComponentError, InputError
+from aaopf.errors import InputError
 from aaopf.options import SolverChoice
-from aaopf.solvers.linear import Answer, Linear, LinearReader
-from aaopf.solvers.status import Outcome, Status
+from aaopf.solvers.linear import Answer, Linear
+from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats
 
 _STATUSES = {
@@ -39,19 +40,6 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def solve_with_glpk(instance: Any, choice: SolverChoice) -> Outcome:
-    """Solve an LP, and leave the solution in its variables."""
-    reader = LinearReader(instance)
-    problem = reader.read()
-    if problem.whole.any():
-        variable = reader.variables[problem.whole.argmax()]
-        raise ComponentError(variable, "is discrete, but the model must be continuous")
-    answer = EmbeddedGlpk(choice).solve(problem, 0.0, inf, None)
-    if answer.x is not None:
-        reader.load(answer.x)
-    return answer
-
-
 class EmbeddedGlpk:
     def __init__(self, choice: SolverChoice) -> None:
         self._choice = choice
@@ -59,22 +47,23 @@ class EmbeddedGlpk:
     def solve(self, problem: Linear, gap: float, seconds: float, start: Floats | None) -> Answer:
         """GLPK takes no solution to start from."""
         parameters, native = _parameters(self._choice), glpk.glp_create_prob()
+        deadline = monotonic() + seconds
         try:
             _fill(native, problem)
             too_many = _PIVOTS_EACH * sum(problem.matrix.shape)
             parameters.it_lim = self._choice.options.get("it_lim", too_many)
-            status = _simplex(native, parameters)
+            status = _simplex(native, parameters, deadline)
             cycled = glpk.glp_get_it_cnt(native) >= too_many
             if status in (Status.INFEASIBLE, Status.FAILED) or cycled:
                 # Nearly parallel rows can mislead one simplex method, so ask the other too.
                 is_primal = parameters.meth == glpk.GLP_PRIMAL
                 parameters.meth = glpk.GLP_DUALP if is_primal else glpk.GLP_PRIMAL
                 glpk.glp_std_basis(native)
-                status = _simplex(native, parameters)
+                status = _simplex(native, parameters, deadline)
             found, value_of = status is Status.OPTIMAL, glpk.glp_get_col_prim
             if found and problem.whole.any():
                 status, value_of = (
-                    _branch_and_cut(native, parameters, gap, seconds),
+                    _branch_and_cut(native, parameters, gap, deadline),
                     glpk.glp_mip_col_val,
                 )
                 found = glpk.glp_mip_status(native) in (glpk.GLP_OPT, glpk.GLP_FEAS)
@@ -85,11 +74,11 @@ class EmbeddedGlpk:
             glpk.glp_delete_prob(native)
 
 
-def _branch_and_cut(problem: Any, simplex: Any, gap: float, seconds: float) -> Status:
+def _branch_and_cut(problem: Any, simplex: Any, gap: float, deadline: float) -> Status:
     parameters = glpk.glp_iocp()
     glpk.glp_init_iocp(parameters)
     parameters.msg_lev, parameters.mip_gap = simplex.msg_lev, float(gap)
-    parameters.tm_lim = int(min(seconds * 1000, simplex.tm_lim))
+    parameters.tm_lim = _milliseconds(deadline, simplex)
     parameters.br_tech, parameters.mir_cuts = glpk.GLP_BR_PCH, glpk.GLP_ON
     code = glpk.glp_intopt(problem, parameters)
     if code:
@@ -97,11 +86,16 @@ def _branch_and_cut(problem: Any, simplex: Any, gap: float, seconds: float) -> S
     return _STATUSES.get(glpk.glp_mip_status(problem), Status.FAILED)
 
 
-def _simplex(problem: Any, parameters: Any) -> Status:
+def _simplex(problem: Any, parameters: Any, deadline: float) -> Status:
+    parameters.tm_lim = _milliseconds(deadline, parameters)
     code = glpk.glp_simplex(problem, parameters)
     if code:
         return _STOPS.get(code, Status.FAILED)
     return _STATUSES.get(glpk.glp_get_status(problem), Status.FAILED)
+
+
+def _milliseconds(deadline: float, parameters: Any) -> int:
+    return int(min(max(deadline - monotonic(), 0) * 1000, parameters.tm_lim))
 
 
 def _parameters(choice: SolverChoice) -> Any:

@@ -1,6 +1,7 @@
 """The HiGHS inside the `highspy` wheel, on the matrices of a linear instance."""
 
 from math import inf
+from threading import Event, Thread
 from typing import Any
 
 import highspy
@@ -9,15 +10,14 @@ from highspy import HighsModelStatus as Ended
 
 from aaopf.errors import InputError
 from aaopf.options import SolverChoice
-from aaopf.solvers.linear import Answer, Linear
+from aaopf.solvers.linear import Answer, Linear, RowError
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats
-from aaopf.workers.signals import held_signals
 
 _STATUSES = {
     Ended.kOptimal: Status.OPTIMAL,
     Ended.kInfeasible: Status.INFEASIBLE,
-    Ended.kUnboundedOrInfeasible: Status.INFEASIBLE,
+    Ended.kUnboundedOrInfeasible: Status.UNBOUNDED,
     Ended.kUnbounded: Status.UNBOUNDED,
     Ended.kTimeLimit: Status.LIMIT,
     Ended.kIterationLimit: Status.LIMIT,
@@ -25,6 +25,8 @@ _STATUSES = {
 }
 # On a commitment these take a sixth of the time, and find no plan that is worth having.
 _SPARED = ("mip_find_analytic_centre", "mip_heuristic_run_feasibility_jump")
+_NEGLIGIBLE = 1e-5  # in a row: what the terms that HiGHS drops may come to
+_STOPPING_SECONDS = 0.5
 
 
 class EmbeddedHighs:
@@ -36,7 +38,10 @@ class EmbeddedHighs:
 
     def solve(self, problem: Linear, gap: float, seconds: float, start: Floats | None) -> Answer:
         highs, is_lp = self._set_up(gap, seconds), not problem.whole.any()
-        _fill(highs, problem)
+        passed = _pass_model(highs, problem)
+        if passed == highspy.HighsStatus.kError:
+            _refuse_large_coefficients(highs, problem)
+            return Answer(Status.FAILED, 0, "it refused the model; --solver-log says why", None)
         if is_lp and self._basis is not None:
             added = len(problem.row_lower) - len(self._basis.row_status)
             self._basis.row_status += [highspy.HighsBasisStatus.kBasic] * added
@@ -44,30 +49,29 @@ class EmbeddedHighs:
         elif start is not None:
             columns = np.flatnonzero(problem.whole)
             highs.setSolution(len(columns), columns.astype(np.int32), start[columns].round())
-        with held_signals() as held:
-            highs.cbMipInterrupt += lambda event: event.interrupt(bool(held))
-            highs.run()
+        _run(highs)
         ended, info = highs.getModelStatus(), highs.getInfo()
         status, message = _STATUSES.get(ended, Status.FAILED), highs.modelStatusToString(ended)
-        found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        x = None
+        if feasible and (status is Status.OPTIMAL or (status is Status.LIMIT and not is_lp)):
+            x = np.array(highs.getSolution().col_value)
+            if passed == highspy.HighsStatus.kWarning:
+                _refuse_small_coefficients(highs, problem, x)
+        elif status is Status.OPTIMAL:
+            status, message = Status.FAILED, "its answer breaks a limit"
         if is_lp and status is Status.OPTIMAL:
             self._basis = highs.getBasis()
-        return Answer(
-            status,
-            info.simplex_iteration_count,
-            message.lower(),
-            np.array(highs.getSolution().col_value) if found else None,
-            -inf if is_lp else info.mip_dual_bound,
-        )
+        bound = -inf if is_lp else info.mip_dual_bound
+        return Answer(status, info.simplex_iteration_count, message.lower(), x, bound)
 
     def _set_up(self, gap: float, seconds: float) -> Any:
-        highspy.Highs.resetGlobalScheduler(True)  # or another user's thread count would stand
         highs = highspy.Highs()
         settings = {
             "output_flag": self._choice.log,
             "threads": 1,  # so that the answer is the same on any machine
-            "mip_rel_gap": gap,
-            "time_limit": seconds,
+            "mip_rel_gap": float(gap),
+            "time_limit": float(seconds),
             **self._choice.options,
         }
         for name in ("output_flag", *_SPARED):
@@ -78,9 +82,9 @@ class EmbeddedHighs:
         return highs
 
 
-def _fill(highs: Any, problem: Linear) -> None:
+def _pass_model(highs: Any, problem: Linear) -> Any:
     matrix = problem.matrix
-    highs.passModel(
+    return highs.passModel(
         *(*reversed(matrix.shape), matrix.nnz),
         *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)),
         *(problem.constant, problem.costs, problem.lower, problem.upper),
@@ -88,3 +92,52 @@ def _fill(highs: Any, problem: Linear) -> None:
         *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
         problem.whole.astype(np.int32),
     )
+
+
+def _refuse_large_coefficients(highs: Any, problem: Linear) -> None:
+    entries, limit = problem.matrix.tocoo(), highs.getOptionValue("large_matrix_value")[1]
+    for k in np.flatnonzero(abs(entries.data) >= limit):
+        cause = f"has a coefficient of {entries.data[k]:g}, and HiGHS needs less than {limit:g}"
+        raise RowError(entries.row[k], f"{cause}. Scale it.")
+
+
+def _refuse_small_coefficients(highs: Any, problem: Linear, x: Floats) -> None:
+    """HiGHS takes them for zero, which matters where the variable is very large."""
+    entries, limit = problem.matrix.tocoo(), highs.getOptionValue("small_matrix_value")[1]
+    matters = abs(entries.data * x[entries.col]) > _NEGLIGIBLE
+    matters &= (np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper))[entries.row]
+    for k in np.flatnonzero((abs(entries.data) <= limit) & matters):
+        cause = f"has a coefficient of {entries.data[k]:g}, which HiGHS takes for zero"
+        raise RowError(entries.row[k], f"{cause}. Scale it.")
+
+
+def _run(highs: Any) -> None:
+    """Solve in a thread, so that Ctrl-C is raised here at once.
+
+    HiGHS may go many seconds without asking whether to stop, in which case it is left to end by
+    itself. It also keeps its thread count for each calling thread, so that another user's is moot.
+    """
+    stop, done, errors = Event(), Event(), []
+    for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+        callback.subscribe(lambda event: event.interrupt(stop.is_set()))
+
+    def run() -> None:
+        try:
+            highs.run()
+            highs.resetGlobalScheduler(False)  # as highspy does, against a deadlock on Windows
+        except Exception as error:
+            errors.append(error)
+        finally:
+            done.set()
+
+    thread = Thread(target=run, name="HiGHS", daemon=True)
+    try:
+        thread.start()
+        while not done.wait(0.1):  # on Windows no signal ends a wait
+            pass
+    finally:
+        stop.set()
+        if thread.is_alive():
+            thread.join(_STOPPING_SECONDS)
+    if errors:
+        raise errors[0]

@@ -1,14 +1,14 @@
 """A linear Pyomo instance as matrices, kept up to date while constraints are added to it."""
 
 from dataclasses import dataclass
-from math import inf
-from typing import Any
+from math import inf, isfinite, isnan
+from typing import Any, Protocol
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint, Objective, SOSConstraint, Var
 from pyomo.repn import generate_standard_repn
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from aaopf.errors import ComponentError
 from aaopf.solvers.status import Outcome
@@ -31,18 +31,37 @@ class Linear:
 
 @dataclass(frozen=True)
 class Answer(Outcome):
-    x: Floats | None  # None if no solution was found
+    x: Floats | None  # an optimum, or a MILP's best solution at a limit; or else None
     bound: float = -inf
 
 
+class RowError(Exception):
+    """A solver cannot take a row as it stands."""
+
+    def __init__(self, row: int, cause: str) -> None:
+        super().__init__(cause)
+        self.row = row
+
+
+class LinearSolver(Protocol):
+    def solve(self, problem: Linear, gap: float, seconds: float, start: Floats | None) -> Answer:
+        """UNBOUNDED says only that there is no optimum: the problem may be infeasible too."""
+
+
 class LinearReader:
-    """Reads each constraint once. Later ones become later rows; bounds are read afresh."""
+    """Reads the variables, the objective and each constraint once, with its Params as they stand.
+
+    Later constraints become later rows, and the row of one that is deactivated loses its limits.
+    The variables' bounds are read afresh. A variable that is fixed is read as a constant.
+    """
 
     def __init__(self, instance: Any) -> None:
         self._instance = instance
         self.variables = list(instance.component_data_objects(Var))
+        self.constraints: list[Any] = []  # of each row
         self._column = {id(variable): k for k, variable in enumerate(self.variables)}
-        self._rows: dict[int, tuple[list[int], list[float], float, float]] = {}
+        self._row: dict[int, int] = {}
+        self._matrix, self._limits = csr_array((0, len(self.variables))), np.empty((0, 2))
         for ordered_set in instance.component_data_objects(SOSConstraint, active=True):
             raise ComponentError(ordered_set, "is an SOS constraint; state it with binaries")
         objectives = list(instance.component_data_objects(Objective, active=True))
@@ -56,24 +75,16 @@ class LinearReader:
 
     def read(self) -> Linear:
         with PauseGC():
-            for constraint in self._instance.component_data_objects(Constraint, active=True):
-                if id(constraint) not in self._rows:
-                    self._rows[id(constraint)] = self._row(constraint)
-        rows = list(self._rows.values())
-        starts = np.cumsum([0, *(len(row[0]) for row in rows)])
-        columns = np.array([column for row in rows for column in row[0]], int)
-        sizes = np.array([size for row in rows for size in row[1]], float)
-        row_lower, row_upper = np.array([row[2:] for row in rows], float).reshape(-1, 2).T
-        lower, upper = np.array([_bounds(variable) for variable in self.variables], float).T
+            active = list(self._instance.component_data_objects(Constraint, active=True))
+            if new := [each for each in active if id(each) not in self._row]:
+                self._add_rows(new)
+            lower, upper = np.array([_bounds(each) for each in self.variables], float).T
+        rows = [self._row[id(each)] for each in active]
+        row_lower, row_upper = np.full((2, len(self.constraints)), [[-inf], [inf]])
+        row_lower[rows], row_upper[rows] = self._limits[rows].T
+        whole = np.array([not (each.is_continuous() or each.fixed) for each in self.variables])
         return Linear(
-            self._costs,
-            self._constant,
-            csr_array((sizes, columns, starts), shape=(len(rows), len(self.variables))),
-            row_lower,
-            row_upper,
-            lower,
-            upper,
-            np.array([not variable.is_continuous() for variable in self.variables]),
+            self._costs, self._constant, self._matrix, row_lower, row_upper, lower, upper, whole
         )
 
     def values(self) -> Floats:
@@ -83,16 +94,31 @@ class LinearReader:
         for variable, number in zip(self.variables, x.tolist(), strict=True):
             variable.set_value(number, skip_validation=True)
 
-    def _row(self, constraint: Any) -> tuple[list[int], list[float], float, float]:
-        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        columns, sizes, constant = self._terms(constraint, body)
-        low, high = -inf if lower is None else lower, inf if upper is None else upper
-        return columns, sizes, low - constant, high - constant
+    def _add_rows(self, constraints: list[Any]) -> None:
+        starts, columns, sizes, limits = [0], [], [], []
+        for constraint in constraints:
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            its_columns, its_sizes, constant = self._terms(constraint, body)
+            low, high = -inf if lower is None else lower, inf if upper is None else upper
+            if isnan(low) or isnan(high):
+                raise ComponentError(constraint, "has a limit that is not a number")
+            columns += its_columns
+            sizes += its_sizes
+            starts.append(len(columns))
+            limits.append((low - constant, high - constant))
+        shape = len(constraints), len(self.variables)
+        added = csr_array((np.array(sizes, float), np.array(columns, int), starts), shape=shape)
+        self._matrix = vstack([self._matrix, added], format="csr")
+        self._limits = np.vstack([self._limits, limits])
+        self._row |= {id(each): k for k, each in enumerate(constraints, len(self.constraints))}
+        self.constraints += constraints
 
     def _terms(self, component: Any, expression: Any) -> tuple[list[int], list[float], float]:
         terms = generate_standard_repn(expression, quadratic=False)
         if not terms.is_linear():
             raise ComponentError(component, "is not linear, as this solver needs it to be")
+        if not all(map(isfinite, terms.linear_coefs)) or isnan(terms.constant):
+            raise ComponentError(component, "has a coefficient that is not a finite number")
         columns = [self._column[id(variable)] for variable in terms.linear_vars]
         return columns, list(terms.linear_coefs), float(terms.constant)
 

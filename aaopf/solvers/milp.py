@@ -6,21 +6,22 @@ from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
-import numpy as np
 from pyomo.environ import Objective, Reals, Var, value
 
-from aaopf.errors import InputError, silenced
+from aaopf.errors import ComponentError, InputError, silenced
 from aaopf.options import Options, SolverChoice
+from aaopf.solvers import embedded
+from aaopf.solvers.embedded import MilpOutcome as MilpOutcome
 from aaopf.solvers.external import PyomoSolver
-from aaopf.solvers.glpk import EmbeddedGlpk
-from aaopf.solvers.highs import EmbeddedHighs
-from aaopf.solvers.linear import LinearReader
-from aaopf.solvers.status import Outcome
+from aaopf.solvers.status import Status
 
 _GAP = 0.02  # by default; less than the error of a forecast, and a tenth of it may take an hour
 _SMALL = 200  # integers, which are searched in seconds
 _SMALL_GAP = 1e-4
-_EMBEDDED: dict[str, Any] = {"highs": EmbeddedHighs, "glpk": EmbeddedGlpk}
+_UNEVEN_DOMAIN = (
+    "has a domain with steps or gaps, which a solver would ignore. Give it a range of reals or of "
+    "integers: for the values 0, 5 and 10, use 5 times an integer from 0 to 2."
+)
 # What each solver calls the relative gap and the time limit, by the start of its name in Pyomo.
 _STOP_OPTIONS = {
     "gurobi": ("MIPGap", "TimeLimit"),
@@ -33,14 +34,6 @@ _STOP_OPTIONS = {
     "mosek": ("dparam.mio_tol_rel_gap", "dparam.mio_max_time"),
     "gams": ("optcr", "reslim"),
 }
-
-
-@dataclass(frozen=True)
-class MilpOutcome(Outcome):
-    """OPTIMAL means within the gap. At a LIMIT there may be a solution too."""
-
-    objective: float | None  # None if there is no solution
-    bound: float | None  # that no solution beats, if the solver says
 
 
 @dataclass(frozen=True)
@@ -69,48 +62,42 @@ class Milp:
 
     def __init__(self, instance: Any, choice: SolverChoice) -> None:
         self._instance, self._choice = instance, choice
-        self.is_small = sum(each.lb != each.ub for each in _integers(instance)) <= _SMALL
-        if choice.name in _EMBEDDED:
-            self._reader, self._embedded = LinearReader(instance), _EMBEDDED[choice.name](choice)
+        integers = _integers(instance)
+        for variable in integers:
+            if not (variable.fixed or variable.is_integer()):
+                raise ComponentError(variable, _UNEVEN_DOMAIN)
+        self.is_small = sum(each.lb != each.ub for each in integers) <= _SMALL
+        is_embedded = choice.name in embedded.NAMES
+        self._embedded = embedded.EmbeddedLinear(instance, choice) if is_embedded else None
 
     def gap_of(self, stop: Stop) -> float:
         return stop.gap if stop.gap is not None else _SMALL_GAP if self.is_small else _GAP
 
     def solve(self, stop: Stop, warm: bool = False) -> MilpOutcome:
         """With `warm`, the values of the integer variables are a solution to start from."""
-        if self._choice.name in _EMBEDDED:
-            return self._solve_embedded(self.gap_of(stop), stop.seconds, warm, relaxed=False)
+        if self._embedded:
+            return self._embedded.solve(self.gap_of(stop), stop.seconds, warm)
         return self._solve_external(_with_stop(self._choice, self.gap_of(stop), stop.seconds))
 
-    def solve_relaxation(self) -> MilpOutcome:
-        """The LP in which the integers may take any value between their bounds."""
-        if self._choice.name in _EMBEDDED:
-            return self._solve_embedded(0.0, inf, warm=False, relaxed=True)
-        with _relaxed(self._instance):
-            return self._solve_external(self._choice)
+    def solve_relaxation(self, seconds: float = inf) -> MilpOutcome:
+        """The LP in which the integers may take any value between their bounds.
 
-    def _solve_embedded(self, gap: float, seconds: float, warm: bool, relaxed: bool) -> MilpOutcome:
-        problem, sense = self._reader.read(), self._reader.sense
-        if relaxed:
-            problem = replace(problem, whole=np.zeros_like(problem.whole))
-        answer = self._embedded.solve(
-            problem, gap, seconds, self._reader.values() if warm else None
-        )
-        objective = None
-        if answer.x is not None:
-            self._reader.load(np.where(problem.whole, answer.x.round(), answer.x))
-            objective = sense * float(problem.costs @ answer.x + problem.constant)
-        bound = sense * answer.bound if answer.bound > -inf else None
-        return MilpOutcome(answer.status, answer.iterations, answer.message, objective, bound)
+        At a LIMIT it has no objective, since that of an unfinished LP is no bound.
+        """
+        if self._embedded:
+            return self._embedded.solve(seconds=seconds, relaxed=True)
+        with _relaxed(self._instance):
+            return self._solve_external(_with_stop(self._choice, inf, seconds))
 
     def _solve_external(self, choice: SolverChoice) -> MilpOutcome:
         for variable in self._instance.component_data_objects(Var):
             if not variable.fixed:
                 variable.value = None  # or an earlier solution would pass for this one's
         outcome = PyomoSolver(choice).solve(self._instance)
-        objective = next(self._instance.component_data_objects(Objective, active=True))
-        with silenced("pyomo"):
-            found = value(objective, exception=False)
+        objective, found = next(self._instance.component_data_objects(Objective, active=True)), None
+        if outcome.status in (Status.OPTIMAL, Status.LIMIT):
+            with silenced("pyomo"):
+                found = value(objective, exception=False)
         return MilpOutcome(outcome.status, outcome.iterations, outcome.message, found, None)
 
 
@@ -121,13 +108,13 @@ def _with_stop(choice: SolverChoice, gap: float, seconds: float) -> SolverChoice
             f"aaopf does not know what {choice.name} calls its time limit. "
             "Set it with --milp-option NAME=VALUE in place of --milp-time-limit."
         )
-    pairs = zip(names or (), (gap, seconds), strict=False)
+    pairs = zip(names or (), (gap, max(seconds, 0.0)), strict=False)
     return replace(choice, options={**{k: v for k, v in pairs if v < inf}, **choice.options})
 
 
 @contextmanager
 def _relaxed(instance: Any) -> Iterator[None]:
-    discrete = [(each, each.domain, each.bounds) for each in _integers(instance)]
+    discrete = [(each, each.domain, (each.lower, each.upper)) for each in _integers(instance)]
     for variable, _, bounds in discrete:
         variable.domain, variable.bounds = Reals, bounds
     try:

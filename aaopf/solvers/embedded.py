@@ -1,0 +1,86 @@
+"""A linear Pyomo instance, solved by the GLPK or the HiGHS that comes with aaopf."""
+
+from dataclasses import dataclass, replace
+from math import inf
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from aaopf.errors import ComponentError
+from aaopf.options import SolverChoice
+from aaopf.solvers.linear import Answer, Linear, LinearReader, LinearSolver, RowError
+from aaopf.solvers.status import Outcome, Status
+from aaopf.study.blocks import Floats
+
+NAMES = ("glpk", "highs")
+_ROUND_OFF = 1e-9  # in an integer's bound
+
+
+@dataclass(frozen=True)
+class MilpOutcome(Outcome):
+    """OPTIMAL means within the gap. At a LIMIT there may be a solution too."""
+
+    objective: float | None  # None if there is no solution
+    bound: float | None  # that no solution beats, if the solver says
+
+
+class EmbeddedLinear:
+    """Each solve leaves its solution, if it finds one, in the instance's variables."""
+
+    def __init__(self, instance: Any, choice: SolverChoice) -> None:
+        self._reader, self._solver = LinearReader(instance), _solver(choice)
+
+    def solve(
+        self, gap: float = 0.0, seconds: float = inf, warm: bool = False, relaxed: bool = False
+    ) -> MilpOutcome:
+        reader, problem = self._reader, self._reader.read()
+        if relaxed:
+            problem = replace(problem, whole=np.zeros_like(problem.whole))
+        problem = _with_whole_bounds(problem)
+        try:
+            answer = self._answer(problem, gap, seconds, reader.values() if warm else None)
+        except RowError as error:
+            raise ComponentError(reader.constraints[error.row], str(error)) from error
+        objective = None
+        if answer.x is not None:
+            reader.load(np.where(problem.whole, answer.x.round(), answer.x))
+            objective = reader.sense * float(problem.costs @ answer.x + problem.constant)
+        bound = reader.sense * answer.bound if abs(answer.bound) < inf else None
+        return MilpOutcome(answer.status, answer.iterations, answer.message, objective, bound)
+
+    def _answer(self, problem: Linear, gap: float, seconds: float, start: Floats | None) -> Answer:
+        for column in np.flatnonzero(problem.lower > problem.upper):
+            cause = f"no integer lies between the bounds of {self._reader.variables[column].name}"
+            return Answer(Status.INFEASIBLE, 0, cause, None)
+        deadline = monotonic() + seconds
+        answer = self._solver.solve(problem, gap, max(seconds, 0.0), start)
+        if answer.status is not Status.UNBOUNDED:
+            return answer
+        # There is no optimum. The problem is unbounded only if it has a solution at all.
+        costless = replace(problem, costs=np.zeros_like(problem.costs))
+        check = self._solver.solve(costless, gap, max(deadline - monotonic(), 0.0), None)
+        if check.x is not None:
+            return Answer(Status.UNBOUNDED, answer.iterations, "the objective has no bound", None)
+        status = Status.INFEASIBLE if check.status is Status.UNBOUNDED else check.status
+        return Answer(status, answer.iterations, check.message, None)
+
+
+def _solver(choice: SolverChoice) -> LinearSolver:
+    """Each library is loaded only when it is chosen."""
+    if choice.name == "glpk":
+        from aaopf.solvers.glpk import EmbeddedGlpk
+
+        return EmbeddedGlpk(choice)
+    from aaopf.solvers.highs import EmbeddedHighs
+
+    return EmbeddedHighs(choice)
+
+
+def _with_whole_bounds(problem: Linear) -> Linear:
+    """GLPK takes no other bounds on an integer."""
+    return replace(
+        problem,
+        lower=np.where(problem.whole, np.ceil(problem.lower - _ROUND_OFF), problem.lower),
+        upper=np.where(problem.whole, np.floor(problem.upper + _ROUND_OFF), problem.upper),
+    )
