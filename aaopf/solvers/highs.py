@@ -114,8 +114,8 @@ def _refuse_small_coefficients(highs: Any, problem: Linear, x: Floats) -> None:
 def _run(highs: Any) -> None:
     """Solve in a thread, so that Ctrl-C is raised here at once.
 
-    HiGHS may go many seconds without asking whether to stop, in which case it is left to end by
-    itself. It also keeps its thread count for each calling thread, so that another user's is moot.
+    HiGHS may go seconds without asking whether to stop, and is then left to end by itself. The
+    thread is no daemon: one that returns to a Python that is shutting down aborts the process.
     """
     stop, done, errors = Event(), Event(), []
     for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
@@ -130,7 +130,7 @@ def _run(highs: Any) -> None:
         finally:
             done.set()
 
-    thread = Thread(target=run, name="HiGHS", daemon=True)
+    thread = Thread(target=run, name="HiGHS", daemon=False)
     try:
         thread.start()
         while not done.wait(0.1):  # on Windows no signal ends a wait
