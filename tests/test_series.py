@@ -217,8 +217,8 @@ def scaled(factor):
         (lines(header="time,wnid,solar"), "line 1: column 'wnid' .* Did you mean 'wind'"),
         (lines(header="time,wind,wind"), "line 1: column 'wind' stands twice"),
         (lines(header="time,wind,price"), "there is no forecast for 'solar'"),
-        (lines(header="time,wind (kW),solar"), "is in kW"),
-        ([lines()[0], ",kW,kW", *lines()[1:]], "is in kW"),
+        (lines(header="time,wind (p.u.),solar"), "is in p.u."),
+        ([lines()[0], ",%,%", *lines()[1:]], "is in %"),
         ([*lines(), "2020-07-14 00:00,1,5,2"], "line 50: '2' stands under no column"),
         (
             [*lines(), "", "2020-07-14 00:00,1O,2"],
@@ -246,7 +246,7 @@ def test_bad_forecasts(save, rows, message):
         (scaled(1000), "'wind' looks like kW"),
         (scaled(1 / 2000), "'wind' looks like per unit"),
         (lines(times=HOURS[::2]), "120 minutes apart"),
-        (lines("{}Z".format), "Give an offset from UTC in every file, or in none"),
+        (lines("{}Z".format), "Give --timezone for the times that have no offset"),
     ],
 )
 def test_actuals_that_do_not_suit_the_forecasts(save, rows, message):

@@ -1,12 +1,14 @@
-"""What `aaopf ranges` prints."""
+"""What `aaopf ranges` prints, and what `aaopf day` prints of the ranges."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from statistics import fmean
 from typing import Any
 
-from aaopf.cli.text import fixed, table, wrapped
-from aaopf.outputs.columns import Columns
+from aaopf.cli.text import fixed, printable, table, wrapped
+from aaopf.outputs.columns import Columns, records
+
+_MOST_LINES = 3  # of the worst days, hours and misses
 
 
 def describe_ranges(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> Iterator[str]:
@@ -21,8 +23,20 @@ def describe_ranges(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -
     )
     yield from ("", f"Bands for {summary['coverage_pct']:g}% coverage, as means over the periods:")
     yield from _bands(summary["groups"], tables["ranges"])
-    if summary["record"]:
-        yield from ("", *_record(summary["record"]))
+    yield from describe_validation(summary, tables)
+
+
+def describe_validation(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> Iterator[str]:
+    """How the files were read, and how the ranges did. Each part follows an empty line."""
+    if readings := summary.get("readings"):
+        yield from ("", *(f"Read {printable(reading)}" for reading in readings))
+    if record := summary.get("record"):
+        yield from ("", *_record("The same method, day by day", record, summary["coverage_pct"]))
+    if backtest := summary.get("backtest"):
+        yield from ("", *_record("Backtest of these ranges", backtest, summary["coverage_pct"]))
+        yield from _least_covered(tables["backtest_days"], "day")
+        yield from _least_covered(tables["backtest_hours"], "hour")
+        yield from _misses(tables["backtest_misses"])
 
 
 def _bands(groups: list[str], ranges: Columns) -> Iterator[str]:
@@ -35,13 +49,40 @@ def _bands(groups: list[str], ranges: Columns) -> Iterator[str]:
     return table(["Group", "Forecast MW", "Below MW", "Above MW"], rows, left=1)
 
 
-def _record(record: Mapping[str, Any]) -> Iterator[str]:
-    yield f"The same method, day by day from {record['first'][:10]} to {record['last'][:10]}:"
+def _least_covered(scores: Columns, key: str) -> Iterator[str]:
+    missed = [row for row in records(scores) if row["covered_pct"] < 100]
     rows = [
-        [name, f"{s['covered_pct']:.1f}%", fixed(s["width_mw"]), fixed(s["interval_score_mw"])]
+        [
+            f"{row[key]:02}:00" if key == "hour" else row[key],
+            row["name"],
+            f"{row['covered_pct']:.1f}%",
+            fixed(row["width_mw"]),
+        ]
+        for row in sorted(missed, key=lambda row: row["covered_pct"])[:_MOST_LINES]
+    ]
+    if rows:
+        yield from ("", *table([f"Worst {key}s", "Group", "Covered", "Width MW"], rows, left=2))
+
+
+def _misses(misses: Columns) -> Iterator[str]:
+    numbers = "p_min_mw", "p_max_mw", "actual_mw", "miss_mw"
+    rows = [
+        [row["time"], row["name"], *(fixed(row[key]) for key in numbers)]
+        for row in records(misses)[:_MOST_LINES]
+    ]
+    if rows:
+        header = ["Worst misses", "Group", "From MW", "To MW", "Actual MW", "Miss MW"]
+        yield from ("", *table(header, rows, left=2))
+
+
+def _record(title: str, record: Mapping[str, Any], asked: float) -> Iterator[str]:
+    yield f"{title} from {record['first'][:10]} to {record['last'][:10]}:"
+    rows = [
+        [name, f"{asked:g}%", f"{s['covered_pct']:.1f}%"]
+        + [fixed(s[key]) for key in ("width_mw", "interval_score_mw")]
         for name, s in record["groups"].items()
     ]
-    yield from table(["Group", "Covered", "Width MW", "Interval score MW"], rows, left=1)
+    yield from table(["Group", "Asked", "Covered", "Width MW", "Interval score MW"], rows, left=1)
     yield ""
     sites, least = record["sites_covered_pct"], record["worst_site_covered_pct"]
     worst = f" (the worst, {record['worst_site']}, {least:.1f}%)" * (least < sites)

@@ -9,6 +9,7 @@ from aaopf.fitting.fleet import Fleet
 from aaopf.fitting.history import RECENT_DAYS, History
 from aaopf.inputs.series import Series
 from aaopf.inputs.series.dates import DAY, HOUR
+from aaopf.inputs.series.meters import OWN_USE, size_mw
 from aaopf.inputs.series.names import listed
 from aaopf.inputs.series.times import Integers, date_label, is_clock_change
 from aaopf.inputs.text import quoted
@@ -50,7 +51,7 @@ def require_forecasts(forecasts: Series, days: range) -> list[str]:
             if row in forecasts.doubled:
                 cause = (
                     f"{times.label(row)} stands twice. To fit the day on which the clocks go back, "
-                    "give each time its offset, such as +02:00."
+                    "give --timezone."
                 )
             raise forecasts.error(int(forecasts.lines[row]), cause)
     return notes
@@ -125,3 +126,15 @@ def history_warnings(
     if over := np.flatnonzero((past > (1 + _OVERSHOOT) * capacity).any(axis=0)).tolist():
         names = listed(actuals.names[k] for k in over)
         yield f"{actuals.origin}: {names} went well above capacity_mw, where the ranges stop"
+    is_load = fleet.of_kind("load")[[fleet.names.index(name) for name in actuals.names]]
+    size = size_mw(capacity, np.fmax.reduce(past, axis=0))
+    if under := np.flatnonzero((past < -OWN_USE * size).any(axis=0) & ~is_load).tolist():
+        names = listed(actuals.names[k] for k in under)
+        yield f"{actuals.origin}: {names} went well below zero, where the ranges stop"
+    is_exact = ~np.nan_to_num(history.total_error[history.times.days < last_day]).any(axis=0)
+    if exact := np.flatnonzero(is_exact & ~fleet.of_kind("hydro")[fleet.uncertain]).tolist():
+        yield (
+            f"{actuals.origin}: the actuals of {listed(history.names[k] for k in exact)} are the "
+            "forecasts, so the ranges have no width. If one file holds both, name their columns "
+            "as forecast_column and actual_column in the uncertainty file."
+        )

@@ -1,7 +1,8 @@
 """From forecasts and actuals to the ranges of some days, with the method's record before them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,11 +10,12 @@ from aaopf.fitting import checks
 from aaopf.fitting.consistency import DECIMALS, group_bands, source_ranges
 from aaopf.fitting.features import knowledge_on
 from aaopf.fitting.fleet import Fleet, fleet_of
-from aaopf.fitting.history import of_sources
-from aaopf.fitting.record import Record, record_of
+from aaopf.fitting.history import Flags, of_sources
+from aaopf.fitting.record import Backtest, Record, Scores, Validation
 from aaopf.fitting.rolling import Rolling, periods_needed
 from aaopf.inputs.series import Ranges, Series
 from aaopf.inputs.series.dates import DAY
+from aaopf.inputs.series.meters import size_mw
 from aaopf.inputs.series.times import Floats, Integers, date_label
 from aaopf.inputs.tables.cells import Place
 from aaopf.inputs.text import quoted
@@ -30,8 +32,7 @@ class Fitted:
     ranges: Ranges
     actuals: Series  # in the same periods
     fleet: Fleet
-    history: checks.Span
-    record: Record | None  # none if the history is only just long enough
+    validation: Validation
 
 
 def fit(
@@ -40,7 +41,7 @@ def fit(
     forecasts: Series,
     actuals: Series,
     days: range,
-    coverage: float,
+    coverage_pct: float,
     advance: Callable[[int], object] = lambda _: None,
 ) -> Fitted:
     """Days count from 1970, and `advance` hears of each. Both series have the same times."""
@@ -53,7 +54,7 @@ def fit(
     notes = checks.require_forecasts(forecasts, days)
     rows = forecasts.times.on_day(days.start, len(days))
     notes += checks.check_limits(forecasts, fleet, rows)
-    models = _Models(fleet, forecasts, actuals, coverage)
+    models = _Models(fleet, forecasts, actuals, coverage_pct / 100)
     bounds = []
     for day in days:
         if (found := models.bounds(day, like=day)) is None:
@@ -67,8 +68,10 @@ def fit(
             f"The history is short, so the method could be tried on {scored_days} earlier days, "
             f"not {RECORD_DAYS}. Its ranges may cover less than was asked."
         )
-    ranges = replace(models.ranges(rows, bounds), warnings=notes)
-    return Fitted(ranges, actuals.take(rows), fleet, checks.span_of(models.sites, days[-1]), record)
+    backtest = models.backtest(dict(zip(days, bounds, strict=True))) if len(days) > 1 else None
+    validation = Validation(coverage_pct, checks.span_of(models.sites, days[-1]), record, backtest)
+    ranges = replace(models.ranges(rows, bounds), warnings=[*notes, *validation.warnings])
+    return Fitted(ranges, actuals.take(rows), fleet, validation)
 
 
 class _Models:
@@ -86,7 +89,9 @@ class _Models:
         actual = actuals.values[:, [actuals.names.index(name) for name in names]].round(DECIMALS)
         is_solar, kinds = fleet.of_kind("solar")[uncertain], fleet.kinds[uncertain]
         actual = actual.clip(floor[:, uncertain])
-        self.sites = of_sources(self._times, names, self._forecast[:, uncertain], actual, is_solar)
+        forecast = self._forecast[:, uncertain]
+        size = size_mw(fleet.capacity[uncertain], np.fmax.accumulate(forecast))
+        self.sites = of_sources(self._times, names, forecast, actual, is_solar, size)
 
         self._needed = periods_needed(self._times.step, coverage)
         of_kind, site_coverage = (
@@ -140,28 +145,35 @@ class _Models:
 
     def record(self, day: int) -> tuple[Record | None, int]:
         """How the method did on the last days with actuals before this one, and on how many."""
-        histories = [model.history for model in self._models]
-        whole = np.logical_and.reduce([each.known.any(axis=1) for each in histories])
-        whole &= ~np.isnan(self._forecast).any(axis=1) & (self._times.days < day)
-        tried = {
-            d: self.bounds(d, like=day) for d in np.unique(self._times.days[whole])[-RECORD_DAYS:]
-        }
-        rows, bounds = [], []
-        for past, found in tried.items():
-            if found is not None:
-                periods = self._times.on_day(past)
-                rows.append(periods[whole[periods]])
-                bounds.append(found[:, whole[periods]])
-        if not rows:
-            return None, 0
-        scored = np.concatenate(rows)
-        columns = np.hstack([each.total_error[scored] for each in histories]).T
+        days = self._times.days
+        before = np.unique(days[self._is_scored & (days < day)])[-RECORD_DAYS:].tolist()
+        tried = {d: found for d in before if (found := self.bounds(d, like=day)) is not None}
+        scores = self._scores(tried)
+        return scores.record() if scores else None, len(tried)
+
+    def backtest(self, bounds: Mapping[int, Floats]) -> Backtest | None:
+        scores = self._scores(bounds)
+        return scores.backtest() if scores else None
+
+    def _scores(self, bounds: Mapping[int, Floats]) -> Scores | None:
+        """Of these days' bounds, in the periods that have actuals."""
+        periods = [self._times.on_day(day) for day in bounds]
+        kept = [self._is_scored[each] for each in periods]
+        if not any(each.any() for each in kept):
+            return None
+        rows = np.concatenate(periods)[np.concatenate(kept)]
+        columns = np.hstack([model.history.total_error[rows] for model in self._models]).T
         errors = dict(zip(self._series, columns, strict=True))
         for group in self._fleet.groups:
             if group.name in errors:
                 errors[group.name] = self._fleet.sign(group) * errors[group.name]
-        ranges = self.ranges(scored, bounds)
-        return record_of(self._fleet, ranges, errors, self._coverage), len(rows)
+        found = [each[:, is_kept] for each, is_kept in zip(bounds.values(), kept, strict=True)]
+        return Scores(self._fleet, self.ranges(rows, found), errors, self._coverage)
+
+    @cached_property
+    def _is_scored(self) -> Flags:
+        known = [model.history.known.any(axis=1) for model in self._models]
+        return np.logical_and.reduce([*known, ~np.isnan(self._forecast).any(axis=1)])
 
     @property
     def _series(self) -> list[str]:

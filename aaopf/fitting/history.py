@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aaopf.inputs.series.dates import DAY, HOUR
+from aaopf.inputs.series.meters import TRICKLE
 from aaopf.inputs.series.times import Floats, Integers, Times
 
 Flags = NDArray[np.bool_]
@@ -62,16 +63,22 @@ class History:
 
 
 def of_sources(
-    times: Times, names: Sequence[str], forecast: Floats, actual: Floats, is_solar: Flags
+    times: Times,
+    names: Sequence[str],
+    forecast: Floats,
+    actual: Floats,
+    is_solar: Flags,
+    size: Floats,
 ) -> History:
-    varies = np.ones(forecast.shape, dtype=bool)
-    varies[:, is_solar] = ~_night(times, forecast[:, is_solar], actual[:, is_solar])
-    error = actual - forecast
+    """`size` is that of each source as it is known in each period, in MW."""
+    varies, trickle = np.ones(forecast.shape, dtype=bool), TRICKLE * size
+    varies[:, is_solar] = ~_night(times, *(x[:, is_solar] for x in (forecast, actual, trickle)))
+    error = np.where(~varies & (actual <= trickle), 0, actual - forecast)
     return History(times, names, np.nan_to_num(forecast)[..., None], error[..., None], varies)
 
 
-def _night(times: Times, forecast: Floats, actual: Floats) -> Flags:
-    """No output is forecast. Near dawn and dusk, none came at that time on recent days either."""
+def _night(times: Times, forecast: Floats, actual: Floats, trickle: Floats) -> Flags:
+    """No output is forecast, and next to none came at that time on recent days."""
     nearby, lately = np.zeros_like(forecast), np.zeros_like(forecast)
     for hours in range(-_TWILIGHT_HOURS, _TWILIGHT_HOURS + 1):
         rows = times.containing(times.instants + hours * HOUR)
@@ -81,4 +88,4 @@ def _night(times: Times, forecast: Floats, actual: Floats) -> Flags:
         rows = times.containing(times.instants - days * DAY)
         found = (rows >= 0) & (times.days[rows] < times.days)
         np.fmax(lately, actual[rows], out=lately, where=found[:, None])
-    return (forecast <= 0) & ((nearby <= 0) | (lately <= _METER_NOISE * nearby))
+    return (forecast <= 0) & (lately <= np.where(nearby > 0, _METER_NOISE * nearby, trickle))

@@ -4,7 +4,8 @@ from dataclasses import replace
 from math import fsum, inf, isnan
 
 from aaopf.inputs.series import Range, Ranges, scale
-from aaopf.inputs.series.names import match_names
+from aaopf.inputs.series.names import match_names, refuse_near_misses
+from aaopf.inputs.series.units import split_unit
 from aaopf.inputs.tables.uncertainty.rounding import last_digit, settled, sum_slack
 from aaopf.inputs.tables.uncertainty.source import Source, as_columns, as_list
 from aaopf.inputs.text import quoted, some
@@ -55,6 +56,11 @@ class PeriodRanges:
         titles = [title for title in self.ranges.names if title not in bands]
         try:
             matches = match_names(titles, names)
+            unknown = [title for title, name in zip(titles, matches, strict=True) if not name]
+            refuse_near_misses(unknown, set(names).difference(matches))
+            for title in set(titles).difference(names):
+                if (unit := split_unit(title).unit).lower() not in ("", "mw"):
+                    raise ValueError(f"{quoted(title)} is in {unit}. Give the values in MW.")
         except ValueError as error:
             raise self.ranges.error(None, str(error)) from None
         if None in matches:

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from aaopf.inputs.period_ranges import PeriodRanges
 from aaopf.inputs.series import Ranges, Series, Times, read_commitment, read_ranges
 from aaopf.inputs.tables.unitnames import UnitFinder
@@ -14,24 +12,23 @@ from aaopf.study import Period, Study
 
 
 def periods_of(study: Study, options: Options, ranges: Ranges | None, one: bool) -> list[Period]:
-    """Every period, or that of `--time`. With `one`, several times and no `--time` is an error."""
+    """Every period, or those of `--time`. With `one`, several are an error."""
     if ranges is None and options.ranges is not None:
-        ranges = read_ranges(options.ranges, options.date_order)
+        ranges = read_ranges(options.ranges, options.date_order, options.timezone)
     plan = None
     if options.commitment is not None:
-        plan = read_commitment(options.commitment, options.date_order)
+        beside = ranges.times if ranges else None
+        plan = read_commitment(options.commitment, options.date_order, options.timezone, beside)
     clock = ranges or plan
     assert clock is not None
-    chosen = np.arange(len(clock.times))
-    if options.time is not None:
-        chosen = np.array([clock.times.find(options.time, clock.origin)])
-    elif one and len(chosen) > 1:
+    chosen = clock.times.chosen(options.time, clock.origin)
+    times = clock.times.take(chosen)
+    if one and len(chosen) > 1:
         raise clock.error(
             None,
-            f"it has {len(chosen)} periods. {clock.times.span()} Choose one, as in "
-            f'--time "{clock.times.label(0)}", or study them all with `aaopf day`.',
+            f"{'--time spans' if options.time else 'it has'} {len(chosen)} periods. {times.span()} "
+            f'Choose one, as in --time "{times.label(0)}", or study them all with `aaopf day`.',
         )
-    times = clock.times.take(chosen)
     states = None
     if plan is not None:
         study, states = _committed(study, plan, times)

@@ -5,18 +5,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from aaopf import bundle
 from aaopf.errors import InputError
+from aaopf.fitting.record import Validation
 from aaopf.horizon.outcomes import actuals_by_time
 from aaopf.horizon.period import Actuals
 from aaopf.horizon.units import surplus_warning
 from aaopf.inputs.periods import load_periods
-from aaopf.inputs.series import read_actuals, read_ranges
+from aaopf.inputs.series import Series, read_actuals, read_ranges
+from aaopf.inputs.series.meters import at_standstill, size_mw
+from aaopf.inputs.tables.uncertainty import series_columns
 from aaopf.jobs.job import Job
-from aaopf.jobs.ranges import fit_files
+from aaopf.jobs.ranges import fit_files, tables_of
 from aaopf.options import CaseInput
 from aaopf.outputs.columns import Columns
-from aaopf.outputs.fitted import ranges_table
+from aaopf.outputs.fitted import backtest_tables, ranges_table, validation_summary
 from aaopf.study import Period
 
 _BUNDLED = {"uncertainty": "sources", "ranges": "ranges", "actuals": "actuals", "units": "units"}
@@ -32,7 +37,14 @@ class Day:
     actuals: Mapping[str, Actuals]  # by time, for the periods that have them
     surplus: str  # the warning that the units cannot all stay on, if that is so
     warnings: Sequence[str]
-    tables: Mapping[str, Columns]  # the ranges, if they were fitted
+    tables: Mapping[str, Columns]  # the ranges and their backtest, if they were fitted
+    validation: Validation | None = None  # of fitted ranges
+    readings: Sequence[str] = ()  # how each file of forecasts or actuals was read
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The entries of summary.json that say where the ranges came from."""
+        return {"readings": list(self.readings), **validation_summary(self.validation)}
 
 
 def bundled_day(case: CaseInput, given: Mapping[str, Any]) -> dict[str, Path]:
@@ -46,37 +58,45 @@ def bundled_day(case: CaseInput, given: Mapping[str, Any]) -> dict[str, Path]:
 
 def read_day(job: Job, fitting: Mapping[str, Any], commit: bool) -> Day:
     """`fitting` holds those of `day`, `days` and `coverage` that were given."""
-    options, forecasts, actuals = (
-        job.options,
-        job.inputs.get("forecasts"),
-        job.inputs.get("actuals"),
-    )
+    options, actuals = job.options, tables_of(job.inputs, "actuals")
     _check_usage(job, fitting, commit)
-    series, tables = None, dict[str, Columns]()
-    if forecasts is None:
-        ranges = read_ranges(options.ranges, options.date_order)
+    order, zone = options.date_order, options.timezone
+    series, validation, tables = None, None, dict[str, Columns]()
+    if "forecasts" in job.inputs:
+        fitted = fit_files(job.inputs, **fitting, date_order=order, timezone=zone)
+        ranges, series, validation = fitted.ranges, fitted.actuals, fitted.validation
+        tables = {"ranges": ranges_table(ranges), **backtest_tables(validation)}
     else:
-        fitted = fit_files(
-            options.uncertainty, forecasts, actuals, **fitting, date_order=options.date_order
-        )
-        ranges, series = fitted.ranges, fitted.actuals
-        tables["ranges"] = ranges_table(ranges)
+        ranges = read_ranges(options.ranges, order, zone)
     periods = load_periods(job.inputs["case"], options, job.formulations, ranges)
-    if series is None and actuals is not None:
+    if series is None and actuals:
         sources = periods[0].study.sources
         capacities = dict(zip(sources.source_name, sources.source_capacity_mw, strict=True))
-        series = read_actuals(actuals, ranges.forecasts, capacities, options.date_order)
-    happened, warnings = actuals_by_time(series, periods) if series else ({}, [])
-    if forecasts is not None and not happened:
+        titles = {} if options.uncertainty is None else series_columns(options.uncertainty)[1]
+        series = read_actuals(actuals, ranges.forecasts, capacities, order, zone, titles)
+    happened, warnings = dict[str, Actuals](), list[str]()
+    if series:
+        peaks = np.fmax.reduce(series.values, axis=0)
+        series = series.take(ranges.times.chosen(options.time, ranges.origin))
+        happened, warnings = actuals_by_time(_without_noise(series, peaks, periods), periods)
+    if validation and not happened:
         warnings = []  # the actuals were the history, and the day is still to come
     surplus = "" if commit or options.commitment is not None else surplus_warning(periods)
-    return Day(periods, happened, surplus, [*warnings, *filter(None, [surplus])], tables)
+    warnings += filter(None, [surplus])
+    readings = [*ranges.readings, *(series.readings if series else ())]
+    return Day(periods, happened, surplus, warnings, tables, validation, readings)
+
+
+def _without_noise(actuals: Series, peaks: Any, periods: Sequence[Period]) -> Series:
+    sources, every = periods[0].study.sources, [period.study.sources for period in periods]
+    own = [list(sources.source_name).index(name) for name in actuals.names]
+    ranges = np.array([[s.source_p_min_mw for s in every], [s.source_p_max_mw for s in every]])
+    size = size_mw(np.array(sources.source_capacity_mw)[own], peaks)
+    return at_standstill(actuals, [sources.source_kind[k] for k in own], size, ranges[..., own])
 
 
 def _check_usage(job: Job, fitting: Mapping[str, Any], commit: bool) -> None:
     options, fits = job.options, "forecasts" in job.inputs
-    if options.time is not None:
-        raise InputError("a day studies every period. For one, use `aaopf run` with --time.")
     if commit and options.commitment is not None:
         raise InputError("--commit chooses a commitment, so it cannot go with --commitment")
     if fits and options.ranges is not None:

@@ -1,24 +1,25 @@
 """The job that fits ranges to past forecast errors."""
 
 import time
-from dataclasses import asdict, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from threadpoolctl import threadpool_limits
 
 from aaopf import __version__
 from aaopf.errors import InputError
 from aaopf.inputs.series import DateOrder, parse_day, read_actuals, read_forecasts
-from aaopf.inputs.tables.uncertainty import read_sources
+from aaopf.inputs.tables.uncertainty import read_sources, series_columns
 from aaopf.jobs.job import Inputs, log
 from aaopf.options import Place, TableInput, checked, values
 from aaopf.options.keywords import public
 from aaopf.outputs.columns import csv_lines
-from aaopf.outputs.fitted import ranges_table
+from aaopf.outputs.fitted import backtest_tables, ranges_table, validation_summary
 from aaopf.outputs.folder import check_writable, publish_alone, text_writer
 from aaopf.outputs.result import Result
 from aaopf.study import FORMAT
@@ -27,6 +28,7 @@ from aaopf.workers.progress import activity, progress
 if TYPE_CHECKING:
     from aaopf.fitting.fit import Fitted
 
+Tables: TypeAlias = "TableInput | Sequence[TableInput]"
 # Below, a band would be missed more than held. Above, a year of hours has too few misses to learn.
 _LEAST_COVERAGE, _MOST_COVERAGE = 50, 99.9
 
@@ -35,18 +37,21 @@ _LEAST_COVERAGE, _MOST_COVERAGE = 50, 99.9
 def ranges(
     *,
     uncertainty: TableInput,
-    forecasts: TableInput,
-    actuals: TableInput,
+    forecasts: Tables,
+    actuals: Tables,
     day: str | date,
     days: int = 1,
     coverage: float | str = 95,
     date_order: DateOrder | None = None,
+    timezone: str | None = None,
     out: Place | None = None,
 ) -> Result:
     """Fit each source's range and each group's band to the errors of earlier forecasts.
 
     The result has the table `ranges`, which `day` and `run` take. Its `summary["record"]` says how
-    the same method did on the days before. Each table is a path or a DataFrame.
+    the same method did on the days before. Several days with actuals also give the tables
+    `backtest_days`, `backtest_hours` and `backtest_misses`. Each table is a path or a DataFrame,
+    and the forecasts and the actuals may each be a list of them.
 
     Args:
         uncertainty: the sources, with their kinds, capacities and groups.
@@ -56,18 +61,20 @@ def ranges(
         days: how many days to fit.
         coverage: the percentage of periods in which a group's sum is to stay in its band.
         date_order: "day-first" or "month-first", for dates such as 03/04/2020.
+        timezone: the zone of times that have no offset, such as "Europe/Berlin".
         out: a folder for the results, or a .csv file for the ranges alone. Without it, nothing is
             written.
     """
     started = time.perf_counter()
-    inputs = Inputs(uncertainty=uncertainty, forecasts=forecasts, actuals=actuals)
+    inputs = Inputs(uncertainty=uncertainty, **series_inputs(forecasts=forecasts, actuals=actuals))
     target = None if out is None else _writable(Path(checked("out", out, values.place)), inputs)
-    fitted = fit_files(uncertainty, forecasts, actuals, day, days, coverage, date_order)
+    zone = None if timezone is None else checked("timezone", timezone, values.zone)
+    fitted = fit_files(inputs, day, days, coverage, date_order, zone)
     summary = {
         "format": FORMAT,
         "job": "ranges",
         "status": "ok",
-        **_described(fitted, checked("coverage", coverage, _coverage)),
+        **_described(fitted),
         "warnings": list(fitted.ranges.warnings),
         **inputs.provenance(),
         "seconds": {"fit": round(time.perf_counter() - started, 3)},
@@ -76,7 +83,8 @@ def ranges(
     for warning in fitted.ranges.warnings:
         log.warning(warning)
     table = ranges_table(fitted.ranges)
-    result = Result(summary, {"ranges": table}, {}, inputs.paths())
+    tables = {"ranges": table, **backtest_tables(fitted.validation)}
+    result = Result(summary, tables, {}, inputs.paths())
     if target and _is_table(target):
         for warning in publish_alone(target, text_writer(partial(csv_lines, table))):
             log.warning(warning)
@@ -85,36 +93,47 @@ def ranges(
     return result
 
 
+def series_inputs(**given: "Tables | None") -> dict[str, TableInput]:
+    """A job's inputs for arguments that may be repeated: `actuals`, `actuals_2` and so on."""
+    return {
+        name + f"_{k}" * (k > 1): table
+        for name, tables in given.items()
+        if tables is not None
+        for k, table in enumerate(checked(name, tables, values.tables), 1)
+    }
+
+
+def tables_of(inputs: Inputs, name: str) -> list[TableInput]:
+    return [table for key, table in inputs.items() if key.partition("_")[0] == name]
+
+
 def fit_files(
-    uncertainty: TableInput,
-    forecasts: TableInput,
-    actuals: TableInput,
+    inputs: Inputs,
     day: str | date,
     days: int = 1,
     coverage: float | str = 95,
     date_order: DateOrder | None = None,
+    timezone: str | None = None,
 ) -> "Fitted":
-    """Read and fit, and write nothing. The warnings are those of the ranges."""
+    """Read and fit, and write nothing. The warnings and the readings are those of the ranges."""
     first, count = parse_day(day), checked("days", days, values.count)
-    share = checked("coverage", coverage, _coverage) / 100
+    percent, studied = checked("coverage", coverage, _coverage), range(first, first + count)
+    uncertainty = checked("uncertainty", inputs["uncertainty"], values.table)
+    forecasts, actuals = tables_of(inputs, "forecasts"), tables_of(inputs, "actuals")
     with activity("Reading"):
-        sources, groups, notes = read_sources(checked("uncertainty", uncertainty, values.table))
+        sources, groups, notes = read_sources(uncertainty)
         capacities = dict(zip(sources.source_name, sources.source_capacity_mw, strict=True))
-        expected = read_forecasts(
-            checked("forecasts", forecasts, values.table), capacities, date_order
-        )
-        happened = read_actuals(
-            checked("actuals", actuals, values.table), expected, capacities, date_order
-        )
+        titles = series_columns(uncertainty)
+        expected = read_forecasts(forecasts, capacities, date_order, timezone, titles[0], studied)
+        happened = read_actuals(actuals, expected, capacities, date_order, timezone, titles[1])
     from aaopf.fitting.fit import fit  # scikit-learn takes a second to load
 
     with threadpool_limits(1), progress("Fitting", count, unit="day") as advance:
-        fitted = fit(
-            sources, groups, expected, happened, range(first, first + count), share, advance
-        )
+        fitted = fit(sources, groups, expected, happened, studied, percent, advance)
     notes = [*notes, *expected.warnings, *happened.warnings, *fitted.ranges.warnings]
-    ranges, actuals = replace(fitted.ranges, warnings=notes), replace(fitted.actuals, warnings=())
-    return replace(fitted, ranges=ranges, actuals=actuals)
+    readings = list(dict.fromkeys([*expected.readings, *happened.readings]))
+    ranges = replace(fitted.ranges, warnings=list(dict.fromkeys(notes)), readings=readings)
+    return replace(fitted, ranges=ranges, actuals=replace(fitted.actuals, warnings=(), readings=()))
 
 
 def _coverage(given: Any) -> float:
@@ -136,7 +155,7 @@ def _writable(out: Path, inputs: Inputs) -> Path:
     return out
 
 
-def _described(fitted: "Fitted", coverage_pct: float) -> dict[str, Any]:
+def _described(fitted: "Fitted") -> dict[str, Any]:
     times, fleet = fitted.ranges.times, fitted.fleet
     return {
         "first": times.label(0),
@@ -146,7 +165,6 @@ def _described(fitted: "Fitted", coverage_pct: float) -> dict[str, Any]:
         "sources": len(fleet.names),
         "uncertain_sources": int(fleet.uncertain.sum()),
         "groups": [group.name for group in fleet.groups],
-        "coverage_pct": coverage_pct,
-        "history": asdict(fitted.history),
-        "record": fitted.record and asdict(fitted.record),
+        "readings": list(fitted.ranges.readings),
+        **validation_summary(fitted.validation),
     }

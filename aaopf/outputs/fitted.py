@@ -1,7 +1,12 @@
-"""The table of ranges.csv."""
+"""The tables of fitted ranges, and their entries in summary.json."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from typing import Any
 
 import numpy as np
 
+from aaopf.fitting.record import Miss, Score, Validation
 from aaopf.inputs.series import Ranges
 from aaopf.outputs.columns import Columns
 
@@ -14,4 +19,34 @@ def ranges_table(ranges: Ranges) -> Columns:
         "p_min_mw": ranges.low[periods, columns].tolist(),
         "forecast_mw": ranges.forecast[periods, columns].tolist(),
         "p_max_mw": ranges.high[periods, columns].tolist(),
+    }
+
+
+def backtest_tables(validation: Validation) -> dict[str, Columns]:
+    if not (backtest := validation.backtest):
+        return {}
+    misses = backtest.worst_misses
+    return {
+        "backtest_days": _scores("day", backtest.by_day),
+        "backtest_hours": _scores("hour", backtest.by_hour),
+        "backtest_misses": {f.name: [getattr(m, f.name) for m in misses] for f in fields(Miss)},
+    }
+
+
+def validation_summary(validation: Validation | None) -> dict[str, Any]:
+    """Every entry is None for ranges that were given."""
+    backtest = validation and validation.backtest
+    return {
+        "coverage_pct": validation and validation.coverage_pct,
+        "history": validation and asdict(validation.history),
+        "record": validation and validation.record and asdict(validation.record),
+        "backtest": backtest and asdict(backtest.overall),
+    }
+
+
+def _scores(title: str, scores: Mapping[Any, Score]) -> Columns:
+    return {
+        title: [key for key, _ in scores],
+        "name": [name for _, name in scores],
+        **{f.name: [getattr(score, f.name) for score in scores.values()] for f in fields(Score)},
     }

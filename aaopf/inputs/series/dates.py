@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from aaopf.errors import InputError
+from aaopf.inputs.series.zones import Zone, zone_in
 from aaopf.inputs.text import quoted
 
 DateOrder = Literal["day-first", "month-first"]
@@ -29,8 +30,20 @@ _CLOCK = re.compile(
     r"(?:(?P<sign>[-+])(?P<ahead>[01]?\d)(?::?(?P<ahead_minutes>[0-5]\d))?)?",
     re.ASCII,
 )
-# The end of a span, as in ENTSO-E's "17.07.2020 18:00 - 17.07.2020 19:00". An offset has no blank.
-_UNTIL = re.compile(r"(?<=:\d\d) - (?:\S+ )?\d\d?(?::\d\d){1,2}$", re.ASCII)
+# Between the ends of a span, as in "17.07.2020 18:00 - 17.07.2020 19:00". An offset has no blank.
+_UNTIL = re.compile(r" (?:-|to|bis) |/(?=\d{4}-\d\d-\d\dT)|(?<=:\d\d)-(?=\d+[./]\d+[./])")
+_ZONE = re.compile(
+    r"[ ,]*[(\[]([^()\[\]]+)[)\]]$|,? +([a-z][a-z_/]+(?:(?: [a-z]+)? time)?)$", re.IGNORECASE
+)
+# What tells the two passes of autumn's repeated hour apart: 02:00 DST, 02:00*, 02X, 2A:00, 2B:00.
+_PASS = re.compile(r" ?(?:dst|\*|x)$|(?<=\d)[ab](?=:)|(?<=\d) ?[ab]$")
+_HALF = re.compile(r"([ap])\. ?m\.", re.IGNORECASE)
+# A time of day that a spreadsheet or pandas has written with a count of days: 24:00 is day one.
+_OF_DAYS = re.compile(
+    r"(?:(?P<one>1 days?,?|1900-01-01|0?1[./]0?1[./]1900|1904-01-02)|0 days|1899-12-3[01])"
+    r"(?: +(?P<clock>\d.*))?"
+)
+_FRACTION = re.compile(r"0[.,]\d+")
 _SERIAL = re.compile(r"[3-5]\d{4}([.,]\d+)?", re.ASCII)  # a spreadsheet's days, in 1982 to 2064
 _SERIAL_OF_1970 = 25569
 _BLANKS = str.maketrans("\xa0\u202f\u2212\u2013", "  --")
@@ -43,21 +56,77 @@ class Stamp(NamedTuple):
     month_first: int | None
     seconds: int  # since midnight
     offset: int | None  # seconds ahead of UTC
+    zone: Zone | None = None
+    is_span: bool = False
 
 
 def parse_stamp(text: str) -> Stamp:
+    """Of a span, the start."""
     if _SERIAL.fullmatch(text):
         minutes = round((float(text.replace(",", ".")) - _SERIAL_OF_1970) * DAY / 60)
         day, seconds = divmod(60 * minutes, DAY)
         return Stamp(day, day, seconds, None)
-    found = _STAMP.fullmatch(_UNTIL.sub("", text.translate(_BLANKS).strip().lower()))
+    start, zone, is_span = _start(text)
+    found = _STAMP.fullmatch(start)
     clock = _clock(found["clock"] or "0") if found else None
     if not found or not clock:
         raise ValueError(f"{quoted(text)} is not a time such as 2020-07-17 18:00")
     days = _days(found["date"])
     if days == (None, None):
         raise ValueError(f"{quoted(text)} is not a date of the calendar")
-    return Stamp(*days, *clock)
+    return Stamp(*days, *clock, zone, is_span)
+
+
+def parse_clock(text: str) -> Stamp:
+    """A time of day alone, as a time on day 0."""
+    start, zone, is_span = _start(text)
+    if counted := _OF_DAYS.fullmatch(start):
+        clock = _clock(counted["clock"] or "0")
+        clock = clock and (clock[0] + DAY * bool(counted["one"]), clock[1])
+    else:
+        clock = _clock(start)
+    if not clock or clock[0] > DAY:
+        raise ValueError(f"{quoted(text)} is not a time of day such as 18:00")
+    return Stamp(0, 0, *clock, zone, is_span)
+
+
+def clock_texts(texts: list[str]) -> list[str]:
+    """A column of times of day, with those forms spelt out that only the whole column shows."""
+    distinct = set(texts) - {""}
+    if all(_FRACTION.fullmatch(text) for text in distinct - {"0", "1"}) and distinct - {"0", "1"}:
+        minutes = {text: round(float(text.replace(",", ".")) * DAY / 60) for text in distinct}
+        plain = {text: f"{count // 60}:{count % 60:02}" for text, count in minutes.items()}
+    elif all(map(str.isdecimal, distinct)) and any(len(text) in (3, 4) for text in distinct):
+        plain = {text: text.zfill(4) for text in distinct}
+    else:
+        return texts
+    return [plain.get(text, text) for text in texts]
+
+
+def is_clock(text: str) -> bool:
+    try:
+        stamp = parse_clock(text)
+    except ValueError:
+        return False
+    return ":" in text or stamp.is_span
+
+
+def _start(text: str) -> tuple[str, Zone | None, bool]:
+    """The time less its zone and the end of its span, in lower case; that zone; and if it spans."""
+    start = text.translate(_BLANKS).strip()
+    if "." in start:
+        start = _HALF.sub(r"\1m", start)
+    end = ""
+    if (until := _UNTIL.search(start)) and (":" in start[: until.start()] or len(start) < 9):
+        start, end = start[: until.start()], start[until.end() :]
+    zone = None
+    for part in (part for part in (end, start) if not part[-1:].isdigit()):
+        if (tail := _ZONE.search(part)) and (named := zone_in(tail[1] or tail[2])):
+            if part is start and named.name == "UTC" and tail[2]:
+                break  # it is read as an offset
+            zone = named
+            start = start[: tail.start()] if part is start else start
+    return start.lower(), zone, bool(end)
 
 
 def is_stamp(text: str) -> bool:
@@ -78,7 +147,10 @@ def parse_option(value: object, option: str) -> tuple[int, int | None]:
     day, *others = {day for day in stamp[:2] if day is not None}
     if others:
         raise InputError(f"{option}: {quoted(value)} could be two dates. Write it as YYYY-MM-DD.")
-    return day * DAY + stamp.seconds, stamp.offset
+    offset = stamp.zone.offset if stamp.zone and stamp.offset is None else stamp.offset
+    if stamp.zone and offset is None:
+        raise InputError(f"{option}: give {quoted(value)} with an offset such as +02:00, or none")
+    return day * DAY + stamp.seconds, offset
 
 
 def parse_day(value: object) -> int:
@@ -118,7 +190,7 @@ def _day(year: str, month: str, day: str) -> int | None:
 
 @lru_cache(maxsize=2**14)
 def _clock(text: str) -> tuple[int, int | None] | None:
-    found = _CLOCK.fullmatch(text)
+    found = _CLOCK.fullmatch(_PASS.sub("", text))
     if not found:
         return None
     hour = int(found["hour"])

@@ -1,30 +1,22 @@
-"""Find the header of a time series, and the columns that tell the time."""
+"""Find the header of a time series among the lines above its rows."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from itertools import islice
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, takewhile
 
 from aaopf.errors import InputError
 from aaopf.inputs.series.dates import is_stamp
+from aaopf.inputs.series.titles import part_of, time_columns
+from aaopf.inputs.series.units import split_unit, unit_alone, unit_in
 from aaopf.inputs.tables.cells import Rows
 from aaopf.inputs.tables.sheets import normal, title_of
 
 _TITLE_ROWS = 50  # that may stand above the header
-# Each part of a time, and the titles that its column may have.
-_PARTS = {
-    "time": ("time", "timestamp", "datetime", "start", "starttime", "intervalstart", "snapshot"),
-    "date": ("date",),
-    "year": ("year",),
-    "month": ("month",),
-    "day": ("day",),
-    "period": ("period", "settlementperiod", "hourending", "he"),
-    "hour": ("hour",),
-    "minute": ("minute",),
-}
-_PART_OF = {title: part for part, titles in _PARTS.items() for title in titles}
-_OTHER_UNIT = re.compile(r"(?<![a-z])([kg]w|p\.?u|%)", re.IGNORECASE)
+SAMPLE_ROWS = 30  # under the header, whose cells show what a column holds
+_SEVERAL = 3  # rows with times; a title block may have two, such as "From" and "To"
+Line = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -34,20 +26,32 @@ class Header:
     last_line: int  # a row of units may follow the titles
     titles: list[str]
     parts: Mapping[str, int]  # the column of each part of the time
+    timing: Collection[int]  # those columns, and others with times, such as the ends of the periods
+    units: Sequence[str]  # the cells of the row of units
+    remarks: Sequence[str]  # the lines above the titles
 
-    @property
+    @cached_property
     def others(self) -> list[int]:
         """The columns beside the time. Untitled ones on its left are row numbers."""
-        first = min(self.parts.values())
+        first = min(self.timing)
         return [
             k
             for k, title in enumerate(self.titles)
-            if k not in self.parts.values() and (k > first or not _is_untitled(title))
+            if k not in self.timing and (k > first or not _is_untitled(title))
         ]
 
-    @property
+    @cached_property
     def name(self) -> int | None:
         return next((k for k, title in enumerate(self.titles) if normal(title) == "name"), None)
+
+    def under(self, k: int) -> str:
+        return self.units[k] if k < len(self.units) else ""
+
+    def unit(self, k: int) -> str:
+        """That of column k, from the row of units, its title or a line above, in that order."""
+        stated = unit_alone(self.under(k)) or split_unit(self.under(k)).unit
+        above = (unit_in(line) for line in self.remarks)
+        return stated or split_unit(self.titles[k]).unit or next(filter(None, above), "")
 
 
 def find_header(readings: Mapping[str, Callable[[], Rows]], origin: object, what: str) -> Header:
@@ -70,51 +74,68 @@ def find_header(readings: Mapping[str, Callable[[], Rows]], origin: object, what
 
 
 def _header(delimiter: str, rows: Rows) -> Header | None:
-    """The last row of titles above the first row of data."""
-    header = None
+    """The first row of titles with several rows of data under it, or else the likeliest."""
+    top: list[Line] = []
     with suppress(InputError):  # a wrong delimiter can unbalance the quotes
-        above: tuple[int, list[str]] | None = None
-        for line, cells in islice((row for row in rows if any(row[1])), _TITLE_ROWS):
+        for line, cells in islice((row for row in rows if any(row[1])), _TITLE_ROWS + SAMPLE_ROWS):
             texts = [title_of(cell) for cell in cells]
             while texts and not texts[-1]:
                 texts.pop()
-            parts = _parts(texts)
-            if header and not parts:
-                is_data = any(map(str.isdigit, "".join(texts)))
-                return header if is_data else _with_units(header, line, texts)
-            if parts:
-                header = Header(delimiter, line, line, texts, parts)
-            elif above and (parts := _unknown_time_column(above[1], texts)):
-                return Header(delimiter, above[0], above[0], above[1], parts)
-            above = line, texts
-    return header
+            top.append((line, texts))
+    best, most = None, (False, -1)
+    for header, count in _candidates(delimiter, top):
+        is_titled = _has_time_title(header.titles)
+        if count >= _SEVERAL and (is_titled or header.parts.get("date") == 0):
+            return header
+        if (merit := (bool(count) and (is_titled or count >= _SEVERAL), count)) >= most:
+            best, most = header, merit
+    return best
 
 
-def _parts(titles: Sequence[str]) -> dict[str, int]:
-    parts: dict[str, int] = {}
-    for k, title in enumerate(titles):
-        if part := _PART_OF.get(normal(title)):
-            parts.setdefault(part, k)
-    is_dated = parts.keys() & {"time", "date"} or parts.keys() >= {"year", "month", "day"}
-    # "Date, 17 July 2020" is a line of a title block.
-    is_header = len(titles) > len(parts) and not any(map(is_stamp, titles[:3]))
-    return parts if is_dated and is_header else {}
+def _candidates(delimiter: str, top: Sequence[Line]) -> Iterator[tuple[Header, int]]:
+    """Each row that could be the header, with the count of rows of data that follow it."""
+    taken = None  # the line of the row of units under the last candidate
+    for at, (line, titles) in enumerate(top[:_TITLE_ROWS]):
+        # "Date, 17 July 2020" is a line of a title block.
+        if len(titles) < 2 or any(map(is_stamp, titles[:3])) or line == taken:
+            continue
+        is_titled, below = _has_time_title(titles), top[at + 1 :]
+        if not is_titled and any(is_stamp(title) and not title.isdigit() for title in titles):
+            continue
+        last, units = line, list[str]()
+        if below and _states_units(below[0][1], is_titled):
+            (last, units), *below = below
+        cells = (row for _, row in below if row and not row[0].startswith("#"))
+        data = list(islice(takewhile(_is_data, cells), SAMPLE_ROWS))
+        parts, timing = time_columns(titles, data if is_titled else data[:1])
+        if parts and not is_titled:
+            dated = parts.get("date", 0)
+            data = list(takewhile(lambda row: any(map(is_stamp, row[dated : dated + 1])), data))  # noqa: B023
+            is_whole = data and len(data[0]) <= len(titles)
+            parts, timing = time_columns(titles, data) if is_whole else ({}, set())
+        if parts and len(titles) > len(timing):
+            remarks, taken = [" ".join(row) for _, row in top[:at]], last
+            yield Header(delimiter, line, last, titles, parts, timing, units, remarks), len(data)
 
 
-def _unknown_time_column(titles: Sequence[str], cells: Sequence[str]) -> dict[str, int]:
-    """A first column of times may have any title, or none, as pandas writes an index."""
-    if len(titles) < max(2, len(cells)) or any(map(is_stamp, titles[:3])):
-        return {}
-    return {"time": 0} if len(cells) > 1 and is_stamp(cells[0]) else {}
+def _has_time_title(titles: Sequence[str]) -> bool:
+    parts = set(map(part_of, titles))
+    return bool(parts & {"time", "date"}) or parts >= {"year", "month", "day"}
 
 
-def _with_units(header: Header, line: int, units: Sequence[str]) -> Header:
-    """A unit other than MW joins its title, where it is refused."""
-    titles = list(header.titles)
-    for k in header.others:
-        if k < len(units) and (unit := _OTHER_UNIT.search(units[k])):
-            titles[k] += f" ({unit[1]})"
-    return replace(header, last_line=line, titles=titles)
+def _is_data(row: Sequence[str]) -> bool:
+    if any(map(is_stamp, row[:3])):
+        return True
+    return any(map(str.isdigit, "".join(row))) and not _has_time_title(row)
+
+
+def _states_units(row: Sequence[str], is_titled: bool) -> bool:
+    """Under a title that is known for a time, any row of words is passed over."""
+    if any(is_stamp(cell) or cell.lstrip("-")[:1].isdigit() for cell in row):
+        return False
+    if any(map(unit_alone, row)):
+        return True
+    return is_titled and not _has_time_title(row) and not any(map(str.isdigit, "".join(row)))
 
 
 def _is_untitled(title: str) -> bool:

@@ -12,9 +12,18 @@ from aaopf.errors import InputError
 from aaopf.inputs.limits import require_within
 from aaopf.inputs.series.dates import DateOrder
 from aaopf.inputs.series.names import listed
-from aaopf.inputs.series.stamps import read_stamps, repeat_error, repeats, require_regular
+from aaopf.inputs.series.stamps import (
+    EVERY_DAY,
+    Clock,
+    read_stamps,
+    repeat_error,
+    repeats,
+    require_regular,
+    resolutions,
+)
 from aaopf.inputs.series.table import MOST_VALUES, Table, read_table
 from aaopf.inputs.series.times import Floats, Integers, Times
+from aaopf.inputs.series.units import in_mw
 from aaopf.inputs.series.wide import Series
 from aaopf.inputs.tables.cells import Place, Tabular
 from aaopf.inputs.tables.sheets import normal
@@ -42,6 +51,7 @@ class Ranges:
     high: Floats
     lines: Integers  # [period, name], 0 where there is no row
     warnings: Sequence[str] = ()
+    readings: Sequence[str] = ()  # how each file that they were fitted to was read
 
     def at(self, period: int) -> dict[str, Range]:
         columns = (each[period].tolist() for each in (self.low, self.forecast, self.high))
@@ -61,11 +71,21 @@ class Ranges:
         return self.origin.error(line, cause)
 
 
-def read_ranges(source: Tabular, date_order: DateOrder | None = None) -> Ranges:
+def read_ranges(
+    source: Tabular, date_order: DateOrder | None = None, timezone: str | None = None
+) -> Ranges:
     table = read_table(source, "ranges")
     columns, notes = _columns(table)
-    stamps = read_stamps(table, date_order)
-    require_regular(stamps, table)
+    keys = np.unique(table.texts(columns["name"]), return_inverse=True)[1]
+    stamps = read_stamps(table, Clock(date_order, timezone, studied=EVERY_DAY), keys)
+    require_regular(stamps, may_change=False)
+    table = stamps.table
+    if len(steps := resolutions(stamps)) > 1:
+        apart = " and ".join(f"{step / 60:g}" for step in steps)
+        notes.append(
+            f"{table.origin}: its times are {apart} minutes apart, but a study's periods have one "
+            f"length. All were taken to last {stamps.times.step / 60:g} minutes."
+        )
     named = table.texts(columns["name"])
     if "" in named:
         raise table.origin.error(table.lines[named.index("")], "the name is missing")
@@ -75,15 +95,23 @@ def read_ranges(source: Tabular, date_order: DateOrder | None = None) -> Ranges:
     places = stamps.period * len(names) + np.array([names[name] for name in named])
     for row in repeats(places)[:1]:
         first = int((places == places[row]).argmax())
-        raise repeat_error(stamps, table, row, first, of=f"{quoted(named[row])} at ")
-    values = {title: table.numbers(columns[title]) for title in COLUMNS[1:] if title in columns}
+        raise repeat_error(stamps, row, first, of=f"{quoted(named[row])} at ")
+    values = {}
+    for title in (title for title in COLUMNS[1:] if title in columns):
+        numbers, unit = table.numbers(columns[title]), table.header.unit(columns[title])
+        try:
+            values[title] = in_mw(numbers, unit, stamps.lengths[stamps.period])
+        except ValueError as error:
+            raise table.origin.error(table.header.line, f"column {title} {error}") from None
+        if unit.lower() not in ("", "mw"):
+            notes.append(f"{table.origin}: its values were converted from {unit} to MW")
     _require_order(values, named, table)
     lines, grids = np.zeros(shape, dtype=np.int64), np.full((3, *shape), np.nan)
     lines.flat[places] = table.lines
     for grid, title in zip(grids, COLUMNS[1:], strict=True):
         grid.flat[places] = values.get(title, np.nan)
     low, forecast, high = grids
-    notes = [*table.warnings, *stamps.warnings, *notes]
+    notes = list(dict.fromkeys([*stamps.warnings, *notes]))
     return Ranges(table.origin, stamps.times, list(names), low, forecast, high, lines, notes)
 
 

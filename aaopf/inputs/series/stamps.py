@@ -1,55 +1,85 @@
-"""Work out when each row of a table starts, from whichever columns tell the time."""
+"""Work out when each row of a table starts and how long it lasts."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Container
 from dataclasses import dataclass, replace
+from datetime import tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from aaopf.errors import InputError
-from aaopf.inputs.series.dates import DAY, HOUR, ORDERS, DateOrder, Stamp, is_stamp, parse_stamp
+from aaopf.inputs.series import changes
+from aaopf.inputs.series.changes import Flags
+from aaopf.inputs.series.dates import DAY, HOUR, DateOrder
 from aaopf.inputs.series.table import Table
-from aaopf.inputs.series.times import Integers, Times, date_label, is_clock_change, usual_step
-from aaopf.inputs.text import quoted
+from aaopf.inputs.series.times import (
+    Integers,
+    Times,
+    is_clock_change,
+    label,
+    row_lengths,
+    usual_step,
+)
+from aaopf.inputs.series.written import Written, read_written
+from aaopf.inputs.series.zones import offsets_at, offsets_on_clock
 
-_END = re.compile(r"(?<![A-Za-z])(?i:end|ending)(?![a-z])|(?<=[a-z])End")
-_ZERO_DECIMALS = re.compile(r"[.,]0+$")
-_PERIOD_MINUTES = (60, 30, 15, 10, 5, 1)  # the lengths that markets and meters number
+EVERY_DAY = range(-(10**7), 10**7)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What is known of a file's times before it is read."""
+
+    date_order: DateOrder | None = None
+    timezone: str | None = None
+    beside: Times | None = None  # those of another file, which these must match
+    studied: Container[int] = ()  # the days on which no repeated hour may be skipped
 
 
 @dataclass(frozen=True, eq=False)
 class Stamps:
+    table: Table  # without the rows of an hour that the clocks skip
     times: Times  # the distinct ones
+    lengths: Integers  # of each, in seconds
     period: Integers  # of each row
+    are_ends: bool
     warnings: list[str]
 
 
-def read_stamps(table: Table, order: DateOrder | None) -> Stamps:
-    if order not in (None, *ORDERS):
-        raise InputError(f"--date-order must be {' or '.join(ORDERS)}, not {quoted(order)}")
+def read_stamps(table: Table, clock: Clock, keys: Integers | None = None) -> Stamps:
+    """`keys` tell apart the rows that share a time, in a table that has several for each."""
     notes: list[str] = []
-    texts = _texts(table)
-    stamps = _parsed(texts, table)
-    seconds = np.array([stamp.seconds for stamp in stamps], dtype=np.int64)
-    days = _days(stamps, texts, table, order, notes)
-    if not seconds.any():
-        seconds = _numbered_seconds(table, days, notes)
-    clock, offsets = days * DAY + seconds, _offsets(stamps, texts, table)
-    instants, first, period = np.unique(
-        clock if offsets is None else clock - offsets, return_index=True, return_inverse=True
-    )
-    times = Times(clock, offsets, usual_step(instants, int(clock[first[0]]))).take(first)
-    if _are_ends(table, seconds[first]):
+    given = ZoneInfo(clock.timezone) if clock.timezone else None
+    borrowed = clock.beside.zone if clock.beside else None
+    written = read_written(table, clock.date_order, given or borrowed, notes)
+    keys = np.zeros_like(written.clock) if keys is None else keys
+    zone = _zone(written, keys, table, given, clock.beside, notes)
+    is_naive = clock.beside is not None and clock.beside.offsets is None
+    if written.are_ends:
         notes.append(f"{table.origin}: its times were read as the ends of their periods")
-        times = replace(times, clock=times.clock - times.step)
-    return Stamps(times, period, notes)
+    if not np.isnan(written.offsets).any() and (written.are_numeric or not is_naive):
+        return _with_offsets(table, written, zone, notes)
+    stamps = _on_the_clock(table, written, keys, zone, notes)
+    if zone or clock.beside or (written.are_numbered and "repeat" not in table.header.parts):
+        return stamps
+    twice = stamps.times.clock[stamps.period[repeats(_places(stamps, table, keys))]].tolist()
+    for time in [time for time in twice if time // DAY in clock.studied][:1]:
+        if guess := changes.zone_that_repeats(time, "repeat" in table.header.parts):
+            stamps = read_stamps(table, replace(clock, timezone=str(guess)), keys)
+            stamps.warnings.append(
+                f"{table.origin}: {label(time)} stands twice, so its times were read as those of "
+                f"{guess}, whose clocks go back then. --timezone settles it."
+            )
+    return stamps
 
 
-def require_regular(stamps: Stamps, table: Table) -> None:
-    """Periods may be missing, but none may start within another."""
-    times = stamps.times
+def require_regular(stamps: Stamps, may_change: bool) -> None:
+    """Periods may be missing, but none may start within another. The resolution `may_change`."""
+    times, table = stamps.times, stamps.table
     # Periods of several hours keep to the wall clock when it changes.
-    off = (np.diff(times.instants) % times.step != 0) & (np.diff(times.clock) % times.step != 0)
+    step = np.where(_is_resolution(stamps) & may_change, stamps.lengths, times.step)
+    step = np.minimum(step[:-1], step[1:])
+    off = (np.diff(times.instants) % step != 0) & (np.diff(times.clock) % step != 0)
     if off.any():
         k = int(off.argmax()) + 1
         raise table.origin.error(
@@ -59,6 +89,13 @@ def require_regular(stamps: Stamps, table: Table) -> None:
         )
 
 
+def resolutions(stamps: Stamps) -> list[int]:
+    """The lengths that the file's periods have, in seconds and in the order of time."""
+    return list(dict.fromkeys(stamps.lengths[_is_resolution(stamps)].tolist())) or [
+        stamps.times.step
+    ]
+
+
 def repeats(keys: Integers) -> Integers:
     """The rows whose key stands in an earlier row."""
     is_repeat = np.ones(len(keys), dtype=bool)
@@ -66,144 +103,142 @@ def repeats(keys: Integers) -> Integers:
     return np.flatnonzero(is_repeat)
 
 
-def repeat_error(stamps: Stamps, table: Table, row: int, first: int, of: str = "") -> InputError:
-    times, k = stamps.times, stamps.period[row]
+def repeat_error(stamps: Stamps, row: int, first: int, of: str = "") -> InputError:
+    times, table, k = stamps.times, stamps.table, stamps.period[row]
     unit = "line" if table.origin.is_file else "row"
     cause = f"{of}{times.label(k)} stands twice, first in {unit} {table.lines[first]}."
     if times.offsets is None and is_clock_change(times.clock[k], forward=False):
-        cause += " If the clocks go back then, give each time its offset, such as +02:00."
+        cause += " If the clocks go back then, give --timezone."
     return table.origin.error(table.lines[row], cause)
 
 
-def _are_ends(table: Table, seconds: Integers) -> bool:
-    """Whether the title says so, or the times run from after midnight up to 24:00."""
-    title = table.header.titles[table.header.parts["time"]] if "time" in table.header.parts else ""
-    return bool(_END.search(title) or (seconds[0] < seconds[-1] == DAY and seconds.all()))
+def _is_resolution(stamps: Stamps) -> Flags:
+    """The periods whose length is that of a run of them, and not that of one which was cut off."""
+    lengths = stamps.lengths
+    same = (lengths[1:] == lengths[:-1]) & (np.diff(stamps.times.instants) == lengths[:-1])
+    return np.isin(lengths, [stamps.times.step, *np.unique(lengths[1:][same])])
 
 
-def _texts(table: Table) -> list[str]:
-    """Each row's date, with its time of day unless a column numbers that."""
-    cells = {part: table.texts(k) for part, k in table.header.parts.items()}
-    times = cells.get("time")
-    if "date" in cells:
-        dates = [text.removesuffix(" 00:00:00") for text in cells["date"]]
-    elif cells.keys() >= {"year", "month", "day"}:
-        parts = (_without_decimals(cells[part]) for part in ("year", "month", "day"))
-        dates = list(map("-".join, zip(*parts, strict=True)))
-    else:
-        return cells["time"]
-    if not times:
-        return dates
-    return times if is_stamp(times[0]) else list(map(" ".join, zip(dates, times, strict=True)))
+def _places(stamps: Stamps, table: Table, keys: Integers) -> Integers:
+    return stamps.period * (keys.max() + 1) + keys[np.isin(table.lines, stamps.table.lines)]
 
 
-def _without_decimals(texts: Sequence[str]) -> list[str]:
-    """Programs that hold every column as floats write the year as 2020.0."""
-    whole = {text: _ZERO_DECIMALS.sub("", text) for text in set(texts)}
-    return [whole[text] for text in texts]
-
-
-def _parsed(texts: Sequence[str], table: Table) -> list[Stamp]:
-    stamps = {}
-    for text in dict.fromkeys(texts):
-        try:
-            stamps[text] = parse_stamp(text)
-        except ValueError as error:
-            cause = str(error) if text.strip("- ") else "the time is missing"
-            raise table.origin.error(table.lines[texts.index(text)], cause) from None
-    return [stamps[text] for text in texts]
-
-
-def _offsets(stamps: Sequence[Stamp], texts: Sequence[str], table: Table) -> Integers | None:
-    given = [stamp.offset is not None for stamp in stamps]
-    if any(given) and not all(given):
-        row, other = given.index(False), texts[given.index(True)]
-        cause = f"{quoted(texts[row])} has no offset from UTC, but {quoted(other)} has one"
-        raise table.origin.error(table.lines[row], cause)
-    return np.array([stamp.offset for stamp in stamps], dtype=np.int64) if given[0] else None
-
-
-def _days(
-    stamps: Sequence[Stamp],
-    texts: Sequence[str],
+def _zone(
+    written: Written,
+    keys: Integers,
     table: Table,
-    order: DateOrder | None,
+    given: tzinfo | None,
+    beside: Times | None,
     notes: list[str],
-) -> Integers:
-    """The days in the one order of day and month that suits the whole file."""
-    read = {name: [stamp[k] for stamp in stamps] for k, name in enumerate(ORDERS)}
-    fails = {name: days.index(None) for name, days in read.items() if None in days}
-    if order in fails:
-        cause = f"{quoted(texts[fails[order]])} is not {order}, as --date-order says"
-        raise table.origin.error(table.lines[fails[order]], cause)
-    if len(fails) == len(ORDERS):
-        early, late = sorted(fails.values())
-        cause = f"{quoted(texts[late])} and {quoted(texts[early])} put the month in two places"
-        raise table.origin.error(table.lines[late], cause)
-    fits = {name: np.array(read[name], dtype=np.int64) for name in ORDERS if name not in fails}
-    if order or fails or read["day-first"] == read["month-first"]:
-        return fits[order or next(iter(fits))]
-    row = int(np.not_equal(*fits.values()).argmax())
-    either = " or ".join(date_label(days[row]) for days in fits.values())
-    doubt = f"{quoted(texts[row])} could be {either}"
-    unbroken = [name for name, days in fits.items() if np.ptp(days) < len(np.unique(days))]
-    if len(unbroken) != 1:
-        cause = f"{doubt}. Give --date-order {' or '.join(ORDERS)}, or write dates as YYYY-MM-DD."
-        raise table.origin.error(table.lines[row], cause)
-    notes.append(
-        f"{table.origin}: {doubt}. The dates were read {unbroken[0]}, which leaves no day out; "
-        "--date-order settles it."
-    )
-    return fits[unbroken[0]]
-
-
-def _numbered_seconds(table: Table, days: Integers, notes: list[str]) -> Integers:
-    """The time of day from a column of periods, which count from 1, or of hours and minutes."""
-    parts = table.header.parts
-    if "period" in parts:
-        return _period_starts(_counts(table, "period", 1, 25 * 60), days, table, notes)
-    if "hour" not in parts:
-        return np.zeros_like(days)
-    hours = _counts(table, "hour", 0, 25)
-    if "minute" in parts:
-        return hours * HOUR + _counts(table, "minute", 0, 59) * 60
-    if hours.min() > 0 and hours.max() >= 24:
-        return _period_starts(hours, days, table, notes)
-    return hours * HOUR
-
-
-def _counts(table: Table, part: str, least: int, most: int) -> Integers:
-    k = table.header.parts[part]
-    texts = [text.removesuffix(":00") for text in _without_decimals(table.texts(k))]
-    for text in dict.fromkeys(texts):
-        if not (text.isdecimal() and len(text) < 5 and least <= int(text) <= most):
-            cause = f"{table.header.titles[k]} is {quoted(text)}, not a whole number from {least}"
-            raise table.origin.error(table.lines[texts.index(text)], f"{cause} to {most}")
-    return np.array([int(text) for text in texts], dtype=np.int64)
-
-
-def _period_starts(periods: Integers, days: Integers, table: Table, notes: list[str]) -> Integers:
-    distinct, day_of = np.unique(days, return_inverse=True)
-    last = np.zeros(len(distinct), dtype=np.int64)
-    np.maximum.at(last, day_of, periods)
-    usual = int(np.sort(last)[len(last) // 2])
-    step = next(60 * minutes for minutes in _PERIOD_MINUTES if usual * minutes <= 25 * 60)
-    if usual * step < DAY - HOUR:
-        notes.append(
-            f"{table.origin}: a day has {usual} periods, which were taken to be "
-            f"{step // 60} minutes long. If they are not, give a column `time`."
-        )
-    starts = (periods - 1) * step
-    for k in np.flatnonzero(np.abs(last * step - DAY) == HOUR):
-        # The file does not say when the clocks changed. Most places change them at 02:00.
-        if is_clock_change(distinct[k] * DAY + 2 * HOUR, forward=last[k] * step < DAY):
+) -> tzinfo | None:
+    """The file's own, or that of --timezone, or that of the file beside it."""
+    named, has_offsets = written.zone, not np.isnan(written.offsets).any()
+    if written.are_numeric:
+        return None
+    if beside and beside.offsets is None:
+        if named:
             notes.append(
-                f"{table.origin}: {date_label(distinct[k])} has {last[k]} periods, so its clocks "
-                "were taken to change at 02:00"
+                f"{table.origin}: its times are in {named.name}. Those that they are matched with "
+                "name no zone, and were taken to be in the same. If not, give theirs as --timezone."
             )
-            starts[(day_of == k) & (starts >= 2 * HOUR)] += DAY - last[k] * step
-    if (starts >= DAY).any():
-        row = int((starts >= DAY).argmax())
-        cause = f"period {periods[row]} is past the end of a day of {DAY // step} periods"
-        raise table.origin.error(table.lines[row], cause)
-    return starts
+        return None
+    if has_offsets:
+        return named.region if named and named.offset is None else None
+    if named:
+        again = changes.later_passes(written.clock, keys, written.rank)
+        zone, how = changes.literal_or_local(named, written.clock, again)
+        if how:
+            notes.append(f"{table.origin}: {how}. A title such as CET/CEST or UTC+1 settles it.")
+        return zone
+    if not given and beside and beside.zone:
+        notes.append(
+            f"{table.origin}: its times name no zone, and were taken to be in {beside.zone}, as "
+            "are those that they are matched with. If not, give theirs as --timezone."
+        )
+        return beside.zone
+    return given
+
+
+def _with_offsets(table: Table, written: Written, zone: tzinfo | None, notes: list[str]) -> Stamps:
+    offsets = written.offsets.astype(np.int64)
+    instants = written.clock - offsets
+    if written.are_ends:
+        ends, first, place = np.unique(instants, return_index=True, return_inverse=True)
+        starts = ends - _lengths_up_to(ends, int(written.clock[first[0]]))
+        # A period starts on the clock on which the one before it ended.
+        follows = np.append(False, starts[1:] == ends[:-1])
+        offsets = np.where(follows, np.roll(offsets[first], 1), offsets[first])[place]
+        instants = starts[place]
+    if zone and not np.array_equal(offsets, offsets_at(instants, zone)):
+        zone = None
+    return _stamps(table, instants + offsets, offsets, zone, written.are_ends, notes)
+
+
+def _on_the_clock(
+    table: Table, written: Written, keys: Integers, zone: tzinfo | None, notes: list[str]
+) -> Stamps:
+    is_skipped = changes.changing(written.clock, zone, forward=True)
+    if written.are_ends:
+        is_skipped |= changes.changing(written.clock - 1, zone, forward=True)
+    filled = [row for row in np.flatnonzero(is_skipped) if table.values_in(row)]
+    kept = ~is_skipped | np.isin(written.clock, written.clock[filled])
+    if kept.any() and not kept.all():
+        table, written, keys = table.take(kept), written.take(kept), keys[kept]
+    # Of two rows that name their season, the one of summer time is the earlier.
+    rank = np.lexsort((written.rank, -np.nan_to_num(written.offsets))).argsort()
+    clock = written.clock
+    if written.are_ends:
+        ends, place = np.unique(clock, return_inverse=True)
+        lengths = _lengths_up_to(ends, int(ends[0]))[place]
+        again = changes.later_passes(clock, keys, rank)
+        starts = changes.starts_of(clock, lengths, again, zone)
+        rank, clock = np.where(starts > clock - lengths, -1, rank), starts
+    if not zone:
+        return _stamps(table, clock, None, None, written.are_ends, notes)
+    first, second = offsets_on_clock(clock, zone)
+    is_second = changes.later_passes(clock, keys, rank)
+    is_second |= (written.offsets == second) & (not written.are_ends)
+    offsets, kept = np.where(is_second, second, first), ~np.isnan(first)
+    if not kept.all():
+        _require_fillers(table, clock, kept, zone, notes)
+        table, clock, offsets = table.take(kept), clock[kept], offsets[kept]
+    return _stamps(table, clock, offsets.astype(np.int64), zone, written.are_ends, notes)
+
+
+def _require_fillers(
+    table: Table, clock: Integers, exists: Flags, zone: tzinfo, notes: list[str]
+) -> None:
+    """Some files fill the hour that the clocks skip with zeros, or with a neighbour's values."""
+    for row in np.flatnonzero(~exists):
+        values = table.values_in(row)
+        near = np.flatnonzero(exists & (np.abs(clock - clock[row]) <= HOUR))
+        if not len(near) or (any(values) and values not in map(table.values_in, near)):
+            raise table.origin.error(
+                table.lines[row],
+                f"the clocks of {zone} skip {label(clock[row])}. If the file keeps one offset all "
+                "year, put it in the title of the time, as in `time (UTC+1)`.",
+            )
+    where, time = table.origin.at(table.lines[~exists][0]), label(clock[~exists][0])
+    notes.append(f"{where}: the clocks of {zone} skip {time}, so that hour's rows are not used")
+
+
+def _lengths_up_to(ends: Integers, first_clock: int) -> Integers:
+    return row_lengths(-ends[::-1], usual_step(ends, first_clock))[::-1]
+
+
+def _stamps(
+    table: Table,
+    clock: Integers,
+    offsets: Integers | None,
+    zone: tzinfo | None,
+    are_ends: bool,
+    notes: list[str],
+) -> Stamps:
+    instants, first, period = np.unique(
+        clock if offsets is None else clock - offsets, return_index=True, return_inverse=True
+    )
+    step = usual_step(instants, int(clock[first[0]]))
+    times = Times(clock, offsets, step, zone).take(first)
+    # Rows keep to the parts of the local hour, which in India are not those of UTC's.
+    lengths = row_lengths(instants + (times.clock[0] - instants[0]), step)
+    return Stamps(table, times, lengths, period, are_ends, [*table.warnings, *notes])

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from aaopf.errors import InputError
 from aaopf.inputs.limits import require_within
-from aaopf.inputs.series.header import Header, find_header
+from aaopf.inputs.series.dates import is_stamp
+from aaopf.inputs.series.header import SAMPLE_ROWS, Header, find_header
 from aaopf.inputs.series.times import Floats, Integers
 from aaopf.inputs.tables.cells import DELIMITERS, Cell, Place, Rows, Tabular, delimited, load
 from aaopf.inputs.tables.numerals import Numerals
@@ -31,7 +32,11 @@ _LARGE = 1_000_000  # characters; from here on, pandas' parser repays its import
 _HEAD = 1_000_000  # characters, in which the header is looked for
 _SAMPLE_LINES = 500  # spread through a large file, to find its decimal mark
 _TOTALS = ("total", "totals", "grandtotal", "sum", "average", "mean", "min", "max")
-_GAPS = ("", "-", "--", "n/a", "na", "n/e", "nan", "null", "none", "#n/a", "#div/0!", "#value!")
+_GAPS = (
+    *("", "-", "--", "\u2013", "n/a", "na", "n.a.", "n/e", "nd", "nan", "null", "none"),
+    *("#n/a", "#div/0!", "#value!"),
+)
+_FOOTNOTE_WORDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +51,27 @@ class Table:
     def texts(self, k: int) -> list[str]:
         return [as_text(cell) for cell in self.columns[k].tolist()]
 
+    def take(self, rows: NDArray[Any]) -> "Table":
+        columns = [column[rows] for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows], sample=self._cells)
+
+    def values_in(self, row: int) -> list[float]:
+        """The numbers of one row, without its gaps and its text."""
+        found = []
+        for k in (k for k in self.header.others if k != self.header.name):
+            with suppress(ValueError):
+                found.append(self._number(self.columns[k][row]))
+        return [value for value in found if value == value]
+
+    def has_numbers(self, k: int) -> bool:
+        for cell in self.columns[k]:
+            with suppress(ValueError):
+                if isfinite(self._number(cell)):
+                    return True
+        return False
+
     def numbers(self, k: int) -> Floats:
-        """Column k in MW, with NaN for a gap."""
+        """Column k as it is written, with NaN for a gap."""
         column = self.columns[k]
         if column.dtype != object and not np.isinf(column).any():
             return column
@@ -69,11 +93,15 @@ class Table:
 
     @cached_property
     def _numerals(self) -> Numerals:
+        return Numerals(self._cells, self.header.delimiter)
+
+    @cached_property
+    def _cells(self) -> list[Cell]:
         cells = set(self.sample)
         for k in self.header.others:
             if self.columns[k].dtype == object and k != self.header.name:
                 cells.update(self.columns[k].tolist())
-        return Numerals(cells, self.header.delimiter)
+        return [cell for cell in cells if isinstance(cell, str)]
 
 
 def as_text(cell: Cell) -> str:
@@ -87,14 +115,23 @@ def read_table(source: Tabular, what: str) -> Table:
         table = _from_file(Path(source), what)
     else:
         table = _from_frame(source, what)
-    while len(table.lines) and _is_total(table):
-        note = f"{table.origin.at(table.lines[-1])}: this row of totals is skipped"
+    while len(table.lines) and (footer := _footer(table)):
+        note = f"{table.origin.at(table.lines[-1])}: this {footer} is skipped"
         columns = [column[:-1] for column in table.columns]
         notes = [*table.warnings, note]
         table = replace(table, columns=columns, lines=table.lines[:-1], warnings=notes)
     if not len(table.lines):
         raise table.origin.error(None, "there are no rows under the header")
     return table
+
+
+def _footer(table: Table) -> str:
+    """What the last row is, if it is no part of the series."""
+    first, *rest = (as_text(column[-1]) for column in table.columns)
+    is_sentence = first[:1].isalpha() and len(first.split()) >= _FOOTNOTE_WORDS
+    if is_sentence and not any(rest) and not is_stamp(first):
+        return "footnote"
+    return "row of totals" if _is_total(table) else ""
 
 
 def _is_total(table: Table) -> bool:
@@ -209,9 +246,13 @@ def _from_frame(frame: Any, what: str) -> Table:
     series = kept + [column for _, column in frame.items()]
     titles: list[Cell] = ["" if each.name is None else str(each.name) for each in series]
     columns = [_column(each) for each in series]
-    top = [(0, titles)] + [(1, [column[0] for column in columns])] * bool(len(frame))
+    top = [(0, titles)]
+    for row in range(min(len(frame), SAMPLE_ROWS)):
+        top.append((row + 1, [as_text(column[row]) for column in columns]))
     header = find_header({",": top.__iter__}, origin, what)
-    return Table(origin, header, columns, np.arange(len(frame)) + 1, [])
+    lines = np.arange(len(frame)) + 1  # a row of units may have been read as data
+    skipped = header.last_line
+    return Table(origin, header, [column[skipped:] for column in columns], lines[skipped:], [])
 
 
 def _column(series: Any) -> Column:

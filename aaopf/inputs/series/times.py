@@ -1,7 +1,7 @@
 """The periods of a time series: when each starts, and how long they are."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cached_property
 from math import gcd
 
@@ -16,6 +16,7 @@ Floats = NDArray[np.float64]
 # Clocks change on the first Sunday from each of these months and days.
 _FORWARD = ((3, 8), (3, 25), (9, 24), (10, 1))
 _BACK = ((4, 1), (10, 25), (11, 1))
+_RUN = 3  # equal steps in a row, which show a resolution and not a few missing rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class Times:
     clock: Integers  # seconds since 1970 on the wall clock
     offsets: Integers | None  # seconds ahead of UTC, if the file gave them
     step: int  # seconds
+    zone: tzinfo | None = None  # if the offsets come from the name of one
 
     def __len__(self) -> int:
         return len(self.clock)
@@ -85,6 +87,19 @@ class Times:
             raise InputError(f"{origin}: no period starts at {label(clock, offset)}. {self.span()}")
         return int(found[0])
 
+    def chosen(self, time: str | None, origin: object) -> Integers:
+        """The periods of `--time`: all, one, or those of START..END with both ends."""
+        if time is None:
+            return np.arange(len(self))
+        start, is_span, end = (part.strip() for part in time.partition(".."))
+        if not is_span:
+            return np.array([self.find(time, origin)])
+        first = self.find(start, origin) if start else 0
+        last = self.find(end, origin) if end else len(self) - 1
+        if last < first:
+            raise InputError(f"--time ends at {self.label(last)}, before {self.label(first)}")
+        return np.arange(first, last + 1)
+
     def span(self) -> str:
         return f"Its times run from {self.label(0)} to {self.label(-1)}."
 
@@ -92,7 +107,7 @@ class Times:
         if (self.offsets is None) != (other.offsets is None):
             raise InputError(
                 f"{origin}: its times, such as {self.label(0)}, cannot be matched with times such "
-                f"as {other.label(0)}. Give an offset from UTC in every file, or in none."
+                f"as {other.label(0)}. Give --timezone for the times that have no offset."
             )
 
 
@@ -115,6 +130,27 @@ def usual_step(instants: Integers, first_clock: int) -> int:
         return int(steps[counts.argmax()])
     # No step repeats, so these may be a few periods picked from a day: 07:00 and 18:00 are hours.
     return gcd(*map(int, steps), DAY, first_clock // HOUR * HOUR)
+
+
+def row_lengths(starts: Integers, step: int) -> Integers:
+    """How long each row lasts, in a file whose resolution may change. `step` is the usual one."""
+    apart = np.diff(starts)
+    if not len(apart) or (apart == step).all():
+        return np.full(len(starts), step)
+    opens = np.flatnonzero(np.diff(apart, prepend=0))
+    counts, steps = np.diff(opens, append=len(apart)), apart[opens]
+    # A resolution divides the hour, and its rows keep to the hour's parts. Two start or end a file.
+    is_outer = (opens == 0) | (opens == opens[-1])
+    is_run = (counts + is_outer >= _RUN) & (HOUR % steps == 0) & (starts[opens] % steps == 0)
+    is_run |= steps == step
+    if not is_run.any():
+        return np.full(len(starts), step)
+    run = np.searchsorted(opens[is_run], np.arange(len(starts)), side="right") - 1
+    lengths = steps[is_run][run.clip(0)]
+    if step > HOUR:  # such periods are an hour longer or shorter when the clocks change
+        lengths[:-1] = np.where(np.abs(apart - step) == HOUR, apart, lengths[:-1])
+    lengths[:-1] = np.minimum(lengths[:-1], apart)
+    return lengths
 
 
 def is_clock_change(clock: int, forward: bool) -> bool:

@@ -30,6 +30,10 @@ _LITERAL = re.compile(r'"[^"]*"|\[[^\]<=>]*\]|[\\_*].')
 _CONDITION = re.compile(r"\[([<=>]+) *(-?\d*\.?\d+)\]")
 
 
+class Number1904(float):
+    """A number in a workbook whose dates count from 1904. It may be a date with no format."""
+
+
 @dataclass(frozen=True)
 class Place:
     """A table as messages name it. A file has lines, and a DataFrame has rows counted from one."""
@@ -132,11 +136,12 @@ def worksheets(content: bytes, path: Path, limit: int = limits.UNCERTAINTY_BYTES
 
 def _cells(values: Any, formulas: Any, path: Path) -> list[tuple[int, list[Cell]]]:
     table = []
+    number = Number1904 if values.parent.epoch.year == 1904 else float
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some writers state the size wrongly
     for line, pair in enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1):
         limits.require_within(line, 2**20, "rows", path)
-        cells = [_cell(*both) for both in zip(*pair, strict=False)]
+        cells = [_cell(cell, formula, number) for cell, formula in zip(*pair, strict=False)]
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
@@ -144,7 +149,7 @@ def _cells(values: Any, formulas: Any, path: Path) -> list[tuple[int, list[Cell]
     return table
 
 
-def _cell(cell: Any, formula: Any) -> Cell:
+def _cell(cell: Any, formula: Any, number: type[float]) -> Cell:
     if cell.value is None:
         uncalculated = formula.data_type == "f" and cell.data_type not in ("s", "str")
         return f"{formula.value} (a formula with no saved value)" if uncalculated else ""
@@ -152,7 +157,7 @@ def _cell(cell: Any, formula: Any) -> Cell:
         return str(cell.value).strip()
     if _shows_percent(cell.number_format or "", cell.value):
         return f"{cell.value * 100:.12e}%"
-    return float(cell.value)
+    return number(cell.value)
 
 
 def _shows_percent(number_format: str, value: float) -> bool:

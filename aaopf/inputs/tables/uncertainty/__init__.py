@@ -2,12 +2,13 @@
 
 from aaopf.inputs.tables.uncertainty.records import group_records, records
 from aaopf.inputs.tables.uncertainty.shares import with_load_deviation, with_renewables
-from aaopf.inputs.tables.uncertainty.table import read_sources, with_table
+from aaopf.inputs.tables.uncertainty.table import read_sources, series_columns, with_table
 
 __all__ = [
     "group_records",
     "read_sources",
     "records",
+    "series_columns",
     "with_load_deviation",
     "with_renewables",
     "with_table",

@@ -29,9 +29,12 @@ COLUMNS = {
     "symbol": (),
     "curtailable": ("curtail",),
     "capacity_mw": (),
+    "forecast_column": (),
+    "actual_column": (),
 }
 PLACES = ("bus", "area", "generator")
-_HARMLESS = ("area", "group", "capacity_mw")  # where one is needed, its absence shows
+# Where one of these is needed, its absence shows.
+_HARMLESS = ("area", "group", "capacity_mw", "forecast_column", "actual_column")
 _NUMBERS = ("bus", *(name for name in COLUMNS if name.endswith(("_mw", "_mvar", "_pct", "factor"))))
 _PERIOD_WORDS = {"hour", "timestamp", "datetime", "period", "interval", "snapshot", "timestep"}
 _TIME_WORDS = {*_PERIOD_WORDS, "time", "date", "day", "month", "hours", "hr", "step", "t"}

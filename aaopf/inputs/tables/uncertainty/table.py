@@ -35,6 +35,18 @@ def read_sources(table: Tabular) -> tuple[Sources, Groups, list[str]]:
     return read.sources, read.groups, read.warnings
 
 
+def series_columns(table: Tabular) -> tuple[dict[str, str], dict[str, str]]:
+    """The titles that the table gives to the sources' forecasts and actuals, by their names."""
+    read = _read(table, None)
+    rows, names = dict(read.sheet.rows), read.sources.by_key("source_name")
+    row_of = {name: rows[read.lines["sources", key]] for key, name in names.items()}
+    forecasts, actuals = (
+        {name: title_of(row[column]) for name, row in row_of.items() if column in row}
+        for column in ("forecast_column", "actual_column")
+    )
+    return forecasts, actuals
+
+
 def with_table(study: Study, table: Tabular, ranges_follow: bool = False) -> Study:
     """The study with the table's sources and groups in place of any that it had."""
     read = _read(table, study)

@@ -1,0 +1,206 @@
+"""Find the sources' columns in files of forecasts or actuals, and read them in MW."""
+
+import difflib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aaopf.errors import InputError
+from aaopf.inputs.series import scale
+from aaopf.inputs.series.names import listed, match_names, refuse_near_misses
+from aaopf.inputs.series.stamps import Clock, Stamps, read_stamps, resolutions
+from aaopf.inputs.series.table import Table, read_table
+from aaopf.inputs.series.times import Floats, Integers, Times
+from aaopf.inputs.series.units import in_mw, is_energy, unit_alone
+from aaopf.inputs.series.wide import doubled_periods, first_rows, require_once, titled
+from aaopf.inputs.tables.cells import Place, Tabular
+from aaopf.inputs.text import quoted
+
+_NO_READING = (-999, -9999, -99999)  # what data loggers write for a gap
+
+
+@dataclass(frozen=True, eq=False)
+class Export:
+    """What one file holds, at its own times."""
+
+    stamps: Stamps
+    values: dict[str, Floats]  # of each source in MW, NaN for a gap
+    units: dict[str, str]  # that they were written in
+    doubled: Integers
+    warnings: list[str]
+
+    @property
+    def origin(self) -> Place:
+        return self.stamps.table.origin
+
+    @property
+    def times(self) -> Times:
+        return self.stamps.times
+
+    @property
+    def reading(self) -> str:
+        times, units = self.times, dict.fromkeys(unit or "MW" for unit in self.units.values())
+        minutes = " and ".join(f"{step / 60:g}" for step in resolutions(self.stamps))
+        zone = "no zone" if times.offsets is None else times.zone or "offsets as given"
+        return (
+            f"{self.origin}: periods of {minutes} minutes, timed by their "
+            f"{'ends' if self.stamps.are_ends else 'starts'}; {zone}; {' and '.join(units)}"
+        )
+
+
+def read_exports(
+    sources: Tabular | Sequence[Tabular],
+    what: str,
+    capacities: Mapping[str, float],
+    columns: Mapping[str, str],
+    clock: Clock,
+) -> list[Export]:
+    """`columns` has the title of each source whose column is not titled with its name."""
+    listing = sources if isinstance(sources, list | tuple) else [sources]
+    if not listing:
+        raise InputError(f"--{what} needs a file")
+    wanted: dict[str, list[str]] = {}
+    for name in capacities:
+        wanted.setdefault(columns.get(name, name), []).append(name)
+    for title, names in wanted.items():
+        if len(names) > 1:
+            raise InputError(f"--uncertainty: {listed(names)} share the column {quoted(title)}")
+    name_of = {title: names[0] for title, names in wanted.items()}
+    tables = [part for each in listing for part in _by_source(read_table(each, what), name_of)]
+    found = [_columns(table, name_of) for table in tables]
+    notes = _check_titles(tables, found, name_of, columns, what)
+    stamps = [read_stamps(table, clock) for table in tables]
+    if zoned := next((each.times for each in stamps if each.times.zone), None):
+        beside = replace(clock, beside=zoned)
+        stamps = [
+            read_stamps(table, beside) if each.times.offsets is None else each
+            for table, each in zip(tables, stamps, strict=True)
+        ]
+    return [_export(*each, capacities) for each in zip(stamps, found, notes, strict=True)]
+
+
+def unit_error(origin: Place, name: str, fault: str) -> InputError:
+    return origin.error(None, f"{quoted(name)} {fault}. Give all values in MW, or name the unit.")
+
+
+def _by_source(table: Table, wanted: Mapping[str, str]) -> Iterator[Table]:
+    """A table with a row for each source at each time is split into one for each source."""
+    header = table.header
+    numeric = [k for k in header.others if table.has_numbers(k)]
+    if len(numeric) == 1 and not _columns(table, wanted):
+        for k in (k for k in header.others if k not in numeric):
+            texts = np.array(table.texts(k))
+            distinct = list(dict.fromkeys(texts.tolist()))
+            try:
+                matches = match_names(distinct, wanted)
+            except ValueError as error:
+                raise table.origin.error(None, str(error)) from None
+            units = [
+                header.unit(j) if j == numeric[0] else header.under(j)
+                for j in range(len(header.titles))
+            ]
+            for text, title in zip(distinct, matches, strict=True):
+                if title:
+                    titles = [
+                        title if j == numeric[0] else own for j, own in enumerate(header.titles)
+                    ]
+                    part = table.take(texts == text)
+                    yield replace(part, header=replace(header, titles=titles, units=units))
+            if any(matches):
+                return
+    yield table
+
+
+def _columns(table: Table, name_of: Mapping[str, str]) -> dict[str, int]:
+    """The column of each source that has one, in the order of the sources."""
+    columns = titled(table)
+    titles = [table.header.titles[k] for k in columns]
+    require_once(table, columns, among=name_of)
+    try:
+        column_of = dict(zip(match_names(titles, name_of), columns, strict=True))
+    except ValueError as error:
+        raise table.origin.error(table.header.line, f"column {error}") from None
+    return {name: column_of[title] for title, name in name_of.items() if title in column_of}
+
+
+def _check_titles(
+    tables: Sequence[Table],
+    found: Sequence[Mapping[str, int]],
+    name_of: Mapping[str, str],
+    columns: Mapping[str, str],
+    what: str,
+) -> list[list[str]]:
+    """Refuse what is likely a slip in a title, and give each file's warnings."""
+    absent = [title for title, name in name_of.items() if all(name not in each for each in found)]
+    unused = [
+        [table.header.titles[k] for k in titled(table) if k not in own.values()]
+        for table, own in zip(tables, found, strict=True)
+    ]
+    for title in (title for title in absent if name_of[title] in columns):
+        others = list(dict.fromkeys(each for titles in unused for each in titles))
+        close = difflib.get_close_matches(title, others, 1)
+        hint = f"Did you mean {quoted(close[0])}?" if close else f"The others are {listed(others)}."
+        raise tables[0].origin.error(
+            tables[0].header.line,
+            f"there is no column {quoted(title)}, which is the {what[:-1]}_column of "
+            f"{quoted(name_of[title])}. {hint if others else ''}".strip(),
+        )
+    notes = []
+    for table, own, titles in zip(tables, found, unused, strict=True):
+        header = table.header
+        try:
+            refuse_near_misses([] if columns else titles, absent)
+        except ValueError as error:
+            raise table.origin.error(header.line, f"column {error}") from None
+        if not own:
+            raise table.origin.error(
+                header.line,
+                f"no column is named after a source, such as {listed(name_of)}. The columns are "
+                f"{listed(titles)}. The uncertainty file may name one as {what[:-1]}_column.",
+            )
+        lost = [] if columns else [t for t in titles if table.has_numbers(header.titles.index(t))]
+        notes.append(
+            [f"{table.origin}: no source has the name of column {listed(lost)}"] * bool(lost)
+        )
+    return notes
+
+
+def _export(
+    stamps: Stamps, columns: Mapping[str, int], notes: list[str], capacities: Mapping[str, float]
+) -> Export:
+    table, times, rows = stamps.table, stamps.times, first_rows(stamps)
+    doubled, notes = doubled_periods(stamps), [*stamps.warnings, *notes]
+    if len(doubled):
+        notes.append(
+            f"{table.origin}: {times.label(doubled[0])} stands twice, as when the clocks go back. "
+            "That hour is skipped; with --timezone it would be read."
+        )
+    values, units = {}, {name: _unit(table, k) for name, k in columns.items()}
+    for name, k in columns.items():
+        written = table.numbers(k)[rows]
+        written[np.isin(written, _NO_READING)] = written[doubled] = np.nan
+        try:
+            values[name] = in_mw(written, units[name], stamps.lengths)
+        except ValueError as error:
+            cause = f"column {quoted(table.header.titles[k])} {error}"
+            raise table.origin.error(table.header.line, cause) from None
+        if fault := scale.beside_capacity(values[name], capacities[name], times.hours):
+            raise unit_error(table.origin, name, fault)
+    if others := sorted({unit for unit in units.values() if unit.lower() not in ("", "mw")}):
+        minutes = " and ".join(f"{step / 60:g}" for step in resolutions(stamps))
+        per = f" per {minutes} minutes" * any(map(is_energy, others))
+        notes.append(f"{table.origin}: values in {' and '.join(others)}{per} were converted to MW")
+    return Export(stamps, values, units, doubled, notes)
+
+
+def _unit(table: Table, k: int) -> str:
+    if "unit" not in table.header.parts:
+        return table.header.unit(k)
+    texts = table.texts(table.header.parts["unit"])
+    first, *others = (text for text in dict.fromkeys(texts) if text)
+    if others or not unit_alone(first):
+        text = (others or [first])[0]
+        cause = f"the unit is {quoted(text)}, but all rows must have one unit of power or energy"
+        raise table.origin.error(table.lines[texts.index(text)], cause)
+    return unit_alone(first)
