@@ -192,7 +192,6 @@ def test_the_plan_is_written_as_a_commitment_that_gives_the_same_day():
         ({"forecasts": "ranges.csv"}, "exclude each other"),
         ({"ranges": None, "forecasts": "ranges.csv"}, "needs --actuals FILE and --day DATE"),
         ({"day": "2024-03-05"}, "--day is for fitting"),
-        ({"time": "2024-03-05 00:00"}, "use `aaopf run`"),
         ({"commit": True, "commitment": "ranges.csv"}, "cannot go with --commitment"),
     ],
 )

@@ -69,6 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
     ranges.add_argument("--uncertainty", required=True, metavar="FILE", help="the sources")
     _add_fitting(ranges, required=True)
     _add_option(ranges, "date_order")
+    _add_option(ranges, "timezone")
 
     opf = command("opf", "solve one OPF: at the forecast, or in a scenario", keywords.OpfKeywords)
     opf.add_argument("--scenario", type=int, metavar="N", help="the scenario to replay")
@@ -124,8 +125,9 @@ def _add_fitting(parser: argparse.ArgumentParser, required: bool) -> None:
     def add(name: str, shown: str, meaning: str, **more: Any) -> None:
         parser.add_argument(name, metavar=shown, help=meaning, **more)
 
-    add("--forecasts", "FILE", "each source's forecast in each period", required=required)
-    add("--actuals", "FILE", "what each source really gave", required=required)
+    files = {"required": required, "action": "append"}
+    add("--forecasts", "FILE", "each source's forecast in each period; may be repeated", **files)
+    add("--actuals", "FILE", "what each source really gave; may be repeated", **files)
     add("--day", "DATE", "the first day to fit ranges for, such as 2020-07-17", required=required)
     add("--days", "N", "how many days (default 1)", type=int)
     add("--coverage", "95%", "the share of periods in which a group stays in its band")

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from math import isfinite
 from typing import Any
 
+from aaopf.cli.fitted import describe_validation
 from aaopf.cli.text import fixed, table, wrapped
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.day_wording import EXAMPLE, day_alerts, network_sentence, outcome_sentence
@@ -41,6 +42,7 @@ def describe_day(summary: Summary, tables: Mapping[str, Columns]) -> Iterator[st
         yield from ("", *wrapped(network_sentence(summary["commitment"])))
     if summary["outcomes"]:
         yield from ("", *wrapped(outcome_sentence(summary["outcomes"])))
+    yield from describe_validation(summary, tables)
     yield from ("", *wrapped(summary["meaning"]))
 
 

@@ -16,7 +16,8 @@ from aaopf.horizon.schedule import Schedule, SolvedDay, with_findings_of
 from aaopf.horizon.summary import describe_day
 from aaopf.jobs.day_inputs import Day, bundled_day, read_day
 from aaopf.jobs.job import Job, log
-from aaopf.options import CaseInput, Options, Place, TableInput, checked, values
+from aaopf.jobs.ranges import Tables, series_inputs
+from aaopf.options import CaseInput, Options, Place, checked, values
 from aaopf.options.keywords import DayKeywords, public
 from aaopf.outputs.checkpoint import fingerprint
 from aaopf.outputs.folder import text_writer
@@ -34,8 +35,8 @@ def day(
     *,
     out: Place | None = None,
     commit: bool = False,
-    actuals: "TableInput | None" = None,
-    forecasts: "TableInput | None" = None,
+    actuals: "Tables | None" = None,
+    forecasts: "Tables | None" = None,
     day: str | date | None = None,
     days: int | None = None,
     coverage: float | str | None = None,
@@ -62,7 +63,7 @@ def day(
     given |= example
     series = {name: given.pop(name) for name in ("forecasts", "actuals")}
     job = Job("day", case, out, given)
-    job.inputs |= {k: checked(k, v, values.table) for k, v in series.items() if v is not None}
+    job.inputs |= series_inputs(**series)
     commit = checked("commit", commit, values.switch)
     fitting = {"day": day, "days": days, "coverage": coverage}
     fitting = {name: value for name, value in fitting.items() if value is not None}
@@ -83,7 +84,7 @@ def day(
     found = {**tables.day_tables(solved), **read.tables}
     described = describe_day(solved, found["ramps"], job.options)
     described["warnings"] = list(dict.fromkeys([*job.study.warnings, *described["warnings"]]))
-    summary = job.summary({**described, "example": bool(example)})
+    summary = job.summary({**described, **read.summary, "example": bool(example)})
     summary["options"] |= {"commit": commit, **{k: str(v) for k, v in fitting.items()}}
     files = stage_files(job.study.name, {"commitment": solved.plan.blocks} if solved.plan else {})
     files["report.html"] = text_writer(partial(report_lines, summary, found))

@@ -70,7 +70,7 @@ class Options:
     ranges: "TableInput | None" = _table("each source's range and forecast in each period")
     commitment: "TableInput | None" = _table("which units are on in each period")
     time: str | None = _option(
-        None, values.moment, "T", "the period to study, such as '2020-07-17 18:00'"
+        None, values.moment, "T", "the period, such as '2020-07-17 18:00'; for a day, START..END"
     )
     date_order: Literal["day-first", "month-first"] | None = _choice(
         None, ("day-first", "month-first"), "how to read a date such as 03/04/2020"

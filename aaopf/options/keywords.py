@@ -90,7 +90,7 @@ class RunKeywords(SampleKeywords, MethodKeywords):
     pass
 
 
-class DayKeywords(StudyKeywords, MethodKeywords, TrackKeywords, MilpKeywords, WorkerKeywords):
+class DayKeywords(PeriodKeywords, MethodKeywords, TrackKeywords, MilpKeywords, WorkerKeywords):
     pass
 
 
