@@ -147,3 +147,16 @@ def test_a_solar_unit_with_no_source_gets_a_warning_in_a_day():
     assert "no source stands for generator 3 (solar)" in periods(**day)[0].warnings[0]
     table("sources.csv", "name,kind,generator", [("wind", "solar", 3)])
     assert not periods(**day)[0].warnings and not study("grid.m").warnings
+
+
+@pytest.mark.parametrize(
+    ("more", "warned"),
+    [
+        ("mpc.gentype = {'ST'; 'WT'};", ["2 (wind)"]),
+        ("mpc.gen_name = {'Windsor'; '118_RTPV_2'};", ["118_RTPV_2 (solar)"]),
+        ("mpc.gen_name = {'Coal'; 'Wind Hill'}; mpc.genfuel = {'coal'; 'ng'};", []),
+    ],
+)
+def test_wind_and_solar_without_a_genfuel(more, warned):
+    warnings = periods(**small_day(more=more))[0].warnings
+    assert [text.split("generator ")[1].split(",")[0] for text in warnings] == warned

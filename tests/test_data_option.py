@@ -11,7 +11,7 @@ from aaopf import InputError
 from aaopf.modelling.formulations import load_model
 from aaopf.study.blocks import Members, Scalar, Table
 from days import small_day, table, times
-from networks import case_text, merit_order
+from networks import HEADER, PMAX, case_text, changed, merit_order
 from reading import converted, periods, study
 
 CAP = """
@@ -171,3 +171,38 @@ def test_an_older_copy_keeps_the_names_that_it_took(write):
     read = study(grid, models=Path("old"), data=write("d.csv", "branch,rating_c,responding\n1,3,4"))
     assert read.extras == [Table([1], {"rating_c": [3]}), Scalar("responding", 4)]
     assert "rating_c" not in read.branches.table().columns
+
+
+@pytest.mark.parametrize("by_unit", [False, True])
+@pytest.mark.parametrize("written", ["local", "offset", "utc"])
+def test_rows_find_their_periods_when_the_clocks_go_back(edited, written, by_unit):
+    clocks = {
+        "local": ("01:00", "02:00", "02:00", "03:00"),
+        "offset": ("01:00+02:00", "02:00+02:00", "02:00+01:00", "03:00+01:00"),
+        "utc": ("23:00Z", "00:00Z", "01:00Z", "02:00Z"),
+    }
+    at = {k: [f"2024-10-{26 if t[:2] == '23' else 27} {t}" for t in v] for k, v in clocks.items()}
+    day = small_day([(30, 40, 60)] * 4, at["local"]) | {"timezone": "Europe/Berlin"}
+    rows = [(gen, time, 10 * k + gen) for k, time in enumerate(at[written]) for gen in (1, 2)]
+    data = table("d.csv", "generator,time,cap_mw", sorted(rows, key=lambda row: row[0] * by_unit))
+    studies = periods(**day, models=capped(edited), data=data)
+    caps = [each.extras[0].columns["cap_mw"] for each in studies]
+    assert caps == [[1, 2], [11, 12], [21, 22], [31, 32]]
+
+
+def test_a_frame_may_have_its_times_as_the_index(edited):
+    frame = pd.DataFrame({"a": [5, 6, 7]}, index=pd.to_datetime(times(3)))
+    studies = periods(**small_day(), models=edited("model.a = Param()"), data=frame)
+    assert [each.extras for each in studies] == [[Scalar("a", k)] for k in (5, 6, 7)]
+
+
+@pytest.mark.parametrize(("price", "mw"), [(0.05, 0), (-0.05, 50)])
+def test_a_tie_break_price_in_a_dat_study_takes_effect(write, sources, price, mw):
+    """The wind and the first unit are both free, so only the tie-break says which gives way."""
+    case = changed(changed(merit_order(), "gencost", 0, 5, 0), "gen", 0, PMAX, 200)
+    wind = sources("w,2,wind,50,50,yes", header=f"{HEADER},curtailable")
+    aaopf.convert(case, uncertainty=wind, out="s.dat")
+    with Path("s.dat").open("a") as file:
+        file.write(f"param tie_break_price := {price} ;\n")
+    total = aaopf.opf("s.dat", workers=1).summary["total_pg_mw"]
+    assert total == pytest.approx(120 - mw, abs=0.01)

@@ -7,7 +7,7 @@ import networks as n
 from aaopf import InputError
 from networks import changed, extended, triangle
 from rawfiles import SAMPLES
-from reading import converted, study
+from reading import converted, study, with_spare
 
 MORE = """mpc.dcline = [1 3 1 0 0 0 0 1 1 0 50 -9 9 -9 9 0 0];
 mpc.gen_name = {'Coal'; 'Gas A'; 'Gas B'}; mpc.bus_name = {'HILL'; 'PORT'; 'OLD TOWN'};"""
@@ -162,3 +162,18 @@ def test_an_emergency_rating_below_the_normal_one_gets_a_warning():
     case = changed(triangle(), "branch", 1, n.RATE + 2, 250)
     assert "branch 2 is below its normal one" in study(case, outages="all").warnings[0]
     assert not study(case, outages="all", emergency_rating="B").warnings
+
+
+def test_circuits_keep_their_numbers_in_a_converted_study(grid, write):
+    file = write("list.con", "CONTINGENCY a\nOPEN LINE FROM BUS 2 TO BUS 3 CKT 03\nEND")
+    converted(grid)
+    for case in (grid, "converted.dat"):
+        assert listed(study(case, outages=file)) == {"a": ["branch 5"]}
+    with pytest.raises(InputError, match=r"with the id '2'\. It has '1', '3'"):
+        study("converted.dat", outages=write("list.con", file.read_text().replace("03", "2")))
+
+
+def test_a_spare_that_a_source_stands_for_can_go_out(sources):
+    wind = sources("w,3,wind,0,9,3", header=f"{n.HEADER},generator")
+    assert "already out" in study(with_spare(), outage="generator 3").warnings[0]
+    assert not study(with_spare(), outage="generator 3", uncertainty=wind).warnings

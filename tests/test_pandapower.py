@@ -250,6 +250,7 @@ def test_controllable_storage_keeps_to_its_energy_in_a_day(net, write):
     header = "name,bus,power_mw,energy_mwh,initial_mwh,efficiency_pct"
     own = periods(**day, storage=write("s.csv", f"{header}\ncell,2,3,8,2,90"))[0]
     assert (own.generators.in_service, own.storage.storage_efficiency_pct) == ([1, 1, 0], [90])
+    assert study(net, storage="s.csv").generators.in_service == [1, 1, 0]
     aaopf.convert(net, out="net.dat")
     assert "never runs out" in periods(**day | {"case": "net.dat"})[0].warnings[0]
 

@@ -255,12 +255,13 @@ def rawx(**changes):
         "fixshunt": table("ibus gl bl", [3, 1, 7]),
         "generator": table("ibus pg qg qt qb vs pt pb", [1, 5, 6, 100, -90, 1.01, 300, 10]),
         "acline": table(
-            "ibus jbus rpu xpu bpu rate1 gi bi gj bj stat",
-            [1, 2, 0.01, 0.06, 0.03, 90, 0.01, 0.02, 0.03, 0.04, 1],
-            [1, 2, 0.02, 0.07, 0, 90, 0.5, 0, 0, 0, 0],
+            "ibus jbus rpu xpu bpu rate1 rate2 rate3 gi bi gj bj stat",
+            [1, 2, 0.01, 0.06, 0.03, 90, 80, 70, 0.01, 0.02, 0.03, 0.04, 1],
+            [1, 2, 0.02, 0.07, 0, 90, 80, 70, 0.5, 0, 0, 0, 0],
         ),
         "transformer": table(
-            "ibus jbus kbus x1_2 windv1 wdg1rate1 tab1", [2, 3, 0, 0.1, 1.05, 90, 1]
+            "ibus jbus kbus x1_2 windv1 wdg1rate1 wdg1rate2 wdg1rate3 tab1",
+            [2, 3, 0, 0.1, 1.05, 90, 80, 70, 1],
         ),
         "impcor": table("itable tap refact imfact", [1, 1, 1, 0], [1, 1.1, 1.2, 0]),
         "owner": table("iowner owname", [1, "O"]),

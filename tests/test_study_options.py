@@ -115,7 +115,9 @@ def test_a_final_energy_must_be_in_reach():
     """Three half hours at 10 MW store 13.5 MWh, at 90% each way."""
     day, header = small_day(at=times(3, 30)), f"{STORAGE},final_mwh"
     assert periods(**day, storage=table("s.csv", header, [("b", 2, 10, 50, 5, 81, 18.5)]))
-    with pytest.raises(InputError, match=r"final_mwh of 19 is out of reach.* from 5 to 18\.5"):
+    with pytest.raises(
+        InputError, match=r"s\.csv, line 2: .* of 19 is out of reach.* from 5 to 18\.5"
+    ):
         periods(**day, storage=table("s.csv", header, [("b", 2, 10, 50, 5, 81, 19)]))
 
 
@@ -164,3 +166,10 @@ def test_bad_settings_in_a_dat_file(grid, statement):
         file.write(f"param {statement} ;\n")
     with pytest.raises(InputError, match=rf"s\.dat, line \d+: {statement.split()[0]} is"):
         study("s.dat")
+
+
+def test_a_battery_with_a_units_name(grid):
+    storage = table("s.csv", STORAGE, [("gas", 2, 10, 50, 5, 81)])
+    twice, stays = study(grid, storage=storage, outage="Gas").warnings
+    assert "generator 2 (Gas) has the name of a battery, and both are in service" in twice
+    assert "the outage of a battery is not modelled" in stays

@@ -14,7 +14,6 @@ from aaopf.inputs.data import with_data
 from aaopf.inputs.formats import casefile, matpower, pandapower, psse
 from aaopf.inputs.outages import with_outages
 from aaopf.inputs.tables import storage, uncertainty, units
-from aaopf.inputs.tables.unitnames import UnitFinder
 from aaopf.inputs.text import quoted, some
 from aaopf.inputs.timeline import periods_of
 from aaopf.inputs.validation.faults import rows
@@ -41,7 +40,8 @@ def load_study(case: CaseInput, options: Options, formulations: Formulations) ->
         periods = periods_of(study, options, None, one=True)
         study = completed(periods, options, formulations, whole_day=False)[0].study
     else:
-        study = with_data(with_outages(study, options), options, formulations, [])[0]
+        study = with_outages(storage.with_own_batteries(study, is_timed=False), options)
+        study = with_data(study, options, formulations, [])[0]
     if study.response_minutes < inf or study.enforce_ramps:
         study = study.warn(*units.ramp_warnings(study))
     return study.warn(*last_warnings([study]))
@@ -84,8 +84,8 @@ def completed(
 ) -> list[Period]:
     """The periods with what had to wait for their times and their units."""
     first, known = periods[0].study, len(periods[0].study.warnings)
-    first = with_outages(storage.with_own_batteries(first), options)
-    first = first.warn(*_steady_renewables(first, periods))
+    first = with_outages(storage.with_own_batteries(first, is_timed=True), options)
+    first = first.warn(*units.steady_renewables(first, periods))
     if whole_day:
         storage.require_reach(first, len(periods) * periods[0].hours)
         first = first.warn(*units.ramp_warnings(first))
@@ -104,22 +104,6 @@ def completed(
         )
         finished.append(replace(period, study=timed))
     return finished
-
-
-def _steady_renewables(study: Study, periods: Sequence[Period]) -> list[str]:
-    """A warning of the wind and solar units that run, and that no source stands for."""
-    columns = (period.study.generators.committed for period in periods)
-    running = study.generators.where(map(any, zip(*columns, strict=True)))
-    replaced, finder = set(study.sources.source_generator), UnitFinder(study.generators)
-    steady = [
-        f"{finder.label(gen)} ({fuel.lower()})"
-        for gen, fuel, on, most in rows(running, "fuel", "in_service", "p_max")
-        if on and most > 0 and gen not in replaced and fuel.lower() in ("wind", "solar")
-    ]
-    return [
-        f"no source stands for generator {some(steady)}, so it has the case's output in every "
-        "period, whatever the weather and the hour. Give it a row in --uncertainty."
-    ] * bool(steady)
 
 
 def last_warnings(studies: Sequence[Study]) -> list[str]:

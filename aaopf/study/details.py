@@ -1,4 +1,4 @@
-"""What a reader knows of a case beyond the models' data. A .dat file does not keep it."""
+"""What the readers know beyond the models' data. A .dat file does not keep it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -29,3 +29,4 @@ class CaseDetails:
     with_line_shunts: Sequence[int] = ()  # branches whose own shunts stand at their buses
     batteries: Storage = field(default_factory=lambda: Storage.from_rows([]))  # by generator
     battery_warnings: Sequence[str] = ()  # for a study in which they are batteries
+    battery_rows: Mapping[int, str] = field(default_factory=dict)  # the file and line of --storage

@@ -37,13 +37,18 @@ def read_data_table(
     names, source = Names(formulations), _with_time_index(source)
     sheet = _sheet(source, names)
     warnings += sheet.warnings
-    period_of = None
+    rows = _keyed(sheet, study, warnings)
     if "time" in sheet.columns:
         if not periods:
             cause = "it has a column time, but the study has no periods. They come from --ranges."
             raise sheet.place.error(sheet.header_line, cause)
-        period_of = periods_by_line(source, periods, options, warnings)
-    rows = _keyed(sheet, study, period_of, warnings)
+        elements = {line: tuple(keys.items()) for line, keys, _ in rows}
+        period_of = periods_by_line(source, elements, periods, options, warnings)
+        rows = [
+            (line, keys | {"time": period_of[line] + 1}, cells)
+            for line, keys, cells in rows
+            if line in period_of
+        ]
     titles = [name for name in sheet.columns if name not in KEYS]
     cells = (row[name] for _, row in sheet.rows for name in titles if name in row)
     numerals = Numerals(cells, sheet.delimiter)
@@ -78,10 +83,7 @@ def _sheet(source: Tabular, names: Names) -> Sheet:
     return sheet
 
 
-def _keyed(
-    sheet: Sheet, study: Study, period_of: dict[int, int] | None, warnings: list[str]
-) -> list[Row]:
-    """The rows that bear on the study, with periods numbered from one."""
+def _keyed(sheet: Sheet, study: Study, warnings: list[str]) -> list[Row]:
     finders = {
         kind: Finder(named, kind, "number" if kind == "bus" else "row")
         for kind, named in named_elements(study).items()
@@ -94,10 +96,7 @@ def _keyed(
             }
         except ValueError as error:
             raise sheet.place.error(line, str(error)) from None
-        if period_of is None:
-            rows.append((line, keys, cells))
-        elif line in period_of:
-            rows.append((line, keys | {"time": period_of[line] + 1}, cells))
+        rows.append((line, keys, cells))
     warnings += (f"{sheet.place}: {note}" for note in notes[:1])
     return rows
 

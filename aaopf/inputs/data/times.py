@@ -1,11 +1,11 @@
 """Match the rows of a table that has a `time` column with a study's periods."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from aaopf.inputs.series.dates import HOUR, parse_option
-from aaopf.inputs.series.stamps import read_stamps
+from aaopf.inputs.series.stamps import Clock, read_stamps
 from aaopf.inputs.series.table import read_table
 from aaopf.inputs.series.times import Times
 from aaopf.inputs.tables.cells import Tabular
@@ -14,15 +14,25 @@ from aaopf.study import Period
 
 
 def periods_by_line(
-    source: Tabular, periods: Sequence[Period], options: Options, warnings: list[str]
+    source: Tabular,
+    keys: Mapping[int, object],
+    periods: Sequence[Period],
+    options: Options,
+    warnings: list[str],
 ) -> dict[int, int]:
-    """The period that each row starts, counted from zero. Rows for other times are left out."""
+    """The period that each row starts, counted from zero. Rows for other times are left out.
+
+    `keys` has each line's elements, by which a repeated hour's two rows find each other.
+    """
     table = read_table(source, "data")
-    stamps = read_stamps(table, options.date_order)
-    warnings += stamps.warnings
     clocks, offsets = zip(*(parse_option(each.time, "--time") for each in periods), strict=True)
     ahead = None if None in offsets else np.array(offsets)
     times = Times(np.array(clocks), ahead, round(periods[0].hours * HOUR))
+    numbers = {key: k for k, key in enumerate(dict.fromkeys([None, *keys.values()]))}
+    elements = np.array([numbers[keys.get(line)] for line in table.lines.tolist()])
+    stamps = read_stamps(table, Clock(options.date_order, options.timezone, times), elements)
+    table = stamps.table
+    warnings += stamps.warnings
     stamps.times.require_same_clock(times, table.origin)
     instants = stamps.times.instants[stamps.period]
     within = times.containing(instants)

@@ -7,6 +7,7 @@ from math import inf
 from aaopf.errors import InputError
 from aaopf.inputs.outages.elements import Elements, Listing
 from aaopf.inputs.outages.files import read_list
+from aaopf.inputs.tables.storage import namesakes
 from aaopf.inputs.text import loose, some
 from aaopf.inputs.validation.faults import rows
 from aaopf.options import Options
@@ -44,13 +45,14 @@ def _doubts(study: Study) -> Iterator[str]:
             f"the emergency rating of branch {some(lower)} is below its normal one. "
             "--emergency-rating A keeps the normal ratings after an outage."
         )
-    out = {
-        row
-        for _, kind, row in rows(study.outages, "outage_kind", "outage_element")
-        if kind == "branch"
-    }
-    if shunted := [row for row in study.details.with_line_shunts if row in out]:
+    out = set(zip(study.outages.outage_kind, study.outages.outage_element, strict=True))
+    if shunted := [row for row in study.details.with_line_shunts if ("branch", row) in out]:
         yield f"the line shunts of branch {some(shunted)} stay at their buses when it goes out"
+    if stores := [gen for gen in sorted(namesakes(study)) if ("generator", gen) in out]:
+        yield (
+            f"the battery that has the name of {some([*map(study.generators.label, stores)])} "
+            "stays in service, because the outage of a battery is not modelled"
+        )
 
 
 def _with_emergency_limits(study: Study, options: Options) -> Study:

@@ -200,7 +200,9 @@ class _Events:
             raise ValueError(f"the case has no {what}")
         ids = [each.id for each in elements]
         if not self._has_ids[elements[0].kind]:
-            ids, wanted = [str(k) for k in range(1, len(ids) + 1)], wanted.lstrip("0") or wanted
+            ids = [str(k) for k in range(1, len(ids) + 1)]
+        if loose(wanted) not in map(loose, ids):
+            wanted = wanted.lstrip("0") or wanted
         chosen = [each for each, own in zip(found, ids, strict=True) if loose(own) == loose(wanted)]
         if len(chosen) != 1:
             cause = f"the case has {'more than one' if chosen else 'no'} {what} with the id"

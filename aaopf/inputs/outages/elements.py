@@ -111,8 +111,9 @@ def _of(study: Study) -> Iterator[Element]:
     ):
         yield Element("branch", row, tuple(ends), name, own)
     columns = "gen_name", "machine_id", "gen_bus", "in_service"
+    replaced = set(study.sources.source_generator)  # a source trips with its unit, even a spare
     for row, name, own, bus, on in rows(study.generators, *columns):
-        yield Element("generator", row, (bus,), name, own, bool(on))
+        yield Element("generator", row, (bus,), name, own, bool(on) or row in replaced)
     columns = "dc_name", "dc_circuit", "dc_from_bus", "dc_to_bus"
     for row, name, own, *ends in rows(study.dc_lines, *columns):
         yield Element("dc_line", row, tuple(ends), name, own)

@@ -60,25 +60,35 @@ def with_storage(study: Study, table: Tabular) -> Study:
     study = replace(study, storage=Storage.from_rows(batteries))
     if fault := first_fault(study, (network.numbers, network.membership, equipment.batteries)):
         raise sheet.place.error(lines[fault.key - 1], fault.cause)
+    places = {key: sheet.place.at(line) for key, line in enumerate(lines, 1)}
+    study = replace(study, details=replace(study.details, battery_rows=places))
     return study.warn(*warnings, *(f"{sheet.place}: {note}" for note in notes[:1]))
 
 
-def with_own_batteries(study: Study) -> Study:
-    """A timed study, in which the case's storage units keep to their energy.
+def namesakes(study: Study) -> set[int]:
+    """The generators that have the name of a battery."""
+    finder = UnitFinder(study.generators)
+    return {gen for name in study.storage.storage_name for gen in finder.rows_named(name)}
 
-    A battery of the storage table takes the place of the unit whose name it has.
+
+def with_own_batteries(study: Study, is_timed: bool) -> Study:
+    """A battery takes the place of the case's storage unit whose name it has.
+
+    In a timed study, the other storage units become batteries too.
     """
-    units, own, finder = study.generators, study.details.batteries, UnitFinder(study.generators)
-    storing = {
-        gen
-        for gen, name, on, low, high in rows(units, "gen_name", "in_service", "p_min", "p_max")
-        if on and low < high and _STORAGE_UNIT.match(name)
-    } - set(study.sources.source_generator)
-    given = storing & {
-        gen for name in study.storage.storage_name for gen in finder.rows_named(name)
-    }
-    added = own.where(gen in storing - given for gen in own.keys)
-    if endless := sorted(storing - given - set(added.keys)):
+    units, own, named = study.generators, study.details.batteries, namesakes(study)
+    running = set(units.where(units.in_service).keys) - set(study.sources.source_generator)
+    stores = {gen for gen in running if _STORAGE_UNIT.match(units.name_of[gen])}
+    if twice := sorted((named & running) - stores):
+        study = study.warn(
+            f"{some([units.label(gen) for gen in twice])} has the name of a battery, and both are "
+            "in service. If they are one plant, take the generator out of service."
+        )
+    given = named & stores
+    free = {gen for gen, low, high in rows(units, "p_min", "p_max") if low < high}
+    storing = (stores & free) - given if is_timed else set()
+    added = own.where(gen in storing for gen in own.keys)
+    if endless := sorted(storing - set(added.keys)):
         study = study.warn(
             f"{some([units.label(gen) for gen in endless])} is storage with no energy limit that a "
             "day can use, so it never runs out. Give it a row of its name in --storage."
@@ -106,6 +116,7 @@ def require_reach(study: Study, hours: float) -> None:
     ):
         if final > (most := initial + power * hours * sqrt(efficiency / 100)) + 1e-9:
             raise InputError(
+                f"{study.details.battery_rows.get(key, study.name)}: "
                 f"{describe(study, 'storage', key)}: its final_mwh of {final:g} is out of reach. "
                 f"Charging at {power:g} MW for the day's {hours:g} h takes it from {initial:g} to "
                 f"{most:.6g} MWh."

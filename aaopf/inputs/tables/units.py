@@ -1,5 +1,7 @@
 """Read the units table: each generator's ramp rate, and what a commitment must know of it."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from math import inf, isfinite
 from typing import Any
@@ -12,9 +14,10 @@ from aaopf.inputs.tables.unitnames import UnitFinder
 from aaopf.inputs.text import some
 from aaopf.inputs.validation.equipment import initial_outputs
 from aaopf.inputs.validation.faults import describe, first_fault, rows
-from aaopf.study import Study
+from aaopf.study import Period, Study
 
 _LONG_H = 8760.0
+_RENEWABLE = re.compile(r"(?<![a-z])(wind|solar|(?:rt)?pv)(?![a-z])", re.IGNORECASE)
 # Each column, and abbreviations that would be a silent loss if they were ignored.
 COLUMNS = {
     "generator": ("gen", "unit", "name", "genuid"),
@@ -92,7 +95,8 @@ def require_ramps(study: Study, option: str) -> list[str]:
     if len(free) == len(ramps):
         raise InputError(
             f"{study.name}: {option} needs ramp rates, and no unit has one. Give the case "
-            "RAMP_10, or pass --units with the columns generator and ramp_mw_per_min."
+            "RAMP_10, RAMP_30 or RAMP_AGC, or pass --units with the columns generator and "
+            "ramp_mw_per_min."
         )
     return [f"generator {some(free)} has no ramp rate, so {option} does not limit it"] * bool(free)
 
@@ -109,6 +113,22 @@ def ramp_warnings(study: Study) -> list[str]:
         f"contradict each other. {finder.label(doubted[0])} has {doubts[doubted[0]]}, and the "
         "first is used. Give the true rates with --units."
     ]
+
+
+def steady_renewables(study: Study, periods: Sequence[Period]) -> list[str]:
+    """A warning of the wind and solar units that run, and that no source stands for."""
+    columns = (period.study.generators.committed for period in periods)
+    running = study.generators.where(map(any, zip(*columns, strict=True)))
+    replaced, finder = set(study.sources.source_generator), UnitFinder(study.generators)
+    steady = [
+        f"{finder.label(gen)} ({'wind' if said[1].lower() == 'wind' else 'solar'})"
+        for gen, fuel, name, on, most in rows(running, "fuel", "gen_name", "in_service", "p_max")
+        if on and most > 0 and gen not in replaced and (said := _RENEWABLE.search(fuel or name))
+    ]
+    return [
+        f"no source stands for generator {some(steady)}, so it has the case's output in every "
+        "period, whatever the weather and the hour. Give it a row in --uncertainty."
+    ] * bool(steady)
 
 
 def _value(row: dict[str, Cell], column: str, numerals: Numerals) -> float:

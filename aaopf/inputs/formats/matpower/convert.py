@@ -1,5 +1,6 @@
 """Put the parts of a case together as a study, and say what is left out."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
@@ -72,6 +73,8 @@ def study_from(case: CaseStruct, accept_omissions: bool = False) -> Study:
         dc_costs = costs.Costs(Matrix(case, "dclinecost"), dcline)
         priced.append(dc_costs.rows(dc_on, dc_on, base, warnings))
     terms, segments = costs.tables(*priced)
+    _keep_ordinals(branch, branch_on)
+    _keep_ordinals(gen, kept)
     idle = *_idle(branch, branch_on), *_idle(gen, kept), *_idle(dcline, dc_on)
     details = replace(
         case.details,
@@ -138,13 +141,30 @@ def _check_numbering(bus: Matrix, gen: Matrix, branch: Matrix, dcline: Matrix) -
         matrix.refuse(np.isnan(matrix[column]), column, "but must be 1 or 0")
 
 
+def _buses_of(matrix: Matrix) -> list[tuple[int, ...]]:
+    ends = ["GEN_BUS"] if matrix.name == "gen" else ["F_BUS", "T_BUS"]
+    return list(zip(*(whole(matrix[end]) for end in ends), strict=True))
+
+
+def _keep_ordinals(matrix: Matrix, kept: Flags) -> None:
+    """Without ids, circuit k is the k-th row at its buses. Write that down if a gap hides it."""
+    if kept.all() or any(matrix.ids):
+        return
+    places, ids, counts = list(map(frozenset, _buses_of(matrix))), [], Counter[frozenset[int]]()
+    for place in places:
+        counts[place] += 1
+        ids.append(str(counts[place]))
+    first_gap = {places[row]: row for row in np.flatnonzero(~kept)[::-1]}
+    if any(first_gap.get(places[row], inf) < row for row in np.flatnonzero(kept)):
+        matrix.ids = np.array(ids, object)
+
+
 def _idle(matrix: Matrix, kept: Flags) -> Iterator[Element]:
     """The rows that the study leaves out, which an outage list may still name."""
     kind = {"gen": "generator", "dcline": "dc_line"}.get(matrix.name, matrix.name)
-    ends = [matrix[end] for end in (["GEN_BUS"] if kind == "generator" else ["F_BUS", "T_BUS"])]
+    buses, names = _buses_of(matrix), matrix.names
     for row in np.flatnonzero(~kept).tolist():
-        buses = tuple(int(end[row]) for end in ends)
-        yield Element(kind, row + 1, buses, matrix.names[row], matrix.ids[row], in_service=False)
+        yield Element(kind, row + 1, buses[row], names[row], matrix.ids[row], in_service=False)
 
 
 def _omissions(case: CaseStruct) -> Iterator[str]:

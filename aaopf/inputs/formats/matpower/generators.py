@@ -1,6 +1,7 @@
 """The generators of a case: those in service, and the spares that could be called on."""
 
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from aaopf.study.blocks import Flags, Floats
 _LIMITS = ("PMIN", "PMAX", "QMIN", "QMAX")
 _RAMP_MINUTES = {"RAMP_10": 10, "RAMP_30": 30, "RAMP_AGC": 1}  # the first that is given counts
 _RAMPS_AGREE = 2  # the factor by which the columns' rates may differ
+_FUEL_OF_TYPE = dict.fromkeys(("WT", "WS", "W1", "W2", "W3", "W4"), "wind") | {"PV": "solar"}
 _CURVE = {
     "curve_p1": "PC1",
     "curve_q1_min": "QC1MIN",
@@ -59,7 +61,7 @@ def generators(
     return Generators(
         keys=row_numbers(kept),
         gen_bus=whole(gen["GEN_BUS"][kept]),
-        fuel=gen.texts("genfuel")[kept].tolist(),
+        fuel=_fuels(gen)[kept].tolist(),
         gen_name=gen.names[kept].tolist(),
         machine_id=gen.ids[kept].tolist(),
         in_service=whole(on[kept]),
@@ -82,6 +84,12 @@ def ramp_doubts(gen: Matrix, kept: Flags) -> dict[int, str]:
         )
         for row in np.flatnonzero(kept & slower.any(axis=0)).tolist()
     }
+
+
+def _fuels(gen: Matrix) -> Any:
+    """`genfuel`, or what a wind or solar `gentype` implies."""
+    pairs = zip(gen.texts("genfuel"), gen.texts("gentype"), strict=True)
+    return np.array([fuel or _FUEL_OF_TYPE.get(kind.upper(), "") for fuel, kind in pairs], object)
 
 
 def _ramp_rates(gen: Matrix) -> Floats:
