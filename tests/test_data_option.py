@@ -147,6 +147,7 @@ def test_a_param_of_the_commitment_spans_the_day(edited):
         ("d.csv", "generator,cap_mw\n9,5", "line 2: the case has no generator 9"),
         ("d.csv", "generator,cap_mw\n1,5\nCoal,6", "line 3: cap_mw is '6' here and '5'"),
         ("d.csv", "generator,cap_mw\n1,5\n2,lots", "line 3: cap_mw: 'lots' is not a number"),
+        ("d.csv", "generator,cap_mw\n1,$5", r"line 2: cap_mw: '\$5' is not a number"),
         ("d.csv", "time,generator,cap_mw\n2024-03-05 00:00,1,5", "the study has no periods"),
         ("d.dat", "param cap_mw := 1 80\n9 5;", r"d\.dat, line 2: .*'9' is not valid"),
     ],

@@ -177,3 +177,11 @@ def test_a_spare_that_a_source_stands_for_can_go_out(sources):
     wind = sources("w,3,wind,0,9,3", header=f"{n.HEADER},generator")
     assert "already out" in study(with_spare(), outage="generator 3").warnings[0]
     assert not study(with_spare(), outage="generator 3", uncertainty=wind).warnings
+
+
+def test_an_outage_that_reads_as_a_comment_is_not_lost_in_silence(grid, write):
+    read = study(grid, outages=write("a.csv", "name,branch\n# winter\nx,1\n#2 line,2\n"))
+    assert listed(read) == {"x": ["branch 1"]}
+    assert read.warnings == (
+        "a.csv, line 4: a row that starts with # is a comment, and is not studied",
+    )

@@ -173,3 +173,9 @@ def test_a_battery_with_a_units_name(grid):
     twice, stays = study(grid, storage=storage, outage="Gas").warnings
     assert "generator 2 (Gas) has the name of a battery, and both are in service" in twice
     assert "the outage of a battery is not modelled" in stays
+
+
+@pytest.mark.parametrize(("power", "names"), [(10, ["a"]), (20, ["a", "Total"])])
+def test_a_row_of_totals_is_no_battery(grid, power, names):
+    rows = [("a", 2, 10, 50, 5, 81), ("Total", 2, power, 50, 5, 81)]
+    assert study(grid, storage=table("s.csv", STORAGE, rows)).storage.storage_name == names

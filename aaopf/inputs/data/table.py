@@ -101,6 +101,10 @@ def _keyed(sheet: Sheet, study: Study, warnings: list[str]) -> list[Row]:
     return rows
 
 
+def _is_meant_as_number(cell: Cell) -> bool:
+    return bool(STARTS_AS_NUMBER.match(title_of(cell).lstrip("$€£¥ ").replace("\u2212", "-")))
+
+
 class _Column:
     """A Param's values, or with yes and no a Set's members."""
 
@@ -125,7 +129,7 @@ class _Column:
                 "Give the two Params different names, and a column each."
             )
         cells = [row[name] for _, row in sheet.rows if name in row]
-        self.has_numbers = any(STARTS_AS_NUMBER.match(title_of(cell)) for cell in cells)
+        self.has_numbers = any(map(_is_meant_as_number, cells))
 
     def read(self, rows: Sequence[Row], periods: Sequence[Period], warnings: list[str]) -> Given:
         name, place = self.name, self.sheet.place
@@ -196,11 +200,10 @@ class _Column:
         domain = "" if self.is_set else self.component.domain.local_name
         if self.is_set or domain in ("Binary", "Boolean"):
             return yes_or_no(cells, name)
-        is_text = not STARTS_AS_NUMBER.match(title_of(cell).replace("\u2212", "-"))
         try:
             number = self.numerals.number(cells, name)
         except ValueError:
-            if holds_text(self.component) or (is_text and not self.has_numbers):
+            if holds_text(self.component) or not self.has_numbers:
                 return cell
             raise
         if abs(number) == float("inf"):

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from math import sqrt
+from math import isclose, sqrt
 from typing import Any
 
 from aaopf.errors import InputError
@@ -47,10 +47,10 @@ def with_storage(study: Study, table: Tabular) -> Study:
     buses = Finder({**study.buses.name_of, **isolated}, "bus", "number")
     warnings, notes, lines, batteries = list(sheet.warnings), list[str](), [], list[list[Any]]()
     for line, row in sheet.rows:
-        if says_total(row.get("name", "")) and not row.keys() >= set(_REQUIRED):
-            warnings.append(f"{sheet.place.at(line)}: this row of totals is skipped")
-            continue
         try:
+            if says_total(row.get("name", "")) and _is_sum(row, batteries, numerals):
+                warnings.append(f"{sheet.place.at(line)}: this row of totals is skipped")
+                continue
             batteries.append([len(batteries) + 1, *_battery(row, numerals, buses, notes)])
         except ValueError as error:
             raise sheet.place.error(line, str(error)) from None
@@ -121,6 +121,12 @@ def require_reach(study: Study, hours: float) -> None:
                 f"Charging at {power:g} MW for the day's {hours:g} h takes it from {initial:g} to "
                 f"{most:.6g} MWh."
             )
+
+
+def _is_sum(row: dict[str, Cell], above: list[list[Any]], numerals: Numerals) -> bool:
+    """Whether the row is no whole battery, or has the power of those above it together."""
+    total = sum(Storage.from_rows(above).storage_power_mw)
+    return not row.keys() >= set(_REQUIRED) or isclose(numerals.number(row, "power_mw"), total)
 
 
 def _battery(
