@@ -2,12 +2,15 @@
 
 opf.py and affine.py each start from this model, so a Param added here reaches both. Values are
 per unit on base_mva unless the name ends in a unit. A limit left out of the .dat file is no limit.
-What changes from one period of a day to the next is mutable.
+What changes from one period or outage to the next is mutable.
 """
 
-from math import inf
+from math import inf, isfinite
+from pathlib import Path
+from runpy import run_path
 from typing import Any
 
+from pyomo.core.expr.numeric_expr import NPV_Expr_ifExpression as IfElse
 from pyomo.environ import (
     AbstractModel,
     BuildCheck,
@@ -133,23 +136,11 @@ model.initial_mw = Param(
 model.enforce_ramps = Param(default=0, doc="1 if a day keeps every path to the ramp rates [-]")
 model.period_h = Param(within=PositiveReals, default=1, doc="Length of the period [h]")
 
-# Batteries; storage.py has their equations
+# Batteries
 
-model.STORAGE = Set(dimen=1, initialize=(), doc="Batteries by row")
-model.storage_name = Param(model.STORAGE, within=Text, default="", doc="Name of the battery")
-model.storage_bus = Param(model.STORAGE, within=model.BUSES, doc="Bus of the battery")
-model.storage_power_mw = Param(model.STORAGE, doc="Most that it gives [MW]")
-model.storage_charge_mw = Param(model.STORAGE, doc="Most that it takes [MW]")
-model.storage_energy_mwh = Param(model.STORAGE, doc="Most that it holds [MWh]")
-model.storage_min_mwh = Param(model.STORAGE, doc="Least that it holds [MWh]")
-model.storage_initial_mwh = Param(model.STORAGE, doc="What it holds before the first period [MWh]")
-model.storage_final_mwh = Param(model.STORAGE, doc="Least at the day's end, at the forecast [MWh]")
-model.storage_efficiency_pct = Param(model.STORAGE, doc="Of a round trip, split evenly [%]")
-model.storage_q_min_mvar = Param(model.STORAGE, doc="Lowest reactive output [MVAr]")
-model.storage_q_max_mvar = Param(model.STORAGE, doc="Highest reactive output [MVAr]")
-model.storage_cost_per_mwh = Param(model.STORAGE, doc="Cost of the energy that it gives [$/MWh]")
+run_path(str(Path(__file__).with_name("storage.py")))["add_storage_data"](model)
 
-# Outages: the rows of one label go out together. outage.py has their effect.
+# Outages: the rows of one label go out together
 
 model.OUTAGE_ROWS = Set(dimen=1, initialize=(), doc="Each element of each outage, by number")
 model.outage_label = Param(model.OUTAGE_ROWS, within=Text, doc="The outage that it belongs to")
@@ -206,10 +197,55 @@ model.group_max_mw = Param(model.GROUPS, default=inf, mutable=True, doc="Most of
 model.group_parent = Param(model.GROUPS, default=0, doc="Group that it belongs to, or 0")
 model.budget = Param(default=inf, doc="Most that the symbols may deviate, in whole ranges [-]")
 
+# The state after an outage. Each set holds what some outage of the list takes out, so that one
+# instance serves them all. `rating`, `v_min` and `v_max` then hold the emergency limits.
+
+model.OUTAGE_BRANCHES = Set(within=model.BRANCHES, initialize=(), doc="Branches that may open")
+model.OUTAGE_DC_LINES = Set(within=model.DC_LINES, initialize=(), doc="DC lines that may trip")
+model.OUTAGE_SOURCES = Set(within=model.SOURCES, initialize=(), doc="Sources that may trip")
+model.OUTAGE_BUSES = Set(within=model.BUSES, initialize=(), doc="Buses that may go dark")
+model.SPARE_REFERENCES = Set(within=model.BUSES, initialize=(), doc="For a reference gone dark")
+model.branch_on = Param(model.OUTAGE_BRANCHES, default=1, mutable=True, doc="0 while open [-]")
+model.dc_on = Param(model.OUTAGE_DC_LINES, default=1, mutable=True, doc="0 while out [-]")
+model.source_on = Param(model.OUTAGE_SOURCES, default=1, mutable=True, doc="0 while out [-]")
+model.bus_on = Param(model.OUTAGE_BUSES, default=1, mutable=True, doc="0 while dark [-]")
+model.holds_angle = Param(model.SPARE_REFERENCES, default=0, mutable=True, doc="1 while in use [-]")
+model.EMERGENCY_CURTAILABLE = Set(
+    within=model.SOURCES, initialize=(), doc="Sources that may be curtailed only after an outage"
+)
+
+
+def status(on: Param, element: int) -> Term:
+    """1 for an element in service, and 0 while an outage takes it out."""
+    return on[element] if element in on.index_set() else 1
+
+
+def when_on(on: Term, *limits: float) -> tuple[Term, ...]:
+    """An element's limits, which are zero while it is off."""
+    if type(on) is int:
+        return limits
+    return tuple(on * limit if isfinite(limit) else IfElse((on <= 0, 0, limit)) for limit in limits)
+
+
+model.status, model.when_on = status, when_on
+
 # Recourse
 
 model.shedding_price = Param(default=inf, doc="Price of shed load; none is shed without [$/MWh]")
 model.response_minutes = Param(default=inf, doc="Time that units have to leave the centre [min]")
+
+
+def exporting(m: Model) -> list[int]:
+    lowest = dict[int, float]()
+    for source in m.SOURCES:
+        if m.source_kind[source] == "load" and (bus := m.source_bus[source]) is not None:
+            lowest[bus] = lowest.get(bus, 0) + value(m.source_p_min_mw[source])
+    return [bus for bus, load in lowest.items() if load < 0]
+
+
+model.EXPORTING_BUSES = Set(
+    dimen=1, initialize=exporting, doc="Buses whose uncertain load can be negative"
+)
 
 
 def not_replaced(m: Model) -> list[int]:

@@ -1,8 +1,8 @@
 """How much more load the network can serve at one outcome, with the units that are on.
 
 This is the OPF of opf.py with every load grown by one share, and that share as its objective. It is
-negative where load must be shed. The prices at its optimum single out the tightest bottleneck, and
-become a cut of commitment.py.
+negative where load must be shed. The prices at its optimum single out the tightest bottleneck. No
+study solves it: use `aaopf solve` with the data of a study that has --shedding.
 """
 
 from pathlib import Path

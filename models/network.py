@@ -60,6 +60,13 @@ def add_incidence(model: Model) -> None:
         doc="Generators of curtailable sources at the bus",
     )
 
+    model.STORAGE_AT = Set(
+        model.BUSES,
+        dimen=1,
+        initialize=lambda m: by_bus(m, ((m.storage_bus[b], b) for b in m.STORAGE)),
+        doc="Batteries at the bus",
+    )
+
     def converters(m: Model) -> Iterable[tuple[int, tuple[int, str]]]:
         for line in m.DC_LINES:
             yield from ((m.dc_from_bus[line], (line, "from")), (m.dc_to_bus[line], (line, "to")))
@@ -99,13 +106,15 @@ def add_branch_flows(model: Model, product: Product) -> None:
     def current_real(m: Model, branch: int, end: str) -> Term:
         i, j = buses_of(m, branch, end)
         g_own, b_own, g_other, b_other = admittances(m, branch, end)
-        return g_own * m.e[i] - b_own * m.f[i] + g_other * m.e[j] - b_other * m.f[j]
+        current = g_own * m.e[i] - b_own * m.f[i] + g_other * m.e[j] - b_other * m.f[j]
+        return m.status(m.branch_on, branch) * current
 
     @model.Expression(model.ENDS, doc="(66) Imaginary part of the current into the end [p.u.]")
     def current_imag(m: Model, branch: int, end: str) -> Term:
         i, j = buses_of(m, branch, end)
         g_own, b_own, g_other, b_other = admittances(m, branch, end)
-        return g_own * m.f[i] + b_own * m.e[i] + g_other * m.f[j] + b_other * m.e[j]
+        current = g_own * m.f[i] + b_own * m.e[i] + g_other * m.f[j] + b_other * m.e[j]
+        return m.status(m.branch_on, branch) * current
 
     @model.Expression(model.ENDS, doc="(37) Real power into the end [p.u.]")
     def p_flow(m: Model, branch: int, end: str) -> Term:
@@ -131,18 +140,21 @@ def add_branch_flows(model: Model, product: Product) -> None:
 def add_bus_injections(model: Model, product: Product) -> None:
     """What each bus sends into the network and its shunt."""
 
+    def b_fixed(m: Model, bus: int) -> float:
+        return 0 if bus in m.SWITCHED_SHUNTS else m.b_shunt[bus]
+
     @model.Expression(model.BUSES, doc="(17), (30)-(31) Square of the voltage magnitude [p.u.]")
     def v_squared(m: Model, bus: int) -> Term:
         return product(m, m.e[bus], m.e[bus]) + product(m, m.f[bus], m.f[bus])
 
     @model.Expression(model.BUSES, doc="(32)-(33), (35) Real part of the bus current [p.u.]")
     def bus_current_real(m: Model, bus: int) -> Term:
-        shunt = m.g_shunt[bus] * m.e[bus] - m.b_shunt[bus] * m.f[bus]
+        shunt = m.g_shunt[bus] * m.e[bus] - b_fixed(m, bus) * m.f[bus]
         return shunt + sum(m.current_real[end] for end in m.ENDS_AT[bus])
 
     @model.Expression(model.BUSES, doc="(32), (34), (36) Imaginary part of the bus current [p.u.]")
     def bus_current_imag(m: Model, bus: int) -> Term:
-        shunt = m.g_shunt[bus] * m.f[bus] + m.b_shunt[bus] * m.e[bus]
+        shunt = m.g_shunt[bus] * m.f[bus] + b_fixed(m, bus) * m.e[bus]
         return shunt + sum(m.current_imag[end] for end in m.ENDS_AT[bus])
 
     @model.Expression(model.BUSES, doc="(39), (41), (43), (45), (47) Real injection [p.u.]")
@@ -153,7 +165,10 @@ def add_bus_injections(model: Model, product: Product) -> None:
     @model.Expression(model.BUSES, doc="(40), (42), (44), (46), (48) Reactive injection [p.u.]")
     def q_injection(m: Model, bus: int) -> Term:
         real, imag = m.bus_current_real[bus], m.bus_current_imag[bus]
-        return product(m, m.f[bus], real) - product(m, m.e[bus], imag)
+        sent = product(m, m.f[bus], real) - product(m, m.e[bus], imag)
+        if bus in m.SWITCHED_SHUNTS:
+            return sent - product(m, m.b_switched[bus], m.v_squared[bus])
+        return sent
 
 
 def add_sources(model: Model, position: Callable[[Model, str], Term]) -> None:
@@ -165,13 +180,13 @@ def add_sources(model: Model, position: Callable[[Model, str], Term]) -> None:
     @model.Expression(model.SOURCES, doc="(22) Real power of the source, less curtailment [p.u.]")
     def p_source(m: Model, source: int) -> Term:
         curtailed = m.curtailment[source] if source in m.CURTAILABLE else 0
-        return at_position(m, f"P{source}") - curtailed
+        return m.status(m.source_on, source) * at_position(m, f"P{source}") - curtailed
 
     @model.Expression(model.SOURCES, doc="(23) Reactive power of the source [p.u.]")
     def q_source(m: Model, source: int) -> Term:
         span = f"Q{source}"
         own = at_position(m, span) if span in m.SPANS else m.source_q_min_mvar[source] / m.base_mva
-        return own + m.source_q_per_p[source] * m.p_source[source]
+        return m.status(m.source_on, source) * own + m.source_q_per_p[source] * m.p_source[source]
 
     model.UNCERTAIN_AREAS = Set(
         dimen=1,
@@ -195,11 +210,15 @@ def add_loads(model: Model, product: Product) -> None:
 
     @model.Expression(model.BUSES, doc="(15), (22) Real load [p.u.]")
     def p_load(m: Model, bus: int) -> Term:
-        return load(m, bus, m.p_demand, m.p_source)
+        return m.status(m.bus_on, bus) * load(m, bus, m.p_demand, m.p_source)
 
     @model.Expression(model.BUSES, doc="(16), (23) Reactive load [p.u.]")
     def q_load(m: Model, bus: int) -> Term:
-        return load(m, bus, m.q_demand, m.q_source)
+        return m.status(m.bus_on, bus) * load(m, bus, m.q_demand, m.q_source)
+
+    @model.Expression(doc="Real load at the buses that an outage leaves dark [p.u.]")
+    def p_cut_off(m: Model) -> Term:
+        return sum((1 - on) * load(m, bus, m.p_demand, m.p_source) for bus, on in m.bus_on.items())
 
     @model.Expression(model.SHEDDING_BUSES, doc="Real load that is shed [p.u.]")
     def p_shed(m: Model, bus: int) -> Term:
@@ -220,11 +239,13 @@ def add_mismatches(model: Model) -> None:
     def dc_injection(m: Model, line: int, end: str) -> Term:
         if end == "from":
             return -m.dc_flow[line]
-        return (1 - m.dc_loss_share[line]) * m.dc_flow[line] - m.dc_loss_fixed[line]
+        fixed = m.status(m.dc_on, line) * m.dc_loss_fixed[line]
+        return (1 - m.dc_loss_share[line]) * m.dc_flow[line] - fixed
 
     @model.Expression(model.BUSES, doc="(37) Real power mismatch [p.u.]")
     def p_mismatch(m: Model, bus: int) -> Term:
         generation = sum(m.pg[gen] for gen in m.GENERATORS_AT[bus])
+        generation += sum(m.storage_p[battery] for battery in m.STORAGE_AT[bus])
         generation += sum(dc_injection(m, *end) for end in m.CONVERTERS_AT[bus])
         demand = net_demand(m, bus, m.p_load, m.p_source, m.p_shed)
         return generation - demand - m.p_injection[bus]
@@ -233,6 +254,7 @@ def add_mismatches(model: Model) -> None:
     def q_mismatch(m: Model, bus: int) -> Term:
         generation = sum(m.qg[gen] for gen in m.GENERATORS_AT[bus])
         generation += sum(m.source_unit_qg[gen] for gen in m.SOURCE_UNITS_AT[bus])
+        generation += sum(m.storage_q[battery] for battery in m.STORAGE_AT[bus])
         generation += sum(m.dc_reactive[end] for end in m.CONVERTERS_AT[bus])
         demand = net_demand(m, bus, m.q_load, m.q_source, m.q_shed)
         return generation - demand - m.q_injection[bus]

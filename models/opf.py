@@ -9,7 +9,6 @@ from pathlib import Path
 from runpy import run_path
 from typing import Any
 
-from pyomo.core.expr.numeric_expr import NPV_Expr_ifExpression as IfElse
 from pyomo.environ import Constraint, Param, Set, Var
 
 Model = Any
@@ -29,41 +28,45 @@ model.responding = Param(default=0, mutable=True, doc="1 away from the centre, a
 model.p_scheduled = Param(
     model.GENERATORS, default=0.0, mutable=True, doc="Real output at the centre [p.u.]"
 )
+model.BANDED_UNITS = Set(within=model.GENERATORS, initialize=(), doc="Units that a schedule bounds")
+model.band_low = Param(model.BANDED_UNITS, mutable=True, doc="Low end of the unit's band [p.u.]")
+model.band_high = Param(model.BANDED_UNITS, mutable=True, doc="High end of its band [p.u.]")
 
 # Variables
 
 
-def when_on(m: Model, gen: int, *limits: float) -> tuple[Term, ...]:
-    """A unit's limits, which are zero while it is off."""
-    on = m.committed[gen]
-    return tuple(on * limit if isfinite(limit) else IfElse((on <= 0, 0, limit)) for limit in limits)
+def unless_dark(m: Model, bus: int) -> tuple[Term, ...]:
+    return m.when_on(m.status(m.bus_on, bus), -inf, inf)
 
 
 model.e = Var(
     model.BUSES,
+    bounds=unless_dark,
     initialize=lambda m, bus: m.vm_start[bus] * cos(radians(m.va_start_deg[bus])),
     doc="(17) Real part of the voltage [p.u.]",
 )
 model.f = Var(
     model.BUSES,
+    bounds=unless_dark,
     initialize=lambda m, bus: m.vm_start[bus] * sin(radians(m.va_start_deg[bus])),
     doc="(17) Imaginary part of the voltage [p.u.]",
 )
 model.pg = Var(
     model.GENERATORS,
-    bounds=lambda m, gen: when_on(m, gen, m.p_min[gen], m.p_max[gen]),
+    bounds=lambda m, gen: m.when_on(m.committed[gen], m.p_min[gen], m.p_max[gen]),
     initialize=lambda m, gen: min(max(m.p_start[gen], m.p_min[gen]), m.p_max[gen]),
     doc="(18) Real output, within its limits [p.u.]",
 )
 model.qg = Var(
     model.GENERATORS,
-    bounds=lambda m, gen: when_on(m, gen, m.q_min[gen], m.q_max[gen]),
+    bounds=lambda m, gen: m.when_on(m.committed[gen], m.q_min[gen], m.q_max[gen]),
     initialize=lambda m, gen: min(max(m.q_start[gen], m.q_min[gen]), m.q_max[gen]),
     doc="(19) Reactive output, within its limits [p.u.]",
 )
 
 add_network = run_path(str(Path(__file__).with_name("network.py")))["add_network"]
 add_network(model, product=lambda m, x, y: x * y, position=lambda m, symbol: m.noise[symbol])
+run_path(str(Path(__file__).with_name("storage.py")))["add_storage_limits"](model)
 
 # Cost
 
@@ -83,7 +86,9 @@ def output(m: Model, gen: int, axis: str) -> Term:
 
 def running(m: Model, gen: int, axis: str) -> Term:
     """The factor on the constant part of a cost."""
-    return m.committed[gen] if axis != "DC" and gen in m.GENERATORS else 1
+    if axis == "DC":
+        return m.status(m.dc_on, gen)
+    return m.committed[gen] if gen in m.GENERATORS else 1
 
 
 def priced_in_pieces(m: Model) -> list[tuple[int, str]]:
@@ -122,7 +127,7 @@ def cost(m: Model) -> Term:
         if takes_part(m, gen, axis)
     )
     shedding = sum(m.shedding_price * shed for shed in m.p_shed.values())
-    return polynomial + m.base_mva * (sum(m.piecewise_cost.values()) + shedding)
+    return polynomial + m.storage_cost + m.base_mva * (sum(m.piecewise_cost.values()) + shedding)
 
 
 # Balances and limits
@@ -147,16 +152,25 @@ def flow_limits(m: Model, branch: int, end: str) -> Relation:
 
 @model.Constraint(model.BUSES, doc="(21) Voltage limits, squared [p.u.]")
 def voltage_limits(m: Model, bus: int) -> Relation:
-    return m.v_min[bus] ** 2, m.v_squared[bus], m.v_max[bus] ** 2
+    return m.status(m.bus_on, bus) * m.v_min[bus] ** 2, m.v_squared[bus], m.v_max[bus] ** 2
 
 
 # Beyond the paper: the rest of MATPOWER's model
 
 
+def off_its_angle(m: Model, bus: int) -> Term:
+    angle = radians(m.va_start_deg[bus])
+    return cos(angle) * m.f[bus] - sin(angle) * m.e[bus]
+
+
 @model.Constraint(model.REFERENCE_BUSES, doc="The reference bus keeps its angle [p.u.]")
 def reference_angle(m: Model, bus: int) -> Relation:
-    angle = radians(m.va_start_deg[bus])
-    return cos(angle) * m.f[bus] - sin(angle) * m.e[bus] == 0
+    return off_its_angle(m, bus) == 0
+
+
+@model.Constraint(model.SPARE_REFERENCES, doc="Or, while it is dark, another bus does [p.u.]")
+def spare_reference_angle(m: Model, bus: int) -> Relation:
+    return m.holds_angle[bus] * off_its_angle(m, bus) == 0
 
 
 @model.Expression(model.BRANCHES, doc="|V_from| |V_to| times the cosine of the angle across [p.u.]")
@@ -179,6 +193,7 @@ def angle_limits(m: Model, branch: int, side: str) -> Relation:
     if not isfinite(limit):
         return Constraint.Skip
     excess = cos(limit) * m.angle_sine[branch] - sin(limit) * m.angle_cosine[branch]
+    excess *= m.status(m.branch_on, branch)
     return excess >= 0 if side == "min" else excess <= 0
 
 
@@ -187,6 +202,22 @@ def load_power_factor(m: Model, gen: int) -> Relation:
     if not m.p_min[gen] < 0 == m.p_max[gen] or (m.q_min[gen] == 0) == (m.q_max[gen] == 0):
         return Constraint.Skip
     return m.qg[gen] == (m.q_min[gen] or m.q_max[gen]) / m.p_min[gen] * m.pg[gen]
+
+
+@model.Constraint(model.CASE_GENERATORS, ["min", "max"], doc="The PQ capability curve [p.u.]")
+def capability_curves(m: Model, gen: int, side: str) -> Relation:
+    p1, p2 = m.curve_p1[gen], m.curve_p2[gen]
+    q1, q2 = (m.component(f"curve_q{k}_{side}")[gen] for k in (1, 2))
+    if p1 == p2 or q1 == q2 or not takes_part(m, gen, "P"):
+        return Constraint.Skip
+    slope = (q2 - q1) / (p2 - p1)
+    on = (
+        m.committed[gen]
+        if gen in m.GENERATORS
+        else m.status(m.source_on, m.SOURCES_OF[gen].first())
+    )
+    beyond = output(m, gen, "Q") - slope * output(m, gen, "P") - on * (q1 - slope * p1)
+    return beyond >= 0 if side == "min" else beyond <= 0
 
 
 # Recourse
@@ -205,6 +236,11 @@ def response_limits(m: Model, gen: int) -> Relation:
         return Constraint.Skip
     reach = max(m.response_minutes * m.ramp_mw_per_min[gen] / m.base_mva, ROOM)
     return -reach, m.responding * (m.pg[gen] - m.p_scheduled[gen]), reach
+
+
+@model.Constraint(model.BANDED_UNITS, doc="A unit stays in the band of a day's schedule [p.u.]")
+def band_limits(m: Model, gen: int) -> Relation:
+    return m.band_low[gen] - ROOM, m.pg[gen], m.band_high[gen] + ROOM
 
 
 model.tie_break_price = Param(default=0.05, doc="Price of curtailable output in tie_break [$/MWh]")

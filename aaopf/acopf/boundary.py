@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pyomo.environ import Constraint, Objective, Param, Var
 
-from aaopf.acopf.opf import SELDOM_BINDING
+from aaopf.acopf.compiled import SELDOM_BINDING, Columns
 from aaopf.modelling.formulations import Formulations
 from aaopf.modelling.instances import opf_blocks
 from aaopf.polytope.range import Range
@@ -18,8 +18,8 @@ from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.ipopt import EmbeddedIpopt
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Status
-from aaopf.study import Study
 from aaopf.study.blocks import Floats
+from aaopf.study.state import State
 
 _SAME_NOISE = 1e-4
 # The wanted point lies in the range and its solvable part is about convex, so faces a little
@@ -32,15 +32,13 @@ class Edge:
     noise: Floats
     state: Floats  # the model's variables, at values that meet every limit there
     solution: Solution  # of the search for it, from which another may start
-
-    def differs_from(self, noise: Floats) -> bool:
-        return bool(abs(self.noise - noise).max() > _SAME_NOISE)
+    refutes: bool  # whether it differs from the wanted point, which then has no solution
 
 
 class Boundary:
-    def __init__(self, study: Study, formulations: Formulations, space: Range) -> None:
-        self._range = space
-        m = formulations.build("opf", opf_blocks(study, formulations), study.origin)
+    def __init__(self, state: State, formulations: Formulations, space: Range) -> None:
+        self._range, study = space, state.study
+        m = formulations.build("opf", opf_blocks(state, formulations), study.origin)
         for objective in m.component_objects(Objective):
             objective.deactivate()
         own_variables = sum(1 for _ in m.component_data_objects(Var))
@@ -51,6 +49,7 @@ class Boundary:
         m._distance = Objective(expr=1e3 * sum((m.noise[j] - m._wanted[j]) ** 2 for j in m.SYMBOLS))
         noise = [m.noise[j] for j in m.SYMBOLS]
         program = compile_program(m, [*noise, *m._wanted.values()], lazy=SELDOM_BINDING)
+        program = Columns(m, program).in_state(state)
         self._noise, wanted = np.split(program.parameters, 2)
         moves = space.lower < space.upper
         program.lower[self._noise] = (space.lower - _OUTSIDE) * moves
@@ -67,7 +66,9 @@ class Boundary:
         for start, effort in [(known.solution, Effort.BRIEF), *tries] if known else tries:
             found = self._solver.solve(replace(start, z=program.at(start.z, wanted)), effort)
             if found.solved:
-                return Edge(self._range.drawn_in(found.z[self._noise]), found.z[self._state], found)
+                noise = self._range.drawn_in(found.z[self._noise])
+                differs = bool(abs(noise - wanted).max() > _SAME_NOISE)
+                return Edge(noise, found.z[self._state], found, differs)
         return None
 
 

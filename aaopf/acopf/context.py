@@ -1,74 +1,89 @@
-"""What a process needs to solve a study's OPFs: sent to a worker once, built on first use."""
+"""What a process needs to solve a state's OPFs: sent to a worker once, built on first use."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from math import inf
 from typing import Any
 
 from aaopf.acopf.boundary import Boundary
-from aaopf.acopf.opf import Opf, Point
+from aaopf.acopf.diagnosis import Diagnosis, SlackOpf
+from aaopf.acopf.opf import READ, Opf
+from aaopf.acopf.solving import Answer, solve
 from aaopf.modelling.copies import adapted
 from aaopf.modelling.formulations import Formulations
-from aaopf.modelling.instances import Instances, opf_blocks, with_schedule
+from aaopf.modelling.instances import Instances
 from aaopf.options import Options
 from aaopf.polytope.range import Range
 from aaopf.polytope.statement import read_range
+from aaopf.solvers.program import Effort, Solution
 from aaopf.study import Study
-from aaopf.study.blocks import Block
+from aaopf.study.blocks import Block, Floats, for_pyomo
+from aaopf.study.state import State
 
 _OPTIONS = ("nlp_solver", "nlp_options", "solver_log", "track", "minimise_losses")
+_OF_THE_STATE = ("opf", "slack", "boundary")
 
 
 class OpfContext:
-    def __init__(self, study: Study, formulations: Formulations, options: Options) -> None:
-        self.study, self.formulations = adapted(study, formulations), formulations
+    def __init__(self, state: State | Study, formulations: Formulations, options: Options) -> None:
+        state = state if isinstance(state, State) else State(state)
+        self.state = replace(state, study=adapted(state.study, formulations))
+        self.formulations, self._instances = formulations, Instances(formulations)
         self.options = Options(**{name: getattr(options, name) for name in _OPTIONS})
-        self._instances = Instances(formulations)
-        self._variants: dict[str, Opf] = {}
+        self._perturbation: Opf | None = None
+        self.memory: dict[Any, Any] = {}  # for a worker's tasks, to save work and change no answer
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return OpfContext, (self.study, self.formulations, self.options)
-
-    def for_period(self, study: Study) -> "OpfContext":
-        """The context of other ranges or another commitment, on the same Pyomo instances."""
-        context = OpfContext(study, self.formulations, self.options)
-        context._instances = self._instances
-        return context
-
-    def responding_to(self, centre: Point) -> "OpfContext":
-        """The context of every point but the centre, near which --response holds the units."""
-        if self.study.response_minutes == inf:
-            return self
-        output = centre.solution.z[self.opf.columns("pg")].tolist()
-        return self.for_period(
-            with_schedule(self.study, list(self.opf.instance.GENERATORS), output)
-        )
+        return OpfContext, (self.state, self.formulations, self.options)
 
     @property
-    def opf(self) -> Opf:
-        return self.variant("opf")
+    def study(self) -> Study:
+        return self.state.study
 
-    def variant(self, stage: str) -> Opf:
-        """The model of a file that starts from opf.py."""
-        if stage not in self._variants:
-            self._variants[stage] = Opf(
-                self.study,
-                self.formulations,
-                self.options,
-                stage,
-                lambda: self._instances.of(stage, self.study),
-            )
-        return self._variants[stage]
+    def at(self, state: State) -> "OpfContext":
+        """The context of another state, on the same Pyomo instances where they can serve it."""
+        context = object.__new__(OpfContext)
+        vars(context).update(vars(self))
+        if state.study is not self.study:
+            state = replace(state, study=adapted(state.study, self.formulations))
+            vars(context).pop("range", None)
+        context.state, context._perturbation = state, None
+        for name in _OF_THE_STATE:
+            vars(context).pop(name, None)
+        return context
+
+    def responding_to(self, centre: Solution) -> "OpfContext":
+        """The context of every point but the forecast, where --response and a schedule differ."""
+        if self.state.dispatch is not None or not self.state.is_tied_to_forecast:
+            return self
+        return self.at(self.state.responding(self.opf.dispatch(centre)))
+
+    @cached_property
+    def opf(self) -> Opf:
+        return self._variant("opf", self.options)
+
+    @cached_property
+    def slack(self) -> SlackOpf:
+        """Always with the embedded Ipopt, so that it is a second opinion on the chosen solver."""
+        return SlackOpf(self._variant("imbalance", Options()))
+
+    def solve(
+        self, noise: Floats, start: Solution | None = None, effort: Effort = Effort.QUICK
+    ) -> Answer[Diagnosis]:
+        """The OPF's solution with its multipliers, or else the limits that leave it none."""
+        near = start.z[self.opf.program.variables] if start else None
+        return solve(self.opf, noise, start, lambda: self.slack.diagnose(noise, near), effort)
 
     def perturbation(self, data: Sequence[Block]) -> Opf:
         """The model of perturbation.py. A study has one centre, so the data never changes."""
-        study, formulations, stage = self.study, self.formulations, "perturbation"
-        if stage not in self._variants:
-            m = formulations.build(
-                stage, [*opf_blocks(study, formulations, stage), *data], study.origin
-            )
-            self._variants[stage] = Opf(study, formulations, self.options, stage, lambda: m)
-        return self._variants[stage]
+        self._perturbation = self._perturbation or self._variant("perturbation", self.options, data)
+        return self._perturbation
+
+    def _variant(self, stage: str, options: Options, more: Sequence[Block] = ()) -> Opf:
+        """The model of a file that starts from opf.py."""
+        self.formulations.require(stage, READ)
+        data = self._instances.data(stage, self.state) | for_pyomo(more)
+        return Opf(self.state, self._instances.serving(stage, self.study, data), data, options)
 
     @cached_property
     def range(self) -> Range:
@@ -76,4 +91,4 @@ class OpfContext:
 
     @cached_property
     def boundary(self) -> Boundary:
-        return Boundary(self.study, self.formulations, self.range)
+        return Boundary(self.state, self.formulations, self.range)

@@ -1,24 +1,18 @@
-"""Explain an OPF with no solution: give every limit a slack, and see which slacks are needed."""
+"""Explain an OPF with no solution by the slack OPF of imbalance.py: which limits must give way."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-from pyomo.environ import Constraint, ConstraintList, Objective, Var, VarList, value
+from pyomo.environ import value
 
-from aaopf.acopf.limits import DEFINITIONS, LimitNames, Violation
-from aaopf.modelling.formulations import Formulations
-from aaopf.modelling.instances import opf_blocks
-from aaopf.solvers.compiler import compile_program
-from aaopf.solvers.ipopt import EmbeddedIpopt
+from aaopf.acopf.limits import LimitNames, Violation
+from aaopf.acopf.opf import Opf
+from aaopf.errors import InputError
+from aaopf.modelling.copies import UPDATE
 from aaopf.solvers.program import Effort, Solution
-from aaopf.solvers.status import Status
-from aaopf.study import Study
 from aaopf.study.blocks import Floats
 
-# A balance or a set point gives way only when no limit can.
-_EQUALITY_WEIGHT = 1000.0
 _NEEDED = 1e-6
 _BESIDE_LARGEST = 1e-3  # the barrier leaves a trace of slack in limits that are nearly as cheap
 # A diagnosis is a cold solve of a model twice the OPF's size, so a large network gets few.
@@ -29,7 +23,12 @@ _ALIKE = 0.9999  # the cosine between two ways that leave by the same part of th
 @dataclass(frozen=True)
 class Diagnosis:
     violations: list[Violation]  # the largest first; none if the OPF has a solution after all
-    state: Floats | None  # the model's variables, if the solve with slacks converged
+    state: Floats  # the variables of opf.py
+    solution: Solution  # of the slack OPF
+
+    @property
+    def refutes(self) -> bool:
+        return bool(self.violations)
 
 
 @dataclass(frozen=True)
@@ -40,31 +39,57 @@ class Cause:
     violations: list[Violation]
 
 
-class ElasticOpf:
-    def __init__(self, study: Study, formulations: Formulations) -> None:
-        m = formulations.build("opf", opf_blocks(study, formulations), study.origin)
-        self._own_variables = sum(1 for _ in m.component_data_objects(Var))
-        self._instance, self._slacks, self._names = m, _relax(m), LimitNames(study)
-        self._program = compile_program(m, [m.noise[symbol.key] for symbol in study.symbols])
-        self._solver = EmbeddedIpopt(self._program, {}, log=False)
+class SlackOpf:
+    def __init__(self, opf: Opf) -> None:
+        self.opf, self._names = opf, LimitNames(opf.study)
+        m = opf.instance
+        if not hasattr(m, "slacks"):
+            raise InputError(
+                f"the edited imbalance.py is too old to name the limits that fail. {UPDATE}"
+            )
+        self._slacks = opf.compiled.columns_of([slack for *_, slack in m.slacks])
+        self._own = len(opf.program.variables) - len(m.makeshift) - len(m.slack)
 
-    def diagnose(self, noise: Floats) -> Diagnosis:
-        program, slacks = self._program, self._slacks
-        for effort in (Effort.PRECISE, Effort.QUICK, Effort.PATIENT):
-            start = Solution(Status.FAILED, program.at(program.start, noise))
-            if (solution := self._solver.solve(start, effort)).solved:
+    def diagnose(self, noise: Floats, near: Floats | None = None) -> Diagnosis | None:
+        """`near` has the variables of opf.py at a solved point. None if no solve converges."""
+        opf = self.opf
+        start = opf.case_start()
+        if near is not None:
+            start = replace(start, z=opf.program.with_state(near[: self._own]))
+        for first, effort in ((start, Effort.QUICK), (opf.flat_start(), Effort.PATIENT)):
+            if (solution := opf.attempt(noise, first, effort)).solved:
                 break
         else:
-            return Diagnosis([], None)
-        program.load(solution.z)
-        least = max(_NEEDED, _BESIDE_LARGEST * max(slack.size.value for slack in slacks))
-        needed = sorted((s for s in slacks if s.size.value > least), key=lambda s: -s.size.value)
+            return None
+        if solution.z[self._slacks].max(initial=0) < _NEEDED / _BESIDE_LARGEST:
+            solution = opf.refined(noise, solution)  # tell a small slack from the barrier's trace
+        sizes = solution.z[self._slacks]
+        needed = np.flatnonzero(sizes > max(_NEEDED, _BESIDE_LARGEST * sizes.max(initial=0)))
+        slacks = opf.instance.slacks
+        opf.program.load(solution.z)
         violations = [
-            self._names.violation(slack.component, slack.side, value(slack.body), slack.limit)
-            for slack in needed
+            self._names.violation(limit, side, value(body), value(end))
+            for limit, body, side, end, _ in (slacks[k] for k in needed[np.argsort(-sizes[needed])])
         ]
-        state = solution.z[program.variables[: self._own_variables]]
-        return Diagnosis(list(dict.fromkeys(violations)), state)
+        state = solution.z[opf.program.variables[: self._own]]
+        return Diagnosis(list(dict.fromkeys(violations)), state, solution)
+
+    def blames_shunts(self, diagnosis: Diagnosis) -> str:
+        """A sentence, if by the multipliers a lower setting of the shunts would end the slack."""
+        opf, buses, solution = self.opf, self.opf.study.buses, diagnosis.solution
+        if opf.study.switch_shunts:
+            return ""
+        prices = np.nan_to_num(opf.prices(solution, "q_balance"))
+        mvar = opf.study.base_mva * np.array(buses.b_shunt)
+        gains = np.maximum(-prices * mvar, 0)
+        if gains.sum() < opf.total("cost", solution):
+            return ""
+        worst = [k for k in np.argsort(-gains)[:3] if gains[k] > 0.1 * gains.max()]
+        named = ", ".join(f"{mvar[k]:+.4g} MVAr at {buses.label(buses.keys[k])}" for k in worst)
+        return (
+            f"A likely cause is that shunts keep their setting in the case, such as {named}. "
+            "--switch-shunts lets the OPF set them."
+        )
 
     def causes(self, failing: Mapping[int, tuple[Floats, Floats]]) -> list[Cause]:
         """Each distinct cause among some scenarios: their noise, and the way that it is too far.
@@ -74,57 +99,16 @@ class ElasticOpf:
         numbers = list(failing)
         ways = np.array([way / (np.linalg.norm(way) or 1) for _, way in failing.values()])
         likeness, causes, named = np.full(len(ways), -np.inf), list[Cause](), set[str]()
-        most = max(_FEWEST_DIAGNOSES, _DIAGNOSES_TIMES_BUSES // len(self._instance.BUSES))
+        most = max(_FEWEST_DIAGNOSES, _DIAGNOSES_TIMES_BUSES // len(self.opf.study.buses))
         for _ in range(min(most, len(ways))):
             place = int(likeness.argmin())
             if likeness[place] > _ALIKE:
                 break
             likeness = np.maximum(likeness, ways @ ways[place])
             likeness[place] = np.inf
-            violations = self.diagnose(failing[numbers[place]][0]).violations
+            diagnosis = self.diagnose(failing[numbers[place]][0])
+            violations = diagnosis.violations if diagnosis else []
             if {each.subject for each in violations} - named:
                 causes.append(Cause(numbers[place], violations))
                 named.update(each.subject for each in violations)
         return causes or [Cause(numbers[0], [])]
-
-
-@dataclass(frozen=True)
-class _Slack:
-    component: Any
-    body: Any
-    side: int  # 1 above the upper limit, -1 below the lower
-    limit: float
-    size: Any
-
-
-def _relax(m: Any) -> list[_Slack]:
-    """Replace the limits by elastic ones, and the objective by the sum of their slacks."""
-
-    def limits(kind: Any) -> list[Any]:
-        found = m.component_data_objects(kind, active=True)
-        return [each for each in found if each.parent_component().local_name not in DEFINITIONS]
-
-    limited = [(c, c.body, c.lb, c.ub) for c in limits(Constraint)]
-    for constraint, *_ in limited:
-        constraint.deactivate()
-    for variable in limits(Var):
-        if not variable.fixed and variable.bounds != (None, None):
-            limited.append((variable, variable, *variable.bounds))
-            variable.bounds = None, None
-    for objective in m.component_objects(Objective):
-        objective.deactivate()
-
-    m._slacks, m._elastic = VarList(bounds=(0, None), initialize=0), ConstraintList()
-    slacks, penalties = [], []
-    for component, body, lower, upper in limited:
-        sides = [(side, limit) for side, limit in ((-1, lower), (1, upper)) if limit is not None]
-        own = [_Slack(component, body, side, limit, m._slacks.add()) for side, limit in sides]
-        if own:
-            m._elastic.add((lower, body - sum(slack.side * slack.size for slack in own), upper))
-        weight = _EQUALITY_WEIGHT if lower == upper else 1.0
-        penalties += [weight * slack.size for slack in own]
-        slacks += own
-    # Nothing else holds a piecewise cost down.
-    penalties += [_NEEDED * cost for cost in (m.component("piecewise_cost") or {}).values()]
-    m._violation = Objective(expr=sum(penalties))
-    return slacks

@@ -13,7 +13,10 @@ from aaopf.study import Study
 from aaopf.study.blocks import Ints
 
 # These define a cost or a share, so to break them or to name them explains nothing.
-DEFINITIONS = ("cost_pieces", "curtailment", "curtailment_limits", "shed_share")
+DEFINITIONS = (
+    "cost_pieces", "curtailment", "curtailment_limits", "shed_share",
+    "storage_given", "storage_cost_pieces", "storage_deviations",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,18 @@ class LimitNames:
                 return f"{unit(index)} {extreme} {name[-2].upper()}"
             case "response_limits", int():
                 return f"{unit(index)} ramp {'up' if side > 0 else 'down'}"
+            case "band_limits", int():
+                return f"{unit(index)} {'top' if side > 0 else 'bottom'} of its ramp band"
+            case "capability_curves", (gen, _):
+                return f"{unit(gen)} {end} capability curve"
+            case "storage_p", int() if index in component.model().BANDED_STORAGE:
+                return f"{study.storage.label(index)} {'top' if side > 0 else 'bottom'} of its band"
+            case "storage_p" | "storage_q" as name, int():
+                return f"{study.storage.label(index)} {extreme} {name[-1].upper()}"
+            case "storage_energy_limits", (battery, level):
+                return f"{study.storage.label(battery)} {'empty' if level == 'min' else 'full'}"
+            case "b_switched", int():
+                return f"{bus(index)} shunt at its {extreme}"
             case "flow_limits", (branch, branch_end):
                 return f"{study.branches.label(branch)} flow limit ({branch_end} end)"
             case "angle_limits", (branch, _):
@@ -121,9 +136,20 @@ class LimitNames:
                 scale, unit = (base, "MVA") if self._study.flow_limit == "power" else (1, "p.u.")
                 ends = (scale * abs(square) ** 0.5 for square in (reached, allowed))
                 return Violation(limit, next(ends), next(ends), unit)
-            case "pg" | "p_balance" | "dc_flow" | "response_limits", _:
+            case (
+                "pg" | "p_balance" | "dc_flow" | "response_limits" | "band_limits" | "storage_p",
+                _,
+            ):
                 return Violation(limit, base * reached, base * allowed, "MW")
-            case "qg" | "q_balance" | "dc_reactive" | "source_unit_qg", _:
+            case (
+                "qg"
+                | "q_balance"
+                | "dc_reactive"
+                | "source_unit_qg"
+                | "storage_q"
+                | "capability_curves",
+                _,
+            ):
                 return Violation(limit, base * reached, base * allowed, "MVAr")
             case "angle_limits", (branch, _):
                 return self._angle_violation(component, branch)

@@ -1,26 +1,26 @@
-"""The OPF of opf.py, compiled once and solved at any noise."""
+"""The OPF of opf.py in one operating state, to be solved at any noise."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyomo.environ import Objective
 
-from aaopf.acopf.quantities import holds_the_costs, layout_of, reported_quantities
-from aaopf.modelling.formulations import Formulations, reported
+from aaopf.acopf.compiled import CompiledOpf
+from aaopf.acopf.layout import Element, Layout
+from aaopf.acopf.quantities import layout_of
+from aaopf.modelling.formulations import reported
+from aaopf.modelling.instances import Data, Instance
 from aaopf.options import Options
 from aaopf.solvers import kkt
 from aaopf.solvers.catalogue import nlp_solver
-from aaopf.solvers.compiler import compile_program
-from aaopf.solvers.program import Effort, Solution
+from aaopf.solvers.program import Effort, NlpSolver, Program, Solution
 from aaopf.solvers.status import Status
-from aaopf.study import Study
 from aaopf.study.blocks import Floats, Ints
+from aaopf.study.state import State
 
-_READ = ("noise", "e", "f", "pg", "qg", "cost", "v_squared", "p_flow", "q_flow")
-SELDOM_BINDING = ("flow_limits", "angle_limits")
+READ = ("noise", "e", "f", "pg", "qg", "cost", "v_squared", "p_flow", "q_flow")
 _VECTOR_GROUP_DEG = 25  # behind a larger shift, a flat angle leads to a collapsed voltage
 _AT_LIMIT = 3e-4  # a barrier method can stop this far short of a limit that binds weakly
 
@@ -35,70 +35,79 @@ class Point:
     binding: Ints  # limits: the program's rows, then its columns; negative for a lower one
 
 
-def break_ties(m: Any) -> None:
-    """Where sources may be curtailed, solve for the cost plus its `tie_break`."""
-    if (
-        m.component("CURTAILABLE")
-        and m.component("tie_break") is not None
-        and m.cost.active
-        and holds_the_costs(m)
-    ):
-        m.cost.deactivate()
-        m.tied_cost = Objective(
-            expr=m.cost.expr + int(m.cost.sense) * m.tie_break, sense=m.cost.sense
-        )
-
-
 class Opf:
-    def __init__(
-        self,
-        study: Study,
-        formulations: Formulations,
-        options: Options,
-        stage: str,
-        instance: Callable[[], Any],
-    ) -> None:
-        """`instance` gives the stage's instance with this study's data. Periods may share one."""
-        formulations.require(stage, _READ)
-        self.study, self._instance, m = study, instance, instance()
-        with reported(formulations.path(stage), study.origin):
-            break_ties(m)
-            found = reported_quantities(m, study, options)
-            outputs = [node for quantity in found.values() for node in quantity.nodes.values()]
-            noise = [m.noise[symbol.key] for symbol in study.symbols]
-            self.program = compile_program(m, noise, outputs, SELDOM_BINDING)
-        self.layout = layout_of(found)
-        self._solver = nlp_solver(m, self.program, options.nlp)
-        self._column_of = {id(leaf): k for k, leaf in enumerate(self.program.leaves)}
-        self._columns: dict[str, Ints] = {}
-        self._built, self._is_embedded = m, options.nlp.name == "ipopt"
+    """States share an instance, which holds the data of one at a time."""
+
+    def __init__(self, state: State, instance: Instance, data: Data, options: Options) -> None:
+        self.state, self.study, self._choice = state, state.study, options.nlp
+        self._instance, self._data = instance, data
+        m = self.instance
+        with reported(*instance.place):
+            instance.compiled = instance.compiled or CompiledOpf(m, self.study, options)
+            self.compiled: CompiledOpf = instance.compiled
+            self.program = self.compiled.in_state(state)
+        self.columns, self.rows = self.compiled.columns, self.compiled.rows
 
     @property
     def instance(self) -> Any:
-        """The Pyomo instance that the program was compiled from, with this study's data."""
-        self._instance()
-        return self._built
+        """The Pyomo instance that the program was compiled from, with this state's data."""
+        self._instance.take(self._data)
+        return self._instance.model
 
-    def columns(self, name: str) -> Ints:
-        """The program's columns of an indexed variable."""
-        if name not in self._columns:
-            variables = self._built.component(name).values()
-            self._columns[name] = np.array([self._column_of[id(each)] for each in variables], int)
-        return self._columns[name]
+    @cached_property
+    def _elements(self) -> dict[str, list[Element]]:
+        """Those that the state has: no unit that is off, and no bus that is dark."""
+        off = {gen for gen, on in self.state.committed.items() if not on}
+        balanced = self.program.row_lower == self.program.row_upper
+        idle = {bus for bus, row in self.rows("p_balance").items() if not balanced[row]}
+        absent = {"pg": off, "qg": off, "vm": set(self.state.lost.buses), "price": idle}
+        return {
+            name: [key for key in rows if key not in absent.get(name, ())]
+            for name, rows in self.compiled.outputs.items()
+        }
 
-    def rows(self, name: str) -> dict[Any, int]:
-        """The program's rows of a constraint, by index."""
-        parent = self._built.component(name)
-        constraints = enumerate(self.program.constraints)
-        return {c.index(): row for row, c in constraints if c.parent_component() is parent}
+    @cached_property
+    def layout(self) -> Layout:
+        _ = self.instance
+        return layout_of(self.compiled.quantities, self._elements)
+
+    @cached_property
+    def _reporting(self) -> Program:
+        rows = self.compiled.outputs
+        outputs = [rows[name][key] for name, keys in self._elements.items() for key in keys]
+        return replace(self.program, outputs=np.array(outputs))
+
+    def output_row(self, quantity: str) -> int:
+        """The program's row of a quantity of the whole system."""
+        return self.compiled.outputs[quantity]["system"]
+
+    def total(self, quantity: str, solution: Solution) -> float:
+        """Such a quantity, in its unit."""
+        value = self.program.functions.values(solution.z)[self.output_row(quantity)]
+        return float(value * self.compiled.quantities[quantity].scale)
+
+    def dispatch(self, solution: Solution) -> dict[int, float]:
+        """Each unit's output, in p.u."""
+        outputs = solution.z[self.columns("pg")].tolist()
+        return dict(zip(self.compiled.outputs["pg"], outputs, strict=True))  # type: ignore[arg-type]
 
     # Solving
 
+    @cached_property
+    def _solver(self) -> NlpSolver:
+        return nlp_solver(self.instance, self.program, self._choice)
+
     def attempt(self, noise: Floats, start: Solution, effort: Effort = Effort.QUICK) -> Solution:
-        if not self._is_embedded:  # other solvers read the instance itself
-            self._instance()
         start = replace(start, z=self.program.at(start.z, noise))
-        solution = self.program.checked(self._solver.solve(start, effort))
+        if self._choice.name == "ipopt":
+            found = self._solver.solve(start, effort)
+        elif self.program.is_contradictory:
+            found = Solution(Status.INFEASIBLE, start.z, message="its limits contradict")
+        else:  # other solvers read the instance itself
+            _ = self.instance
+            with self.program.imposed():
+                found = self._solver.solve(start, effort)
+        solution = self.program.checked(found)
         if solution.solved and solution.column_multipliers is None:
             known = kkt.with_multipliers(self.program, solution)
             return known or replace(solution, row_multipliers=None)
@@ -108,10 +117,11 @@ class Opf:
         """From values of the model's variables, with no multipliers."""
         return self.attempt(noise, Solution(Status.FAILED, self.program.with_state(state)), effort)
 
-    def cold_attempts(self, noise: Floats) -> Iterator[Solution]:
-        """From the case's own voltages; then from flat ones, with the solver's own defaults."""
+    def case_start(self) -> Solution:
+        return Solution(Status.FAILED, self.program.start)
+
+    def flat_start(self) -> Solution:
         program, study = self.program, self.study
-        yield self.attempt(noise, Solution(Status.FAILED, program.start))
         flat = program.start.copy()
         angle = np.radians(study.buses.by_key("va_start_deg")[study.reference_buses[0]])
         if max(map(abs, study.branches.shift_deg), default=0) > _VECTOR_GROUP_DEG:
@@ -119,7 +129,7 @@ class Opf:
         flat[self.columns("e")], flat[self.columns("f")] = np.cos(angle), np.sin(angle)
         boxed = np.isfinite(program.lower) & np.isfinite(program.upper)
         flat[boxed] = (program.lower[boxed] + program.upper[boxed]) / 2
-        yield self.attempt(noise, Solution(Status.FAILED, flat), Effort.PATIENT)
+        return Solution(Status.FAILED, flat)
 
     def refined(self, noise: Floats, solution: Solution) -> Solution:
         """The same optimum to the tolerance that finite differences need, if it can be had."""
@@ -131,7 +141,7 @@ class Opf:
     # Reading a solution
 
     def point(self, noise: Floats, solution: Solution) -> Point:
-        program = self.program
+        program = self._reporting
         rows = program.functions.values(solution.z)
         values = rows[program.outputs]
         values[self.layout["vm"]] **= 0.5
@@ -156,13 +166,12 @@ class Opf:
     def rents(self, solution: Solution, units: Sequence[Any]) -> Floats:
         """By how much the price at each unit's bus passes its marginal cost, at a limit of P."""
         multipliers = np.asarray(self.with_multipliers(solution).column_multipliers)
-        columns = [self._column_of[id(self._built.pg[gen])] for gen in units]
-        return self.program.sense * multipliers[columns]
+        return self.program.sense * multipliers[self.columns("pg", units)]
 
     def derivatives(self, point: Point, rough: bool = False) -> tuple[kkt.Derivatives, Floats]:
         """Those of the program, and the slopes of the layout's quantities in single precision."""
         solution, layout = self.with_multipliers(point.solution), self.layout
-        found = kkt.derivatives(self.program, solution, self._price_rows, rough)
+        found = kkt.derivatives(self._reporting, solution, self._price_rows, rough)
         slopes = found.outputs.astype(np.float32)
         slopes[layout["vm"]] *= 0.5 / np.maximum(point.values[layout["vm"]], 1e-3)[:, None]
         slopes[layout["price"]] = -self.program.sense * found.multipliers
@@ -173,6 +182,12 @@ class Opf:
         if solution.row_multipliers is None:
             return kkt.with_estimated_multipliers(self.program, solution)
         return solution
+
+    def slopes(self, solution: Solution) -> Floats:
+        """Of the optimal value by each symbol, from the multipliers alone."""
+        weights = self._multipliers(solution).copy()
+        weights[self.program.objective] = 1
+        return self.program.functions.gradient(solution.z, weights)[self.program.parameters]
 
     def _multipliers(self, solution: Solution) -> Floats:
         return np.asarray(self.with_multipliers(solution).row_multipliers)

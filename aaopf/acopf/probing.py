@@ -1,4 +1,4 @@
-"""Solve the OPF at one point of the range, and tell a solver's failure from infeasibility."""
+"""Solve the OPF at one point of the range or, where it has no solution, at the nearest that has."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 from aaopf.acopf.boundary import Edge
 from aaopf.acopf.context import OpfContext
 from aaopf.acopf.opf import Opf, Point
+from aaopf.acopf.solving import solve
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats
@@ -29,41 +30,25 @@ class Probe:
     edge: Edge | None = None
 
 
-def solve_at(context: OpfContext, noise: Floats, start: Solution) -> Probe:
-    """`start` is a solved point, and the first of several starts."""
+def solve_at(
+    context: OpfContext, noise: Floats, start: Solution, known: Edge | None = None
+) -> Probe:
+    """`start` is a solved point. Once an edge is known, a point that fails is projected first."""
     opf = context.opf
-    solution = opf.attempt(noise, start)
-    if solution.solved:
-        return Probe(noise, Status.OPTIMAL, 1, opf.point(noise, solution))
 
-    statuses = [solution.status]
-    nearest = context.boundary.nearest(noise, start.z[opf.program.variables])
-    beyond = nearest is not None and nearest.differs_from(noise)
-    for solution in opf.cold_attempts(noise):
-        statuses.append(solution.status)
-        if solution.solved or (beyond and Status.INFEASIBLE in statuses):
-            break
-    if nearest and not beyond and not solution.solved:
-        solution = opf.attempt_from(noise, nearest.state)
-        statuses.append(solution.status)
-    solves = len(statuses) + 1
-    if solution.solved:
-        return Probe(noise, Status.OPTIMAL, solves, opf.point(noise, solution))
-    if nearest and beyond:
-        return Probe(noise, Status.INFEASIBLE, solves, edge=nearest)
-    agreed = set(statuses) == {Status.INFEASIBLE}
-    return Probe(noise, Status.INFEASIBLE if agreed else Status.FAILED, solves)
+    def nearest() -> Edge | None:
+        return context.boundary.nearest(noise, start.z[opf.program.variables], known)
+
+    answer = solve(opf, noise, start, nearest, Effort.BRIEF if known else Effort.QUICK)
+    if answer.solved:
+        return Probe(noise, answer.status, answer.solves, opf.point(noise, answer.solution))
+    edge = answer.opinion if answer.opinion and answer.opinion.refutes else None
+    return Probe(noise, answer.status, answer.solves, edge=edge)
 
 
 def probe(context: OpfContext, job: tuple[Floats, Solution, Edge | None]) -> Probe:
-    """Solve at the point or, failing that, just inside the boundary; then expand there.
-
-    Failing from every start is slow. So once an edge is known, a point that does not solve at
-    once is projected first.
-    """
-    opf, (noise, start, known) = context.opf, job
-    found = known and _solved_or_outside(context, noise, start, known)
-    found = found or solve_at(context, noise, start)
+    """Solve at the point or, failing that, just inside the boundary; then expand there."""
+    opf, start, found = context.opf, job[1], solve_at(context, *job)
     if found.edge:
         for inside, solution in _attempts_inside(opf, found.edge, start):
             found = replace(found, solves=found.solves + 1)
@@ -73,18 +58,6 @@ def probe(context: OpfContext, job: tuple[Floats, Solution, Edge | None]) -> Pro
     if found.point is None:
         return found
     return replace(found, slopes=opf.derivatives(found.point, rough=True)[1])
-
-
-def _solved_or_outside(
-    context: OpfContext, noise: Floats, start: Solution, known: Edge
-) -> Probe | None:
-    opf = context.opf
-    if (solution := opf.attempt(noise, start, Effort.BRIEF)).solved:
-        return Probe(noise, Status.OPTIMAL, 1, opf.point(noise, solution))
-    nearest = context.boundary.nearest(noise, start.z[opf.program.variables], known)
-    if nearest and nearest.differs_from(noise):
-        return Probe(noise, Status.INFEASIBLE, 2, edge=nearest)
-    return None
 
 
 def _attempts_inside(opf: Opf, edge: Edge, start: Solution) -> Iterator[tuple[Floats, Solution]]:

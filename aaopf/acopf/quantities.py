@@ -1,14 +1,15 @@
 """Which parts of an instance of opf.py a study reports, with their units and limits."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
 from math import inf
 from typing import Any
 
 import numpy as np
 from pyomo.environ import Expression, Objective, Var, value
+from pyomo.repn import generate_standard_repn
 
 from aaopf.acopf.layout import Element, Layout, Quantity
 from aaopf.errors import InputError
@@ -19,59 +20,67 @@ COST_UNIT = "$/h"
 Limits = tuple[float, float]
 _STEP = 1e-4  # p.u.
 _FREE = -inf, inf
+# The constraints on a variable alone, and what follows its index in theirs.
+_NARROWING: dict[str, list[tuple[str, ...]]] = {
+    "pg": [("response_limits",), ("band_limits",)],
+    "storage_p": [("storage_energy_limits", "min"), ("storage_energy_limits", "max")],
+}
 
 
 @dataclass(frozen=True)
 class Reported:
-    """A quantity's expression and limits for each element. A price's expression is a dummy."""
+    """A quantity's expression for each element, in any state. A price's expression is a dummy."""
 
     nodes: Mapping[Element, Any]
-    limits: list[Limits]
+    limits: Callable[[Any], Limits]  # of an element, in the state that the instance holds
     unit: str
     scale: float = 1.0
     tracked: bool = False
 
 
 def reported_quantities(m: Any, study: Study, options: Options) -> dict[str, Reported]:
-    base, units = study.base_mva, study.generators
-    committed, dispatchable = units.by_key("committed"), units.by_key("dispatchable")
-    on = [gen for gen in m.GENERATORS if committed[gen]]
+    base, dispatchable = study.base_mva, study.generators.by_key("dispatchable")
+    summed = [gen for gen in m.GENERATORS if dispatchable[gen]]
 
-    def variables(name: str, keys: list[Any], unit: str) -> Reported:
-        nodes = {key: m.component(name)[key] for key in keys}
-        return Reported(nodes, [_bounds(node) for node in nodes.values()], unit, base)
+    def variables(name: str, unit: str) -> Reported:
+        nodes = dict(m.component(name).items())
+        return Reported(nodes, lambda key: _narrowed(m, nodes[key]), unit, base)
 
-    def system(node: Any, limits: Limits) -> Reported:
-        return Reported({"system": node}, [limits], "MW", base)
+    def system(node: Any, limits: Callable[[Any], Limits] = lambda _: (0, inf)) -> Reported:
+        return Reported({"system": node}, limits, "MW", base)
 
-    pg = variables("pg", on, "MW")
-    pg = replace(pg, limits=[_in_reach(m, *each) for each in zip(on, pg.limits, strict=True)])
-    summed = [limits for gen, limits in zip(on, pg.limits, strict=True) if dispatchable[gen]]
-    voltages = list(zip(study.buses.v_min, study.buses.v_max, strict=True))
+    def total_limits(_: str) -> Limits:
+        ends = [_narrowed(m, m.pg[gen]) for gen in summed if _is_on(m, gen)]
+        return sum(low for low, _ in ends), sum(high for _, high in ends)
+
+    buses = study.buses
+    voltages = dict(zip(buses.keys, zip(buses.v_min, buses.v_max, strict=True), strict=True))
     balances = m.component("p_balance") or {}
     priced = [bus for bus in m.BUSES if bus in balances and balances[bus].active]
     cost_unit = "MW" if options.minimise_losses else _objective_unit(m)
     solved = next(m.component_data_objects(Objective, active=True), m.cost)
-    solved_unit = cost_unit if solved.name in ("cost", "tied_cost") else _stated_unit(solved)
+    is_cost = solved.name == "cost" or (solved.name == "tied_cost" and solved.doc is None)
+    solved_unit = cost_unit if is_cost else _stated_unit(solved)
     price_unit = "$/MWh" if solved_unit == COST_UNIT else f"{solved_unit or '1'}/MW"
     flows = {branch: m.p_flow[branch, "from"] for branch in m.BRANCHES}
     found = {
-        "pg": pg,
-        "qg": variables("qg", on, "MVAr"),
-        "vm": Reported({bus: m.v_squared[bus] for bus in m.BUSES}, voltages, "p.u."),
-        "flow": Reported(flows, _flow_limits(study), "MW", base),
-        "price": Reported(dict.fromkeys(priced, 0), [_FREE] * len(priced), price_unit, 1 / base),
+        "pg": variables("pg", "MW"),
+        "qg": variables("qg", "MVAr"),
+        "vm": Reported({bus: m.v_squared[bus] for bus in m.BUSES}, voltages.__getitem__, "p.u."),
+        "flow": Reported(flows, _flow_limits(study).__getitem__, "MW", base),
+        "price": Reported(dict.fromkeys(priced, 0), lambda _: _FREE, price_unit, 1 / base),
     }
     if study.dc_lines:
-        found["dc_flow"] = variables("dc_flow", list(m.DC_LINES), "MW")
-    if any(study.sources.source_curtailable):
-        found["curtailed"] = system(sum(m.curtailment.values()), (0, inf))
+        found["dc_flow"] = variables("dc_flow", "MW")
+    if study.storage:
+        found["storage"] = variables("storage_p", "MW")
+    if any(study.sources.source_curtailable) or m.component("EMERGENCY_CURTAILABLE"):
+        found["curtailed"] = system(sum(m.curtailment.values()))
     if study.shedding_price < inf:
-        found["shed"] = system(sum(m.p_shed.values()), (0, inf))
-    total = sum(m.pg[gen] for gen in on if dispatchable[gen])
+        found["shed"] = system(sum(m.p_shed.values()))
     last = {
-        "total_pg": system(total, (sum(x for x, _ in summed), sum(x for _, x in summed))),
-        "cost": Reported({"system": m.cost.expr}, [_FREE], cost_unit),
+        "total_pg": system(sum(m.pg[gen] for gen in summed), total_limits),
+        "cost": Reported({"system": m.cost.expr}, lambda _: _FREE, cost_unit),
     }
     for name in dict.fromkeys(options.track):
         if name not in found | last:
@@ -81,11 +90,15 @@ def reported_quantities(m: Any, study: Study, options: Options) -> dict[str, Rep
     return found | last
 
 
-def layout_of(found: Mapping[str, Reported]) -> Layout:
-    quantities = {k: Quantity(list(x.nodes), x.unit, x.scale, x.tracked) for k, x in found.items()}
-    return Layout(
-        quantities, np.array([pair for x in found.values() for pair in x.limits], float).T
-    )
+def layout_of(found: Mapping[str, Reported], elements: Mapping[str, Sequence[Element]]) -> Layout:
+    """Of these elements of each quantity."""
+    quantities = {k: Quantity(elements[k], x.unit, x.scale, x.tracked) for k, x in found.items()}
+    limits = [x.limits(element) for name, x in found.items() for element in elements[name]]
+    return Layout(quantities, np.array(limits, float).T)
+
+
+def _is_on(m: Any, gen: int) -> bool:
+    return m.component("committed") is None or bool(value(m.committed[gen]))
 
 
 def _tracked(m: Any, name: str) -> Reported:
@@ -103,7 +116,10 @@ def _tracked(m: Any, name: str) -> Reported:
         return "system" if index is None else index
 
     nodes = {label(index): node for index, node in component.items()}
-    limits = [_bounds(node) if component.ctype is Var else _FREE for node in nodes.values()]
+
+    def limits(element: Element) -> Limits:
+        return _bounds(nodes[element]) if component.ctype is Var else _FREE
+
     return Reported(nodes, limits, _stated_unit(component), tracked=True)
 
 
@@ -112,20 +128,27 @@ def _bounds(variable: Any) -> Limits:
     return -inf if lower is None else lower, inf if upper is None else upper
 
 
-def _in_reach(m: Any, gen: int, limits: Limits) -> Limits:
-    """A unit's limits, within what --response leaves of them."""
-    if gen not in (m.component("response_limits") or ()) or not m.responding.value:
-        return limits
-    scheduled, reach = value(m.p_scheduled[gen]), m.response_limits[gen].ub
-    return max(limits[0], scheduled - reach), min(limits[1], scheduled + reach)
+def _narrowed(m: Any, variable: Any) -> Limits:
+    """A variable's bounds, within what --response, a band and the stored energy leave of them."""
+    low, high = _bounds(variable)
+    for name, *more in _NARROWING.get(variable.parent_component().local_name, ()):
+        index, constraints = (variable.index(), *more), m.component(name) or {}
+        if index not in constraints or not (row := constraints[index]).active:
+            continue
+        terms = generate_standard_repn(row.body)
+        if terms.is_linear() and [id(x) for x in terms.linear_vars] == [id(variable)]:
+            ends = -inf if row.lb is None else row.lb, inf if row.ub is None else row.ub
+            least, most = sorted((end - terms.constant) / terms.linear_coefs[0] for end in ends)
+            low, high = max(low, least), min(high, most)
+    return low, high
 
 
-def _flow_limits(study: Study) -> list[Limits]:
+def _flow_limits(study: Study) -> dict[int, Limits]:
     branches, v_max = study.branches, study.buses.by_key("v_max")
     ratings = branches.rating
     if study.flow_limit == "current":
         ratings = [x * v_max[bus] for x, bus in zip(ratings, branches.from_bus, strict=True)]
-    return [(-rating, rating) for rating in ratings]
+    return {key: (-x, x) for key, x in zip(branches.keys, ratings, strict=True)}
 
 
 def _stated_unit(component: Any) -> str:

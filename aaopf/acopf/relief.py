@@ -14,7 +14,18 @@ _MOST_NAMED = 5
 _MINOR = 0.05  # a limit worth less than this share of the dearest goes unnamed
 # In p.u. of the constraint, about the easing that matters as much as one p.u. of power.
 _EASING = {"voltage_limits": 0.1, "angle_limits": 0.1}
-_OF_UNITS = ("pg", "qg", "source_unit_qg", "response_limits")
+_OF_UNITS = (
+    "pg",
+    "qg",
+    "source_unit_qg",
+    "response_limits",
+    "band_limits",
+    "storage_p",
+    "storage_q",
+    "storage_energy_limits",
+    "capability_curves",
+    "b_switched",
+)
 
 
 @dataclass(frozen=True)
@@ -47,8 +58,10 @@ def _causes(opf: Opf, point: Point, names: LimitNames, side: int) -> list[str]:
     )
     if room_mw < 10 * NOTICEABLE_MW:
         limit = "maximum" if side > 0 else "minimum"
-        reach = ", or as far as it can ramp" * (opf.study.response_minutes < np.inf)
-        return [f"every running unit is at its {limit} output{reach}"]
+        ramps = opf.study.response_minutes < np.inf or bool(opf.state.bands.units)
+        stores = ", and every battery as far as its energy allows" * bool(opf.study.storage)
+        ramped = ", or as far as it can ramp" * ramps
+        return [f"every running unit is at its {limit} output{ramped}{stores}"]
     solution, program = opf.with_multipliers(point.solution), opf.program
     assert solution.row_multipliers is not None and solution.column_multipliers is not None
     prices = np.concatenate([solution.row_multipliers, solution.column_multipliers])

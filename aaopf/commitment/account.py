@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from aaopf.acopf.context import OpfContext
-from aaopf.acopf.diagnosis import ElasticOpf
 from aaopf.acopf.relief import explain_relief
 from aaopf.commitment.hunt import Failure, solve
 from aaopf.commitment.master import Master, Solved
@@ -15,6 +14,7 @@ from aaopf.commitment.system import System
 from aaopf.options import Options
 from aaopf.study import Period
 from aaopf.study.blocks import Floats
+from aaopf.study.state import State
 
 _TRIM_SHARE = 0.1  # of the gap: the units in question cost about as much as the whole of it
 _MOST_CAUSES = 5
@@ -50,13 +50,13 @@ def without_network(context: OpfContext, job: tuple[Blind, Floats]) -> tuple[Flo
 
 def explain(context: OpfContext, job: tuple[Period, Failure, bool]) -> Unserved:
     period, failure, given_up = job
-    context, forecast = context.for_period(period.study), np.zeros_like(failure.noise)
+    context, forecast = context.at(State(period.study)), np.zeros_like(failure.noise)
     solution = centre = solve(context.opf, forecast)
     if centre:
-        context = context.responding_to(context.opf.point(forecast, centre))
+        context = context.responding_to(centre)
         solution = solve(context.opf, failure.noise, centre)
     if solution is None:
-        diagnosis = ElasticOpf(context.study, context.formulations).diagnose(failure.noise)
+        diagnosis = context.slack.diagnose(failure.noise)
         causes = [str(violation) for violation in diagnosis.violations[:_MOST_CAUSES]]
         return Unserved(period.time, None, {}, causes or ["the solver did not converge"], given_up)
     shed = explain_relief(context.opf, context.opf.point(failure.noise, solution), "shed", 0)

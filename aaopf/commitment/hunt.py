@@ -19,6 +19,7 @@ from aaopf.commitment.starts import spread_outcomes, surplus_outcomes
 from aaopf.solvers.program import Solution
 from aaopf.study import Study
 from aaopf.study.blocks import Floats
+from aaopf.study.state import State
 
 _STEPS = 3  # from one start; the prices seldom change after the first
 _NEAR = 0.01  # with less room for growth, shedding may be cheaper than serving, so the OPF decides
@@ -62,7 +63,7 @@ class Catch:
 
 
 def hunt(context: OpfContext, job: Hunt) -> Catch:
-    context, catch = context.for_period(job.study), Catch()
+    context, catch = context.at(State(job.study)), Catch()
     opf, forecast = context.opf, np.zeros(len(job.balance.range))
     centre = solve(opf, forecast)
     if centre is None:
@@ -77,13 +78,15 @@ def hunt(context: OpfContext, job: Hunt) -> Catch:
     if job.depth is Depth.FORECAST:
         return catch
 
-    context, thorough = context.responding_to(point), job.depth is Depth.THOROUGH
+    context, thorough = context.responding_to(centre), job.depth is Depth.THOROUGH
     doubtful = [*job.suspects, *[forecast] * (thorough and catch.shed_mw > NOTICEABLE_MW)]
     starts = [*job.suspects, *job.starts]
     if thorough:
         starts += spread_outcomes(study, job.balance)
         doubtful += surplus_outcomes(study, job.balance)
-    for noise, cut in _descend(context.variant("loadability"), job.balance, starts):
+    for noise, cut in _descend(
+        context._variant("loadability", context.options), job.balance, starts
+    ):
         catch.solves += 1
         if cut and _room(cut) < _OF_INTEREST:
             catch.bottlenecks.append(cut)
@@ -102,12 +105,20 @@ def solve(opf: Opf, noise: Floats, start: Solution | None = None) -> Solution | 
         if start:
             yield opf.attempt(noise, start)
 
-    return next((each for each in chain(warm(), opf.cold_attempts(noise)) if each.solved), None)
+    return next(
+        (
+            each
+            for each in chain(
+                warm(), (opf.attempt(noise, s) for s in (opf.case_start(), opf.flat_start()))
+            )
+            if each.solved
+        ),
+        None,
+    )
 
 
 def shed_mw(opf: Opf, solution: Solution) -> float:
-    values = opf.program.functions.values(solution.z)[opf.program.outputs]
-    return max(opf.study.base_mva * values[opf.layout["shed"]].item(), 0.0)
+    return max(opf.total("shed", solution), 0.0)
 
 
 def _room(cut: Cut) -> float:
@@ -147,7 +158,7 @@ def _failure(context: OpfContext, noise: Floats, centre: Solution) -> Failure | 
 
 
 def _unsolvable(context: OpfContext, noise: Floats) -> Failure:
-    opf = context.variant("imbalance")
+    opf = context.slack.opf
     solution = solve(opf, noise)
     return Failure(noise, None, cut_at(opf, solution) if solution else None)
 

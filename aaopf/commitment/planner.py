@@ -19,6 +19,7 @@ from aaopf.modelling.formulations import Formulations
 from aaopf.options import Options
 from aaopf.study import Period, Study
 from aaopf.study.blocks import Floats
+from aaopf.study.state import State
 from aaopf.workers.executor import Executor, in_order
 from aaopf.workers.launch import open_executor
 from aaopf.workers.progress import activity
@@ -193,7 +194,7 @@ class _Search:
 
 
 def _balance(context: OpfContext, study: Study) -> Balance:
-    return Balance.of(context.for_period(study))
+    return Balance.of(context.at(State(study)))
 
 
 def _cost(system: System, plan: Floats, catches: Mapping[int, Catch]) -> float | None:

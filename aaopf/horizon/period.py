@@ -15,6 +15,7 @@ from aaopf.outputs.summary import Summary, describe_findings
 from aaopf.stages.centre import solve_outcome
 from aaopf.stages.pipeline import Clock, Findings, run_study
 from aaopf.study import Period
+from aaopf.study.state import State
 from aaopf.workers.progress import quiet
 
 NO_SOLUTION = "no_solution"
@@ -56,7 +57,7 @@ def study_period(shared: OpfContext, task: tuple[Period, Actuals | None, Options
     gc.collect(1)  # the last period's affine model is large, and full of cycles
     period, actuals, options = task
     study = period.study
-    context = shared.for_period(study)
+    context = shared.at(State(study))
     in_range = None if actuals is None else bool(context.range.holds(study.noise_at(actuals)))
     alone = replace(options, workers=1, scheduler=None)
     with quiet():

@@ -62,7 +62,7 @@ def compare_solvers(
         job.require_uncertainty()
         job.require_room_for_slopes()
         with job.solving("nlp", "lp"):
-            context = OpfContext(job.study, job.formulations, job.options)
+            context = job.context()
             baseline = run_study(context, job.options, None, job.clock)
             rows = list(_rows(job, "nlp", partial(_with_nlp, job, baseline)))
             rows += _rows(job, "lp", partial(_with_lp, job, baseline))
@@ -119,7 +119,8 @@ def _with_nlp(job: Job, baseline: Findings, name: str) -> Row:
     findings, clock = baseline, job.clock
     if name != job.options.nlp_solver:
         options, clock = replace(job.options, nlp_solver=name, nlp_options={}), Clock()
-        findings = run_study(OpfContext(job.study, job.formulations, options), options, None, clock)
+        context = OpfContext(job.context().state, job.formulations, options)
+        findings = run_study(context, options, None, clock)
     unsolved = [each.status for each in findings.scenarios if each.status != "optimal"]
     return {
         "status": str(findings.centre.solution.status),

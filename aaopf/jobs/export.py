@@ -4,7 +4,6 @@ from typing import Any, Unpack
 
 from pyomo.core import Objective, value
 
-from aaopf.acopf.context import OpfContext
 from aaopf.errors import NoSolutionError
 from aaopf.jobs.job import Job
 from aaopf.modelling.formulations import Model, reported
@@ -68,7 +67,7 @@ def _solve_period(job: Job, needs_lp: bool) -> Solved:
     job.require_room_for_slopes()
     found: dict[str, Any] = {}
     with job.solving("nlp", "lp"):
-        context = OpfContext(study, job.formulations, job.options)
+        context = job.context()
         opf, centre = context.opf, None
         instances, warnings = {"opf": opf.instance}, list(context.study.warnings)
         try:
@@ -87,6 +86,7 @@ def _solve_period(job: Job, needs_lp: bool) -> Solved:
             instances["contraction"] = lp
             warnings += paper.warnings
             found["contraction_objective"] = paper.contraction.objective
+        _ = opf.instance
         opf.program.load(centre.solution.z if centre else opf.program.start)
         found["cost"] = centre and centre.values[opf.layout["cost"]].item()
         objective = next(opf.instance.component_data_objects(Objective, active=True))

@@ -1,7 +1,7 @@
 """What every job on a case starts with and ends with."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
 from datetime import datetime
@@ -9,13 +9,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pyomo.core import Objective, is_fixed
+from pyomo.core import Objective
+from pyomo.core.expr import identify_variables
 from threadpoolctl import threadpool_limits
 
 from aaopf import __version__
+from aaopf.acopf.context import OpfContext
 from aaopf.errors import InputError
 from aaopf.inputs import limits
 from aaopf.inputs.cases import load_study
+from aaopf.inputs.tables.schedule import read_bands
 from aaopf.modelling.copies import adapted
 from aaopf.modelling.formulations import Formulations
 from aaopf.modelling.instances import opf_blocks
@@ -25,9 +28,12 @@ from aaopf.outputs.columns import Columns
 from aaopf.outputs.folder import Writer, check_writable
 from aaopf.outputs.result import Result
 from aaopf.outputs.summary import Summary, describe_job
+from aaopf.security.outage import chosen_outage, in_outage
 from aaopf.solvers.catalogue import version_of
+from aaopf.stages.centre import solve_centre
 from aaopf.stages.pipeline import Clock
 from aaopf.study import Study
+from aaopf.study.state import Bands, State
 from aaopf.workers.progress import activity
 
 log = logging.getLogger("aaopf")
@@ -105,13 +111,42 @@ class Job:
         with threadpool_limits(1):  # as in the workers, so that the last digits agree
             yield
 
+    def context(self) -> OpfContext:
+        """For one period: within the bands of --schedule, and in the outage of --outage."""
+        study, options = self.study, self.options
+        bands = Bands() if options.schedule is None else read_bands(options, study)
+        context = OpfContext(State(study, bands), self.formulations, options)
+        if not study.outage:
+            return context
+        centre = solve_centre(context).solution if context.state.is_tied_to_forecast else None
+        return in_outage(context, centre, chosen_outage(context))
+
+    @contextmanager
+    def telling_what_is_kept(self, finished: Callable[[], Mapping[str, int]]) -> Iterator[None]:
+        """If the work stops, say how much of it is kept. `finished` counts that, by its noun."""
+        try:
+            yield
+        except BaseException:
+            counts = {noun: count for noun, count in finished().items() if count}
+            if self.out and counts:
+                kept = " and ".join(
+                    f"{n} finished {noun}{'s' * (n > 1)}" for noun, n in counts.items()
+                )
+                verb = "is" if sum(counts.values()) == 1 else "are"
+                log.warning(
+                    f"{kept} {verb} kept in {self.out}, and the same command resumes from there"
+                )
+            raise
+
     def _has_own_objective(self) -> bool:
         """Whether an edited opf.py minimises something that the case's costs do not give."""
-        if not self.formulations.rewrites("opf.py"):
-            return False
-        blocks = opf_blocks(adapted(self.study, self.formulations), self.formulations)
+        blocks = opf_blocks(State(adapted(self.study, self.formulations)), self.formulations)
         m = self.formulations.build("opf", blocks, self.study.origin)
-        return not all(is_fixed(each.expr) for each in m.component_data_objects(Objective))
+        objectives = m.component_data_objects(Objective)
+        priced = (x for each in objectives for x in identify_variables(each.expr, False))
+        return not self.formulations.are_bundled and any(
+            x.parent_component().local_name != "shed_share" for x in priced
+        )
 
     def require_uncertainty(self) -> None:
         if not self.study.sources:

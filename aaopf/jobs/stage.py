@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from pyomo.environ import Expression, Objective, Var, value
 
-from aaopf.acopf.opf import SELDOM_BINDING, break_ties
+from aaopf.acopf.compiled import SELDOM_BINDING, complete_objective
 from aaopf.errors import InputError, NoSolutionError
 from aaopf.inputs.dat.statements import read_dat
 from aaopf.inputs.dat.study import blocks_of, origin_of
@@ -17,7 +17,6 @@ from aaopf.options import Options, Place
 from aaopf.options.keywords import MilpKeywords, public
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.result import Result
-from aaopf.outputs.summary import FORMAT
 from aaopf.solvers.catalogue import nlp_solver
 from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.milp import Milp, has_integers, stop_of
@@ -26,6 +25,7 @@ from aaopf.solvers.status import Outcome, Status
 from aaopf.stages.contraction import solve_breaking_ties
 from aaopf.stages.expansion import build_affine
 from aaopf.stages.pipeline import Clock
+from aaopf.study import FORMAT
 
 
 @public
@@ -83,7 +83,7 @@ def _optimise(instance: Any, options: Options, path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: the model has no objective, so there is nothing to solve")
     if has_integers(instance):
         return _optimise_integers(instance, options, path)
-    break_ties(instance)
+    complete_objective(instance)
     program = compile_program(instance, lazy=SELDOM_BINDING)
     if program.first_nonlinear_row() is None:
         choice = options.lp

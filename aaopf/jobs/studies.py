@@ -8,20 +8,25 @@ from aaopf.acopf.context import OpfContext
 from aaopf.errors import InputError
 from aaopf.inputs import limits
 from aaopf.inputs.tables.scenarios import read_scenario
-from aaopf.jobs.job import Job
+from aaopf.jobs.job import Job, log
 from aaopf.modelling.instances import opf_blocks
 from aaopf.options import CaseInput, Place, TableInput, checked, values
 from aaopf.options.keywords import OpfKeywords, RunKeywords, SampleKeywords, public
-from aaopf.outputs import tables
+from aaopf.outputs import resume, tables
 from aaopf.outputs.checkpoint import Checkpoint, fingerprint
 from aaopf.outputs.folder import text_writer
 from aaopf.outputs.operating_point import operating_tables
+from aaopf.outputs.outages import describe_outages, outage_table, reserve_up
 from aaopf.outputs.report.page import report_lines
 from aaopf.outputs.result import Result, stage_files
+from aaopf.outputs.stored_energy import with_stored_energy
 from aaopf.outputs.summary import describe_findings, describe_point
+from aaopf.security.checks import Security
+from aaopf.security.outage import OutageResult
 from aaopf.stages.centre import replay
 from aaopf.stages.pipeline import Sampling, find_centre, run_monte_carlo, run_study
 from aaopf.study.blocks import Table
+from aaopf.workers.launch import open_executor
 
 
 @public
@@ -51,23 +56,57 @@ def run(
     job.require_room_for_slopes()
     sampling, checkpoint = _sampling(job, compare, seed) if compare else (None, None)
     with job.solving("nlp", "lp"):
-        findings = run_study(_context(job), job.options, sampling, job.clock)
+        context = job.context()
+        findings = run_study(context, job.options, sampling, job.clock)
+        checked_outages, solves, kept = _check_outages(job, context)
     assert findings.paper
-    summary = job.summary(describe_findings(findings))
+    outages, worst = outage_table(checked_outages, len(findings.scenarios))
+    described = describe_findings(findings)
+    described |= dict.fromkeys(["outages", "outage_reserve_up_mw"])
     found = {
-        "intervals": tables.intervals(findings),
-        "scenarios": tables.scenarios(findings),
+        "intervals": with_stored_energy(tables.intervals(findings), context),
+        "scenarios": tables.scenarios(findings.study, [*findings.scenarios, *worst]),
         "drivers": tables.drivers(findings),
         "limits": tables.limits(findings),
     }
+    if checked_outages:
+        found["outages"] = outages
+        described["outages"] = describe_outages(outages, job.study)
+        described["outage_reserve_up_mw"] = reserve_up(checked_outages)
+        described["opf_solves"] += solves
+        described["intact_status"] = described["status"]
+        if worst:
+            described["status"] = "insecure"
+    summary = job.summary(described)
     if compare:
         found["comparison"] = tables.comparison(findings)
     files = stage_files(job.study.name, findings.paper.stage_data)
     files["report.html"] = text_writer(partial(report_lines, summary, found))
     result = job.finish(summary, found, files)
-    if checkpoint:
-        checkpoint.discard()
+    for each in (checkpoint, kept):
+        if each:
+            each.discard()
     return result
+
+
+def _check_outages(
+    job: Job, context: OpfContext
+) -> tuple[list[OutageResult], int, resume.Checkpoint | None]:
+    """The results, the number of solves, and where they are kept until the job has finished."""
+    study, options = job.study, job.options
+    if not study.outages or study.outage:
+        return [], 0, None
+    solving = job.formulations.files, options.nlp_solver, options.nlp_options
+    kept = resume.Checkpoint(job.out, "run", fingerprint(study.blocks(), study.extras, solving))
+    for warning in kept.others():
+        log.warning(warning)
+    with (
+        job.clock.timing("outages"),
+        open_executor(context, options.worker_count, options.scheduler) as executor,
+    ):
+        security = Security(context.study, executor, kept)
+        with job.telling_what_is_kept(lambda: {"outage": security.finished}):
+            return security.check([context.state])[0], security.solves, kept
 
 
 @public
@@ -94,15 +133,14 @@ def montecarlo(
     job.require_uncertainty()
     sampling, checkpoint = _sampling(job, samples, seed)
     with job.solving("nlp"):
-        findings = run_monte_carlo(_context(job), job.options, sampling, job.clock)
-    found = {"intervals": tables.intervals(findings), "scenarios": tables.scenarios(findings)}
+        findings = run_monte_carlo(job.context(), job.options, sampling, job.clock)
+    found = {
+        "intervals": tables.intervals(findings),
+        "scenarios": tables.scenarios(findings.study, findings.scenarios),
+    }
     result = job.finish(job.summary(describe_findings(findings)), found, {})
     checkpoint.discard()
     return result
-
-
-def _context(job: Job) -> OpfContext:
-    return OpfContext(job.study, job.formulations, job.options)
 
 
 def _sampling(job: Job, samples: int, seed: int) -> tuple[Sampling, Checkpoint]:
@@ -150,13 +188,13 @@ def opf(
         scenario = checked("scenario", scenario, values.whole)
         noise = read_scenario(given if values.is_frame(given) else Path(given), scenario, study)
     with job.solving("nlp"):
-        context = _context(job)
+        context = job.context()
         point = find_centre(context, job.clock)
         if noise is not None:
-            context = context.responding_to(point)
+            context = context.responding_to(point.solution)
             point = replay(context, point, noise, f"scenario {scenario}")
         found = operating_tables(context.opf, point)
-    data = opf_blocks(context.study, job.formulations)
+    data = opf_blocks(context.state, job.formulations)
     if noise is not None:
         data.append(Table([symbol.key for symbol in study.symbols], {"noise": noise.tolist()}))
     summary = {

@@ -1,69 +1,93 @@
 """Run a study on a copy of the models that is older than some of its data.
 
-A copy from format 1 runs all that it ran then. For anything more, the error names what it lacks.
+A copy runs all that it ran in its release. For anything more, the error names what it lacks.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
 
 from aaopf.errors import InputError
 from aaopf.modelling.formulations import Formulations
-from aaopf.study import DcLines, Study
-from aaopf.study.blocks import Block, Scalar, Table
+from aaopf.study import FORMAT, DcLines, Study
+from aaopf.study.blocks import Block, Members, Scalar, Table, name_of
 
-_UPDATE = "Run `aaopf models NEW`, and carry your edits over to that folder."
-
-
-def is_format_1(formulations: Formulations) -> bool:
-    return b"in_service" not in formulations.files.get("case.py", b"in_service")
+UPDATE = "Run `aaopf models NEW`, and carry your edits over to that folder."
+_SINCE_FORMAT_3 = {
+    *("b_shunt_min", "b_shunt_max", "rating_b", "rating_c", "circuit", "dc_circuit", "machine_id"),
+    *(f"curve_{name}" for name in ("p1", "p2", "q1_min", "q1_max", "q2_min", "q2_max")),
+    *("initial_mw", "outage", "emergency_rating", "emergency_voltage", "outage_label"),
+    *("switch_shunts", "enforce_ramps", "period_h"),
+}
 
 
 def adapted(study: Study, formulations: Formulations) -> Study:
     """The study as these models can state it."""
+    if formulations.are_bundled:
+        return study
 
-    def lacks(file: str, word: str) -> bool:
-        return word.encode() not in formulations.files.get(file, b"")
+    def lacks(stage: str, name: str) -> bool:
+        return formulations.declarations(stage).component(name) is None
 
-    for what, file, word in _needs(study):
-        if lacks(file, word):
+    for what, file, name in _needs(study):
+        if lacks("contraction" if file == "contraction.py" else "opf", name):
             path = formulations.folder / file
-            raise InputError(f"{path}: {what} needs `{word}`, which this copy lacks. {_UPDATE}")
-    if study.dc_lines and lacks("network.py", "dc_flow"):
+            raise InputError(f"{path}: {what} needs `{name}`, which this copy lacks. {UPDATE}")
+    if study.dc_lines and lacks("opf", "dc_flow"):
         study = _without_costs(replace(study, dc_lines=DcLines.from_rows([])), "DC").warn(
-            f"{formulations.folder / 'network.py'} has no DC lines, so they are left out. {_UPDATE}"
+            f"{formulations.folder / 'network.py'} has no DC lines, so they are left out. {UPDATE}"
         )
-    if lacks("contraction.py", "range.py") and any(sum(symbol.bounds) for symbol in study.symbols):
+    units = study.generators
+    if lacks("opf", "capability_curves") and list(units.curve_p1) != list(units.curve_p2):
+        study = replace(study, generators=replace(units, curve_p1=(), curve_p2=())).warn(
+            f"{formulations.path('opf')} has no capability curves, so they are left out. {UPDATE}"
+        )
+    if lacks("contraction", "noise_min") and any(sum(symbol.bounds) for symbol in study.symbols):
         study = study.warn(
             f"{formulations.folder / 'contraction.py'} takes each range to be as long on both "
-            f"sides of its forecast as on the longer. The OPFs keep to the true range. {_UPDATE}"
+            f"sides of its forecast as on the longer. The OPFs keep to the true range. {UPDATE}"
         )
-    if is_format_1(formulations):
+    if formulations.format == 1:
+        _refuse_absorbers(study, formulations)
         units, replaced = study.generators, set(study.sources.source_generator)
         rows = zip(units.keys, units.in_service, units.committed, strict=True)
         kept = units.where((used and on) or gen in replaced for gen, used, on in rows)
         study = _without_costs(replace(study, generators=kept), "PQ")
-    return study
+    return replace(study, warnings=tuple(dict.fromkeys(study.warnings)))
 
 
 def _needs(study: Study) -> Iterator[tuple[str, str, str]]:
-    """What the study uses, and a file and a word in it that show that a copy can state it."""
-    sources, units = study.sources, study.generators
-    boxes = zip(units.in_service, units.p_min, units.p_max, units.q_min, units.q_max, strict=True)
-    absorbs = any(used and low < 0 == high and all(q) for used, low, high, *q in boxes)
+    """What the study uses, and the file and the component that state it."""
+    sources = study.sources
     for needed, *need in (
-        (study.groups, "a group", "contraction.py", "range.py"),
-        (study.budget < inf, "--budget", "contraction.py", "range.py"),
+        (study.groups, "a group", "contraction.py", "group_limits"),
+        (study.budget < inf, "--budget", "contraction.py", "budget_limit"),
         (any(sources.source_symbol), "a shared symbol", "network.py", "symbol_of"),
         (None in sources.source_bus, "an area's load", "network.py", "area_scale"),
         (any(sources.source_curtailable), "a curtailable source", "opf.py", "curtailment_limits"),
-        (study.shedding_price < inf, "--shedding", "opf.py", "shedding_price"),
+        (study.shedding_price < inf, "--shedding", "opf.py", "p_shed"),
         (study.response_minutes < inf, "--response", "opf.py", "response_limits"),
+        (study.switch_shunts, "--switch-shunts", "recourse.py", "b_switched"),
+        (study.switch_shunts, "--switch-shunts", "network.py", "p_cut_off"),
+        (study.outages, "an outage", "network.py", "p_cut_off"),
+        (study.outages, "an outage", "opf.py", "spare_reference_angle"),
+        (study.storage, "storage", "network.py", "STORAGE_AT"),
+        (study.storage, "storage", "opf.py", "storage_energy_limits"),
+        (study.enforce_ramps, "--ramps", "opf.py", "band_limits"),
     ):
         if needed:
             yield need[0], need[1], need[2]
-    if absorbs:
-        yield "a unit with a PMAX of zero that is no load", "opf.py", "(m.q_min[gen] == 0)"
+
+
+def _refuse_absorbers(study: Study, formulations: Formulations) -> None:
+    """Format 1 takes every unit that only draws power for a load of constant power factor."""
+    units = study.generators
+    boxes = zip(units.in_service, units.p_min, units.p_max, units.q_min, units.q_max, strict=True)
+    if any(used and low < 0 == high and all(q) for used, low, high, *q in boxes):
+        raise InputError(
+            f"{formulations.path('opf')}: this copy cannot state a unit with a PMAX of zero that "
+            f"is no load. {UPDATE}"
+        )
 
 
 def _without_costs(study: Study, axes: str) -> Study:
@@ -76,8 +100,35 @@ def _without_costs(study: Study, axes: str) -> Study:
     return replace(study, cost_terms=terms, cost_segments=segments)  # type: ignore[arg-type]
 
 
-def format_1_blocks(study: Study, formulations: Formulations) -> Sequence[Block]:
-    """The data of an adapted study. There, a range is symmetric about its forecast."""
+def study_blocks(
+    study: Study, formulations: Formulations, stage: str, worked_out: bool = False
+) -> list[Block]:
+    """The data of an adapted study.
+
+    `worked_out` adds what case.py would work out from a period's ranges, and so fix in an instance.
+    """
+    extras = formulations.declared_in(stage, study.extras)
+    if formulations.format == 1:
+        study = _symmetric(study)
+    blocks, sources = study.blocks(), study.sources
+    if worked_out:
+        forecasts = Table(sources.keys, {"source_forecast_mw": sources.forecasts_mw})
+        blocks += [forecasts] * (formulations.format > 1)
+        blocks += [Members("EXPORTING_BUSES", _exporting(study))] * (formulations.format > 2)
+    return [*extras, *(blocks if formulations.format == FORMAT else _older(blocks, formulations))]
+
+
+def _exporting(study: Study) -> list[int]:
+    sources, lowest = study.sources, dict[int, float]()
+    rows = zip(sources.source_kind, sources.source_bus, sources.source_p_min_mw, strict=True)
+    for kind, bus, low in rows:
+        if kind == "load" and bus is not None:
+            lowest[bus] = lowest.get(bus, 0) + low
+    return [bus for bus, load in lowest.items() if load < 0]
+
+
+def _symmetric(study: Study) -> Study:
+    """In format 1, a range is as long on both sides of its forecast."""
     spans = study.spans[: len(study.sources)]
     sources = replace(
         study.sources,
@@ -85,10 +136,20 @@ def format_1_blocks(study: Study, formulations: Formulations) -> Sequence[Block]
         source_p_max_mw=[span.at(1) for span in spans],
         source_kind=["wind" if kind == "hydro" else kind for kind in study.sources.source_kind],
     )
-    model, blocks = formulations.declarations("opf"), list[Block]()
-    for block in replace(study, sources=sources).blocks():
-        if isinstance(block, Table):
-            known = {k: v for k, v in block.columns.items() if model.component(k) is not None}
-            block = replace(block, columns=known)
-        blocks.append(Scalar("format", 1) if block == Scalar("format", 3) else block)
-    return blocks
+    return replace(study, sources=sources)
+
+
+def _older(blocks: list[Block], formulations: Formulations) -> Iterator[Block]:
+    """A name that a later format brought is the user's own, if an older copy declares it."""
+    model = formulations.declarations("opf")
+
+    def is_known(name: str) -> bool:
+        return name not in _SINCE_FORMAT_3 and model.component(name) is not None
+
+    for block in blocks:
+        if name_of(block) == "format":
+            yield Scalar("format", formulations.format)
+        elif is_known(name_of(block)) and isinstance(block, Table):
+            yield replace(block, columns={k: v for k, v in block.columns.items() if is_known(k)})
+        elif is_known(name_of(block)):
+            yield block

@@ -24,12 +24,17 @@ from aaopf import bundle
 from aaopf.errors import AaopfError, ComponentError, InputError, silenced
 from aaopf.modelling.indices import skip_rows_outside_index
 from aaopf.solvers.components import refuse_unknown_components
+from aaopf.study import FORMAT
 from aaopf.study.blocks import Block, Origin, Table, for_pyomo, name_of
 
 STAGES = ("opf", "perturbation", "affine", "contraction")
 Model = Any
-# The count and digest of the lines of earlier releases' files, whose copies are not edits.
-_RELEASED = {"opf.py": [(161, "5423884f408f91bc")]}
+# A copy that lacks one of these files, or has it as a release wrote it, gets today's.
+_SUPERSEDED = {
+    "imbalance.py": "36e838ce560de97b",
+    "commitment.py": "e54f98013dfdfa22",
+    "range.py": "",
+}
 # Pyomo raises these where a component is used, but the mistake is where it is declared.
 _MISDECLARED = {
     r"No value for uninitialized \w+ object (\w+)": (
@@ -65,14 +70,43 @@ class Formulations:
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpack, (self.files,)
 
+    @cached_property
+    def are_bundled(self) -> bool:
+        return self.files == Formulations.read().files
+
+    @cached_property
+    def format(self) -> int:
+        """The latest layout of the data that these models take."""
+        declared = self.declarations("opf").component("format")
+        stated = None if declared is None else declared.default()
+        return stated if isinstance(stated, int) else FORMAT
+
+    def is_superseded(self, stage: str) -> bool:
+        name = f"{stage}.py"
+        if name not in self.files:
+            return name in _SUPERSEDED
+        digest = sha256(self.files[name].replace(b"\r\n", b"\n")).hexdigest()[:16]
+        return digest == _SUPERSEDED.get(name)
+
     def load(self, stage: str) -> Model:
+        if self.is_superseded(stage):
+            return self.load_bundled(stage)
         return load_model(self.path(stage))
+
+    def load_bundled(self, stage: str) -> Model:
+        """Today's file of that stage. The slack OPF still starts from this folder's opf.py."""
+        path = bundle.MODELS / f"{stage}.py"
+        names = {"__file__": str(self.path(stage) if stage == "imbalance" else path)}
+        with reported(self.path(stage), Origin()):
+            exec(compile(path.read_bytes(), path, "exec"), names)
+        return names["model"]
 
     def path(self, stage: str) -> Path:
         return self.folder / f"{stage}.py"
 
-    def build(self, stage: str, blocks: Sequence[Block], origin: Origin) -> Model:
-        return build_instance(self.load(stage), self.path(stage), blocks, origin)
+    def build(self, stage: str, blocks: Sequence[Block], origin: Origin, data: Any = None) -> Model:
+        """With `data`, as Pyomo takes it, the blocks give only their defaults."""
+        return build_instance(self.load(stage), self.path(stage), blocks, origin, data)
 
     def require(self, stage: str, names: Iterable[str]) -> None:
         """Check that an edited model still has the components that a study reads."""
@@ -104,14 +138,6 @@ class Formulations:
             if self.declarations(stage).component(name_of(block)) is not None
         ]
 
-    def rewrites(self, name: str) -> bool:
-        """Whether a line of the bundled file is changed or gone, as opposed to lines added."""
-        lines = self.files[name].splitlines()
-        for count, digest in _RELEASED.get(name, ()):
-            if sha256(b"\n".join(lines[:count])).hexdigest().startswith(digest):
-                return False
-        return not set((bundle.MODELS / name).read_bytes().splitlines()) <= set(lines)
-
 
 def _unpack(files: Mapping[str, bytes]) -> Formulations:
     scratch = tempfile.TemporaryDirectory(prefix="aaopf-models-")
@@ -133,13 +159,16 @@ def load_model(path: Path) -> Model:
     return model
 
 
-def build_instance(model: Model, path: Path, blocks: Sequence[Block], origin: Origin) -> Model:
+def build_instance(
+    model: Model, path: Path, blocks: Sequence[Block], origin: Origin, data: Any = None
+) -> Model:
     with reported(path, origin), PauseGC():
         for block in blocks:
-            if isinstance(block, Table) and block.default is not None:
-                model.component(name_of(block)).set_default(block.default)
+            declared = model.component(name_of(block)) if isinstance(block, Table) else None
+            if isinstance(block, Table) and declared is not None and block.default is not None:
+                declared.set_default(block.default)
         skip_rows_outside_index(model, origin.of_elements)
-        instance = model.create_instance({None: for_pyomo(blocks)})
+        instance = model.create_instance({None: data or for_pyomo(blocks)})
         refuse_unknown_components(instance)
         return instance
 

@@ -1,102 +1,106 @@
-"""Build the models that start from case.py, and move an instance from one period to another."""
+"""Build the models that start from case.py, and move an instance from one state to another."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-from pyomo.environ import Var
+from pyomo.environ import Param
 
-from aaopf import bundle
-from aaopf.modelling.copies import format_1_blocks, is_format_1
-from aaopf.modelling.formulations import Formulations
+from aaopf.modelling.copies import study_blocks
+from aaopf.modelling.formulations import Formulations, reported
+from aaopf.modelling.reads import used_values
 from aaopf.study import Study
-from aaopf.study.blocks import Block, Scalar, Table, name_of
+from aaopf.study.blocks import Block, Key, Table, for_pyomo, name_of
+from aaopf.study.state import State
 
-_SCHEDULE = ("responding", "p_scheduled")
-# An edit that names any of these may have read their values while its instance was built.
-_OF_A_PERIOD = re.compile(
-    rb"committed|forecast|half_width|source_p_m|group_m|span_of|responding|p_scheduled|value\("
-)
+Data = dict[str, dict[Key, Any]]  # by component and index
+_KEPT = 4  # instances of a stage: with and without shedding, and after an outage
 
 
-def opf_blocks(study: Study, formulations: Formulations, stage: str = "opf") -> list[Block]:
-    """The data that a model which starts from case.py takes from the study."""
-    own = format_1_blocks(study, formulations) if is_format_1(formulations) else study.blocks()
-    return [*formulations.declared_in(stage, study.extras), *own]
+def opf_blocks(state: State, formulations: Formulations, stage: str = "opf") -> list[Block]:
+    """The data that a model which starts from case.py takes from a state."""
+    added = formulations.declared_in(stage, state.blocks())
+    replaced = {name for block in added if isinstance(block, Table) for name in block.columns}
+    return [*_without(study_blocks(state.study, formulations, stage), replaced), *added]
 
 
-def with_schedule(study: Study, generators: Sequence[int], output: Sequence[float]) -> Study:
-    """The study away from its centre, where --response holds each unit near this output."""
-    schedule = Scalar("responding", 1), Table(generators, {"p_scheduled": output})
-    return replace(study, extras=[*_without_schedule(study), *schedule])
+def _without(blocks: Sequence[Block], names: set[str]) -> list[Block]:
+    return [
+        Table(b.keys, {k: v for k, v in b.columns.items() if k not in names}, b.defines)
+        if isinstance(b, Table) and b.defines and names & b.columns.keys()
+        else b
+        for b in blocks
+    ]
 
 
-def _without_schedule(study: Study) -> list[Block]:
-    return [block for block in study.extras if name_of(block) not in _SCHEDULE]
+class Instance:
+    """A built model. It serves every state that differs only in mutable Params that it follows."""
+
+    def __init__(self, formulations: Formulations, stage: str, study: Study, data: Data) -> None:
+        self.place, self._data = (formulations.path(stage), study.origin), data
+        with used_values() as self._fixed:
+            self.model = formulations.build(stage, study.extras, study.origin, data)
+        self.compiled: Any = None  # for whoever solves it
+
+    def can_take(self, data: Data) -> bool:
+        return all(self._follows(name, data.get(name, {})) for name in self._changed(data))
+
+    def take(self, data: Data) -> None:
+        if data is self._data:
+            return
+        with reported(*self.place):
+            for name in self._changed(data):
+                param, old, new = (
+                    self.model.component(name),
+                    self._data.get(name, {}),
+                    data.get(name, {}),
+                )
+                for key in {key for key, _ in old.items() ^ new.items()}:
+                    if key in param.index_set():  # a user's table may have rows beyond it
+                        param[key] = new.get(key, param.default())
+        self._data = data
+
+    def _changed(self, data: Data) -> list[str]:
+        pairs = ((name, self._data.get(name), data.get(name)) for name in self._data | data)
+        return [name for name, old, new in pairs if old is not new and old != new]
+
+    def _follows(self, name: str, new: dict[Key, Any]) -> bool:
+        param = self.model.component(name)
+        if not (isinstance(param, Param) and param.mutable) or name in self._fixed:
+            return False
+        has_default = isinstance(param.default(), int | float)
+        given = self._data.get(name, {}).keys()
+        within = not param.is_indexed() or all(k in param.index_set() for k in new.keys() - given)
+        return within and (has_default or given <= new.keys())
 
 
 class Instances:
-    """One instance of each model, which serves every study that differs only in mutable Params."""
+    """The latest instances of each stage."""
 
     def __init__(self, formulations: Formulations) -> None:
         self._formulations = formulations
-        self._built: dict[str, tuple[Study, Any, list[tuple[Any, Any]]]] = {}
+        self._built: dict[str, list[Instance]] = {}
+        self._of_study: dict[str, tuple[Study, Data]] = {}
 
-    def of(self, stage: str, study: Study) -> Any:
-        """The instance with this study's data. It is good until the next call for that stage."""
-        if stage in self._built and self._built[stage][0] is study:
-            return self._built[stage][1]
-        if stage in self._built and self._can_serve(self._built[stage][0], study):
-            _, m, starts = self._built[stage]
-            for variable, start in starts:
-                variable.set_value(start, skip_validation=True)
-            m.noise.store_values(0.0)
-            _load_period(m, study)
-        else:
-            blocks = opf_blocks(study, self._formulations, stage)
-            m = self._formulations.build(stage, blocks, study.origin)
-            starts = [(variable, variable.value) for variable in m.component_data_objects(Var)]
-        self._built[stage] = study, m, starts
-        return m
+    def data(self, stage: str, state: State) -> Data:
+        study, formulations = state.study, self._formulations
+        if stage not in self._of_study or self._of_study[stage][0] is not study:
+            blocks = study_blocks(study, formulations, stage, worked_out=True)
+            self._of_study[stage] = study, for_pyomo(blocks) | _defaults(blocks)
+        added = formulations.declared_in(stage, state.blocks())
+        return self._of_study[stage][1] | for_pyomo(added)
 
-    def _can_serve(self, built: Study, study: Study) -> bool:
-        formulations = self._formulations
-        if is_format_1(formulations) or _structure(built) != _structure(study):
-            return False
-        for name, content in formulations.files.items():
-            bundled = bundle.MODELS / name
-            known = set(bundled.read_bytes().splitlines()) if bundled.is_file() else set()
-            if any(map(_OF_A_PERIOD.search, set(content.splitlines()) - known)):
-                return False
-        return True
+    def serving(self, stage: str, study: Study, data: Data) -> Instance:
+        """An instance that holds this data, until it takes other data."""
+        built = self._built.setdefault(stage, [])
+        instance = next((each for each in built if each.can_take(data)), None)
+        if instance is None:
+            instance = Instance(self._formulations, stage, study, data)
+        built[:] = [instance, *(each for each in built if each is not instance)][:_KEPT]
+        instance.take(data)
+        return instance
 
 
-def _structure(study: Study) -> tuple[Study, list[bool]]:
-    """The study less what a period changes, and which loads are too low to be shed."""
-    sources = study.sources
-    loads = zip(sources.source_kind, sources.source_p_min_mw, strict=True)
-    bare = replace(
-        study,
-        sources=replace(sources, source_p_min_mw=(), source_p_max_mw=(), source_forecast_mw=()),
-        groups=replace(study.groups, group_min_mw=(), group_max_mw=()),
-        generators=replace(study.generators, committed=()),
-        extras=_without_schedule(study),
-        warnings=(),
-    )
-    return bare, [kind == "load" and low < 0 for kind, low in loads]
-
-
-def _load_period(m: Any, study: Study) -> None:
-    sources = study.sources
-    for name in ("source_p_min_mw", "source_p_max_mw"):
-        m.component(name).store_values(sources.by_key(name))
-    m.source_forecast_mw.store_values(dict(zip(sources.keys, sources.forecasts_mw, strict=True)))
-    m.committed.store_values(study.generators.by_key("committed"))
-    m.responding.value = 0
-    for block in study.extras:
-        if isinstance(block, Table) and "p_scheduled" in block.columns:
-            m.responding.value = 1
-            m.p_scheduled.store_values(
-                dict(zip(block.keys, block.columns["p_scheduled"], strict=True))
-            )
+def _defaults(blocks: Sequence[Block]) -> Data:
+    """A table's default is no part of its data, but tells two instances apart."""
+    tables = (block for block in blocks if isinstance(block, Table) and block.default is not None)
+    return {f"default of {name_of(table)}": {None: table.default} for table in tables}

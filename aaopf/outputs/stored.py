@@ -17,7 +17,9 @@ from aaopf.study import FORMAT
 from aaopf.study.spreadsheet import SCENARIO_FIELDS, as_text
 
 # What a column holds goes by its name, so that a source named 007 or NA stays as it was.
-_TEXT = re.compile(r"(\w+_)?name|source|group|symbol|time|version|message|solver|component")
+_TEXT = re.compile(
+    r"(\w+_)?name|source|group|symbol|time|version|message|solver|component|outage|cause"
+)
 _LABELS = re.compile(
     r"(\w+_)?(bus|scenario)|element|index|generator|branch|dc_line|inside|iterations"
 )
@@ -34,6 +36,7 @@ _USUAL = (
     "generators.csv", "branches.csv", "dc_lines.csv", "curtailment.csv", "tracked.csv",
     "solution.csv", "forms.csv", "solvers.csv", "periods.csv",
     "outcomes.csv", "ramps.csv", "commitment.csv", "first_commitment.csv", "ranges.csv",
+    "outages.csv", "schedule.csv",
     "report.html", "stages/*.dat",
 )  # fmt: skip
 

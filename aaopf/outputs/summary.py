@@ -18,9 +18,8 @@ from aaopf.outputs.wording import MEANINGS
 from aaopf.solvers.status import Status
 from aaopf.stages.centre import doubts
 from aaopf.stages.pipeline import Findings
-from aaopf.study import Study
+from aaopf.study import FORMAT, Study
 
-FORMAT = 2
 _RELIEFS = {"shed": "shedding", "curtailed": "curtailment"}
 _NEARLY_ALL = 0.999  # samples can miss a small part with no solution, but it is there
 Summary = dict[str, Any]

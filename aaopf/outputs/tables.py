@@ -1,11 +1,12 @@
 """The result tables of a study, in MW, MVAr and p.u."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from aaopf.acopf.layout import Layout
+from aaopf.acopf.scenarios import Scenario
 from aaopf.outputs.columns import Columns
 from aaopf.stages.pipeline import Findings
 from aaopf.study import Study
@@ -63,6 +64,7 @@ def intervals(findings: Findings) -> Columns:
 def _places(study: Study, layout: Layout) -> dict[str, list[Any]]:
     """Where in the network each of the layout's elements is, and the case's name for it."""
     units, buses, branches, lines = study.generators, study.buses, study.branches, study.dc_lines
+    stores = study.storage
     of_units = {"bus": units.gen_bus, "name": units.gen_name}
     of_buses = {"bus": buses.keys, "name": buses.bus_name}
     of_branches = {"from_bus": branches.from_bus, "to_bus": branches.to_bus}
@@ -71,6 +73,7 @@ def _places(study: Study, layout: Layout) -> dict[str, list[Any]]:
         **dict.fromkeys(("pg", "qg"), (units.keys, of_units)),
         **dict.fromkeys(("vm", "price"), (buses.keys, of_buses)),
         "flow": (branches.keys, {**of_branches, "name": branches.branch_name}),
+        "storage": (stores.keys, {"bus": stores.storage_bus, "name": stores.storage_name}),
         "dc_flow": (lines.keys, {**of_lines, "name": lines.dc_name}),
     }
     places: dict[str, list[Any]] = {"bus": [], "from_bus": [], "to_bus": [], "name": []}
@@ -99,11 +102,10 @@ def comparison(findings: Findings) -> Columns:
     }
 
 
-def scenarios(findings: Findings) -> Columns:
-    study, records = findings.study, findings.scenarios
-    noise = np.array([scenario.noise for scenario in records])
+def scenarios(study: Study, records: Sequence[Scenario], first: int = 0) -> Columns:
+    noise = np.array([each.noise for each in records]).reshape(-1, len(study.symbols))
     fixed = (
-        list(range(len(records))),
+        list(range(first, first + len(records))),
         [scenario.reason for scenario in records],
         [str(scenario.status) for scenario in records],
         [round(scenario.total_pg * study.base_mva, 8) for scenario in records],

@@ -7,14 +7,12 @@ import numpy as np
 from pyomo.environ import Constraint, value
 from pyomo.repn import generate_standard_repn
 
-from aaopf import bundle
 from aaopf.errors import ComponentError, InputError
-from aaopf.modelling.formulations import Formulations, build_instance, load_model, reported
+from aaopf.modelling.formulations import Formulations, build_instance, reported
 from aaopf.polytope.range import Range
 from aaopf.study import Study
 from aaopf.study.blocks import Block, Floats, Grid, Members, Scalar, Table
 
-FILE = "range.py"
 _BUDGET = ("budget_shares", "budget_limit")
 
 
@@ -45,17 +43,16 @@ def range_blocks(study: Study) -> list[Block]:
 
 
 def build_range(study: Study, formulations: Formulations) -> Any:
-    """An instance of range.py. A copy of the models from before it had that file gets ours."""
-    path = (formulations.folder if FILE in formulations.files else bundle.MODELS) / FILE
-    model = load_model(path)
-    added = formulations.declared_in("range", study.extras) if FILE in formulations.files else []
-    return build_instance(model, path, [*added, *range_blocks(study)], study.origin)
+    added = formulations.declared_in("range", study.extras)
+    return formulations.build("range", [*added, *range_blocks(study)], study.origin)
 
 
 def read_range(study: Study, formulations: Formulations) -> Range:
-    m, path = build_range(study, formulations), formulations.folder / FILE
-    if m.budget.value < inf and _on_the_budget(formulations) != _on_the_budget(Formulations.read()):
-        raise InputError(f"{path}: the search knows the budget only in its bundled form")
+    m, path = build_range(study, formulations), formulations.path("range")
+    if m.budget.value < inf and not formulations.are_bundled:
+        bundled = formulations.load_bundled("range")
+        if _budget(m) != _budget(build_instance(bundled, path, range_blocks(study), study.origin)):
+            raise InputError(f"{path}: the search knows the budget only in its bundled form")
     noise = [m.noise[symbol.key] for symbol in study.symbols]
     column_of = {id(variable): k for k, variable in enumerate(noise)}
     constraints = m.component_data_objects(Constraint, active=True)
@@ -73,8 +70,14 @@ def read_range(study: Study, formulations: Formulations) -> Range:
     return Range(lower, upper, rows[cuts], fall[cuts], rise[cuts], budget)
 
 
-def _on_the_budget(formulations: Formulations) -> list[bytes]:
-    return [line for line in formulations.files[FILE].splitlines() if b"m.budget" in line]
+def _budget(m: Any) -> list[object]:
+    """The budget's variables and constraints, as numbers."""
+    found: list[object] = [x.bounds for x in (m.component("budget_used") or {}).values()]
+    for c in (c for name in _BUDGET for c in (m.component(name) or {}).values() if c.active):
+        terms = generate_standard_repn(c.body)
+        names = [variable.name for variable in terms.linear_vars]
+        found.append((c.lb, c.ub, terms.constant, names, terms.linear_coefs, terms.is_linear()))
+    return found
 
 
 def _bounds(noise: Any) -> tuple[float, float]:

@@ -50,7 +50,7 @@ class Ends:
         self.bend = np.zeros(len(self))  # the furthest that it has left the centre's tangent
         self.scenario = np.zeros(len(self), int)
         self.slopes = both_ends(centre.slopes)
-        self.position = np.zeros_like(self.slopes)
+        self.position = np.zeros_like(self.slopes) + centre.noise
 
     def __len__(self) -> int:
         return len(self.best)

@@ -6,18 +6,34 @@ the first, as in Kelley's cutting-plane method, and the next step aims at the ri
 meet. If that falls short too, a trust region shortens the step.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from aaopf.polytope.range import Range
 from aaopf.search.ends import Ends, Tangent, dot
 from aaopf.study.blocks import Flags, Floats, Ints
 
+_MOST_STEPS = 6  # of a climb, which seldom takes more than two
 _KEPT = 0.7  # a point tests a promise if it is predicted to keep this share of it
 _SHRINK, _GROW = 0.4, 2  # the trust region, as a multiple of a step that went badly or well
 _WELL = 0.5  # a step went well if it gained this share of its promise
 _BEYOND = 1.5  # a point further away than this many radii says nothing about a step
 _RIDGE_STEPS = 4  # each is exact on one more edge of the range
 _NEGLIGIBLE = 0.1  # of the resolution: a tangent that cannot gain more needs no target
+
+
+def climb(
+    space: Range, start: Tangent, solve: Callable[[Floats], Tangent | None], resolution: float
+) -> None:
+    """Raise one quantity until no step promises more than the resolution. `solve` sees each."""
+    steps = FrankWolfe(Ends(start, np.full(2, resolution)), space)
+    for _ in range(_MOST_STEPS):
+        if steps.promise[1] <= resolution:
+            return
+        if (tangent := solve(space.drawn_in(steps.target[1].astype(float)))) is None:
+            return
+        steps.add(0, tangent)
 
 
 class FrankWolfe:

@@ -163,6 +163,12 @@ class Functions:
             self._jacobian_rows[key] = self.jacobian_within(rows, np.arange(len(z)))
         return self._jacobian_rows[key].matrix(self.jacobian_inputs(z), (len(rows), len(z)))
 
+    def gradient(self, z: Floats, weights: Floats) -> Floats:
+        """Of the weighted sum of the rows."""
+        pattern = self.jacobian_pattern
+        entries = (pattern.values_from @ self.jacobian_inputs(z)) * weights[pattern.rows]
+        return np.bincount(pattern.columns, entries, len(z)).astype(float, copy=False)
+
     def hessian(self, z: Floats, weights: Floats) -> Matrix:
         """The Hessian of the weighted sum of the rows."""
         width = self.shape[1]

@@ -14,7 +14,7 @@ from aaopf.solvers.program import FEASIBLE, Program, Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Flags, Floats
 
-_MOST_ITERATIONS = 80
+_MOST_ITERATIONS, _MOST_INTERIOR_ITERATIONS = 80, 20
 _TO_BOUNDARY = 0.995  # the share of the way to a limit that a step may go
 # The start steps back from each limit by this many times the violation per limit, up to a most.
 # With less room, one limit after another blocks the steps.
@@ -42,6 +42,28 @@ def follow(program: Program, enforced: Flags, start: Solution) -> Solution:
     return Solution(Status.FAILED, start.z, iterations=iteration)
 
 
+def find_interior(program: Program, start: Solution, barrier: float) -> Solution | None:
+    """A point that meets every row and bound, on the way to the central path at this barrier.
+
+    It is no optimum, but from another such point it takes a third of the iterations. Its
+    multipliers say which limits are near. None does not show that there is no such point.
+    """
+    enforced = ~program.lazy | program.near_limit(start.z) | (start.row_multipliers != 0)
+    with np.errstate(all="ignore"):
+        path = _Path(program, KktSystem.of(program, enforced), start, barrier)
+        for iteration in range(1, _MOST_INTERIOR_ITERATIONS + 1):
+            if path.diverged or not path.factorise():
+                break
+            path.advance()
+            if path.is_feasible:
+                found = path.solution(iteration)
+                if program.checked(found).solved:
+                    return found
+                enforced |= program.near_limit(found.z)
+                path = _Path(program, KktSystem.of(program, enforced), found, barrier)
+    return None
+
+
 class _Step(NamedTuple):
     unknowns: Floats  # the system's columns, then its rows' multipliers
     slack: Floats
@@ -55,7 +77,9 @@ class _Path:
     their product is its gap.
     """
 
-    def __init__(self, program: Program, system: KktSystem, start: Solution) -> None:
+    def __init__(
+        self, program: Program, system: KktSystem, start: Solution, barrier: float = 0
+    ) -> None:
         self._program, self._system, self._z = program, system, start.z.copy()
         self._n = len(system.columns)
         lower = self._entries(program.lower, program.row_lower)
@@ -70,7 +94,7 @@ class _Path:
         assert start.row_multipliers is not None and start.column_multipliers is not None
         self._multipliers = self._entries(start.column_multipliers, start.row_multipliers)
         system.move_to(self._z, self._multipliers[self._n :])
-        self._last_barrier = min(_LAST_BARRIER * system.steepest, _MOST_LAST_BARRIER)
+        self._last_barrier = barrier or min(_LAST_BARRIER * system.steepest, _MOST_LAST_BARRIER)
         self._damping = DAMPING
         self._step_back()
         self._evaluate()
@@ -116,7 +140,13 @@ class _Path:
             and (self._gaps > barrier / _CENTRED).all()
             and self._damping <= _ROUNDING
             and (abs(self._gradient) < _STATIONARY * barrier).all()
-            and (abs(self._mismatch) < FEASIBLE / 10).all()
+            and self.is_feasible
+        )
+
+    @property
+    def is_feasible(self) -> bool:
+        return bool(
+            (abs(self._mismatch) < FEASIBLE / 10).all()
             and (abs(self._excess) < FEASIBLE / 10 * np.maximum(1, self._slack)).all()
         )
 

@@ -54,6 +54,7 @@ _INERTIA_FREE = {"neg_curv_test_tol": 1e-11}
 _NEARLY_FEASIBLE = 1e-3
 _TOLERANCE, _PRECISE_TOLERANCE = 1e-6, 1e-8
 _KEPT_SET_UPS = 4
+_BRIEF_ITERATIONS = 100  # a cold solve that succeeds takes 15 to 60
 
 
 class EmbeddedIpopt:
@@ -74,9 +75,9 @@ class EmbeddedIpopt:
             return Solution(Status.INFEASIBLE, start.z, None, None, 0, "its limits contradict")
         enforced = np.ones_like(program.lazy) if effort is Effort.PATIENT else ~program.lazy
         if start.row_multipliers is not None:
-            enforced |= self._near_limit(start.z) | (start.row_multipliers != 0)
+            enforced |= program.near_limit(start.z) | (start.row_multipliers != 0)
         elif start.solved:
-            enforced |= self._near_limit(start.z)
+            enforced |= program.near_limit(start.z)
         iterations, crawled = 0, False
         follows = self._follows and effort in (Effort.BRIEF, Effort.QUICK)
         while True:
@@ -97,25 +98,16 @@ class EmbeddedIpopt:
             missed = ~enforced & (violations > FEASIBLE / 10)
             if not solution.solved or not missed.any():
                 return solution.after(iterations)
-            enforced = enforced | self._near_limit(solution.z)
+            enforced = enforced | program.near_limit(solution.z)
             if warm or start.solved:
                 start = solution
-
-    def _near_limit(self, z: Floats) -> Flags:
-        """The rows that are violated, or within a quarter of their limit."""
-        program = self.program
-        values = program.functions.values(z)
-        near = np.zeros_like(program.lazy)
-        for limit, sign in ((program.row_upper, 1), (program.row_lower, -1)):
-            margin = np.where(limit == 0, 0.03, 0.25 * abs(limit))
-            near |= sign * (limit - values) < margin
-        return near
 
     def _set_up(self, enforced: Flags, effort: Effort, warm: bool, crawled: bool) -> "_SetUp":
         program, kept = self.program, self.program.ipopt_set_ups
         options = {
             **_ALWAYS,
             **({"max_iter": 500} if effort is Effort.PATIENT else _TUNED),
+            **({"max_iter": _BRIEF_ITERATIONS} if effort is Effort.BRIEF else {}),
             **(_WARM if warm else {}),
             **(_INERTIA_FREE if crawled else {}),
             "tol": _PRECISE_TOLERANCE if effort is Effort.PRECISE else _TOLERANCE,

@@ -22,6 +22,7 @@ _BARRIER = 1e-11
 _DAMPING = 1e-12
 _MOST_BARRIER = 1e-6  # in the objective's own units: keeps small costs in view beside a penalty
 _LEAST_SLACK, _LEAST_STIFFNESS = 1e-10, 1e-30
+_FLAT = 1e-4  # a curvature below this share of the prices may be rounding
 _ROUGH = 1e-3  # the error of a rough derivative, relative to the largest
 _MOST_REFINEMENTS = 2  # more take longer than a solver that pivots
 _BINDING = 1e-5  # a limit with less slack binds, relative to max(1, limit)
@@ -43,18 +44,8 @@ def derivatives(
 
     Rough derivatives take a fraction of the time, and have about three digits.
     """
-    assert solution.row_multipliers is not None and solution.column_multipliers is not None
     z, functions, parameters = solution.z, program.functions, program.parameters
-    system = KktSystem.of(program, ~program.lazy | (solution.row_multipliers != 0))
-    system.move_to(z, solution.row_multipliers[system.rows])
-    barrier = min(_BARRIER * system.steepest, _MOST_BARRIER)
-    row_stiffness = _stiffness(
-        functions.values(z), program.row_lower, program.row_upper, solution.row_multipliers, barrier
-    )
-    column_stiffness = _stiffness(
-        z, program.lower, program.upper, solution.column_multipliers, barrier
-    )
-    stiffness = np.concatenate([column_stiffness[system.columns], row_stiffness[system.rows]])
+    system, stiffness = _system_at(program, solution)
     forcing, n = -system.coupling(parameters), len(system.columns)
     asked = n + np.searchsorted(system.rows, np.asarray(rows, int))
     steps = _roughly(system, stiffness, forcing, asked) if rough else None
@@ -70,6 +61,26 @@ def derivatives(
     if len(needed):
         moves[program.lifted[needed]] += functions.jacobian(z, program.definitions[needed]) @ moves
     return Derivatives(moves, outputs @ moves, steps[asked])
+
+
+def is_minimum(program: Program, solution: Solution) -> bool:
+    """Whether a stationary point curves downwards along no direction that its limits leave open."""
+    system, stiffness = _system_at(program, solution)
+    return system.factorise(stiffness, _FLAT)
+
+
+def _system_at(program: Program, solution: Solution) -> tuple[KktSystem, Floats]:
+    """The KKT system at a solution, and the stiffness of its entries."""
+    assert solution.row_multipliers is not None and solution.column_multipliers is not None
+    z, values = solution.z, program.functions.values(solution.z)
+    system = KktSystem.of(program, ~program.lazy | (solution.row_multipliers != 0))
+    system.move_to(z, solution.row_multipliers[system.rows])
+    barrier = min(_BARRIER * system.steepest, _MOST_BARRIER)
+    of_rows = _stiffness(
+        values, program.row_lower, program.row_upper, solution.row_multipliers, barrier
+    )
+    of_columns = _stiffness(z, program.lower, program.upper, solution.column_multipliers, barrier)
+    return system, np.concatenate([of_columns[system.columns], of_rows[system.rows]])
 
 
 def _roughly(system: KktSystem, stiffness: Floats, forcing: Floats, asked: Ints) -> Floats | None:

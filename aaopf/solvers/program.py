@@ -1,6 +1,7 @@
 """A Pyomo instance compiled once, to be solved and differentiated at many parameter values."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
@@ -8,6 +9,7 @@ from math import inf
 from typing import Any, Protocol
 
 import numpy as np
+from pyomo.core import Constraint
 
 from aaopf.solvers.factors import Factors
 from aaopf.solvers.functions import Functions, Matrix
@@ -16,6 +18,7 @@ from aaopf.solvers.status import Status
 from aaopf.study.blocks import Flags, Floats, Ints
 
 FEASIBLE = 1e-6  # the largest violation that a solved point may have, relative to max(1, limit)
+_ROOM = 1e-3  # a constant row with more to spare does a barrier no harm
 
 
 class Effort(Enum):
@@ -120,14 +123,37 @@ class Program:
         One that breaks its limits stays, unless it has a term in a `void` column.
         """
         constant = self._constant_rows()
-        dropped = constant & (self.row_violations(self.start) <= FEASIBLE)
+        values = self.functions.values(self.start)
+        is_tight = np.minimum(values - self.row_lower, self.row_upper - values) < _ROOM
+        dropped = constant & is_tight & (self.row_violations(self.start) <= FEASIBLE)
         if void is not None:
             dropped |= constant & self.functions.depends_on(void)
-        return replace(
-            self,
-            row_lower=np.where(dropped, -inf, self.row_lower),
-            row_upper=np.where(dropped, inf, self.row_upper),
-        )
+        return self.without_rows(np.flatnonzero(dropped))
+
+    def without_rows(self, rows: Ints) -> "Program":
+        lower, upper = self.row_lower.copy(), self.row_upper.copy()
+        lower[rows], upper[rows] = -inf, inf
+        return replace(self, row_lower=lower, row_upper=upper)
+
+    @contextmanager
+    def imposed(self) -> Iterator[None]:
+        """For a while, fix in the Pyomo instance what is fixed here, and drop what is dropped."""
+        held = (self.leaves[k] for k in self.variables if self.lower[k] == self.upper[k])
+        variables = [each for each in held if not each.fixed]
+        is_free = np.isinf(self.row_lower) & np.isinf(self.row_upper)
+        needed = {id(c) for c, free in zip(self.constraints, is_free, strict=False) if not free}
+        rows = [c for c in self.constraints[1:] if id(c) not in needed and c.ctype is Constraint]
+        for variable in variables:
+            variable.fixed = True
+        for row in rows:
+            row.deactivate()
+        try:
+            yield
+        finally:
+            for variable in variables:
+                variable.fixed = False
+            for row in rows:
+                row.activate()
 
     @cached_property
     def is_contradictory(self) -> bool:
@@ -159,6 +185,15 @@ class Program:
 
     def row_violations(self, z: Floats) -> Floats:
         return _violations(self.functions.values(z), self.row_lower, self.row_upper)
+
+    def near_limit(self, z: Floats) -> Flags:
+        """The rows that are violated, or within a quarter of their limit."""
+        values = self.functions.values(z)
+        near = np.zeros_like(self.lazy)
+        for limit, sign in ((self.row_upper, 1), (self.row_lower, -1)):
+            margin = np.where(limit == 0, 0.03, 0.25 * abs(limit))
+            near |= sign * (limit - values) < margin
+        return near
 
     def checked(self, solution: Solution) -> Solution:
         """A solution counts as solved only if every balance, limit and bound holds at it."""

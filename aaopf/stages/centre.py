@@ -1,17 +1,20 @@
 """Stage 1: the OPF at the forecast, (14)-(23), and at any other single point."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from aaopf.acopf.context import OpfContext
-from aaopf.acopf.diagnosis import ElasticOpf
 from aaopf.acopf.limits import list_violations
 from aaopf.acopf.opf import Opf, Point
 from aaopf.errors import NoSolutionError
-from aaopf.solvers.program import Effort
+from aaopf.solvers import kkt
+from aaopf.solvers.program import Effort, Solution
+from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats
 
+_SADDLE_STARTS, _SADDLE_STEP = 3, 0.5  # of the way to a random point within the bounds
 _COLLAPSED = 0.7  # p.u.; the nose of a PV curve lies about here or lower
 
 
@@ -21,63 +24,82 @@ def solve_centre(context: OpfContext) -> Point:
 
 def replay(context: OpfContext, centre: Point, noise: Floats, label: str) -> Point:
     """Solve a scenario from the centre, so as to stay with the same local optimum."""
-    opf = context.opf
-    solution = opf.attempt(noise, centre.solution)
-    if solution.solved:
-        return opf.point(noise, opf.refined(noise, solution))
-    return _solve(context, noise, f"in {label}")
+    return _solve(context, noise, f"in {label}", centre.solution)
 
 
 def solve_outcome(context: OpfContext, centre: Point, values_mw: Sequence[float]) -> Point | None:
     """The OPF with each source at its value, in the range or not. None if no start solves it."""
-    held = context.responding_to(centre)
-    opf = held.for_period(held.study.at_outcome(values_mw)).opf
-    solution = opf.attempt_from(centre.noise, centre.solution.z[context.opf.program.variables])
-    if not solution.solved:
-        solution = next((s for s in opf.cold_attempts(centre.noise) if s.solved), solution)
-    return opf.point(centre.noise, solution) if solution.solved else None
+    held = context.responding_to(centre.solution)
+    certain = held.at(replace(held.state, study=held.study.at_outcome(values_mw)))
+    program = certain.opf.program
+    variables = centre.solution.z[context.opf.program.variables]
+    is_alike = len(variables) == len(program.variables)
+    start = Solution(Status.FAILED, program.with_state(variables)) if is_alike else None
+    answer = certain.solve(centre.noise, start)
+    return certain.opf.point(centre.noise, answer.solution) if answer.solved else None
 
 
 def doubts(opf: Opf, point: Point) -> Iterator[str]:
     """Warnings about a solved OPF."""
     voltages = point.values[opf.layout["vm"]]
     if voltages.min() < _COLLAPSED:
-        bus = opf.study.buses.label(opf.study.buses.keys[int(voltages.argmin())])
+        bus = opf.study.buses.label(opf.layout.elements["vm"][int(voltages.argmin())])
         yield (
             f"the voltage at {bus} is only {voltages.min():.3f} p.u., so this may be the "
             "low-voltage solution and no usable optimum. Give the buses lower voltage limits."
         )
     m = opf.instance
-    if m.component("piecewise_cost") and not m.cost.active and m.component("tied_cost") is None:
+    if (
+        m.component("piecewise_cost")
+        and not m.cost.active
+        and getattr(m.component("tied_cost"), "doc", "") is not None
+    ):
         yield (
             "`cost` is not the objective, so nothing holds its piecewise linear terms down and its "
             "value means nothing. Give your own objective the name `cost`."
         )
 
 
-def _solve(context: OpfContext, noise: Floats, where: str) -> Point:
-    opf, study, collapsed = context.opf, context.study, None
-    for solution in opf.cold_attempts(noise):
-        if solution.solved:
-            point = opf.point(noise, opf.refined(noise, solution))
-            if point.values[opf.layout["vm"]].min() >= _COLLAPSED:
-                return point
-            collapsed = collapsed or point
-    if collapsed:
-        return collapsed
-    diagnosis = ElasticOpf(study, context.formulations).diagnose(noise)
-    if diagnosis.violations:
+def _solve(context: OpfContext, noise: Floats, where: str, start: Solution | None = None) -> Point:
+    opf, name, answer = context.opf, context.study.name, context.solve(noise, start)
+    if answer.solved:
+        point = opf.point(noise, _off_saddle(opf, noise, opf.refined(noise, answer.solution)))
+        if start is None and _has_collapsed(opf, point):
+            flat = opf.attempt(noise, opf.flat_start(), Effort.PATIENT)
+            if flat.solved and not _has_collapsed(opf, opf.point(noise, flat)):
+                return opf.point(noise, opf.refined(noise, flat))
+        return point
+    diagnosis, solution = answer.opinion, answer.solution
+    if diagnosis and diagnosis.violations:
         raise NoSolutionError(
-            f"{study.name} has no solution {where}. "
-            f"The smallest violations that allow one are:\n{list_violations(diagnosis.violations)}"
+            f"{name} has no solution {where}. The smallest violations that allow one are:\n"
+            f"{list_violations(diagnosis.violations)}\n{context.slack.blames_shunts(diagnosis)}".strip()
         )
-    if diagnosis.state is not None:
-        solution = opf.attempt_from(noise, diagnosis.state, Effort.PATIENT)
-        if solution.solved:
-            return opf.point(noise, opf.refined(noise, solution))
-    verdict = "its limits can all be met" if diagnosis.state is not None else "it may have none"
+    verdict = "its limits can all be met" if diagnosis else "it may have none"
     raise NoSolutionError(
-        f"{context.options.nlp_solver} found no solution of {study.name} {where} from any start "
+        f"{context.options.nlp_solver} found no solution of {name} {where} from any start "
         f"({solution.status}: {solution.message}), and {verdict}. "
         "See --solver-log, or try other solver options or another --nlp-solver."
     )
+
+
+def _has_collapsed(opf: Opf, point: Point) -> bool:
+    return bool(point.values[opf.layout["vm"]].min() < _COLLAPSED)
+
+
+def _off_saddle(opf: Opf, noise: Floats, solution: Solution) -> Solution:
+    """A solver that starts on a line of symmetry can end at a saddle point. Start beside it."""
+    program = opf.program
+    boxed = np.isfinite(program.lower) & np.isfinite(program.upper)
+    for seed in range(_SADDLE_STARTS):
+        if kkt.is_minimum(program, opf.with_multipliers(solution)):
+            break
+        z, elsewhere = solution.z.copy(), np.random.default_rng(seed).uniform(size=boxed.sum())
+        low, high = program.lower[boxed], program.upper[boxed]
+        z[boxed] += _SADDLE_STEP * (low + elsewhere * (high - low) - z[boxed])
+        other = opf.attempt(noise, Solution(Status.FAILED, z))
+        before, after = (program.functions.values(each.z)[0] for each in (solution, other))
+        if not other.solved or after > before - 1e-6 * abs(before):
+            break  # the optimum is flat, and no saddle
+        solution = opf.refined(noise, other)
+    return solution

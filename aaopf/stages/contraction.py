@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import isclose
+from math import inf, isclose
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ _LEEWAYS = (1e-9, 1e-7)  # of the objective in the tie-break; the first can be l
 _BUNDLED_CONSTRAINTS = (
     "cost_pieces", "p_balance", "q_balance", "flow_limits", "voltage_limits",
     "reference_angle", "angle_limits", "load_power_factor", "curtailment_limits", "response_limits",
+    "spare_reference_angle", "capability_curves", "band_limits", "storage_energy_limits",
+    "storage_cost_pieces", "storage_deviations",
 )  # fmt: skip
 
 
@@ -164,5 +166,32 @@ def unseen_edits(opf_instance: Any, formulations: Formulations) -> Iterator[str]
     effect = "Every OPF obeys it, but the contracted intervals may cross it."
     if added:
         yield f"the contraction LP does not see the added constraint {', '.join(added)}. {effect}"
-    if formulations.rewrites("opf.py"):
-        yield f"the contraction LP does not see any limit that was rewritten in opf.py. {effect}"
+    if not formulations.are_bundled and (changed := list(_rewritten(opf_instance))):
+        names = ", ".join(changed)
+        yield f"the contraction LP does not see how opf.py has rewritten {names}. {effect}"
+
+
+def _rewritten(m: Any) -> Iterator[str]:
+    """The constraints that the LP takes from the data, where the OPF states them otherwise."""
+    dark = {bus for bus, on in (m.component("bus_on") or {}).items() if not value(on)}
+    live = [bus for bus in m.BUSES if bus not in dark]
+    rated = [end for end in m.ENDS if value(m.rating[end[0]]) < inf]
+    seen: dict[str, dict[Any, tuple[float, Any, float]]] = {
+        "p_balance": {bus: (0, m.p_mismatch[bus], 0) for bus in live},
+        "q_balance": {bus: (0, m.q_mismatch[bus], 0) for bus in live},
+        "flow_limits": {e: (-inf, m.flow_squared[e], value(m.rating[e[0]]) ** 2) for e in rated},
+        "voltage_limits": {
+            b: (value(m.v_min[b]) ** 2, m.v_squared[b], value(m.v_max[b]) ** 2) for b in live
+        },
+    }
+
+    def is_as_seen(row: Any, lower: float, body: Any, upper: float) -> bool:
+        ends = -inf if row.lb is None else row.lb, inf if row.ub is None else row.ub
+        return row.active and row.body is body and all(map(isclose, ends, (lower, upper)))
+
+    for name, expected in seen.items():
+        rows = {key: row for key, row in (m.component(name) or {}).items() if key not in dark}
+        if rows.keys() != expected.keys() or not all(
+            is_as_seen(rows[k], *expected[k]) for k in rows
+        ):
+            yield name

@@ -84,7 +84,7 @@ def _objective_blocks(opf: Opf, centre: Point, slopes: Slopes) -> list[Block]:
     """The gradient and the curvature of the OPF's objective, which set the truncation of (64)."""
     program, z, generators = opf.program, centre.solution.z, list(opf.instance.GENERATORS)
     weights = np.zeros(program.functions.shape[0])
-    weights[program.outputs[opf.layout["cost"]]] = 1
+    weights[opf.output_row("cost")] = 1
     jacobian, hessian = program.functions.jacobian(z), program.functions.hessian(z, weights)
     gradient, squares = weights @ jacobian, np.zeros(len(z))
     outputs = np.concatenate([opf.columns("pg"), opf.columns("qg")])
@@ -162,7 +162,8 @@ def _limited(m: Any, forms: Forms, layout: Layout) -> dict[str, Limited]:
     def of_units(name: str) -> dict[Any, tuple[float, float]]:
         return dict(zip(layout.elements[name], layout.limits[:, layout[name]].T, strict=True))
 
-    zero = dict.fromkeys(m.BUSES, (0.0, 0.0))
+    live = layout.elements["vm"]
+    zero = dict.fromkeys(live, (0.0, 0.0))
     ratings = {end: (-inf, m.rating[end[0]] ** 2) for end in m.ENDS if m.rating[end[0]] < inf}
     return {
         "P_MISMATCHES": family(m.p_mismatch, zero),
@@ -170,5 +171,5 @@ def _limited(m: Any, forms: Forms, layout: Layout) -> dict[str, Limited]:
         "P_OUTPUTS": family(m.p_output, of_units("pg")),
         "Q_OUTPUTS": family(m.q_output, of_units("qg")),
         "FLOWS": family(m.flow_squared, ratings),
-        "VOLTAGES": family(m.v_squared, {b: (m.v_min[b] ** 2, m.v_max[b] ** 2) for b in m.BUSES}),
+        "VOLTAGES": family(m.v_squared, {b: (m.v_min[b] ** 2, m.v_max[b] ** 2) for b in live}),
     }

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from aaopf.acopf.context import OpfContext
-from aaopf.acopf.diagnosis import Cause, ElasticOpf
+from aaopf.acopf.diagnosis import Cause
 from aaopf.acopf.layout import Layout
 from aaopf.acopf.limits import Switch, switching_limits
 from aaopf.acopf.opf import Point
@@ -17,7 +17,6 @@ from aaopf.options import Options
 from aaopf.solvers.status import Status
 from aaopf.stages import contraction, expansion, montecarlo, sensitivity
 from aaopf.stages.centre import doubts, replay, solve_centre
-from aaopf.stages.centre import solve_outcome as solve_outcome
 from aaopf.stages.verification import Verification, verify
 from aaopf.study import Study
 from aaopf.study.blocks import Block, Floats
@@ -133,7 +132,7 @@ def run_monte_carlo(
 
 def run_paper_stages(context: OpfContext, options: Options, centre: Point, clock: Clock) -> Paper:
     """Stages 2 to 4 alone."""
-    context = context.responding_to(centre)
+    context = context.responding_to(centre.solution)
     with open_executor(context, options.worker_count, options.scheduler) as executor:
         slopes, tangent = _find_slopes(context, executor, options, centre, clock)
         return _begin_paper(context, executor, options, centre, slopes, tangent, clock)()
@@ -145,7 +144,7 @@ def _at_centre(
 ) -> Iterator[tuple[OpfContext, Executor, Point]]:
     _ = context.range  # a mistake in it shows before any solve, and forked workers inherit it
     centre = find_centre(context, clock)
-    context = context.responding_to(centre)
+    context = context.responding_to(centre.solution)
     with open_executor(context, options.worker_count, options.scheduler) as executor:
         yield context, executor, centre
 
@@ -173,9 +172,8 @@ def _begin_paper(
 ) -> Callable[[], Paper]:
     """Start stage 3, which stage 5 need not wait for. What is returned finishes stage 4."""
     study, formulations, opf = context.study, context.formulations, context.opf
-    data = {
-        stage: opf_blocks(study, formulations, stage) for stage in ("opf", "perturbation", "affine")
-    }
+    stages = "opf", "perturbation", "affine"
+    data = {stage: opf_blocks(context.state, formulations, stage) for stage in stages}
     data["perturbation"] += sensitivity.perturbation_blocks(opf, centre, options.perturbation)
     data["affine"] += sensitivity.centre_blocks(opf, centre)
     data["affine"] += expansion.affine_blocks(
@@ -228,7 +226,7 @@ def _explained(findings: Findings, context: OpfContext) -> Findings:
     causes, reliefs = [], {}
     if failing:
         with activity("Finding the limits that fail"):
-            causes = ElasticOpf(context.study, context.formulations).causes(failing)
+            causes = context.slack.causes(failing)
     for quantity in ("shed", "curtailed"):
         if quantity in findings.layout:
             most, number = findings.highest(findings.layout[quantity].start)

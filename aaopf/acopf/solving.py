@@ -1,0 +1,80 @@
+"""Solve the OPF of a state at one point, and tell a solver's failure from infeasibility."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+from aaopf.acopf.opf import Opf
+from aaopf.solvers.program import Effort, Solution
+from aaopf.solvers.status import Status
+from aaopf.study.blocks import Floats
+
+
+class SecondOpinion(Protocol):
+    """The answer of a related program that always has a solution, such as the slack OPF."""
+
+    @property
+    def refutes(self) -> bool:
+        """Whether it shows that the OPF has none."""
+
+    @property
+    def state(self) -> Floats:
+        """The model's variables, at values that meet the limits as far as any can."""
+
+
+Opinion = TypeVar("Opinion", bound=SecondOpinion)
+
+
+@dataclass(frozen=True)
+class Answer(Generic[Opinion]):
+    status: Status  # OPTIMAL, INFEASIBLE or FAILED
+    solution: Solution  # with its multipliers; or else the last attempt
+    solves: int
+    opinion: Opinion | None = None
+
+    @property
+    def solved(self) -> bool:
+        return self.status is Status.OPTIMAL
+
+
+def solve(
+    opf: Opf,
+    noise: Floats,
+    start: Solution | None,
+    ask: Callable[[], Opinion | None],
+    effort: Effort = Effort.QUICK,
+) -> Answer[Opinion]:
+    """Try `start`, or the case's own values. If that fails, `ask` for a second opinion.
+
+    To fail from every start is slow, so a refutation is put to one more attempt, or after a BRIEF
+    effort to none. Without one, every start is tried.
+    """
+    solution = opf.attempt(noise, start or opf.case_start(), effort)
+    if solution.solved:
+        return Answer(Status.OPTIMAL, solution, 1)
+    statuses, opinion = [solution.status], ask()
+    refuted = opinion is not None and opinion.refutes
+
+    def further() -> Iterator[Solution]:
+        if refuted:
+            if effort is not Effort.BRIEF and not opf.program.is_contradictory:
+                yield opf.attempt(
+                    noise, opf.case_start() if start else opf.flat_start(), Effort.BRIEF
+                )
+            return
+        if start and effort is Effort.BRIEF:
+            yield opf.attempt(noise, start)
+        if start:
+            yield opf.attempt(noise, opf.case_start())
+        yield opf.attempt(noise, opf.flat_start(), Effort.PATIENT)
+        if opinion:
+            yield opf.attempt_from(noise, opinion.state, Effort.PATIENT)
+
+    for solution in further():
+        statuses.append(solution.status)
+        if solution.solved:
+            return Answer(Status.OPTIMAL, solution, len(statuses) + 1)
+    refuted |= set(statuses) == {Status.INFEASIBLE}
+    return Answer(
+        Status.INFEASIBLE if refuted else Status.FAILED, solution, len(statuses) + 1, opinion
+    )

@@ -1,0 +1,1 @@
+"""Check a state against each outage of its list, over the whole range."""

@@ -1,0 +1,73 @@
+"""Hand the outages of some states to the workers, and check none of them twice."""
+
+from collections.abc import Collection, Sequence
+
+from aaopf.outputs.checkpoint import fingerprint
+from aaopf.outputs.resume import Checkpoint, Memo
+from aaopf.security.outage import OutageResult, check_outages
+from aaopf.study import Study
+from aaopf.study.outages import Outage, outages_of
+from aaopf.study.state import State
+from aaopf.workers.executor import Executor
+
+_CHUNK = 50  # outages in a task, whatever the number of workers
+
+
+def state_key(state: State) -> str:
+    """Within one job, this is all that tells two states apart."""
+    study = state.study
+    return fingerprint(
+        study.sources,
+        study.groups,
+        study.extras,
+        state.committed,
+        study.shedding_price,
+        state.bands,
+    )
+
+
+class Security:
+    """The states differ from the study only as the periods of a day do."""
+
+    def __init__(self, study: Study, executor: Executor, checkpoint: Checkpoint) -> None:
+        self.outages = {outage.label: outage for outage in outages_of(study)}
+        self._memo = Memo(executor, checkpoint, check_outages, _restored, _stored)
+
+    @property
+    def solves(self) -> int:
+        return sum(result.solves for results in self._memo.answers for result in results)
+
+    @property
+    def finished(self) -> int:
+        return sum(map(len, self._memo.answers))
+
+    def check(
+        self, states: Sequence[State], only: Collection[str] | None = None
+    ) -> list[list[OutageResult]]:
+        """Each state's results, in the order of the list. A unit that is off cannot be lost."""
+        jobs, owners = dict[str, tuple[str, State, Sequence[Outage]]](), []
+        for state in states:
+            on, key = state.committed, state_key(state)
+            due = [
+                outage
+                for label, outage in self.outages.items()
+                if (only is None or label in only) and on.get(outage.unit or 0, 1)
+            ]
+            chunks = [due[k : k + _CHUNK] for k in range(0, len(due), _CHUNK)]
+            named = {_name(key, chunk): (key, state, chunk) for chunk in chunks}
+            jobs |= named
+            owners.append(list(named))
+        found = self._memo.run(jobs, "Checking outages", "outage", lambda job: len(job[2]))
+        return [[result for name in names for result in found[name]] for names in owners]
+
+
+def _name(key: str, outages: Sequence[Outage]) -> str:
+    return f"outages-{fingerprint(key, [outage.label for outage in outages])}"
+
+
+def _stored(results: list[OutageResult]) -> object:
+    return [vars(result) for result in results]
+
+
+def _restored(stored: list[dict[str, object]]) -> list[OutageResult]:
+    return [OutageResult(**fields) for fields in stored]  # type: ignore[arg-type]

@@ -1,0 +1,165 @@
+"""Find the worst case after each of some outages. This is the task that a worker gets."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from aaopf.acopf.context import OpfContext
+from aaopf.acopf.relief import NOTICEABLE_MW, explain_relief
+from aaopf.search.worst_case import Trial, WorstCase
+from aaopf.solvers.program import Solution
+from aaopf.solvers.status import Status
+from aaopf.study.blocks import Floats
+from aaopf.study.outages import Elements, Outage, outages_of, with_emergency_limits
+from aaopf.study.state import State
+
+Verdict = Literal["no_solution", "failed", "partly_infeasible", "sheds_load", "secure"]
+_CARRIED = 2  # worst outcomes of earlier outages, which each later one is tried at
+_MOST_CAUSES = 3
+
+
+@dataclass(frozen=True)
+class OutageResult:
+    """The numbers are in MW, and None where no OPF gives them."""
+
+    label: str
+    name: str
+    status: Verdict
+    cut_off_mw: float
+    forecast_shed_mw: float | None
+    most_shed_mw: float | None
+    rise_mw: float | None  # the most that the surviving units rise together
+    worst: Sequence[float] | None  # the noise of the worst outcome, unless the outage is secure
+    cause: str
+    solves: int
+
+
+def in_outage(context: OpfContext, centre: Solution | None, outage: Outage) -> OpfContext:
+    """The context after an outage. `centre` is the intact forecast, if the state is tied to it."""
+    state = context.responding_to(centre).state if centre else context.state
+    return context.at(replace(state, study=with_emergency_limits(state.study), outage=outage))
+
+
+def chosen_outage(context: OpfContext) -> Outage:
+    return outages_of(context.study, context.study.outage)[0]
+
+
+class BeforeOutages:
+    """The intact network under the emergency limits, from whose points every outage starts."""
+
+    def __init__(self, context: OpfContext, centre: Solution, among: Elements) -> None:
+        self.dispatch = context.opf.dispatch(centre)
+        self.context = in_outage(context, centre, Outage("", "", Elements(), among))
+        self.search = search = WorstCase(self.context)
+        search.solve(search.forecast)
+        self.highest = search.highest_output(search.solve(search.net_demand(1)))
+        self.lowest = search.net_demand(-1)
+        inside = [search.interior(x) for x in (search.forecast, self.highest.noise, self.lowest)]
+        self.at_forecast = search.slopes(inside[0]) if inside[0] else search.forecast
+        self.at_highest = search.slopes(self.highest)
+
+    @classmethod
+    def of(
+        cls, shared: OpfContext, key: str, state: State, among: Elements
+    ) -> "BeforeOutages | None":
+        """None if the intact forecast has no solution. A worker keeps the latest."""
+        if shared.memory.get(cls, ("",))[0] != key:
+            context = shared.at(state)
+            answer = context.solve(np.zeros(len(state.study.symbols)))
+            shared.memory[cls] = (
+                key,
+                cls(context, answer.solution, among) if answer.solved else None,
+            )
+        return shared.memory[cls][1]
+
+    def after(self, outage: Outage) -> WorstCase:
+        return WorstCase(self.context.at(replace(self.context.state, outage=outage)), self.search)
+
+
+def check_outages(
+    shared: OpfContext, job: tuple[str, State, Sequence[Outage]]
+) -> list[OutageResult]:
+    """The key stands for the state."""
+    key, state, outages = job
+    before = BeforeOutages.of(shared, key, state, outages[0].among)
+    if before is None:
+        return []
+    results, carried = [], deque[Floats](maxlen=_CARRIED)
+    steepest: tuple[float, int, WorstCase] | None = None
+    for place, outage in enumerate(outages):
+        search = _searched(before, outage, list(carried))
+        results.append(result := _result(before, outage, search))
+        if result.worst is not None and result.status == "sheds_load":
+            carried.append(np.array(result.worst))
+        if result.rise_mw is not None and (steepest is None or result.rise_mw > steepest[0]):
+            steepest = result.rise_mw, place, search
+    if steepest:
+        _, place, search = steepest
+        search.highest_output(max(search.optima, key=search.output_mw))
+        results[place] = _result(before, outages[place], search)
+    return results
+
+
+def _searched(before: BeforeOutages, outage: Outage, carried: Sequence[Floats]) -> WorstCase:
+    """Besides the extremes of net demand, try where the outage has added most to the prices."""
+    search, space = before.after(outage), before.context.range
+    forecast = search.check(search.forecast)
+    if forecast.status is Status.OPTIMAL:
+        highest = search.solve(before.highest.noise)
+        directions = [
+            search.slopes(forecast) - before.at_forecast,
+            search.slopes(highest) - 0.5 * before.at_highest,
+        ]
+        stressed = space.furthest(np.array(directions), before.highest.noise)
+        search.search([*stressed, before.lowest, *carried])
+    return search
+
+
+def _result(before: BeforeOutages, outage: Outage, search: WorstCase) -> OutageResult:
+    opf, forecast, failures = search.opf, search.check(search.forecast), search.failures
+    program, base = opf.program, opf.study.base_mva
+    cut_off = program.functions.values(program.at(program.start, forecast.noise))[
+        opf.compiled.cut_off
+    ]
+    dispatchable = opf.study.generators.by_key("dispatchable")
+    surviving = (gen for gen in before.dispatch.keys() - set(outage.lost.generators))
+    scheduled = base * sum(before.dispatch[gen] for gen in sorted(surviving) if dispatchable[gen])
+    outputs = [search.output_mw(trial) for trial in search.optima]
+    statuses = [trial.status for trial in failures]
+    status: Verdict = "sheds_load" if failures else "secure"
+    if forecast.status is Status.INFEASIBLE:
+        status = "no_solution"
+    elif Status.FAILED in statuses:
+        status, failures = "failed", [failures[statuses.index(Status.FAILED)], *failures]
+    elif Status.INFEASIBLE in statuses:
+        status = "partly_infeasible"
+
+    def shed(trials: Sequence[Trial]) -> float | None:
+        most = max((trial.shed_mw for trial in trials), default=0.0)
+        return round(most, 4) * (most > NOTICEABLE_MW) + 0.0 if forecast.solution else None
+
+    return OutageResult(
+        label=outage.label,
+        name=outage.name,
+        status=status,
+        cut_off_mw=round(float(cut_off) * base, 4) + 0.0,
+        forecast_shed_mw=shed([forecast]),
+        most_shed_mw=shed(failures),
+        rise_mw=round(max(outputs) - scheduled, 4) if outputs else None,
+        worst=failures[0].noise.tolist() if failures else None,
+        cause="; ".join(causes_of(search, failures[0])[:_MOST_CAUSES]) if failures else "",
+        solves=search.solves,
+    )
+
+
+def causes_of(search: WorstCase, failure: Trial) -> list[str]:
+    """The limits that shed the load, or that leave no solution."""
+    if failure.solution:
+        point = search.opf.point(failure.noise, failure.solution)
+        causes = explain_relief(search.opf, point, "shed", 0).causes
+        return causes or ["the price of shedding is below that of serving the load"]
+    violations = failure.diagnosis.violations if failure.diagnosis else []
+    return [str(each) for each in violations] or ["the solver did not converge from any start"]

@@ -1,0 +1,109 @@
+"""An operating state: a period's data, the units on, an outage, and the schedule's bands."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from math import inf
+from typing import NamedTuple
+
+from aaopf.study import Study
+from aaopf.study.blocks import Block, Members, Scalar, Table
+from aaopf.study.outages import Elements, Outage
+
+_SWITCHES = (
+    ("branches", "OUTAGE_BRANCHES", "branch_on"),
+    ("dc_lines", "OUTAGE_DC_LINES", "dc_on"),
+    ("sources", "OUTAGE_SOURCES", "source_on"),
+    ("buses", "OUTAGE_BUSES", "bus_on"),
+)
+
+
+class Band(NamedTuple):
+    lowest: float
+    scheduled: float
+    highest: float
+
+
+@dataclass(frozen=True)
+class Bands:
+    """What a day's schedule leaves to one period, by generator or battery."""
+
+    units: Mapping[int, Band] = field(default_factory=dict)  # MW
+    storage: Mapping[int, Band] = field(default_factory=dict)  # MW
+    stored: Mapping[int, Band] = field(default_factory=dict)  # MWh at the period's start
+
+
+@dataclass(frozen=True)
+class State:
+    study: Study  # with the units on; after an outage, with the emergency limits
+    bands: Bands = Bands()
+    outage: Outage | None = None
+    # Each unit's output at the intact forecast, in p.u. None in the state of that forecast itself.
+    dispatch: Mapping[int, float] | None = None
+
+    @property
+    def lost(self) -> Elements:
+        return self.outage.lost if self.outage else Elements()
+
+    @property
+    def committed(self) -> dict[int, float]:
+        """A unit that an outage takes is off."""
+        return self.study.generators.by_key("committed") | dict.fromkeys(self.lost.generators, 0)
+
+    @property
+    def is_tied_to_forecast(self) -> bool:
+        """Whether the limits at other outcomes differ from those at the forecast."""
+        return self.study.response_minutes < inf or bool(self.bands.storage)
+
+    def responding(self, dispatch: Mapping[int, float]) -> "State":
+        """The state away from the forecast."""
+        return replace(self, dispatch=dispatch)
+
+    def blocks(self) -> list[Block]:
+        """The data that the state adds to its study's, or puts in its place."""
+        blocks = [*self._bands(), *self._outage()]
+        if self.dispatch is not None:
+            kept = self.dispatch.keys() - set(self.lost.generators)
+            outputs = [output * (gen in kept) for gen, output in self.dispatch.items()]
+            blocks += [Scalar("responding", 1), Table([*self.dispatch], {"p_scheduled": outputs})]
+        return blocks
+
+    def _bands(self) -> list[Block]:
+        """After an outage only --response and the stored energy bound the redispatch."""
+        base, blocks = self.study.base_mva, list[Block]()
+
+        def ends(bands: Mapping[int, Band], scale: float, **columns: str) -> dict[str, list[float]]:
+            return {
+                name: [getattr(band, end) / scale for band in bands.values()]
+                for name, end in columns.items()
+            }
+
+        units, storage, stored = self.bands.units, self.bands.storage, self.bands.stored
+        if units and not self.outage:
+            columns = ends(units, base, band_low="lowest", band_high="highest")
+            blocks.append(Table([*units], columns, "BANDED_UNITS"))
+        if storage:
+            scheduled = ends(storage, base, storage_scheduled="scheduled")
+            energy = ends(stored, 1, stored_least_mwh="lowest", stored_most_mwh="highest")
+            blocks += [Table([*storage], scheduled, "SCHEDULED_STORAGE"), Table([*stored], energy)]
+        if storage and not self.outage:
+            low, high = ("scheduled",) * 2 if self.dispatch is None else ("lowest", "highest")
+            columns = ends(storage, base, storage_low=low, storage_high=high)
+            blocks.append(Table([*storage], columns, "BANDED_STORAGE"))
+        return blocks
+
+    def _outage(self) -> list[Block]:
+        if not self.outage:
+            return []
+        lost, among, committed = self.lost, self.outage.among, self.committed
+        blocks: list[Block] = [Table([*committed], {"committed": [*committed.values()]})]
+        for kind, members, switch in _SWITCHES:
+            if keys := getattr(among, kind):
+                out = getattr(lost, kind)
+                blocks.append(Table(keys, {switch: [int(k not in out) for k in keys]}, members))
+        if keys := among.references:
+            in_use = [int(bus in lost.references) for bus in keys]
+            blocks.append(Table(keys, {"holds_angle": in_use}, "SPARE_REFERENCES"))
+        sources = self.study.sources
+        rows = zip(sources.keys, sources.source_kind, sources.source_p_min_mw, strict=True)
+        curtailable = [source for source, kind, low in rows if kind != "load" and low >= 0]
+        return [*blocks, Members("EMERGENCY_CURTAILABLE", curtailable)]
