@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 import pytest
 
+import aaopf
 import networks as n
 from days import small_day, table
 from networks import changed, extended, merit_order, triangle
@@ -160,3 +161,31 @@ def test_a_solar_unit_with_no_source_gets_a_warning_in_a_day():
 def test_wind_and_solar_without_a_genfuel(more, warned):
     warnings = periods(**small_day(more=more))[0].warnings
     assert [text.split("generator ")[1].split(",")[0] for text in warnings] == warned
+
+
+def test_the_opf_keeps_to_a_curve():
+    """Only the cheap unit gives the 30 MVAr, which its curve allows up to 75 MW."""
+    case = n.network(
+        [n.bus(1, 3), n.bus(2, 1, 100, 30)],
+        [n.gen(1, 100), n.gen(1, 100)],
+        [n.branch(1, 2, r=0, x=1e-5)],
+        [n.cost(10), n.cost(34)],
+    )
+    case = changed(case, "gen", 1, slice(n.QMAX, n.QMIN + 1), 0)
+    case = changed(case, "gen", 0, CURVE, [0, 100, -60, 60, -20, 20])
+    assert aaopf.opf(case).summary["cost"] == pytest.approx(75 * 10 + 25 * 34, abs=0.1)
+
+
+def test_a_current_rating_carries_less_at_a_low_voltage(write):
+    """100 MVA at 1 p.u. is under 93 MVA at 0.93 p.u., and the load is 98 MW."""
+    text = raw(
+        bus=["1,'A',230,3,1,1,1,0.93,0,0.93,0.9", "2,'B',230,1,1,1,1,0.93,0,0.95,0.9"],
+        load=["2,'1',1,1,1,98,0"],
+        generator=["1,'1',98,0,100,-100,0.93,0,100,0,1,0,0,1,1,100,200,0"],
+        branch=["1,2,'1',0,0.02,0,100"],
+    )
+    in_mva = aaopf.opf(write("mva.raw", text), minimise_losses=True)
+    assert in_mva.summary["total_pg_mw"] == pytest.approx(98)
+    current = write("current.raw", text.replace("0, 100, 33", "0, 100, 33, 0, 1"))
+    with pytest.raises(aaopf.NoSolutionError, match="branch 1"):
+        aaopf.opf(current, minimise_losses=True)

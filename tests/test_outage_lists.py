@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+import aaopf
 import networks as n
 from aaopf import InputError
 from networks import changed, extended, triangle
@@ -185,3 +186,15 @@ def test_an_outage_that_reads_as_a_comment_is_not_lost_in_silence(grid, write):
     assert read.warnings == (
         "a.csv, line 4: a row that starts with # is a comment, and is not studied",
     )
+
+
+@pytest.mark.parametrize("is_converted", [False, True])
+def test_the_opf_after_a_listed_outage_is_pypowers_without_that_circuit(write, is_converted):
+    case = extended(triangle(), branch=[n.branch(3, 1, r=0.005), n.branch(3, 1, r=0.04)])
+    file = write("list.con", "contingency Tower\nopen line from bus 1 to bus 3 ckt 2\nend\nend")
+    peer = n.by_pypower(changed(case, "branch", 3, n.BR_STATUS, 0))
+    options = {"outages": file, "outage": "tower"}
+    if is_converted:
+        aaopf.convert(case, out="s.dat", **options)
+        case, options = "s.dat", {}
+    assert aaopf.opf(case, **options).summary["cost"] == pytest.approx(peer["f"], rel=1e-6)
