@@ -147,6 +147,7 @@ def add_storage_schedule(model: Model) -> None:
     Every other path stores an energy between the first's and the last's.
     """
     model.PATHS = Set(initialize=PATHS, doc="The battery's output: which end of its band")
+    model.BAND_ENDS = Set(initialize=PATHS[::2], doc="The paths but the schedule")
     by_path = model.STORAGE, model.PERIODS, model.PATHS
     model.given = Var(
         *by_path, bounds=lambda m, b, *_: (0, m.storage_power_mw[b]), doc="Discharge [MW]"
@@ -202,16 +203,21 @@ def add_storage_schedule(model: Model) -> None:
     model.emergency_output = Var(
         model.STORAGE,
         model.PERIODS,
-        ["lowest", "highest"],
+        model.BAND_ENDS,
         bounds=lambda m, b, *_: (-m.storage_charge_mw[b], m.storage_power_mw[b]),
         doc="Output that the battery can hold for a period after an outage [MW]",
     )
 
     @model.Constraint(
-        model.STORAGE, model.PERIODS, ["lowest", "highest"], doc="As far as its energy lasts [MWh]"
+        model.STORAGE, model.PERIODS, model.BAND_ENDS, doc="As far as its energy lasts [MWh]"
     )
     def emergency_energy(m: Model, battery: int, t: int, path: str) -> Relation:
         start, power = before(m, battery, t, path), m.emergency_output[battery, t, path]
         if path == "highest":
             return stored_after(m, battery, start, power, 0) >= m.storage_min_mwh[battery]
         return stored_after(m, battery, start, 0, -power) <= m.storage_energy_mwh[battery]
+
+    @model.Expression(model.STORAGE, model.PERIODS, doc="Of the band, and after an outage [MW]")
+    def storage_width(m: Model, battery: int, t: int) -> Term:
+        outputs = m.storage_output, m.emergency_output
+        return sum(x[battery, t, "highest"] - x[battery, t, "lowest"] for x in outputs)

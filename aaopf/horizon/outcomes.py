@@ -1,5 +1,6 @@
 """Set what happened beside the intervals."""
 
+from aaopf.horizon.solving import SolvedPeriod
 from collections import Counter
 from collections.abc import Sequence
 
@@ -12,7 +13,7 @@ from aaopf.outputs.summary import Summary
 from aaopf.study import Period
 
 # Two solves of one point agree only this well, so a value so near its interval is inside it.
-_SLACK = {"MW": 0.01, "MVAr": 0.01, "$/MWh": 0.01, "$/h": 0.01, "p.u.": 1e-5}
+_SLACK = {"MW": 0.01, "MWh": 0.05, "MVAr": 0.01, "$/MWh": 0.01, "$/h": 0.01, "p.u.": 1e-5}
 _SLACK_SHARE = 1e-6
 
 
@@ -45,9 +46,9 @@ def actuals_by_time(
     return found, notes
 
 
-def describe_outcomes(periods: Sequence[Period], studied: Sequence[Studied]) -> Summary | None:
+def describe_outcomes(periods: Sequence[SolvedPeriod]) -> Summary | None:
     """An interval promises nothing of an outcome beyond the range, so those are counted apart."""
-    checked = {p.time: s for p, s in zip(periods, studied, strict=True) if s.in_range is not None}
+    checked = {each.time: each.studied for each in periods if each.studied.in_range is not None}
     if not checked:
         return None
     counts: dict[str, Counter[str]] = {}

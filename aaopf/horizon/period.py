@@ -31,6 +31,11 @@ class Studied:
     unserved: Sequence[Sequence[float]] = ()  # noise that sheds or has no solution, worst first
     in_range: bool | None = None  # whether the actuals were, if there are any
     outcome: Any = None  # the OPF at the actuals, for each row of `intervals`, if it has a solution
+    sources_mw: Sequence[float] = ()  # what each curtailable one gives at the forecast
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> "Studied":
+        return cls(**stored).packed()
 
     @property
     def status(self) -> str:
@@ -43,6 +48,11 @@ class Studied:
     def rows_of(self, quantity: str) -> list[int]:
         return [k for k, name in enumerate(self.intervals.get("quantity", ())) if name == quantity]
 
+    def column(self, quantity: str, name: str) -> dict[Any, float]:
+        """By element."""
+        table = self.intervals
+        return {table["element"][row]: float(table[name][row]) for row in self.rows_of(quantity)}
+
     def packed(self) -> "Studied":
         """With arrays for the columns of numbers, which take a quarter of a list's memory."""
         columns = {
@@ -53,11 +63,10 @@ class Studied:
         return replace(self, intervals=columns, outcome=outcome)
 
 
-def study_period(shared: OpfContext, task: tuple[Period, Actuals | None, Options]) -> Studied:
+def study_period(shared: OpfContext, task: tuple[State, Actuals | None, Options]) -> Studied:
     gc.collect(1)  # the last period's affine model is large, and full of cycles
-    period, actuals, options = task
-    study = period.study
-    context = shared.at(State(study))
+    state, actuals, options = task
+    study, context = state.study, shared.at(state)
     in_range = None if actuals is None else bool(context.range.holds(study.noise_at(actuals)))
     alone = replace(options, workers=1, scheduler=None)
     with quiet():
@@ -69,7 +78,10 @@ def study_period(shared: OpfContext, task: tuple[Period, Actuals | None, Options
         summary, intervals = describe_findings(findings), tables.intervals(findings)
         point = None if actuals is None else solve_outcome(context, findings.centre, actuals)
     outcome = tables.to_user_units(findings, point.values) if point else None
-    return Studied(summary, intervals, _unserved(findings), in_range, outcome).packed()
+    curtailed = study.base_mva * findings.centre.solution.z[context.opf.columns("curtailment")]
+    forecasts = study.sources.where(study.sources.source_curtailable).forecasts_mw
+    sources = (np.array(forecasts) - curtailed).tolist()
+    return Studied(summary, intervals, _unserved(findings), in_range, outcome, sources).packed()
 
 
 def _unserved(findings: Findings) -> list[list[float]]:

@@ -1,6 +1,7 @@
 """The job that studies every period of a day."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
+from pathlib import Path
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
@@ -8,11 +9,12 @@ from functools import partial
 from typing import Any, Unpack
 
 from aaopf.acopf.context import OpfContext
-from aaopf.commitment.planner import commit_units
-from aaopf.errors import NoSolutionError
+from aaopf.errors import InputError, NoSolutionError
 from aaopf.horizon import tables
-from aaopf.horizon.checkpoint import DayCheckpoint
-from aaopf.horizon.schedule import Schedule, SolvedDay, with_findings_of
+from aaopf.horizon.solving import DaySolver, SolvedDay
+from aaopf.horizon.surplus import surplus_warning
+from aaopf.outputs.resume import Checkpoint
+from aaopf.outputs.columns import Columns, csv_lines
 from aaopf.horizon.summary import describe_day
 from aaopf.jobs.day_inputs import Day, bundled_day, read_day
 from aaopf.jobs.job import Job, log
@@ -20,13 +22,13 @@ from aaopf.jobs.ranges import Tables, series_inputs
 from aaopf.options import CaseInput, Options, Place, checked, values
 from aaopf.options.keywords import DayKeywords, public
 from aaopf.outputs.checkpoint import fingerprint
-from aaopf.outputs.folder import text_writer
+from aaopf.outputs.folder import publish_file, text_writer
 from aaopf.outputs.report.page import report_lines
 from aaopf.outputs.result import Result, stage_files
 from aaopf.workers.launch import open_executor
 from aaopf.workers.progress import activity
 
-_FILES = ("uncertainty", "ranges", "commitment", "units", "models")
+_FILES = ("uncertainty", "ranges", "commitment", "units", "storage", "outages", "data", "models")
 
 
 @public
@@ -45,8 +47,9 @@ def day(
     """Find the intervals and the reserves of every period of a day, or of several days.
 
     Give `ranges`, or `forecasts`, `actuals` and `day` to fit them first. The result has the tables
-    `periods`, `intervals` and `ramps`, with `outcomes` if there are actuals for the day and
-    `commitment` if `commit`. Check `summary["at_risk"]` before you use a period's reserves.
+    `periods`, `intervals` and `ramps`, with `outcomes` if there are actuals for the day,
+    `commitment` if `commit`, `schedule` with `storage` or `ramps`, and `outages` if any are
+    studied. Check `summary["at_risk"]` before you use a period's reserves.
 
     Args:
         case: a network, as for `run`. "ieee30" with no other input runs a small synthetic day.
@@ -64,26 +67,34 @@ def day(
     series = {name: given.pop(name) for name in ("forecasts", "actuals")}
     job = Job("day", case, out, given)
     job.inputs |= series_inputs(**series)
+    for name in ("outage", "schedule"):
+        if getattr(job.options, name) is not None:
+            raise InputError(f"--{name} is for one period. Give it to `run` or `opf`, with --time.")
     commit = checked("commit", commit, values.switch)
     fitting = {"day": day, "days": days, "coverage": coverage}
     fitting = {name: value for name, value in fitting.items() if value is not None}
     with job.clock.timing("read"):
         read = read_day(job, fitting, commit)
 
-    checkpoint = DayCheckpoint(job.out, _key(job, read, commit))
-    job.study = read.periods[0].study.warn(*read.warnings, *checkpoint.others())
+    checkpoint = Checkpoint(job.out, "day", _key(job, read, commit))
+    job.study = study = read.periods[0].study.warn(*read.warnings, *checkpoint.others())
     job.require_uncertainty()
     job.require_room_for_slopes()
-    with job.solving("nlp", "lp", *["milp"] * commit):
-        solved = _solve(job, read, commit, checkpoint)
-    if not solved.plan and not any(each.solved for each in solved.studied):
+    context = OpfContext(study, job.formulations, job.options)
+    with job.solving("nlp", "lp", *["milp"] * bool(commit or study.storage or study.enforce_ramps)):
+        solved = _solve(job, read, context, commit, checkpoint)
+        surplus = surplus_warning(solved.periods, context)
+    if surplus and not commit and job.options.commitment is None:
+        surplus += " Let --commit choose which units run, or name them with --commitment FILE."
+    if not any(period.studied.solved for period in solved.periods):
         checkpoint.discard()
-        first = f"At {solved.periods[0].time}, {solved.studied[0].summary['cause']}"
-        raise NoSolutionError(f"no period has a solution. {first}\n{read.surplus}".strip())
+        first = f"At {solved.periods[0].time}, {solved.periods[0].studied.summary['cause']}"
+        raise NoSolutionError(f"no period has a solution. {first}\n{surplus}".strip())
 
     found = {**tables.day_tables(solved), **read.tables}
-    described = describe_day(solved, found["ramps"], job.options)
-    described["warnings"] = list(dict.fromkeys([*job.study.warnings, *described["warnings"]]))
+    described = describe_day(solved, found, job.options)
+    warnings = *study.warnings, *filter(None, [surplus]), *described["warnings"]
+    described["warnings"] = list(dict.fromkeys(warnings))
     summary = job.summary({**described, **read.summary, "example": bool(example)})
     summary["options"] |= {"commit": commit, **{k: str(v) for k, v in fitting.items()}}
     files = stage_files(job.study.name, {"commitment": solved.plan.blocks} if solved.plan else {})
@@ -105,31 +116,28 @@ def _key(job: Job, read: Day, commit: bool) -> str:
     return fingerprint(studies, read.actuals, job.formulations.files, options, commit)
 
 
-def _solve(job: Job, read: Day, commit: bool, checkpoint: DayCheckpoint) -> SolvedDay:
-    options, plan = job.options, None
-    context = OpfContext(job.study, job.formulations, options)
-    workers = min(options.worker_count, len(read.periods))
+def _solve(
+    job: Job, read: Day, context: OpfContext, commit: bool, checkpoint: Checkpoint
+) -> SolvedDay:
+    options, periods = job.options, read.periods
+    workers = options.worker_count if job.study.outages else min(options.worker_count, len(periods))
     with open_executor(context, workers, options.scheduler) as executor:
         with job.clock.timing("build"), activity("Building the OPF"):
             _ = context.opf  # before the workers fork, so that they inherit it
-        schedule = Schedule(executor, _settings(options), read.actuals, checkpoint)
-        with job.clock.timing("periods"), _telling_what_is_kept(job, schedule):
-            if commit:
-                plan = commit_units(read.periods, context, executor, schedule.unserved, options)
-            periods = plan.periods if plan else read.periods
-            studied = schedule.study(periods)
-    solves = schedule.solves
-    if plan:
-        studied, solves = with_findings_of(plan, studied), solves + plan.solves
-    return SolvedDay(periods, studied, plan, solves, schedule.resumed)
+        solver = DaySolver(periods, read.actuals, context, executor, checkpoint, _settings(options))
+        try:
+            with job.clock.timing("periods"), job.telling_what_is_kept(solver.finished):
+                return solver.solve(commit)
+        except KeyboardInterrupt:
+            if job.out and solver.planner and (best := solver.planner.best_so_far()):
+                times, (states, units) = [period.time for period in periods], best
+                _keep(job.out, tables.plan_tables(times, states, units if commit else None))
+            raise
 
 
-@contextmanager
-def _telling_what_is_kept(job: Job, schedule: Schedule) -> Iterator[None]:
-    try:
-        yield
-    except BaseException:
-        if job.out and (count := schedule.finished):
-            kept = f"{count} finished period{' is' if count == 1 else 's are'} kept in {job.out}"
-            log.warning(f"{kept}, and the same command resumes from there")
-        raise
+def _keep(out: Path, plan: Mapping[str, Columns]) -> None:
+    """Under names of their own, since the folder may hold an earlier day's results."""
+    for name, table in plan.items():
+        path = out / f"interrupted_{name}.csv"
+        publish_file(path, text_writer(partial(csv_lines, table)))
+        log.warning(f"the best {name} so far is in {path}. It has not passed every check.")

@@ -3,7 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from aaopf.commitment.planner import plan_alone
+from aaopf.acopf.context import OpfContext
+from aaopf.horizon.summary import describe_plan
+from aaopf.scheduling.planner import Planner
+from aaopf.workers.launch import open_executor
+from aaopf.scheduling.plan import Plan
+from aaopf.study import Period
+from aaopf.modelling.formulations import Formulations
 from aaopf.errors import InputError
 from aaopf.inputs.periods import load_periods
 from aaopf.jobs.day_inputs import bundled_day
@@ -12,6 +18,16 @@ from aaopf.modelling.formulations import Model, reported
 from aaopf.options import CaseInput, Options, Place
 from aaopf.solvers.milp import Milp, MilpOutcome, stop_of
 from aaopf.study.blocks import Block
+
+
+def plan_alone(periods: Sequence[Period], formulations: Formulations, options: Options) -> Plan:
+    """Commit a day's units without the five stages."""
+    context = OpfContext(periods[0].study, formulations, options)
+    workers = min(options.worker_count, len(periods))
+    with open_executor(context, workers, options.scheduler) as executor:
+        planner = Planner(periods, context, executor, options, commit=True)
+        planner.propose()
+        return planner.finish()
 
 
 class Planning:
@@ -31,7 +47,7 @@ class Planning:
         job.study = periods[0].study
         with job.solving("nlp", "milp"), job.clock.timing("commitment"):
             plan = plan_alone(periods, job.formulations, job.options)
-        self.warnings = [*job.study.warnings, *plan.alerts]
+        self.warnings = [*job.study.warnings, *plan.warnings, *describe_plan(plan)["alerts"]]
         self._blocks: Sequence[Block] = plan.blocks
 
     def build(self) -> Model:

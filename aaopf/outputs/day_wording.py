@@ -22,8 +22,8 @@ def day_alerts(summary: Summary) -> list[str]:
         if times := [each["time"] for each in summary["at_risk"] if each["status"] == status]:
             share = f"{len(times)} of {summary['periods']} periods"
             lines.append(f"{risk} in {share}: {some_times(times)}.")
-    if summary["commitment"]:
-        lines += [sentence(alert) for alert in summary["commitment"]["alerts"]]
+    if plan := summary["commitment"] or summary.get("schedule"):
+        lines += [sentence(alert) for alert in plan["alerts"]]
     if summary["outcomes"] and (times := summary["outcomes"]["unsolved"]):
         lines.append(f"The OPF has no solution at what happened: {some_times(times)}.")
     return lines
@@ -43,7 +43,12 @@ def outcome_sentence(outcomes: Summary) -> str:
 
 
 def network_sentence(commitment: Summary) -> str:
-    units = commitment["network_only"]
+    units, added = commitment["network_only"], len(commitment.get("added_units", ()))
+    if added and not units:
+        return (
+            f"The plan runs {added} unit{'s' * (added > 1)} in periods in which the plan without "
+            "the network does not."
+        )
     if not units:
         return "No unit runs only for the network's sake."
     return (

@@ -6,57 +6,36 @@ from typing import Any
 
 from aaopf.acopf.context import OpfContext
 from aaopf.outputs.columns import Columns, records
-from aaopf.study.state import Band
+from aaopf.study.state import Band, stored_after
 
 
-def stored_after(m: Any, battery: int, before_mwh: float, output_mw: float) -> float:
-    """By the rule of storage.py, for an instance that has loaded it."""
-    given, taken = max(output_mw, 0), max(-output_mw, 0)
-    return round(float(m.stored_after(m, battery, before_mwh, given, taken)), 8) + 0.0
+def initially_stored(m: Any) -> dict[int, Band]:
+    return {battery: Band(*[float(m.storage_initial_mwh[battery])] * 3) for battery in m.STORAGE}
 
 
-def stored_rows(m: Any, intervals: Columns, before: Mapping[int, Band]) -> list[dict[str, Any]]:
-    """The energy at the period's end. The most output leaves the least."""
-    rows = []
+def with_stored_rows(
+    m: Any, intervals: Columns, before: Mapping[int, Band]
+) -> tuple[Columns, dict[int, Band]]:
+    """The table with each battery's energy at the period's end, and those energies."""
+    rows, after = [], {}
     for row in records(intervals):
         if row["quantity"] == "storage":
-            battery = row["element"]
-            start = before.get(battery) or Band(*[m.storage_initial_mwh[battery]] * 3)
-            outputs = row["upper"], row["centre"], row["lower"]
-            low, centre, high = (
-                stored_after(m, battery, *x) for x in zip(start, outputs, strict=True)
-            )
-            blank = {name: nan if isinstance(cell, float) else None for name, cell in row.items()}
+            battery, output = row["element"], Band(row["lower"], row["centre"], row["upper"])
+            after[battery] = stored_after(m, battery, before[battery], output)
+            limits = float(m.storage_min_mwh[battery]), float(m.storage_energy_mwh[battery])
             rows.append(
-                blank
+                {name: nan if isinstance(cell, float) else None for name, cell in row.items()}
                 | {name: row[name] for name in ("element", "bus", "name")}
-                | {
-                    "quantity": "stored",
-                    "unit": "MWh",
-                    "centre": centre,
-                    "lower": low,
-                    "upper": high,
-                }
-                | {
-                    "limit_lower": float(m.storage_min_mwh[battery]),
-                    "limit_upper": float(m.storage_energy_mwh[battery]),
-                }
+                | {"quantity": "stored", "unit": "MWh"}
+                | dict(zip(("lower", "centre", "upper"), after[battery], strict=True))
+                | dict(zip(("limit_lower", "limit_upper"), limits, strict=True))
             )
-    return rows
-
-
-def with_rows(table: Columns, rows: list[dict[str, Any]]) -> Columns:
-    return (
-        {name: [*cells, *(row[name] for row in rows)] for name, cells in table.items()}
-        if rows
-        else table
-    )
+    return {k: [*cells, *(row[k] for row in rows)] for k, cells in intervals.items()}, after
 
 
 def with_stored_energy(intervals: Columns, context: OpfContext) -> Columns:
     """For one period, which starts from its schedule's band or else from the initial energy."""
     if not context.study.storage:
         return intervals
-    return with_rows(
-        intervals, stored_rows(context.opf.instance, intervals, context.state.bands.stored)
-    )
+    m = context.opf.instance
+    return with_stored_rows(m, intervals, context.state.bands.stored or initially_stored(m))[0]

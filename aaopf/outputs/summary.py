@@ -50,6 +50,7 @@ def describe_findings(findings: Findings) -> Summary:
         to_user_units(findings, values) for values in (findings.centre.values, *findings.intervals)
     )
     total, cost = layout["total_pg"].start, layout["cost"].start
+    available = layout.limits[:, total] * findings.study.base_mva
     counts = Counter(scenario.status for scenario in findings.scenarios)
     method = "verified" if verification else "paper" if paper else "montecarlo"
     parts = paper and paper.slopes, verification, findings.monte_carlo
@@ -64,6 +65,8 @@ def describe_findings(findings: Findings) -> Summary:
         "total_pg_mw": _number(centre[total]),
         "reserve_up_mw": _number(upper[total] - centre[total]),
         "reserve_down_mw": _number(centre[total] - lower[total]),
+        "available_up_mw": _number(available[1] - centre[total]),
+        "available_down_mw": _number(centre[total] - available[0]),
         "contraction_objective": paper and paper.contraction.objective,
         "slopes": _slopes(findings),
         "converged": verification and verification.converged,

@@ -45,6 +45,8 @@ class Security:
         self, states: Sequence[State], only: Collection[str] | None = None
     ) -> list[list[OutageResult]]:
         """Each state's results, in the order of the list. A unit that is off cannot be lost."""
+        if not self.outages:
+            return [[] for _ in states]
         jobs, owners = dict[str, tuple[str, State, Sequence[Outage]]](), []
         for state in states:
             on, key = state.committed, state_key(state)

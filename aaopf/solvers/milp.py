@@ -66,6 +66,7 @@ class Milp:
         for variable in integers:
             if not (variable.fixed or variable.is_integer()):
                 raise ComponentError(variable, _UNEVEN_DOMAIN)
+        self.integers = len(integers)
         self.is_small = sum(each.lb != each.ub for each in integers) <= _SMALL
         is_embedded = choice.name in embedded.NAMES
         self._embedded = embedded.EmbeddedLinear(instance, choice) if is_embedded else None

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from aaopf.study import Study
 from aaopf.study.blocks import Block, Members, Scalar, Table
@@ -30,6 +30,7 @@ class Bands:
     units: Mapping[int, Band] = field(default_factory=dict)  # MW
     storage: Mapping[int, Band] = field(default_factory=dict)  # MW
     stored: Mapping[int, Band] = field(default_factory=dict)  # MWh at the period's start
+    stored_at_end: Mapping[int, Band] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -107,3 +108,19 @@ class State:
         rows = zip(sources.keys, sources.source_kind, sources.source_p_min_mw, strict=True)
         curtailable = [source for source, kind, low in rows if kind != "load" and low >= 0]
         return [*blocks, Members("EMERGENCY_CURTAILABLE", curtailable)]
+
+
+def stored_after(m: Any, battery: int, before: Band, output: Band) -> Band:
+    """By the rule of storage.py, for an instance that has loaded it. Most output leaves least."""
+    limits = m.storage_min_mwh[battery], m.storage_energy_mwh[battery]
+    levels = (
+        float(m.stored_after(m, battery, mwh, max(mw, 0), max(-mw, 0)))
+        for mwh, mw in zip(before, reversed(output), strict=True)
+    )
+    return Band(*(round(_onto(mwh, limits), 6) + 0.0 for mwh in levels))
+
+
+def _onto(mwh: float, limits: tuple[float, float]) -> float:
+    """Rounding alone takes the energy past a limit by so little."""
+    nearest = min(max(mwh, limits[0]), limits[1])
+    return nearest if abs(nearest - mwh) < 1e-3 else mwh

@@ -4,7 +4,9 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from time import monotonic
 
+_PATIENCE_S = 10
 _quiet = ContextVar("quiet", default=False)
 
 
@@ -48,3 +50,14 @@ def activity(label: str) -> Iterator[None]:
     finally:
         if shown:
             print(" " * (len(label) + 3), end="\r", file=sys.stderr, flush=True)
+
+
+class Reporter:
+    """Prints a line for each step of long work. In a log, only once the work has proved long."""
+
+    def __init__(self) -> None:
+        self._due = monotonic() + _PATIENCE_S
+
+    def __call__(self, line: str) -> None:
+        if _drawing() or (monotonic() > self._due and not _quiet.get()):
+            print(line, file=sys.stderr, flush=True)

@@ -44,7 +44,7 @@ def read_scenario(given: "Path | DataFrame", number: int, study: Study) -> Float
                 raise InputError.at(
                     where, line, f"{name} does not move with the rest of its symbol"
                 )
-    if len(row) > len(study.spans) + len(SCENARIO_FIELDS):
+    if len(row.keys() - {"time"}) > len(study.spans) + len(SCENARIO_FIELDS):
         cause = "it has more sources than this study. Give the same uncertainty as in that run."
         raise InputError.at(where, header, cause)
     return np.clip([noise.get(place, 0.0) for place in range(len(study.symbols))], -1, 1)

@@ -1,0 +1,1 @@
+"""Choose a day's commitment and bands, by a Benders decomposition whose subproblem is the OPF."""

@@ -1,0 +1,228 @@
+"""Plan a day, and say what the plan owes to the network and what it leaves unserved."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import inf
+from time import time
+
+import numpy as np
+
+from aaopf.acopf.context import OpfContext
+from aaopf.errors import InputError
+from aaopf.modelling.copies import UPDATE
+from aaopf.options import Options
+from aaopf.scheduling import benders
+from aaopf.scheduling.benders import Benders, Draft, Start
+from aaopf.scheduling.master import Master, Solved
+from aaopf.scheduling.plan import Comparison, Plan, Unserved, Verdict
+from aaopf.scheduling.rounding import Rounding
+from aaopf.scheduling.subproblem import Evaluation, Failure
+from aaopf.scheduling.system import System
+from aaopf.study import Period
+from aaopf.study.blocks import Floats
+from aaopf.study.state import State
+from aaopf.workers.executor import Executor
+from aaopf.workers.progress import activity
+
+_MILP_OPTIONS = (
+    "milp_solver", "milp_options", "milp_gap", "milp_time_limit", "time_limit", "solver_log",
+)  # fmt: skip
+_TRIM_SHARE = 0.1  # of the gap: the units in question cost about as much as the whole of it
+_MOST_CAUSES = 5
+_NEAR_MW = 0.05
+
+
+@dataclass(frozen=True)
+class _Blind:
+    """What a worker needs to build the master without cuts."""
+
+    system: System
+    options: Options
+    deadline: float
+
+    def master(self, context: OpfContext) -> Master:
+        return Master(self.system, context.formulations, self.options, self.deadline)
+
+
+class Planner:
+    """`context` is the executor's. Without `commit`, the periods' own commitment stands."""
+
+    def __init__(
+        self, periods: Sequence[Period], context: OpfContext, executor: Executor, options: Options, commit: bool
+    ) -> None:
+        if context.formulations.format == 1:
+            path = context.formulations.folder / "case.py"
+            raise InputError(f"{path}: --commit needs `committed`, which this copy lacks. {UPDATE}")
+        self._options = Options(**{name: getattr(options, name) for name in _MILP_OPTIONS})
+        self._executor, deadline = executor, time() + (options.time_limit or inf)
+        with activity("Building the master problem"):
+            self._system = system = System.of(periods, context, executor, is_given=not commit)
+            self._blind = _Blind(system, self._options, deadline)
+            self._first = executor.begin(_first_plan, self._blind) if commit else None
+            self._benders = Benders(system, context, executor, self._options, deadline)
+        self._draft: Draft | None = None
+
+    def propose(self) -> list[State]:
+        self._draft = self._benders.plan()
+        return self._published(self._draft)
+
+    def revise(self, suspects: Mapping[int, Sequence[Start]]) -> list[State]:
+        """The same states, if no plan does better at these outcomes and outages."""
+        assert self._draft
+        if any(suspects.values()):
+            self._draft = self._benders.revised(self._draft, suspects)
+        return self._published(self._draft)
+
+    def best_so_far(self) -> tuple[list[State], list[int]] | None:
+        """For a planner that was stopped: the states, and the units that it chose among."""
+        best = self._benders.best
+        solved = best.solved if best else self._benders.solved
+        return solved and (self._benders.states(solved), self._system.choices)
+
+    def finish(self) -> Plan:
+        draft, search = self._draft, self._benders
+        assert draft
+        comparison, timed_out = self._compared(draft)
+        limits = dict(self._limits(draft, timed_out or search.master.timed_out))
+        unserved = [
+            self._unserved(draft, t, failure, (t, None) in draft.given_up)
+            for (t, outage), failure in draft.failures.items()
+            if outage is None
+        ]
+        broken = list(self._broken(draft.solved))
+        return Plan(
+            states=self._published(draft),
+            units=self._system.choices,
+            comparison=comparison,
+            status=next(iter(limits), "unserved" if draft.failures or broken else "ok"),
+            unserved=unserved,
+            unavoidable=[each.unavoidable for each in draft.evaluations],
+            limits=list(limits.values()),
+            broken=broken,
+            rounds=search.rounds,
+            gap=100 * min(draft.gap, search.gap(draft.solved)),
+            solves=search.solves,
+            blocks=search.master.blocks(),
+            warnings=[*search.master.warnings, *self._warnings()],
+        )
+
+    def _published(self, draft: Draft) -> list[State]:
+        """A period that fails keeps its price of shedding, so that it has results."""
+        price = self._system.study.shedding_price
+        return [
+            state if (t, None) in draft.failures else replace(state, study=replace(state.study, shedding_price=price))
+            for t, state in enumerate(draft.states)
+        ]
+
+    def _compared(self, draft: Draft) -> tuple[Comparison | None, bool]:
+        """And whether the first plan's search ran out of time."""
+        if self._first is None:
+            return None, False
+        system, plan, hours = self._system, draft.solved.plan, self._system.periods[0].hours
+        is_late = self._benders.master.is_late
+        trimming = None if is_late else self._executor.begin(_without_network, (self._blind, plan))
+        first, timed_out = self._first()
+        at_first = self._benders.forecasts(first)
+        needed, saving = trimming() if trimming else (plan, 0.0)
+
+        def cost(solved: Solved, evaluations: Sequence[Evaluation]) -> float | None:
+            rates = [each.forecast.cost for each in evaluations if each.forecast]
+            switching = solved.operating_cost - solved.running_cost
+            return hours * sum(rates) + switching if len(rates) == len(evaluations) else None
+
+        first_cost = cost(first, at_first)
+        shed = hours * sum(each.forecast.shed_mw for each in at_first if each.forecast)
+        beyond = zip(system.units, plan > needed, plan > first.plan, strict=True)
+        rows = [(gen, np.flatnonzero(only).tolist(), added.any()) for gen, only, added in beyond]
+        comparison = Comparison(
+            first=self._benders.states(first),
+            cost=cost(draft.solved, draft.evaluations),
+            first_cost=first_cost,
+            first_shed_mwh=None if first_cost is None else round(shed, 2),
+            added=[gen for gen, _, is_added in rows if is_added],
+            network_only={gen: periods for gen, periods, _ in rows if periods},
+            network_cost=saving,
+        )
+        return comparison, timed_out
+
+    def _limits(self, draft: Draft, timed_out: bool) -> Iterator[tuple[Verdict, str]]:
+        search, gap = self._benders, min(draft.gap, self._benders.gap(draft.solved))
+        rounds = f"{search.rounds} round{'s' * (search.rounds != 1)}"
+        better = "a plan that serves every period" if draft.open_periods else "a better plan"
+        within = f": this one is within {gap:.2%} of the bound" if gap < inf else ""
+        if search.was_stopped:
+            seconds = f"{self._options.time_limit:g} s"
+            yield "time_limit", f"planning reached its time limit of {seconds} after {rounds}, so {better} may exist{within}."
+        elif draft.open_periods and search.rounds >= benders.MOST_ROUNDS:
+            yield "iteration_limit", f"planning reached its limit of {rounds}, so {better} may exist. The best one tried is kept."
+        elif timed_out:
+            yield "time_limit", f"{self._options.milp_solver} reached its time limit, so {better} may exist{within}."
+
+    def _unserved(self, draft: Draft, t: int, failure: Failure, given_up: bool) -> Unserved:
+        causes = [*self._exhausted(draft.states, t, failure), *failure.causes][:_MOST_CAUSES]
+        return Unserved(self._system.periods[t].time, failure.shed_mw, failure.where_mw, causes, given_up)
+
+    def _exhausted(self, states: Sequence[State], t: int, failure: Failure) -> Iterator[str]:
+        """The batteries and the ramps that keep a device from giving what would help."""
+        system, found, bands = self._system, failure.multipliers, states[t].bands
+        if found is None:
+            return
+        storage, times = system.study.storage, [period.time for period in system.periods]
+        for k, (battery, band) in enumerate(bands.storage.items()):
+            gives = found.storage[k] > 0
+            room = storage.storage_power_mw[k] - band.highest if gives else storage.storage_charge_mw[k] + band.lowest
+            if abs(found.storage[k]) > 0.05 and room > _NEAR_MW:
+                levels = [state.bands.stored[battery] for state in states[t + 1 :]]
+                ends = [x.lowest - storage.storage_min_mwh[k] if gives else storage.storage_energy_mwh[k] - x.highest for x in levels]
+                when = t + next((n for n, left in enumerate(ends) if left < _NEAR_MW), len(ends))
+                yield f"{storage.label(battery)} runs {'empty' if gives else 'full'} in the period of {times[when]}"
+        limits = system.readings[t].offers.p_mw
+        for gen, band in bands.units.items():
+            k = system.units.index(gen)
+            rises = found.p[k] > 0
+            reached, limit = (band.highest, limits[1, k]) if rises else (band.lowest, limits[0, k])
+            if states[t].committed[gen] and abs(found.p[k]) > 0.05 and abs(reached - limit) > _NEAR_MW:
+                way = "up" if rises else "down"
+                yield f"{system.study.generators.label(gen)} can ramp {way} only to {reached:.4g} MW at {times[t]}"
+
+    def _broken(self, solved: Solved) -> Iterator[str]:
+        study, periods = self._system.study, self._system.periods
+        for name, key, size in solved.broken:
+            if name == "final_deficit":
+                yield f"{study.storage.label(key)} ends {size:.4g} MWh short of its final energy, after {periods[-1].time}"
+            elif study.enforce_ramps:
+                yield f"{study.generators.label(key)} must pass its ramp by {size:.4g} MW into {periods[0].time}"
+
+    def _warnings(self) -> Iterator[str]:
+        system, units = self._system, self._system.study.generators
+        must_run, times = units.by_key("must_run"), [period.time for period in system.periods]
+        for gen, upper, k in zip(system.units, self._benders.master.upper, range(len(system.units)), strict=True):
+            if must_run[gen] and not upper.all() and not system.is_given:
+                off = np.flatnonzero(upper == 0)
+                can_run = system.readings[off[0]].offers.can_run[k]
+                why = "its minimum down time has not passed" if can_run else "opf.py leaves it no output"
+                yield f"{units.label(gen)} has must_run, but is off in {len(off)} period{'s' * (len(off) > 1)} from {times[off[0]]}: {why}"
+        if nonconvex := system.nonconvex:
+            others = f" and {len(nonconvex) - 1} more" * (len(nonconvex) > 1)
+            yield (
+                f"the cost of {units.label(nonconvex[0])}{others} is not convex. The plan follows "
+                "the curve, but each period's OPF finds only a local optimum of it."
+            )
+
+
+def _first_plan(context: OpfContext, blind: _Blind) -> tuple[Solved, bool]:
+    """The network-blind plan, and whether a time limit cut its search short."""
+    master = blind.master(context)
+    return Rounding(master, lambda _: False).first(), master.timed_out and not master.is_late
+
+
+def _without_network(context: OpfContext, job: tuple[_Blind, Floats]) -> tuple[Floats, float]:
+    """What is left of a plan when the blind master may switch units off, and what that saves."""
+    master, plan = job[0].master(context), job[1]
+    if (whole := master.whole(plan, plan, _TRIM_SHARE * master.gap, None)) is None:
+        return plan, 0.0
+    scale = abs(whole.operating_cost) / max(abs(whole.objective), 1)
+    trimmed = master.whole(master.lower, plan, _TRIM_SHARE * scale * master.gap, plan)
+    if trimmed is None or trimmed.operating_cost >= whole.operating_cost - 0.01:
+        return plan, 0.0
+    return trimmed.plan, whole.operating_cost - trimmed.operating_cost

@@ -1,0 +1,169 @@
+"""The subproblem: one period's OPF under the master's decisions, at its worst outcomes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from aaopf.acopf.context import OpfContext
+from aaopf.acopf.relief import NOTICEABLE_MW, explain_relief
+from aaopf.scheduling.cuts import Multipliers, least_shedding
+from aaopf.scheduling.offers import Offers, committing
+from aaopf.scheduling.rows import gradient
+from aaopf.scheduling.system import units_of
+from aaopf.search.worst_case import Trial, WorstCase
+from aaopf.security.outage import BeforeOutages, causes_of, searched
+from aaopf.solvers.program import Solution
+from aaopf.solvers.status import Status
+from aaopf.study.blocks import Floats
+from aaopf.study.outages import Outage
+from aaopf.study.state import State
+
+_AVOIDABLE_MW = 0.5  # after an outage that sheds under any plan, a plan may shed so much more
+_MOST_FAILURES = 3  # of one search, that give a cut
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    state: State  # with a price of shedding
+    offers: Offers
+    near: Solution | None  # of a forecast, to start from
+    starts: Sequence[Floats] | None = None  # for the search of the range; None for no search
+    # Each outage with the outcomes to start from, or with None for its own.
+    outages: Sequence[tuple[Outage, Sequence[Floats] | None]] = ()
+
+
+@dataclass(frozen=True)
+class Failure:
+    noise: Floats
+    shed_mw: float | None  # that a plan could avoid; None if the OPF has no solution
+    causes: Sequence[str]
+    where_mw: Mapping[str, float]
+    multipliers: Multipliers | None  # None if not even the slack OPF was solved
+    deficit_mw: float  # in the weights of those
+    is_general: bool  # whether the multipliers say as much of other periods
+    at_forecast: bool = False  # with the batteries on their schedule
+    outage: Outage | None = None
+
+
+@dataclass(frozen=True)
+class Forecast:
+    solution: Solution
+    cost: float  # $/h, without shedding
+    offered_cost: float  # the same by the offers
+    other_cost: float  # what the objective has besides
+    shed_mw: float
+    losses_mw: float
+    output_mw: Floats
+    curtailed_mw: Floats
+    multipliers: Multipliers
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    forecast: Forecast | None
+    failures: Sequence[Failure] = ()  # the worst of each search first
+    unavoidable: frozenset[str] = field(default_factory=frozenset)  # outages that no plan mends
+    solves: int = 0
+
+
+def evaluate(shared: OpfContext, job: Subproblem) -> Evaluation:
+    context = shared.at(job.state)
+    centre = WorstCase(context)
+    near = job.near if job.near and len(job.near.z) == len(centre.opf.program.lower) else None
+    trial = centre.solve(centre.forecast, near)
+    failures = [] if trial.is_served else [_failure(centre, trial, job.offers)]
+    failures = [replace(each, at_forecast=True) for each in failures]
+    if trial.solution is None:
+        return Evaluation(None, failures, solves=centre.solves)
+    forecast, searches = _forecast(centre, trial.solution, job.offers), [centre]
+    if job.starts is not None:
+        responding = context.responding_to(trial.solution)
+        searches.append(search := WorstCase(responding, centre))
+        extremes = search.net_demand(1), search.net_demand(-1)
+        search.solve(extremes[0])
+        search.search([*job.starts, *extremes, *search.regional_outcomes()])
+        failures += [_failure(search, x, job.offers) for x in search.failures[:_MOST_FAILURES]]
+    unavoidable = set()
+    if job.outages:
+        before = BeforeOutages(context, trial.solution, job.outages[0][0].among)
+        for outage, starts in job.outages:
+            search = searched(before, outage, []) if starts is None else before.after(outage)
+            search.search(starts or ())
+            avoidable = next(_avoidable(search, job.offers), None)
+            searches.append(search)
+            failures += [replace(avoidable, outage=outage)] if avoidable else []
+            unavoidable |= {outage.label} if search.failures and not avoidable else set()
+    return Evaluation(forecast, failures, frozenset(unavoidable), sum(x.solves for x in searches))
+
+
+def _forecast(search: WorstCase, solution: Solution, offers: Offers) -> Forecast:
+    opf, study = search.opf, search.opf.study
+    output, curtailed, given = (
+        study.base_mva * solution.z[opf.columns(name)] for name in ("pg", "curtailment", "storage_p")
+    )
+    committed = opf.state.committed
+    on = [committed[gen] for gen in units_of(study)]
+    available = np.array(study.sources.where(study.sources.source_curtailable).forecasts_mw)
+    offered = sum(x * offers.cost(k, output[k] / x) for k, x in enumerate(on) if x)
+    offered += offers.source_prices @ (available - curtailed)
+    offered += np.maximum(given, 0) @ np.array(study.storage.storage_cost_per_mwh)
+    shed = max(opf.total("shed", solution), 0.0)
+    objective = opf.program.functions.values(solution.z)[0] - study.shedding_price * shed
+    # With no voltages the network carries nothing, and the balances add up to the losses.
+    z = solution.z.copy()
+    z[opf.columns("e")] = z[opf.columns("f")] = 0
+    mismatches = opf.program.functions.values(opf.program.complete(z))
+    rows = list(opf.rows("p_balance").values())
+    cost, shares = np.eye(1, len(mismatches), opf.output_row("cost"))[0], opf.columns("shed_share")
+    shedding = gradient(opf.program, solution.z, cost)[shares] @ solution.z[shares]
+    return Forecast(
+        solution,
+        cost=opf.total("cost", solution) - float(shedding),
+        offered_cost=float(offered),
+        other_cost=float(objective - offered) * offers.has_other_costs,
+        shed_mw=shed,
+        losses_mw=study.base_mva * float(np.nan_to_num(mismatches[rows] - opf.program.row_lower[rows], neginf=0, posinf=0).sum()),
+        output_mw=output,
+        curtailed_mw=curtailed,
+        multipliers=Multipliers.of(opf, solution, offers, "other" if offers.has_other_costs else "none"),
+    )
+
+
+def _avoidable(search: WorstCase, offers: Offers) -> Iterator[Failure]:
+    """The failures after an outage that are worse than with every unit free to run."""
+    state = search.context.state
+    study = committing(state.study, dict.fromkeys(units_of(state.study), 1))
+    units = replace(study.generators, p_min=[min(low, 0) for low in study.generators.p_min])
+    free = None
+    for trial in search.failures[:_MOST_FAILURES]:
+        free = free or WorstCase(search.context.at(replace(state, study=replace(study, generators=units), dispatch=None)), search)
+        least = free.check(trial.noise) if trial.solution else free.solve(trial.noise)
+        search.solves += 1
+        allowed = 0.0 if least.is_served else least.shed_mw + _AVOIDABLE_MW
+        if least.status is not Status.OPTIMAL and not trial.noise.any():
+            return
+        if least.status is Status.OPTIMAL and (trial.solution is None or trial.shed_mw > allowed):
+            yield _failure(search, trial, offers, max(allowed - _AVOIDABLE_MW / 2, 0))
+
+
+def _failure(search: WorstCase, trial: Trial, offers: Offers, allowed_mw: float = 0) -> Failure:
+    opf, causes, lost = search.opf, causes_of(search, trial), search.opf.state.lost
+    is_general = not (allowed_mw or lost.sources or opf.study.response_minutes < np.inf)
+    if trial.solution is None:
+        if not (trial.diagnosis and trial.diagnosis.refutes):
+            return Failure(trial.noise, None, causes, {}, None, 0.0, False)
+        slack, solution = search.context.slack.opf, trial.diagnosis.solution
+        found = Multipliers.of(slack, solution, offers)
+        deficit = slack.total("cost", solution) / found.scale
+        return Failure(trial.noise, None, causes, {}, found, deficit, is_general)
+    where = explain_relief(opf, opf.point(trial.noise, trial.solution), "shed", 0).where
+    least, excess = least_shedding(opf, trial.solution), trial.shed_mw - allowed_mw
+    search.solves += 1
+    if least and opf.total("shed", least) > allowed_mw + NOTICEABLE_MW / 2:
+        found = Multipliers.of(opf, least, offers)
+        deficit = (opf.total("shed", least) - allowed_mw) / (opf.study.base_mva * found.scale)
+    else:  # the load can be served, but only for more than its price
+        found, is_general = Multipliers.of(opf, trial.solution, offers, "all"), False
+        deficit = excess * opf.study.shedding_price / found.scale
+    return Failure(trial.noise, excess, causes, where, found, deficit, is_general)
