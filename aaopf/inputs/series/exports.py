@@ -1,13 +1,14 @@
 """Find the sources' columns in files of forecasts or actuals, and read them in MW."""
 
 import difflib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aaopf.errors import InputError
 from aaopf.inputs.series import scale
+from aaopf.inputs.series.long import by_source
 from aaopf.inputs.series.names import listed, match_names, refuse_near_misses
 from aaopf.inputs.series.stamps import Clock, Stamps, read_stamps, resolutions
 from aaopf.inputs.series.table import Table, read_table
@@ -67,7 +68,7 @@ def read_exports(
         if len(names) > 1:
             raise InputError(f"--uncertainty: {listed(names)} share the column {quoted(title)}")
     name_of = {title: names[0] for title, names in wanted.items()}
-    tables = [part for each in listing for part in _by_source(read_table(each, what), name_of)]
+    tables = [part for each in listing for part in by_source(read_table(each, what), name_of)]
     found = [_columns(table, name_of) for table in tables]
     notes = _check_titles(tables, found, name_of, columns, what)
     stamps = [read_stamps(table, clock) for table in tables]
@@ -82,34 +83,6 @@ def read_exports(
 
 def unit_error(origin: Place, name: str, fault: str) -> InputError:
     return origin.error(None, f"{quoted(name)} {fault}. Give all values in MW, or name the unit.")
-
-
-def _by_source(table: Table, wanted: Mapping[str, str]) -> Iterator[Table]:
-    """A table with a row for each source at each time is split into one for each source."""
-    header = table.header
-    numeric = [k for k in header.others if table.has_numbers(k)]
-    if len(numeric) == 1 and not _columns(table, wanted):
-        for k in (k for k in header.others if k not in numeric):
-            texts = np.array(table.texts(k))
-            distinct = list(dict.fromkeys(texts.tolist()))
-            try:
-                matches = match_names(distinct, wanted)
-            except ValueError as error:
-                raise table.origin.error(None, str(error)) from None
-            units = [
-                header.unit(j) if j == numeric[0] else header.under(j)
-                for j in range(len(header.titles))
-            ]
-            for text, title in zip(distinct, matches, strict=True):
-                if title:
-                    titles = [
-                        title if j == numeric[0] else own for j, own in enumerate(header.titles)
-                    ]
-                    part = table.take(texts == text)
-                    yield replace(part, header=replace(header, titles=titles, units=units))
-            if any(matches):
-                return
-    yield table
 
 
 def _columns(table: Table, name_of: Mapping[str, str]) -> dict[str, int]:
@@ -141,10 +114,15 @@ def _check_titles(
         others = list(dict.fromkeys(each for titles in unused for each in titles))
         close = difflib.get_close_matches(title, others, 1)
         hint = f"Did you mean {quoted(close[0])}?" if close else f"The others are {listed(others)}."
+        keys, _, last = title.rpartition(":")
+        if keys and any(last.strip() in table.header.titles for table in tables):
+            hint = f"No row of {quoted(last.strip())} is marked {quoted(keys)}."
+        elif not others:
+            hint = ""
         raise tables[0].origin.error(
             tables[0].header.line,
             f"there is no column {quoted(title)}, which is the {what[:-1]}_column of "
-            f"{quoted(name_of[title])}. {hint if others else ''}".strip(),
+            f"{quoted(name_of[title])}. {hint}".strip(),
         )
     notes = []
     for table, own, titles in zip(tables, found, unused, strict=True):

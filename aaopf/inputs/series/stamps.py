@@ -168,7 +168,11 @@ def _with_offsets(table: Table, written: Written, zone: tzinfo | None, notes: li
         # A period starts on the clock on which the one before it ended.
         follows = np.append(False, starts[1:] == ends[:-1])
         offsets = np.where(follows, np.roll(offsets[first], 1), offsets[first])[place]
-        instants = starts[place]
+        ended, instants = instants, starts[place]
+        if zone:  # the period that ends as the clocks change may end on either clock
+            at_start, at_end = offsets_at(instants, zone), offsets_at(ended, zone)
+            if ((written.offsets == at_start) | (written.offsets == at_end)).all():
+                offsets = at_start
     if zone and not np.array_equal(offsets, offsets_at(instants, zone)):
         zone = None
     return _stamps(table, instants + offsets, offsets, zone, written.are_ends, notes)

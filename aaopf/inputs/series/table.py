@@ -1,6 +1,7 @@
 """Read a table with times in it, from text, a workbook or a DataFrame, column by column."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -18,6 +19,7 @@ from aaopf.errors import InputError
 from aaopf.inputs.limits import require_within
 from aaopf.inputs.series.dates import is_stamp
 from aaopf.inputs.series.header import SAMPLE_ROWS, Header, find_header
+from aaopf.inputs.series.thousands import thousands_mark
 from aaopf.inputs.series.times import Floats, Integers
 from aaopf.inputs.tables.cells import DELIMITERS, Cell, Place, Rows, Tabular, delimited, load
 from aaopf.inputs.tables.numerals import Numerals
@@ -37,6 +39,7 @@ _GAPS = (
     *("#n/a", "#div/0!", "#value!"),
 )
 _FOOTNOTE_WORDS = 5
+_TRAILER = re.compile(r"\d+ (lines|rows|records)|end of (report|file)|ftr", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,7 @@ class Table:
     lines: Integers
     warnings: list[str]
     sample: Sequence[Cell] = ()  # text of cells that are floats by now
+    thousands: str = ""  # their mark, if the file shows it
 
     def texts(self, k: int) -> list[str]:
         return [as_text(cell) for cell in self.columns[k].tolist()]
@@ -91,9 +95,22 @@ class Table:
             raise ValueError(f"{quoted(cell)} is not a number")
         return cell
 
+    def with_thousands(self) -> "Table":
+        columns = [
+            {cell for cell in self.columns[k].tolist() if isinstance(cell, str)}
+            for k in self.header.others
+            if self.columns[k].dtype == object and k != self.header.name
+        ]
+        times = (text for k in self.header.parts.values() for text in self.texts(k))
+        mark, guessed = thousands_mark(columns, times)
+        if not mark or not self._numerals.is_in_doubt(mark):
+            return self
+        note = f"{self.origin}: {quoted(guessed)} was read as {guessed.replace(mark, '')}"
+        return replace(self, thousands=mark, warnings=self.warnings + [note] * bool(guessed))
+
     @cached_property
     def _numerals(self) -> Numerals:
-        return Numerals(self._cells, self.header.delimiter)
+        return Numerals(self._cells, self.header.delimiter, self.thousands)
 
     @cached_property
     def _cells(self) -> list[Cell]:
@@ -122,14 +139,15 @@ def read_table(source: Tabular, what: str) -> Table:
         table = replace(table, columns=columns, lines=table.lines[:-1], warnings=notes)
     if not len(table.lines):
         raise table.origin.error(None, "there are no rows under the header")
-    return table
+    return table.with_thousands()
 
 
 def _footer(table: Table) -> str:
     """What the last row is, if it is no part of the series."""
     first, *rest = (as_text(column[-1]) for column in table.columns)
     is_sentence = first[:1].isalpha() and len(first.split()) >= _FOOTNOTE_WORDS
-    if is_sentence and not any(rest) and not is_stamp(first):
+    is_trailer = any(map(_TRAILER.fullmatch, [first, *rest[:1]]))
+    if (is_trailer or (is_sentence and not any(rest))) and not is_stamp(first):
         return "footnote"
     return "row of totals" if _is_total(table) else ""
 

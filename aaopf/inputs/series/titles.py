@@ -21,7 +21,7 @@ _PARTS = {
     "minute": "minute|minutes",
     "interval": f"{_MARKET}interval|quarter|quarterhour|ptu|isp",
     "repeat": "dstflag|repeatedhour(?:flag)?|dst",
-    "zone": "timezone|tz|zeitzone",
+    "zone": "(?:timezone|tz|zeitzone)(?:from|start|von)?",
 }
 _END_WORDS = {"end", "ending", "ended", "ende", "bis", "to", "until", "fin", "he"}
 _START_WORDS = {"start", "starting", "begin", "beginning", "from", "von"}
@@ -85,8 +85,12 @@ def time_columns(
     is_dated = parts.keys() >= {"year", "month", "day"}
     if ranked := [k for k in sorted(stamps, key=rank) if not (is_dated and rank(k)[0])]:
         parts["date"], *others = ranked
-        for k in (k for k in others if rank(k)[:3] == rank(ranked[0])[:3] and stamps[k]):
-            if _is_utc(titles[k]) and not _is_utc(titles[ranked[0]]):
+        own = titles[ranked[0]]
+        # SPP's `Interval` is the local time of its `GMTIntervalEnd`.
+        is_open = part_of(own) != "time" and _START_WORDS.isdisjoint(words(own))
+        for k in (k for k in others if rank(k)[:2] == rank(ranked[0])[:2] and stamps[k]):
+            is_alike = is_open or says_end(titles[k]) == says_end(own)
+            if is_alike and _is_utc(titles[k]) and not _is_utc(own):
                 parts.setdefault("utc", k)
     if clocks and not (min(map(rank, clocks))[0] and parts.keys() & {"period", "hour"}):
         parts["time"] = min(clocks, key=rank)

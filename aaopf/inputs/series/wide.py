@@ -16,7 +16,7 @@ from aaopf.inputs.series.stamps import (
     repeat_error,
     repeats,
 )
-from aaopf.inputs.series.table import Table, read_table
+from aaopf.inputs.series.table import Table, as_text, read_table
 from aaopf.inputs.series.times import Floats, Integers, Times, is_clock_change
 from aaopf.inputs.tables.cells import Place, Tabular
 from aaopf.inputs.text import quoted
@@ -78,7 +78,8 @@ def read_commitment(
     table, rows = stamps.table, first_rows(stamps)
     columns = titled(table)
     require_once(table, columns)
-    _no_repeats(stamps)
+    if twice := _repeated(stamps):
+        raise repeat_error(stamps, *twice)
     values = np.empty((len(rows), len(columns)))
     for j, k in enumerate(columns):
         texts = table.texts(k)
@@ -122,12 +123,23 @@ def require_once(table: Table, columns: Iterable[int], among: Collection[str] = 
             raise table.origin.error(table.header.line, f"column {quoted(title)} stands twice")
 
 
-def _no_repeats(stamps: Stamps, allowed: Sequence[int] = ()) -> Integers:
+def _repeated(stamps: Stamps, allowed: Sequence[int] = ()) -> tuple[int, int] | None:
+    """The first row whose time stands in an earlier one, and that one."""
     again = repeats(stamps.period)
     for row in again[~np.isin(stamps.period[again], allowed)][:1]:
-        first = int((stamps.period == stamps.period[row]).argmax())
-        raise repeat_error(stamps, row, first)
-    return np.array(allowed, dtype=np.int64)
+        return int(row), int((stamps.period == stamps.period[row]).argmax())
+    return None
+
+
+def _how_to_pick(table: Table, row: int, first: int) -> str:
+    for k in table.header.others:
+        key, other = (as_text(table.columns[k][each]) for each in (first, row))
+        if key and key != other and not table.has_numbers(k):
+            return (
+                f" Those rows differ in {quoted(table.header.titles[k])}. Pick some with a "
+                f"forecast_column or an actual_column such as `{key}: TITLE`."
+            )
+    return ""
 
 
 def doubled_periods(stamps: Stamps) -> Integers:
@@ -143,4 +155,6 @@ def doubled_periods(stamps: Stamps) -> Integers:
         is_an_hour = len(periods) * times.step == HOUR == np.ptp(clock) + times.step
         if is_an_hour and is_clock_change(clock[0], forward=False):
             allowed += periods.tolist()
-    return _no_repeats(stamps, allowed)
+    if rows := _repeated(stamps, allowed):
+        raise InputError(f"{repeat_error(stamps, *rows)}{_how_to_pick(stamps.table, *rows)}")
+    return np.array(allowed, dtype=np.int64)

@@ -223,6 +223,8 @@ def _said_ends(table: Table, k: int, seconds: Integers) -> bool:
     header = table.header
     if says_end(f"{header.titles[k]} {header.under(k)}"):
         return True
+    if "utc" in header.parts and says_end(header.titles[header.parts["utc"]]):
+        return True
     if normal(header.titles[k]) == "settlementdate" and seconds.any():  # AEMO's
         return True
     if any(_ON_ENDS.search(line) and not re.search(r"\d", line) for line in header.remarks):

@@ -29,7 +29,8 @@ _ANSWERS = {
 class Numerals:
     """The numbers of one table, whose other cells can settle what `1,234` means."""
 
-    def __init__(self, cells: Iterable[Cell], delimiter: str) -> None:
+    def __init__(self, cells: Iterable[Cell], delimiter: str, thousands: str = "") -> None:
+        self._thousands = thousands
         readings = [_readings(_split(cell)[0]) for cell in cells if isinstance(cell, str)]
         self._marks = {next(iter(reading)) for reading in readings if len(reading) == 1}
         # Only a file with semicolons is likely to use the point for thousands.
@@ -48,13 +49,19 @@ class Numerals:
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
         mark = "." if "." in text else ","
-        if self._marks == {mark} or (mark == "." and self._point_is_usual):
+        if mark == self._thousands:
+            return readings["," if mark == "." else "."]
+        if not self.is_in_doubt(mark):
             return readings[mark]
         small, large = sorted(readings.values(), key=abs)
         raise ValueError(
             f"{quoted(cell)} is ambiguous: it could be {small:g} or {large:.0f}. "
             f"Write it with no thousands separator, or as {text}0."
         )
+
+    def is_in_doubt(self, mark: str) -> bool:
+        """Whether the mark may stand for thousands."""
+        return self._marks != {mark} and not (mark == "." and self._point_is_usual)
 
     def number(self, row: Mapping[str, Cell], column: str) -> float:
         """A row's number in a column, whose name may end in its unit."""
