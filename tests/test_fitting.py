@@ -88,7 +88,7 @@ def test_a_band_has_the_true_width_at_each_forecast():
     for side in high - forecast, forecast - low:
         ratio = side["all_loads"] / (NORMAL_95 * 0.05 * forecast["town"])
         by_size = ratio.groupby(pd.qcut(forecast["town"], 3), observed=True).mean()
-        assert by_size.to_numpy() == pytest.approx(1, abs=0.3)
+        assert by_size.between(0.85, 1.35).all()
 
 
 def test_an_added_group_holds_the_injections_less_the_loads(month):

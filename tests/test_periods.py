@@ -130,3 +130,20 @@ def test_ranges_far_above_the_capacity_are_refused(options):
     )
     with pytest.raises(aaopf.InputError, match="'w' looks like kW: it reaches 40000"):
         periods(options(sources=sources) | {"ranges": scaled(1000)})
+
+
+@pytest.mark.parametrize(
+    ("time", "chosen"),
+    [(f"{NOON}..{ONE}", [NOON, ONE]), (f"{ONE}..", [ONE]), (f" .. {NOON}", [NOON])],
+)
+def test_a_span_of_time_has_both_its_ends(options, time, chosen):
+    assert [period.time for period in periods(options(time=time))] == chosen
+
+
+@pytest.mark.parametrize(
+    ("time", "message"),
+    [(f"{ONE}..{NOON}", f"ends at {NOON}, before"), (f"{NOON}..tomorrow", "not a time such as")],
+)
+def test_a_bad_span_of_time(options, time, message):
+    with pytest.raises(aaopf.InputError, match=message):
+        periods(options(time=time))

@@ -16,7 +16,11 @@ CHANGES = {
     "America/Chicago": ("2024-03-10", "2024-11-03"),
     "Australia/Sydney": ("2024-10-06", "2024-04-07"),
 }
-BOTH_NAMES = {"Europe/Berlin": "CET/CEST", "America/Chicago": "CPT", "Australia/Sydney": "AEST/AEDT"}
+BOTH_NAMES = {
+    "Europe/Berlin": "CET/CEST",
+    "America/Chicago": "CPT",
+    "Australia/Sydney": "AEST/AEDT",
+}
 STAMPS = "start", "end", "end on the old clock", "span", "date and time", "24:00", "period"
 ENDS_ON_THE_OLD_CLOCK = "end on the old clock", "24:00"
 ZONES = "option", "title", "cell", "column", "offset", "UTC"

@@ -87,7 +87,8 @@ LAYOUTS = {
         *("Prognose", "Netzlast [MWh] Originalauflösungen", BERLIN, 15),
     ),
     "SMARD by date": Layout(
-        "Datum;Anfang;Ende;Gesamt (Netzlast) [MWh] Berechnete Auflösungen;Prognose[MWh];Pumpen[MWh]",
+        "Datum;Anfang;Ende;Gesamt (Netzlast) [MWh] Berechnete Auflösungen;"
+        "Prognose[MWh];Pumpen[MWh]",
         "{s:%d.%m.%Y;%H:%M};{e:%H:%M};{a_de};{f_de};{pumps}",
         *("Prognose[MWh]", "Gesamt (Netzlast)", BERLIN),
     ),
@@ -236,7 +237,7 @@ LAYOUTS = {
 
 
 def exported(layout, change):
-    """The text of the day before a change of the clocks and of its own, their times and their MW."""
+    """The text of two days up to a change of the clocks, with their times and their MW."""
     day = pd.Timestamp(CHANGES.get(layout.zone.partition("/")[0], CHANGES["Europe"])[change])
     step = pd.Timedelta(minutes=layout.minutes)
     first, last = ((day + pd.Timedelta(days=k)).tz_localize(layout.zone) for k in (-1, 1))

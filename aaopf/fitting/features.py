@@ -12,6 +12,8 @@ from aaopf.inputs.series.times import Floats, Integers
 _REACH = np.arange(-12, 13)  # hours around a period; fronts come early or late by up to this
 _LAST_HOURS = np.arange(3)  # before midnight, in which the latest error is looked for
 _FADING_HOURS = (4.0, 4 / 3)  # two rates, so that the regression can choose one between them
+_WORKING_HOURS = np.arange(6, 22, 3)
+_WEEKS = 3  # whose median is a usual week, though one of them had a holiday
 OUTLIER = 10.0  # times a series' usual error; a bad reading must not steer the fit
 
 
@@ -72,6 +74,13 @@ def features(
     shift = [now, *smooth]
     spread = [now, now - smooth[1], now - smooth[2], smooth[2], ramping]
     spread.append(times.instants[rows, None] % DAY / DAY)
+    if history.loads.any():
+        # A holiday shows as a day whose forecast is unlike that of its weekday.
+        working = times.day_starts[periods, None] + _WORKING_HOURS * HOUR
+        today = at(working, day)
+        weeks = (at(working - k * 7 * DAY, day) for k in range(1, _WEEKS + 1))
+        drops = [_mean(forecasts(w) - forecasts(today), (w >= 0) & (today >= 0)) for w in weeks]
+        spread.append(np.median(drops, axis=0)[:, history.loads])
     if len(history.names) > 1:
         spread.append((scales.error / scales.size)[series, None])
 

@@ -19,7 +19,7 @@ from aaopf.inputs.series.meters import size_mw
 from aaopf.inputs.series.times import Floats, Integers, date_label
 from aaopf.inputs.tables.cells import Place
 from aaopf.inputs.text import quoted
-from aaopf.study import Groups, Sources
+from aaopf.study import KINDS, Groups, Sources
 
 RECORD_DAYS = 28
 # A site may miss a tenth as often as a group. An outcome is in the range only if all sites are.
@@ -94,20 +94,15 @@ class _Models:
         self.sites = of_sources(self._times, names, forecast, actual, is_solar, size)
 
         self._needed = periods_needed(self._times.step, coverage)
-        of_kind, site_coverage = (
-            kinds[:, None] == np.unique(kinds),
-            1 - SITE_MISSES * (1 - coverage),
-        )
-        self._models = [
-            Rolling(
-                self.sites.of_sites(np.flatnonzero(pool)), site_coverage, self._needed, _SITE_TREES
-            )
-            for pool in of_kind.T
-        ]
+        of_kind = kinds[:, None] == np.unique(kinds)
+        loads = np.unique(kinds) == KINDS.index("load")
+        pools = map(self.sites.of_sites, map(np.flatnonzero, of_kind.T), loads.tolist())
+        site_coverage = 1 - SITE_MISSES * (1 - coverage)
+        self._models = [Rolling(pool, site_coverage, self._needed, _SITE_TREES) for pool in pools]
         for group in fleet.groups:
             signs = of_kind * (fleet.injection * group.members)[uncertain, None]
-            if signs.any():
-                history = self.sites.summed(group.name, signs[:, signs.any(axis=0)])
+            if (parts := signs.any(axis=0)).any():
+                history = self.sites.summed(group.name, signs[:, parts], loads[parts])
                 self._models.append(Rolling(history, coverage, self._needed, _GROUP_TREES))
 
     def bounds(self, day: int, like: int) -> Floats | None:

@@ -27,6 +27,7 @@ class History:
     forecast: Floats  # [period, series, part] in MW
     error: Floats  # actual less forecast, NaN for a gap
     varies: Flags  # [period, series]; solar does not at night
+    loads: Flags  # [part]; a load keeps to the week and its holidays
 
     @cached_property
     def total_error(self) -> Floats:
@@ -44,12 +45,12 @@ class History:
         """The last days with actuals."""
         return self.known_days[: np.searchsorted(self.known_days, day)][-count:]
 
-    def of_sites(self, columns: Integers) -> "History":
+    def of_sites(self, columns: Integers, are_loads: bool) -> "History":
         names = [self.names[k] for k in columns]
         arrays = self.forecast[:, columns], self.error[:, columns], self.varies[:, columns]
-        return History(self.times, names, *arrays)
+        return History(self.times, names, *arrays, np.array([are_loads]))
 
-    def summed(self, name: str, signs: Floats) -> "History":
+    def summed(self, name: str, signs: Floats, loads: Flags) -> "History":
         """One series, whose part p is the sum of these sites times signs[:, p]."""
         forecast, error = self.forecast[..., 0], self.error[..., 0]
         members = signs.any(axis=1)
@@ -59,7 +60,8 @@ class History:
         errors = np.nan_to_num(error) @ signs
         errors[is_gap | gaps.all(axis=1)] = np.nan
         varies = self.varies[:, members].sum(axis=1, keepdims=True) > 0
-        return History(self.times, [name], (forecast @ signs)[:, None], errors[:, None], varies)
+        sums = (forecast @ signs)[:, None], errors[:, None]
+        return History(self.times, [name], *sums, varies, loads)
 
 
 def of_sources(
@@ -74,7 +76,8 @@ def of_sources(
     varies, trickle = np.ones(forecast.shape, dtype=bool), TRICKLE * size
     varies[:, is_solar] = ~_night(times, *(x[:, is_solar] for x in (forecast, actual, trickle)))
     error = np.where(~varies & (actual <= trickle), 0, actual - forecast)
-    return History(times, names, np.nan_to_num(forecast)[..., None], error[..., None], varies)
+    parts = np.nan_to_num(forecast)[..., None], error[..., None]
+    return History(times, names, *parts, varies, np.array([False]))
 
 
 def _night(times: Times, forecast: Floats, actual: Floats, trickle: Floats) -> Flags:

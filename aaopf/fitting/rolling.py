@@ -10,8 +10,8 @@ import numpy as np
 
 from aaopf.fitting.features import OUTLIER, Knowledge, Scales, features
 from aaopf.fitting.forest import QuantileForest
-from aaopf.fitting.history import History
-from aaopf.inputs.series.dates import DAY
+from aaopf.fitting.history import Flags, History
+from aaopf.inputs.series.dates import DAY, HOUR
 from aaopf.inputs.series.times import Floats, Integers
 
 LEAST_DAYS = 14  # of history: fewer have seen too few kinds of weather
@@ -23,6 +23,7 @@ _MOST_SAMPLES = 9000  # a year of hours; finer periods or more sites add little 
 _ADAPTING_DAYS = 42
 _LEAF = 3.0  # over the root of the miss rate: a rarer miss needs a larger leaf to be seen in
 _MOST_STRETCH = 5.0  # a dead meter misses any width
+_SMOOTHING = HOUR  # the kernel's deviation; two hours give a worse interval score
 _GAIN = 0.03  # about the share of a lasting gap in coverage that one day's step closes
 
 
@@ -89,7 +90,9 @@ class Rolling:
                 coming = features(history, periods[rows], series, scales, knowledge)
                 levels = self._misses / 2, 0.5, 1 - self._misses / 2
                 quantiles[:, rows, series] = forest.quantiles(coming, levels) * scales.error[series]
-            self._raw[day, knowledge] = quantiles
+            self._raw[day, knowledge] = _smoothed(
+                quantiles, times.instants[periods], history.varies[periods]
+            )
 
     def _forest(
         self, past: Integers, scales: Scales, knowledge: Knowledge
@@ -121,6 +124,17 @@ def _scales(history: History, past: Integers) -> Scales:
     size = np.sqrt(((history.forecast[past] ** 2).sum(axis=2) * telling).sum(axis=0) / count)
     error_size[error_size == 0] = np.inf
     return Scales(np.maximum(size, error_size), error_size)
+
+
+def _smoothed(quantiles: Floats, instants: Integers, varies: Flags) -> Floats:
+    """Each tail's length as a mean over the hours around, which evens out the forest's noise.
+
+    The median stays, as it follows real steps in the forecast's bias.
+    """
+    near = np.exp(-0.5 * ((instants[:, None] - instants) / _SMOOTHING) ** 2)
+    tails = near @ ((quantiles - quantiles[1]) * varies)
+    means = np.divide(tails, near @ varies, out=np.zeros_like(tails), where=varies)
+    return np.asarray(quantiles[1] + means)
 
 
 def _stretched(quantiles: Floats, stretch: Floats) -> Floats:

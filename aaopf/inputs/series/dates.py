@@ -20,7 +20,8 @@ _MONTHS = (
 )
 _MONTH_NUMBERS = {name[:n]: k for k, name in enumerate(_MONTHS, 1) for n in (3, 4, len(name))}
 _STAMP = re.compile(
-    r"'?(?P<date>\d{8}|(?:\d{1,4}|[a-z]{3,9})[-/., ]+(?:\d{1,2}|[a-z]{3,9})[-/., ]+\d{1,4})"
+    r"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?P<date>\d{8}|(?:\d{1,4}|[a-z]{3,9})[-/., ]+(?:\d{1,2}|[a-z]{3,9})[-/., ]+\d{1,4})"
     r"(?:(?:[t_]|[.,]? +|(?<=\d{8}))(?P<clock>\d.*))?",
     re.ASCII,
 )
@@ -45,6 +46,7 @@ _OF_DAYS = re.compile(
 )
 _FRACTION = re.compile(r"0[.,]\d+")
 _SERIAL = re.compile(r"[3-5]\d{4}([.,]\d+)?", re.ASCII)  # a spreadsheet's days, in 1982 to 2064
+_UNIX = re.compile(r"(1[0-8]\d{8})(?:000)?", re.ASCII)  # seconds or milliseconds, in 2001 to 2030
 _SERIAL_OF_1970 = 25569
 _BLANKS = str.maketrans("\xa0\u202f\u2212\u2013", "  --")
 
@@ -66,6 +68,9 @@ def parse_stamp(text: str) -> Stamp:
         minutes = round((float(text.replace(",", ".")) - _SERIAL_OF_1970) * DAY / 60)
         day, seconds = divmod(60 * minutes, DAY)
         return Stamp(day, day, seconds, None)
+    if unix := _UNIX.fullmatch(text):
+        day, seconds = divmod(int(unix[1]), DAY)
+        return Stamp(day, day, seconds, 0)
     start, zone, is_span = _start(text)
     found = _STAMP.fullmatch(start)
     clock = _clock(found["clock"] or "0") if found else None
@@ -108,7 +113,7 @@ def is_clock(text: str) -> bool:
         stamp = parse_clock(text)
     except ValueError:
         return False
-    return ":" in text or stamp.is_span
+    return ":" in text or "m" in text.lower() or stamp.is_span
 
 
 def _start(text: str) -> tuple[str, Zone | None, bool]:
@@ -130,12 +135,12 @@ def _start(text: str) -> tuple[str, Zone | None, bool]:
 
 
 def is_stamp(text: str) -> bool:
-    """Whether it is surely a time. A spreadsheet's count of days might be any number."""
+    """Whether it is surely a time. A count of days or of seconds might be any number."""
     try:
         parse_stamp(text)
     except ValueError:
         return False
-    return not _SERIAL.fullmatch(text)
+    return not (_SERIAL.fullmatch(text) or _UNIX.fullmatch(text))
 
 
 def parse_option(value: object, option: str) -> tuple[int, int | None]:

@@ -105,6 +105,8 @@ def _candidates(delimiter: str, top: Sequence[Line]) -> Iterator[tuple[Header, i
         last, units = line, list[str]()
         if below and _states_units(below[0][1], is_titled):
             (last, units), *below = below
+        elif at and any(map(unit_alone, top[at - 1][1][1:])) and not top[at - 1][1][0]:
+            units = top[at - 1][1]
         cells = (row for _, row in below if row and not row[0].startswith("#"))
         data = list(islice(takewhile(_is_data, cells), SAMPLE_ROWS))
         parts, timing = time_columns(titles, data if is_titled else data[:1])
@@ -114,7 +116,7 @@ def _candidates(delimiter: str, top: Sequence[Line]) -> Iterator[tuple[Header, i
             is_whole = data and len(data[0]) <= len(titles)
             parts, timing = time_columns(titles, data) if is_whole else ({}, set())
         if parts and len(titles) > len(timing):
-            remarks, taken = [" ".join(row) for _, row in top[:at]], last
+            remarks, taken = [" ".join(row) for _, row in top[:at] if row is not units], last
             yield Header(delimiter, line, last, titles, parts, timing, units, remarks), len(data)
 
 

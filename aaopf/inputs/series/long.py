@@ -9,6 +9,7 @@ import numpy as np
 from aaopf.inputs.series.changes import Flags
 from aaopf.inputs.series.names import listed, match_names
 from aaopf.inputs.series.table import Table
+from aaopf.inputs.series.times import Integers
 from aaopf.inputs.text import loose, quoted
 
 
@@ -29,7 +30,7 @@ def _picked(table: Table, wanted: list[str], is_wide: bool) -> Iterator[Table]:
     words = [k for k in header.others if k not in numeric]
 
     @cache
-    def texts(k: int) -> tuple[list[str], np.ndarray]:
+    def texts(k: int) -> tuple[list[str], Integers]:
         distinct, place = np.unique(table.texts(k), return_inverse=True)
         return distinct.tolist(), place
 
@@ -51,9 +52,9 @@ def _picked(table: Table, wanted: list[str], is_wide: bool) -> Iterator[Table]:
             continue
         others = [k for k in numeric if k != column]
         each = [rows_of(key, words if rows_of(key, words) is not None else others) for key in keys]
-        if all(rows is not None for rows in each):
-            if (rows := np.logical_and.reduce(each)).any():
-                yield _only(table, rows, column, title)
+        found = [rows for rows in each if rows is not None]
+        if len(found) == len(keys) and (rows := np.logical_and.reduce(found)).any():
+            yield _only(table, rows, column, title)
     if len(numeric) == 1 and not is_wide:
         for k in words:
             try:

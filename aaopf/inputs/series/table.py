@@ -68,7 +68,9 @@ class Table:
         return [value for value in found if value == value]
 
     def has_numbers(self, k: int) -> bool:
-        for cell in self.columns[k]:
+        if self.columns[k].dtype != object:
+            return bool(np.isfinite(self.columns[k]).any())
+        for cell in set(self.columns[k].tolist()):
             with suppress(ValueError):
                 if isfinite(self._number(cell)):
                     return True

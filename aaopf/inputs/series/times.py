@@ -113,7 +113,7 @@ class Times:
 
 def label(clock: int, offset: int | None = None) -> str:
     zone = None if offset is None else timezone(timedelta(seconds=offset))
-    moment = datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=clock)
+    moment = datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=int(clock))
     return moment.isoformat(" ", "seconds" if moment.second else "minutes")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from aaopf.inputs.series.dates import is_clock, is_stamp, parse_stamp
 from aaopf.inputs.series.units import unit_alone
-from aaopf.inputs.series.zones import words, zone_in
+from aaopf.inputs.series.zones import words, zone_in, zone_of_cell
 from aaopf.inputs.tables.sheets import normal
 
 _MARKET = "(?:delivery|settlement|trading|trade|operating|oper|opr|market|local|data)?"
@@ -17,15 +17,18 @@ _PARTS = {
     "month": "month|monat",
     "day": "day|tag",
     "period": f"{_MARKET}(?:period|hour(?:ending|end|number))|he|hrend|deliveryhour|oprhr",
-    "hour": "hour|hr|stunde|hora|heure|hourbeginning|hourstarting|hourofday|hb",
+    "hour": "hour|hr|stunde|h?ora|heure|hourbeginning|hourstarting|hourofday|hb",
     "minute": "minute|minutes",
     "interval": f"{_MARKET}interval|quarter|quarterhour|ptu|isp",
     "repeat": "dstflag|repeatedhour(?:flag)?|dst",
-    "zone": "(?:timezone|tz|zeitzone)(?:from|start|von)?",
+    "zone": "(?:timezone|tz|zeitzone)(?:from|start|von)?|(?:utc|gmt|tz|timezone)offset",
 }
-_END_WORDS = {"end", "ending", "ended", "ende", "bis", "to", "until", "fin", "he"}
+_END_WORDS = {"end", "ending", "ended", "ende", "bis", "to", "until", "stop", "fin", "he"}
 _START_WORDS = {"start", "starting", "begin", "beginning", "from", "von"}
-_END = re.compile(r"(interval|period|hour|time|date)end|^end(time|date|of|interval|period|stamp)")
+_END = re.compile(
+    r"(intervall?|period(en)?|hour|stunden|time|date)end|"
+    r"^end(time|zeit|dat|of|interval|period|stamp)"
+)
 _OF_THE_FILE = re.compile("publi|issue|creat|updat|evaluat|modif|revis|vintage|^run|posted|asof")
 
 
@@ -100,7 +103,7 @@ def time_columns(
 def _suits(part: str, cells: Sequence[str]) -> bool:
     """A source or a unit may have a title such as `DST` or `Quarter`."""
     if part == "zone":
-        return all(map(zone_in, cells))
+        return all(map(zone_of_cell, cells))
     if part == "repeat":
         return all(cell.lower() in ("y", "n", "yes", "no", "true", "false") for cell in cells)
     return part != "interval" or all(cell.isdecimal() and int(cell[:9]) for cell in cells)

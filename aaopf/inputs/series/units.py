@@ -12,12 +12,13 @@ _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 _WORDS = {"kilo": "k", "mega": "m", "giga": "g", "watt": "w", "hour": "h"}
 _PER = r"(?: ?(?:/|per) ?(?:h|\d+ ?min\w*|1/4 ?h|qh|mtu|interval|period))?"
 _UNIT = (
-    rf"(?:[kmg]wh?|t?wh|(?:kilo|mega|giga)watt(?:[- ]?hour)?s?){_PER}"
+    rf"(?:(?:thousand|million|tsd\.|mio\.|万) ?)?"
+    rf"(?:[kmg]w(?:[ ·*]?h)?|t?wh|(?:kilo|mega|giga)watt(?:[- ]?hour)?s?){_PER}"
     r"|p\.?u\.?|%"
 )
 _ALONE = re.compile(rf"[(\[]? ?(?:in )?({_UNIT}|w) ?[)\]]?", re.IGNORECASE)
 _BRACKETED = re.compile(
-    rf"[(\[](?:[^()\[\]/]*[ ,])?({_UNIT}|(?<=\[)w)(?:,[^()\[\]]*)? ?[)\]]", re.I
+    rf"[(\[](?:[^()\[\]/]*?[ ,])??({_UNIT}|(?<=\[)w)(?:,[^()\[\]]*)? ?[)\]]", re.I
 )
 # A number before it is a plant's size, as in "Roof 500 kW", and KW is German for a power station.
 _LAST = re.compile(
@@ -26,6 +27,8 @@ _LAST = re.compile(
     re.IGNORECASE,
 )
 _AFTER_A_NUMBER = re.compile(r"(?<=\d) (mw|[kmg]wh)$", re.IGNORECASE)
+# Among other words, only a unit that is no part of a name, a size or a price.
+_ANYWHERE = re.compile(r"(?<![^\W_])(?<!\d )(?<!\S/)(?<!per )((?i:[kmg]wh)|kW)(?![^\W_]|/)")
 _STATED = re.compile(rf"(?:\bin|\bunits?|\beinheit|[(\[])[ :=,;]*({_UNIT})(?![\w/])", re.IGNORECASE)
 
 
@@ -39,7 +42,12 @@ def split_unit(title: str) -> Title:
     found = _BRACKETED.search(title)
     if found and re.search(r"\d ?$", title[found.start() : found.start(1)]):
         found = None
-    if found := found or _LAST.search(title) or _AFTER_A_NUMBER.search(title):
+    if (
+        found := found
+        or _LAST.search(title)
+        or _AFTER_A_NUMBER.search(title)
+        or _ANYWHERE.search(title)
+    ):
         unit = next(filter(None, found.groups()))
         return Title(title[: found.start()].strip(" _"), unit, title[found.end() :].strip())
     return Title(title, "", "")
@@ -53,7 +61,7 @@ def unit_alone(cell: str) -> str:
 
 def unit_in(remark: str) -> str:
     """The unit that a line above the header gives, as in "All values in MWh"."""
-    found = _STATED.search(remark)
+    found = _STATED.search(remark) or _ANYWHERE.search(remark)
     return found[1] if found and found[1][0] not in "%pP" else ""
 
 
@@ -64,7 +72,7 @@ def is_energy(unit: str) -> bool:
 def in_mw(values: Floats, unit: str, lengths: Integers) -> Floats:
     """`lengths` are those of the rows, in seconds. Raises ValueError for a share of something."""
     prefix, is_power, _ = _short(unit or "mw").partition("w")
-    if not is_power:
+    if not is_power or prefix not in _PREFIXES:
         raise ValueError(f"is in {unit}. Give the values in MW.")
     if is_energy(unit):
         values = values * (HOUR / lengths)
@@ -72,7 +80,7 @@ def in_mw(values: Floats, unit: str, lengths: Integers) -> Floats:
 
 
 def _short(unit: str) -> str:
-    short = re.sub("[- ]", "", unit.lower())
+    short = re.sub("[- ·*]", "", unit.lower())
     for word, letter in _WORDS.items():
         short = short.replace(word, letter)
     return short

@@ -24,7 +24,7 @@ from aaopf.inputs.series.numbered import numbered_seconds, without_decimals
 from aaopf.inputs.series.table import Table
 from aaopf.inputs.series.times import Floats, Integers, date_label
 from aaopf.inputs.series.titles import says_end
-from aaopf.inputs.series.zones import Zone, zone_in
+from aaopf.inputs.series.zones import Zone, zone_in, zone_of_cell
 from aaopf.inputs.tables.cells import Number1904
 from aaopf.inputs.tables.sheets import normal
 from aaopf.inputs.text import quoted
@@ -32,6 +32,7 @@ from aaopf.inputs.text import quoted
 _DAYS_TO_1904 = 1462  # from the day that other workbooks count from
 _DASHED = re.compile(r"(?<=\d)-(?=\d\d?(?::\d\d){0,2}$)")
 _MOST_OFFSETS = 3  # in one file; more are the ends of spans, as in 18:00-19:00
+_FIVE_MINUTES = 300
 _WESTMOST = -10 * HOUR - HOUR // 2
 _ON_ZONES = re.compile(r"time ?zone|zeitzone|\btimes?\b(?!.*\d:\d\d)|[A-Z]{3}/[A-Z]{3}", re.I)
 _ON_ENDS = re.compile(
@@ -90,6 +91,10 @@ def read_written(
     are_ends = not stamps[0].is_span and (
         _run_to_24(days, seconds) or (column is not None and _said_ends(table, column, seconds))
     )
+    # A period may be named by its last second, or in a column of ends by its last minute.
+    for short in (1, 60)[: 1 + are_ends]:
+        if not ((seconds + short) % _FIVE_MINUTES).any():
+            seconds, are_ends = seconds + short, True
     return Written(days * DAY + seconds, offsets, are_numeric, named, are_ends, rank)
 
 
@@ -155,7 +160,7 @@ def _offsets(
         return np.array([stamp.offset for stamp in stamps], dtype=float), True, None
     offsets, zones = np.full(len(stamps), np.nan), [stamp.zone for stamp in stamps]
     if "zone" in parts and not any(zones):
-        zones = [zone_in(text) for text in table.texts(parts["zone"])]
+        zones = [zone_of_cell(text) for text in table.texts(parts["zone"])]
     named = [zone for zone in dict.fromkeys(zones) if zone]
     zone = named[0] if named else None
     if len(named) > 1:  # standard time and summer time
@@ -225,7 +230,9 @@ def _said_ends(table: Table, k: int, seconds: Integers) -> bool:
         return True
     if "utc" in header.parts and says_end(header.titles[header.parts["utc"]]):
         return True
-    if normal(header.titles[k]) == "settlementdate" and seconds.any():  # AEMO's
+    if (
+        normal(header.titles[k]) in ("settlementdate", "intervaldatetime") and seconds.any()
+    ):  # AEMO's
         return True
     if any(_ON_ENDS.search(line) and not re.search(r"\d", line) for line in header.remarks):
         return True

@@ -88,6 +88,12 @@ def zone_in(text: str) -> Zone | None:
     return next((Zone(name, None, 3600 * h) for name, h in _FIXED.items() if name in said), None)
 
 
+def zone_of_cell(text: str) -> Zone | None:
+    """In a column of zones, an offset may stand alone."""
+    bare = re.fullmatch(r"([-+]?)(\d\d?(?::?\d\d)?)", text)
+    return zone_in(f"UTC{bare[1] or '+'}{bare[2]}" if bare else text)
+
+
 def offsets_on_clock(clock: NDArray[np.int64], zone: tzinfo) -> NDArray[np.float64]:
     """[first or second time that the clocks show it, time]. NaN for a time that they skip."""
     wall = _index(clock)
