@@ -85,7 +85,9 @@ def test_a_multiple_of_a_unit_is_refused_and_a_size_or_a_price_is_no_unit(save):
 def test_hours_from_1_to_24_beside_minutes(save):
     quarters = pd.date_range(HOURS[0], periods=96, freq="15min")
     rows = counted(lambda t: f"{t:%Y-%m-%d},{t.hour + 1},{t.minute}", quarters)
-    read = read_back(read_forecasts(save("Date,Hour,Minute,wind", *rows), WIND))
+    series = read_forecasts(save("Date,Hour,Minute,wind", *rows), WIND)
+    assert "15 minutes, numbered, the first from 00:00" in series.readings[0]
+    read = read_back(series)
     assert (read["2024-05-20 00:00"], read["2024-05-20 23:45"]) == (10, 105)
 
 
@@ -223,7 +225,7 @@ def test_a_mark_stands_for_thousands_only_if_the_file_shows_it(save, cells, mw, 
 
 def test_rows_of_several_areas_need_one_to_be_picked(save):
     rows = [f"{t},{area},{mw},{mw + 1}" for t in LABELS for area, mw in (("N", 1), ("S", 5))]
-    path = save("time,Area,Forecast,Actual", *rows)
+    path = save("time,Area,Forecast,Actual", *rows[:-1], rows[-1].lower())
     both = read_forecasts(path, {"a": inf, "b": inf}, columns={"a": "S: Actual", "b": "n:Forecast"})
     assert both.values.tolist() == [[6, 1]] * 48
     with pytest.raises(InputError, match=r"line 3: .* twice.* differ in 'Area'.*`N: TITLE`"):

@@ -44,9 +44,11 @@ class Export:
         times, units = self.times, dict.fromkeys(unit or "MW" for unit in self.units.values())
         minutes = " and ".join(f"{step / 60:g}" for step in resolutions(self.stamps))
         zone = "no zone" if times.offsets is None else times.zone or "offsets as given"
+        timed = f"timed by their {'ends' if self.stamps.are_ends else 'starts'}"
+        if self.stamps.are_numbered:
+            timed = f"numbered, the first from {times.label(0)[11:16]}"
         return (
-            f"{self.origin}: periods of {minutes} minutes, timed by their "
-            f"{'ends' if self.stamps.are_ends else 'starts'}; {zone}; {' and '.join(units)}"
+            f"{self.origin}: periods of {minutes} minutes, {timed}; {zone}; {' and '.join(units)}"
         )
 
 

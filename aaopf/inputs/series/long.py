@@ -35,12 +35,8 @@ def _picked(table: Table, wanted: list[str], is_wide: bool) -> Iterator[Table]:
         return distinct.tolist(), place
 
     def rows_of(key: str, columns: list[int]) -> Flags | None:
-        found = {
-            header.titles[k]: texts(k)[1] == code
-            for k in columns
-            for code, text in enumerate(texts(k)[0])
-            if loose(text) == loose(key)
-        }
+        is_key = {k: np.array([loose(text) == loose(key) for text in texts(k)[0]]) for k in columns}
+        found = {header.titles[k]: own[texts(k)[1]] for k, own in is_key.items() if own.any()}
         first = next(iter(found.values()), None)
         if any((rows != first).any() for rows in found.values()):
             raise table.origin.error(None, f"{quoted(key)} stands in the columns {listed(found)}")

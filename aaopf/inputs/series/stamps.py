@@ -44,6 +44,7 @@ class Stamps:
     period: Integers  # of each row
     are_ends: bool
     warnings: list[str]
+    are_numbered: bool = False
 
 
 def read_stamps(table: Table, clock: Clock, keys: Integers | None = None) -> Stamps:
@@ -60,6 +61,7 @@ def read_stamps(table: Table, clock: Clock, keys: Integers | None = None) -> Sta
     if not np.isnan(written.offsets).any() and (written.are_numeric or not is_naive):
         return _with_offsets(table, written, zone, notes)
     stamps = _on_the_clock(table, written, keys, zone, notes)
+    stamps = replace(stamps, are_numbered=written.are_numbered)
     if zone or clock.beside or (written.are_numbered and "repeat" not in table.header.parts):
         return stamps
     twice = stamps.times.clock[stamps.period[repeats(_places(stamps, table, keys))]].tolist()
