@@ -70,7 +70,7 @@ class Validation:
     @property
     def warnings(self) -> Iterator[str]:
         allowed = 100 - self.coverage_pct
-        for record in filter(None, (self.record, self.backtest and self.backtest.overall)):
+        for record in filter(None, (self.record, self.backtest.overall if self.backtest else None)):
             for name, seen in record.groups.items():
                 excess = self.coverage_pct - seen.covered_pct
                 is_short = excess > min((_SHORT_RATIO - 1) * allowed, _SHORT_PCT)

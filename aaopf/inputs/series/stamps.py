@@ -186,7 +186,7 @@ def _on_the_clock(
     is_skipped = changes.changing(written.clock, zone, forward=True)
     if written.are_ends:
         is_skipped |= changes.changing(written.clock - 1, zone, forward=True)
-    filled = [row for row in np.flatnonzero(is_skipped) if table.values_in(row)]
+    filled = [row for row in np.flatnonzero(is_skipped).tolist() if table.values_in(row)]
     kept = ~is_skipped | np.isin(written.clock, written.clock[filled])
     if kept.any() and not kept.all():
         table, written, keys = table.take(kept), written.take(kept), keys[kept]
@@ -215,9 +215,9 @@ def _require_fillers(
     table: Table, clock: Integers, exists: Flags, zone: tzinfo, notes: list[str]
 ) -> None:
     """Some files fill the hour that the clocks skip with zeros, or with a neighbour's values."""
-    for row in np.flatnonzero(~exists):
+    for row in np.flatnonzero(~exists).tolist():
         values = table.values_in(row)
-        near = np.flatnonzero(exists & (np.abs(clock - clock[row]) <= HOUR))
+        near = np.flatnonzero(exists & (np.abs(clock - clock[row]) <= HOUR)).tolist()
         if not len(near) or (any(values) and values not in map(table.values_in, near)):
             raise table.origin.error(
                 table.lines[row],
