@@ -44,6 +44,7 @@ class Stamps:
     period: Integers  # of each row
     are_ends: bool
     warnings: list[str]
+    are_numbered: bool = False
 
 
 def read_stamps(table: Table, clock: Clock, keys: Integers | None = None) -> Stamps:
@@ -60,6 +61,7 @@ def read_stamps(table: Table, clock: Clock, keys: Integers | None = None) -> Sta
     if not np.isnan(written.offsets).any() and (written.are_numeric or not is_naive):
         return _with_offsets(table, written, zone, notes)
     stamps = _on_the_clock(table, written, keys, zone, notes)
+    stamps = replace(stamps, are_numbered=written.are_numbered)
     if zone or clock.beside or (written.are_numbered and "repeat" not in table.header.parts):
         return stamps
     twice = stamps.times.clock[stamps.period[repeats(_places(stamps, table, keys))]].tolist()
@@ -168,7 +170,11 @@ def _with_offsets(table: Table, written: Written, zone: tzinfo | None, notes: li
         # A period starts on the clock on which the one before it ended.
         follows = np.append(False, starts[1:] == ends[:-1])
         offsets = np.where(follows, np.roll(offsets[first], 1), offsets[first])[place]
-        instants = starts[place]
+        ended, instants = instants, starts[place]
+        if zone:  # the period that ends as the clocks change may end on either clock
+            at_start, at_end = offsets_at(instants, zone), offsets_at(ended, zone)
+            if ((written.offsets == at_start) | (written.offsets == at_end)).all():
+                offsets = at_start
     if zone and not np.array_equal(offsets, offsets_at(instants, zone)):
         zone = None
     return _stamps(table, instants + offsets, offsets, zone, written.are_ends, notes)
@@ -180,7 +186,7 @@ def _on_the_clock(
     is_skipped = changes.changing(written.clock, zone, forward=True)
     if written.are_ends:
         is_skipped |= changes.changing(written.clock - 1, zone, forward=True)
-    filled = [row for row in np.flatnonzero(is_skipped) if table.values_in(row)]
+    filled = [row for row in np.flatnonzero(is_skipped).tolist() if table.values_in(row)]
     kept = ~is_skipped | np.isin(written.clock, written.clock[filled])
     if kept.any() and not kept.all():
         table, written, keys = table.take(kept), written.take(kept), keys[kept]
@@ -209,9 +215,9 @@ def _require_fillers(
     table: Table, clock: Integers, exists: Flags, zone: tzinfo, notes: list[str]
 ) -> None:
     """Some files fill the hour that the clocks skip with zeros, or with a neighbour's values."""
-    for row in np.flatnonzero(~exists):
+    for row in np.flatnonzero(~exists).tolist():
         values = table.values_in(row)
-        near = np.flatnonzero(exists & (np.abs(clock - clock[row]) <= HOUR))
+        near = np.flatnonzero(exists & (np.abs(clock - clock[row]) <= HOUR)).tolist()
         if not len(near) or (any(values) and values not in map(table.values_in, near)):
             raise table.origin.error(
                 table.lines[row],
