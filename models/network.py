@@ -12,7 +12,7 @@ from pathlib import Path
 from runpy import run_path
 from typing import Any
 
-from pyomo.environ import Expression, Param, Set
+from pyomo.environ import Expression, Param, Set, quicksum
 
 Model = Any
 Term = Any
@@ -218,7 +218,8 @@ def add_loads(model: Model, product: Product) -> None:
 
     @model.Expression(doc="Real load at the buses that an outage leaves dark [p.u.]")
     def p_cut_off(m: Model) -> Term:
-        return sum((1 - on) * load(m, bus, m.p_demand, m.p_source) for bus, on in m.bus_on.items())
+        dark = ((1 - on) * load(m, bus, m.p_demand, m.p_source) for bus, on in m.bus_on.items())
+        return quicksum(dark)  # `sum` would nest its terms, one level a bus
 
     @model.Expression(model.SHEDDING_BUSES, doc="Real load that is shed [p.u.]")
     def p_shed(m: Model, bus: int) -> Term:
