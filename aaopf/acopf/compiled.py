@@ -82,9 +82,10 @@ class Columns:
         off = [gen for gen, on in state.committed.items() if not on]
         dark = np.concatenate([self.columns(name, state.lost.buses) for name in "ef"])
         held = np.concatenate([dark, self.columns("pg", off), self.columns("qg", off)])
+        idle = self.columns("shed_share", state.lost.buses)  # a solver would let these drift
         void = np.zeros(len(self.program.lower), bool)
         void[dark] = True
-        return self.program.reread().holding(held, 0.0).without_constant_rows(void)
+        return self.program.reread().holding(np.append(held, idle), 0.0).without_constant_rows(void)
 
 
 class CompiledOpf(Columns):
@@ -101,3 +102,8 @@ class CompiledOpf(Columns):
         rows = iter(program.outputs.tolist())
         self.outputs = {name: {key: next(rows) for key in x.nodes} for name, x in found.items()}
         self.cut_off = next(rows)
+        by_bus = map(self.rows, ("p_balance", "q_balance"))
+        # The real and the reactive balance of each bus, or -1 where an edit has removed it.
+        self.balances = np.array([[x.get(bus, -1) for bus in study.buses.keys] for x in by_bus])
+        limits = self.rows("curtailment_limits")
+        self.curtailing = np.array([*limits.values()], int), self.columns("curtailment", limits)

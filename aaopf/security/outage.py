@@ -9,6 +9,7 @@ import numpy as np
 
 from aaopf.acopf.context import OpfContext
 from aaopf.acopf.relief import NOTICEABLE_MW, explain_relief
+from aaopf.search.transfers import Transfers
 from aaopf.search.worst_case import Trial, WorstCase
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
@@ -18,6 +19,7 @@ from aaopf.study.state import State
 
 Verdict = Literal["no_solution", "failed", "partly_infeasible", "sheds_load", "secure"]
 _CARRIED = 2  # worst outcomes of earlier outages, which each later one is tried at
+_STEEPEST = 2
 _MOST_CAUSES = 3
 
 
@@ -57,9 +59,10 @@ class BeforeOutages:
         search.solve(search.forecast)
         self.highest = search.highest_output(search.solve(search.net_demand(1)))
         self.lowest = search.net_demand(-1)
-        inside = [search.interior(x) for x in (search.forecast, self.highest.noise, self.lowest)]
-        self.at_forecast = search.slopes(inside[0]) if inside[0] else search.forecast
-        self.at_highest = search.slopes(self.highest)
+        self.regional = search.regional_outcomes()
+        self.transfers = Transfers(self.context.study)
+        for noise in (search.forecast, self.highest.noise, *self.regional, self.lowest):
+            search.interior(noise, centred=True)
 
     @classmethod
     def of(
@@ -88,34 +91,41 @@ def check_outages(
     if before is None:
         return []
     results, carried = [], deque[Floats](maxlen=_CARRIED)
-    steepest: tuple[float, int, WorstCase] | None = None
+    steepest: list[tuple[float, int, WorstCase]] = []
     for place, outage in enumerate(outages):
-        search = _searched(before, outage, list(carried))
+        search = searched(before, outage, list(carried))
+        if search.failures:
+            _raise_output(search)
         results.append(result := _result(before, outage, search))
-        if result.worst is not None and result.status == "sheds_load":
+        if result.status == "sheds_load" and not result.forecast_shed_mw:
             carried.append(np.array(result.worst))
-        if result.rise_mw is not None and (steepest is None or result.rise_mw > steepest[0]):
-            steepest = result.rise_mw, place, search
-    if steepest:
-        _, place, search = steepest
-        search.highest_output(max(search.optima, key=search.output_mw))
+        if result.rise_mw is not None and not search.failures:
+            steepest = sorted([*steepest, (-result.rise_mw, place, search)])[:_STEEPEST]
+    for _, place, search in steepest:
+        _raise_output(search)
         results[place] = _result(before, outages[place], search)
     return results
 
 
-def _searched(before: BeforeOutages, outage: Outage, carried: Sequence[Floats]) -> WorstCase:
-    """Besides the extremes of net demand, try where the outage has added most to the prices."""
-    search, space = before.after(outage), before.context.range
-    forecast = search.check(search.forecast)
-    if forecast.status is Status.OPTIMAL:
-        highest = search.solve(before.highest.noise)
-        directions = [
-            search.slopes(forecast) - before.at_forecast,
-            search.slopes(highest) - 0.5 * before.at_highest,
-        ]
-        stressed = space.furthest(np.array(directions), before.highest.noise)
-        search.search([*stressed, before.lowest, *carried])
+def searched(before: BeforeOutages, outage: Outage, carried: Sequence[Floats]) -> WorstCase:
+    """Try the extremes of net demand, and each side of what is lost short of power.
+
+    An outage that comes near a limit there is tried in every region too.
+    """
+    search = before.after(outage)
+    if search.check(search.forecast).status is Status.OPTIMAL:
+        search.solve(before.highest.noise)
+        across = before.transfers.across(outage.lost)
+        sides = [search.dearest(across), search.dearest(-across)]
+        search.search([*sides, before.lowest, *carried])
+        if search.failures:
+            search.search(before.regional)
     return search
+
+
+def _raise_output(search: WorstCase) -> None:
+    for trial in sorted(search.optima, key=search.output_mw)[-_STEEPEST:]:
+        search.highest_output(trial)
 
 
 def _result(before: BeforeOutages, outage: Outage, search: WorstCase) -> OutageResult:

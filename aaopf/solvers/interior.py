@@ -14,7 +14,8 @@ from aaopf.solvers.program import FEASIBLE, Program, Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Flags, Floats
 
-_MOST_ITERATIONS, _MOST_INTERIOR_ITERATIONS = 80, 20
+_MOST_ITERATIONS, _MOST_INTERIOR_ITERATIONS = 80, 25
+_MOST_CHORDS, _CONTRACTION = 12, 0.4  # steps on old factors, while each leaves at most this share
 _TO_BOUNDARY = 0.995  # the share of the way to a limit that a step may go
 # The start steps back from each limit by this many times the violation per limit, up to a most.
 # With less room, one limit after another blocks the steps.
@@ -42,25 +43,28 @@ def follow(program: Program, enforced: Flags, start: Solution) -> Solution:
     return Solution(Status.FAILED, start.z, iterations=iteration)
 
 
-def find_interior(program: Program, start: Solution, barrier: float) -> Solution | None:
+def find_interior(
+    program: Program, enforced: Flags, start: Solution, barrier: float, centred: bool = False
+) -> Solution | None:
     """A point that meets every row and bound, on the way to the central path at this barrier.
 
-    It is no optimum, but from another such point it takes a third of the iterations. Its
-    multipliers say which limits are near. None does not show that there is no such point.
+    It is no optimum, but from another such point it often takes one factorisation. Its multipliers
+    say roughly which limits are near, and exactly if it is `centred` on the path. None does not
+    show that there is no such point.
     """
-    enforced = ~program.lazy | program.near_limit(start.z) | (start.row_multipliers != 0)
+    path = None
     with np.errstate(all="ignore"):
-        path = _Path(program, KktSystem.of(program, enforced), start, barrier)
         for iteration in range(1, _MOST_INTERIOR_ITERATIONS + 1):
+            if path is None:
+                enforced = enforced | program.near_limit(start.z)
+                path = _InteriorPath(program, KktSystem.of(program, enforced), start, barrier)
             if path.diverged or not path.factorise():
                 break
             path.advance()
-            if path.is_feasible:
-                found = path.solution(iteration)
-                if program.checked(found).solved:
-                    return found
-                enforced |= program.near_limit(found.z)
-                path = _Path(program, KktSystem.of(program, enforced), found, barrier)
+            if (not centred or path.is_centred) and path.settle():
+                start, path = path.solution(iteration), None
+                if program.checked(start).solved:
+                    return start
     return None
 
 
@@ -203,6 +207,49 @@ class _Path:
         of_columns[system.columns], of_rows[system.rows] = np.split(self._multipliers, [self._n])
         z = program.complete(np.clip(self._z, program.lower, program.upper))
         return Solution(Status.OPTIMAL, z, of_rows, of_columns, iterations, "solve succeeded")
+
+
+class _InteriorPath(_Path):
+    """Its barrier stays large, and any feasible point will do."""
+
+    def _step_back(self) -> None:
+        """A limit keeps its slack, unless that is too small for its multiplier."""
+        mismatch, beyond = self._residuals()
+        width = self._by_entry(self._side * self._limit)[self._entry]
+        width[self._by_entry(abs(self._side))[self._entry] < 2] = np.inf
+        violation = abs(mismatch).sum() + np.maximum(beyond, 0).sum()
+        room = min(_ROOM * violation / max(len(beyond), 1), _MOST_ROOM)
+        gap = max(room**2 * self._system.scale, self._last_barrier)
+        held = np.maximum(self._side * self._multipliers[self._entry], self._system.scale)
+        self._slack = np.maximum(-beyond, np.minimum(np.maximum(gap / held, beyond), width / 4))
+        self._dual = gap / self._slack
+
+    @property
+    def is_centred(self) -> bool:
+        return bool((abs(self._gaps / self._last_barrier - 1) < 0.5).all())
+
+    def settle(self) -> bool:
+        """Whether steps on the last factors, as in a power flow, end within every limit.
+
+        If not, the iterate stays as it was.
+        """
+        before = self._z.copy(), self._slack, self._gradient, self._mismatch, self._excess
+        self._gradient, worst = 0 * self._gradient, abs(self._mismatch).max(initial=0)
+        for _ in range(_MOST_CHORDS):
+            step = self._step(0 * self._slack)
+            self._z[self._system.columns] += step.unknowns[: self._n]
+            self._slack = self._slack + step.slack
+            if not (self._slack > 0).all():
+                break
+            self._mismatch, beyond = self._residuals()
+            self._excess = beyond + self._slack
+            last, worst = worst, abs(self._mismatch).max(initial=0)
+            if worst < FEASIBLE / 10 and (beyond < FEASIBLE / 10).all():
+                return True
+            if not worst < _CONTRACTION * last:
+                break
+        self._z, self._slack, self._gradient, self._mismatch, self._excess = before
+        return False
 
 
 def _reach(positive: Floats, step: Floats, share: float = _TO_BOUNDARY) -> float:
