@@ -24,7 +24,7 @@ from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Flags, Floats, Ints
 
-_ROOM = 0.02  # p.u.; about how far an interior point keeps from a limit that is worth a price
+_CLEARANCE = 0.02  # p.u.; about how far an interior point keeps from a limit that is worth a price
 _RESOLUTION_MW = 0.05
 _CLIMBS = 2  # from so many of the outcomes that shed most, and of those nearest a limit
 _STRAINED = 1.0
@@ -70,6 +70,10 @@ class WorstCase:
         """The worst first: those with no solution, and then by the load shed."""
         failing = (trial for trial in self._trials.values() if not trial.is_served)
         return sorted(failing, key=lambda each: (each.status is Status.OPTIMAL, -each.shed_mw))
+
+    @property
+    def trials(self) -> list[Trial]:
+        return list(self._trials.values())
 
     @property
     def optima(self) -> list[Trial]:
@@ -151,7 +155,7 @@ class WorstCase:
 
     def _strain(self, trial: Trial) -> float:
         """The spread of the real prices, or the largest reactive one, in usual prices."""
-        real, reactive = self._prices(trial) / (self._barrier / _ROOM)
+        real, reactive = self._prices(trial) / (self._barrier / _CLEARANCE)
         return float(max(np.ptp(real), abs(reactive).max()))
 
     @property
@@ -265,7 +269,7 @@ class WorstCase:
             return self._near._barrier
         prices = [abs(self.opf.prices(t.solution, "p_balance")) for t in self._optima if t.solution]
         usual = min(np.nanmedian(prices, axis=1).max(), 0.01 * self.opf.study.shedding_price)
-        return _ROOM * self.opf.study.base_mva * max(float(usual), 1.0)
+        return _CLEARANCE * self.opf.study.base_mva * max(float(usual), 1.0)
 
 
 def _tangent(noise: Floats, value: Floats, slopes: Floats) -> Tangent:

@@ -57,12 +57,15 @@ class BeforeOutages:
         self.context = in_outage(context, centre, Outage("", "", Elements(), among))
         self.search = search = WorstCase(self.context)
         search.solve(search.forecast)
-        self.highest = search.highest_output(search.solve(search.net_demand(1)))
-        self.lowest = search.net_demand(-1)
-        self.regional = search.regional_outcomes()
+        self.lowest, self.regional = search.net_demand(-1), search.regional_outcomes()
+        solved = [search.solve(noise) for noise in self.regional]
+        self.highest = search.highest_output(max(solved, key=search.output_mw))
         self.transfers = Transfers(self.context.study)
         for noise in (search.forecast, self.highest.noise, *self.regional, self.lowest):
             search.interior(noise, centred=True)
+        # By about so much the units give more at an interior point than at the optimum.
+        inside = search.interior(self.highest.noise) or self.highest
+        self.excess_mw = max(search.output_mw(inside) - search.output_mw(self.highest), 0) + 0.1
 
     @classmethod
     def of(
@@ -94,7 +97,7 @@ def check_outages(
     steepest: list[tuple[float, int, WorstCase]] = []
     for place, outage in enumerate(outages):
         search = searched(before, outage, list(carried))
-        if search.failures:
+        if search.failures or _gives_more_elsewhere(before, search):
             _raise_output(search)
         results.append(result := _result(before, outage, search))
         if result.status == "sheds_load" and not result.forecast_shed_mw:
@@ -117,10 +120,19 @@ def searched(before: BeforeOutages, outage: Outage, carried: Sequence[Floats]) -
         search.solve(before.highest.noise)
         across = before.transfers.across(outage.lost)
         sides = [search.dearest(across), search.dearest(-across)]
-        search.search([*sides, before.lowest, *carried])
+        search.search([before.regional[0], *sides, before.lowest, *carried])
         if search.failures:
             search.search(before.regional)
     return search
+
+
+def _gives_more_elsewhere(before: BeforeOutages, search: WorstCase) -> bool:
+    """Whether the units give most at another outcome than they do in the intact network."""
+    usual = search.output_mw(search.solve(before.highest.noise))
+    most = max(search.trials, key=search.output_mw)
+    if search.output_mw(most) > usual + before.excess_mw:
+        search.solve(most.noise)
+    return max(map(search.output_mw, search.optima), default=usual) > usual + before.excess_mw
 
 
 def _raise_output(search: WorstCase) -> None:

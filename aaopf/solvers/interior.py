@@ -16,6 +16,7 @@ from aaopf.study.blocks import Flags, Floats
 
 _MOST_ITERATIONS, _MOST_INTERIOR_ITERATIONS = 80, 25
 _MOST_CHORDS, _CONTRACTION = 12, 0.4  # steps on old factors, while each leaves at most this share
+_INTERIOR_TO_BOUNDARY, _EASED, _JAMMED, _NEARLY_WHOLE = 0.9, 0.3, 1e-3, 0.5
 _TO_BOUNDARY = 0.995  # the share of the way to a limit that a step may go
 # The start steps back from each limit by this many times the violation per limit, up to a most.
 # With less room, one limit after another blocks the steps.
@@ -60,8 +61,10 @@ def find_interior(
                 path = _InteriorPath(program, KktSystem.of(program, enforced), start, barrier)
             if path.diverged or not path.factorise():
                 break
-            path.advance()
-            if (not centred or path.is_centred) and path.settle():
+            share = path.approach()
+            if share < _JAMMED:
+                break
+            if share > _NEARLY_WHOLE and (not centred or path.is_centred) and path.settle():
                 start, path = path.solution(iteration), None
                 if program.checked(start).solved:
                     return start
@@ -223,6 +226,22 @@ class _InteriorPath(_Path):
         held = np.maximum(self._side * self._multipliers[self._entry], self._system.scale)
         self._slack = np.maximum(-beyond, np.minimum(np.maximum(gap / held, beyond), width / 4))
         self._dual = gap / self._slack
+
+    def approach(self) -> float:
+        """Take as much of Newton's step as the limits allow, and give that share.
+
+        Mehrotra's corrector would jam here, since the gaps need not shrink.
+        """
+        barrier = max(_EASED * self._gaps.sum() / max(len(self._gaps), 1), self._last_barrier)
+        step = self._step(barrier - self._gaps)
+        primal = _reach(self._slack, step.slack, _INTERIOR_TO_BOUNDARY)
+        dual = _reach(self._dual, step.multiplier, _INTERIOR_TO_BOUNDARY)
+        self._z[self._system.columns] += primal * step.unknowns[: self._n]
+        self._multipliers[self._equalities] += dual * step.unknowns[self._equalities]
+        self._slack = self._slack + primal * step.slack
+        self._dual = np.maximum(self._dual + dual * step.multiplier, _EASED * barrier / self._slack)
+        self._evaluate()
+        return primal
 
     @property
     def is_centred(self) -> bool:
