@@ -67,9 +67,12 @@ class SlackOpf:
         needed = np.flatnonzero(sizes > max(_NEEDED, _BESIDE_LARGEST * sizes.max(initial=0)))
         slacks = opf.instance.slacks
         opf.program.load(solution.z)
+        largest = (slacks[k] for k in needed[np.argsort(-sizes[needed])])
+        found = ((limit, side, value(body), value(end)) for limit, body, side, end, _ in largest)
         violations = [
-            self._names.violation(limit, side, value(body), value(end))
-            for limit, body, side, end, _ in (slacks[k] for k in needed[np.argsort(-sizes[needed])])
+            self._names.violation(limit, side, reached, end)
+            for limit, side, reached, end in found
+            if side * (reached - end) > 0  # a cheap slack keeps a trace, however far its limit is
         ]
         state = solution.z[opf.program.variables[: self._own]]
         return Diagnosis(list(dict.fromkeys(violations)), state, solution)
