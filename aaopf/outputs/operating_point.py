@@ -119,7 +119,8 @@ def _branches(opf: Opf) -> Columns:
 
 def _dc_lines(opf: Opf) -> Columns:
     lines, m = opf.study.dc_lines, opf.instance
-    losses = (m.dc_loss_fixed[k] + m.dc_loss_share[k] * m.dc_flow[k] for k in lines.keys)
+    fixed = {k: m.dc_loss_fixed[k] * (k not in opf.state.lost.dc_lines) for k in lines.keys}
+    losses = (fixed[k] + m.dc_loss_share[k] * m.dc_flow[k] for k in lines.keys)
     return {
         "dc_line": lines.keys,
         "from_bus": lines.dc_from_bus,
@@ -133,8 +134,9 @@ def _dc_lines(opf: Opf) -> Columns:
 
 
 def _curtailment(opf: Opf) -> Columns:
-    sources, m = opf.study.sources.where(opf.study.sources.source_curtailable), opf.instance
-    units = (m.source_unit_qg[gen] if gen else 0 for gen in sources.source_generator)
+    m = opf.instance
+    sources = opf.study.sources.where(key in m.CURTAILABLE for key in opf.study.sources.keys)
+    units = (m.source_unit_qg[g] if g in m.SOURCE_UNITS else 0 for g in sources.source_generator)
     return {
         "source": sources.source_name,
         "bus": sources.source_bus,
