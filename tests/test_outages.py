@@ -19,7 +19,7 @@ from aaopf.search.worst_case import WorstCase
 from aaopf.security import checks
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
-from aaopf.study.outages import with_emergency_limits
+from aaopf.study.outages import outages_of, with_emergency_limits
 from networks import branch, bus, changed, cost, extended, gen, network, triangle
 from test_cluster import cluster  # noqa: F401
 
@@ -74,7 +74,7 @@ def shed_by_pypower(case, injections=()):
 
 
 def test_one_of_two_circuits_whichever_way_it_is_written_and_each_unit():
-    result = aaopf.run(two_circuits(), uncertainty=TOWN, outages="all", **QUICK)
+    result = aaopf.run(two_circuits(), uncertainty=TOWN, outages="all", workers=1)
     table, summary = result.outages.set_index("outage"), result.summary
     assert list(table.index) == ["generator 1", "branch 1", "generator 2", "branch 2"]
     assert outcome(table, "generator 1") == ("sheds_load", [0, 70, 90])  # the reference bus's
@@ -181,7 +181,7 @@ def test_a_unit_that_is_off_is_neither_lost_nor_called_on():
     case = changed(case, "gen", 3, n.STATUS, 0)
     time = "2030-01-01 00:00"
     ranges = pd.DataFrame([(time, "town", 100, 140)], columns=["time", "name", *TOWN.columns[3:]])
-    plan = pd.DataFrame({"time": time, "generator": [1, 2, 3], "on": [1, 1, 0]})
+    plan = pd.DataFrame({"time": [time], "1": 1, "2": 1, "3": 0})
     table = checked(case, ranges=ranges, time=time, commitment=plan)
     assert sorted(table.index) == ["branch 1", "branch 2", "generator 1", "generator 2"]
     assert outcome(table, "generator 1") == ("sheds_load", [0, 70, 90])
@@ -216,7 +216,7 @@ def test_minimum_outputs_that_leave_no_solution_at_the_forecast_or_in_part_of_th
     assert "fails by 10" in table.cause["branch 2"] and np.isnan(table.most_shed_mw["branch 3"])
 
 
-def test_more_radial_lines_than_python_has_levels_of_recursion():
+def test_a_list_with_hundreds_of_radial_lines_compiles():
     leaves = range(2, 402)
     case = network(
         [bus(1, 3), *(bus(k, 1, 0.5) for k in leaves)],
@@ -226,7 +226,7 @@ def test_more_radial_lines_than_python_has_levels_of_recursion():
     )
     options = {"outages": "branches"}
     context = Job("opf", case, None, options).context()
-    outage = next(iter(checks.outages_of(context.study)))
+    outage = outages_of(context.study)[0]
     study = with_emergency_limits(context.study)
     after = context.at(replace(context.state, study=study, outage=outage))
     assert after.opf.total("total_pg", after.solve(np.zeros(0)).solution) == approx(199.5)
@@ -255,6 +255,13 @@ def test_the_worst_outcome_is_calm_behind_the_lost_line_and_windy_elsewhere():
     assert set(table.status[["branch 2", "branch 4", "branch 6"]]) == {"secure"}
 
 
+def test_the_wind_of_a_group_may_all_blow_in_the_island_that_goes_dark():
+    case = network([bus(1, 3, 100), bus(2, 1), bus(3, 1)], [gen(1, p_max=80)], [], [cost(10)])
+    case["branch"] = np.array([line(1, 2), line(1, 3)], float)
+    rows = three_regions()[1].query("name != 'wind 4'")
+    assert outcome(checked(case, rows, "branches"), "branch 1") == ("sheds_load", [0, 0, 20])
+
+
 def test_the_regional_outcomes_leave_each_region_calm_and_lie_in_the_range():
     case, rows = three_regions()
     context = Job("run", case, None, {"uncertainty": rows, "shedding": PRICE}).context()
@@ -270,7 +277,7 @@ def test_no_corner_of_the_range_sheds_more_than_is_found(study30):
     context = Job("run", study30, None, options).context()
     study = with_emergency_limits(context.study)
     corners = np.array([*itertools.product((-1.0, 1.0), repeat=len(study.symbols))])
-    for outage in checks.outages_of(study)[::4]:
+    for outage in outages_of(study)[::4]:
         search = WorstCase(context.at(replace(context.state, study=study, outage=outage)))
         most = max(search.solve(corner).shed_mw for corner in corners)
         assert table.most_shed_mw[outage.label] == approx(most, abs=0.06), outage.label
@@ -309,20 +316,21 @@ def test_an_outage_whose_solve_fails_is_not_secure(is_at_forecast, monkeypatch):
 # The limits after an outage
 
 
-@pytest.mark.parametrize(
-    ("rating", "columns", "shed"),
-    [
-        (None, (70, 80), 10),
-        (None, (70, 0), 20),
-        ("A", (70, 80), 30),
-        ("B", (70, 80), 20),
-        ("125%", (70, 80), 15),
-    ],
-)
-def test_the_emergency_rating(rating, columns, shed):
-    case = changed(two_circuits(), "branch", 1, [n.RATE + 1, n.RATE + 2], columns)
-    table = checked(case, outages="branches", emergency_rating=rating)
+@pytest.mark.parametrize(("rating", "shed"), [(None, 30), ("A", 30), ("125%", 15), ("90%", 36)])
+def test_the_emergency_rating(rating, shed):
+    table = checked(two_circuits(), outages="branches", emergency_rating=rating)
     assert table.most_shed_mw["branch 1"] == approx(shed, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("letter", "ratings"),
+    [("", [1.2, 0.7]), ("C", [1.2, 0.7]), ("B", [1, 0.7]), ("A", [1, 0.6])],
+)
+def test_a_rating_that_a_branch_lacks_is_the_one_before(letter, ratings):
+    study = Job("opf", two_circuits(), None, {}).study
+    branches = replace(study.branches, rating_b=[np.inf, 0.7], rating_c=[1.2, np.inf])
+    study = replace(study, branches=branches, emergency_rating=letter)
+    assert with_emergency_limits(study).branches.rating == ratings
 
 
 def test_an_edited_opf_holds_after_an_outage(edited):
@@ -395,13 +403,14 @@ def test_run_and_montecarlo_in_an_outage_are_those_of_the_case_without_it(outage
     assert cost_range(aaopf.montecarlo(case, samples=40, **options)) == approx(ends, rel=0.01)
 
 
-def test_the_files_of_an_outage_hold_it(cli):
+def test_the_files_of_an_outage_hold_it():
     options = {"uncertainty": TOWN, "outage": "branch 1"}
     by_hand = 60 * 10 + 50 * 30 + 10 * 10_000
     summary = aaopf.export(two_circuits(), format="nl", out="nl", **options).summary
     assert summary["cost"] == approx(by_hand, rel=1e-4) and Path("nl/opf.nl").exists()
     aaopf.opf(two_circuits(), out="out", **options)
-    alone = aaopf.solve("opf", "out/stages/opf.dat")
+    aaopf.copy_models("models")
+    alone = aaopf.solve("models/opf.py", "out/stages/opf.dat")
     assert alone.summary["objective"] == approx(by_hand, rel=1e-4)
 
 

@@ -2,8 +2,8 @@
 
 Shedding is zero over most of the range, and gives a search no slope there. So the search starts
 from several outcomes. At each, an AC power flow within every limit shows that it is served, and
-that point's multipliers give the direction in which the limits come nearer. Only where no such
-point is found is the OPF solved, and from where that sheds most, Frank-Wolfe steps go on.
+that point's prices lead to the outcome at which the limits come nearest. Only where no such point
+is found is the OPF solved, and from where that sheds most, Frank-Wolfe steps go on.
 """
 
 from collections.abc import Iterable
@@ -15,6 +15,7 @@ import numpy as np
 from aaopf.acopf.context import OpfContext
 from aaopf.acopf.diagnosis import Diagnosis
 from aaopf.acopf.relief import NOTICEABLE_MW
+from aaopf.search.demand import NetDemand
 from aaopf.search.ends import Tangent
 from aaopf.search.frank_wolfe import climb
 from aaopf.search.transfers import Transfers
@@ -22,15 +23,14 @@ from aaopf.solvers import kkt
 from aaopf.solvers.interior import find_interior
 from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Status
-from aaopf.study.blocks import Flags, Floats, Ints
+from aaopf.study.blocks import Flags, Floats
 
 _CLEARANCE = 0.02  # p.u.; about how far an interior point keeps from a limit that is worth a price
 _RESOLUTION_MW = 0.05
 _CLIMBS = 2  # from so many of the outcomes that shed most, and of those nearest a limit
-_STRAINED = 1.0
+_STRAINED = 1  # a limit is near where prices differ by this many usual prices
 _MOST_APPROACHES = 3
 _REGIONS = 5
-_TIE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ class WorstCase:
         self._trials: dict[bytes, Trial] = {}
         self._interior: list[Trial] = []
         self._optima: list[Trial] = []
-        self._watched = self._near._watched if self._near else ~self.opf.program.lazy
+        # The rows that interior points heed. Outages share the factors' pattern while it stays.
+        self._watched: Flags = self._near._watched if self._near else ~self.opf.program.lazy
 
     @property
     def failures(self) -> list[Trial]:
@@ -91,8 +92,8 @@ class WorstCase:
         known = self._trials.get(_key(noise))
         if known and (known.is_optimum or known.solution is None):
             return known
-        start = start or self._nearest(noise, self._optima, self._near and self._near._optima)
-        is_brief = start and not known  # a point is known to be served, so there is a solution
+        start = start or self._nearest_optimum(noise)
+        is_brief = start and not known  # where a point is known, there is a solution to be found
         answer = self.context.solve(noise, start, Effort.BRIEF if is_brief else Effort.QUICK)
         self.solves += answer.solves
         if answer.solved:
@@ -106,14 +107,12 @@ class WorstCase:
 
     def interior(self, noise: Floats, centred: bool = False) -> Trial | None:
         """A point within every limit that sheds nothing, if one is found quickly."""
-        near = self._near or self
-        start = self._nearest(noise, self._interior, near._interior)
-        start = start or self._nearest(noise, self._optima, near._optima)
+        start = self._nearest(noise, self._interior + (self._near._interior if self._near else []))
+        start = start or self._nearest_optimum(noise)
         if start is None or self._serving.is_contradictory:
             return None
         self.solves += 1
-        start = replace(start, z=self._serving.at(start.z, noise))
-        program = self._bounding_curtailment(start.z)
+        program = self._bounding_curtailment(self._serving.at(start.z, noise))
         start = replace(start, z=program.at(start.z, noise))
         found = find_interior(program, self._watched, start, self._barrier, centred)
         if found is None or not self.opf.program.checked(found).solved:
@@ -148,7 +147,7 @@ class WorstCase:
         for _ in range(_MOST_APPROACHES):
             if not trial.is_served or self._strain(trial) < _STRAINED:
                 return
-            noise = self.dearest(*self._prices(trial))
+            noise = self.demand.dearest(*self._prices(trial))
             if _key(noise) in self._trials:
                 return
             trial = self.check(noise)
@@ -157,12 +156,6 @@ class WorstCase:
         """The spread of the real prices, or the largest reactive one, in usual prices."""
         real, reactive = self._prices(trial) / (self._barrier / _CLEARANCE)
         return float(max(np.ptp(real), abs(reactive).max()))
-
-    @property
-    def is_strained(self) -> bool:
-        """Whether some outcome is not served, or only just."""
-        trials = self._trials.values()
-        return any(not each.is_served or self._strain(each) >= _STRAINED for each in trials)
 
     def highest_output(self, start: Trial) -> Trial:
         """From a solved outcome, the one at which the units give most."""
@@ -192,36 +185,36 @@ class WorstCase:
 
     def net_demand(self, sign: int) -> Floats:
         """The outcome of the highest net demand, or with -1 the lowest."""
-        return self.context.range.furthest(sign * self._demand.sum(axis=0)[0])
+        return self.demand.extreme(sign)
 
     def regional_outcomes(self) -> list[Floats]:
         """The highest net demand, and outcomes that leave each region short, or all but it."""
-        transfers = Transfers(self.opf.study)
-        patterns = transfers.around(abs(self._demand[:, 0]) @ self._widths, _REGIONS)
-        outcomes = [self.net_demand(1), *(self.dearest(s * x) for x in patterns for s in (1, -1))]
-        return list({_key(noise): noise for noise in outcomes}.values())
+        patterns = Transfers(self.opf.study).around(self.demand.widths, _REGIONS)
+        outcomes = (self.demand.dearest(sign * each) for each in patterns for sign in (1, -1))
+        return list({_key(noise): noise for noise in (self.net_demand(1), *outcomes)}.values())
 
-    def dearest(self, real: Floats, reactive: Floats | None = None) -> Floats:
-        """The outcome whose net demand costs most at these prices, by bus.
-
-        A source that can be curtailed does no harm by being high, however low its price.
-        """
-        real = real + _TIE * (abs(real).max() or 1)
-        reactive = _TIE * real if reactive is None else reactive
-        wanted = np.maximum(real, 0) + _TIE * (real - min(real.min(), 0) + _TIE * abs(real).max())
-        by_real, by_reactive = self._demand[:, 0], self._demand[:, 1]
-        direction = real @ by_real + reactive @ by_reactive
-        return self.context.range.furthest(np.where(self._spills, wanted @ by_real, direction))
+    @cached_property
+    def demand(self) -> NetDemand:
+        near = self._near
+        if near and near.opf.study is self.opf.study:
+            ours, theirs = self.opf.state.lost, near.opf.state.lost
+            if (ours.sources, ours.buses) == (theirs.sources, theirs.buses):
+                return near.demand
+        return NetDemand(self.opf, self.context.range)
 
     def _prices(self, trial: Trial) -> Floats:
         """Real and reactive, at each bus, in the objective's units for a p.u."""
         assert trial.solution and trial.solution.row_multipliers is not None
         return -np.append(trial.solution.row_multipliers, 0)[self.opf.compiled.balances]
 
-    def _nearest(self, noise: Floats, *lists: list[Trial] | None) -> Solution | None:
-        trials = (trial for each in lists for trial in each or ())
-        nearest = min(trials, key=lambda each: abs(each.noise - noise) @ self._mw, default=None)
-        return nearest.solution if nearest else None
+    def _nearest(self, noise: Floats, trials: list[Trial]) -> Solution | None:
+        if not trials:
+            return None
+        distances = abs(np.array([each.noise for each in trials]) - noise) @ self.demand.sizes
+        return trials[distances.argmin()].solution
+
+    def _nearest_optimum(self, noise: Floats) -> Solution | None:
+        return self._nearest(noise, self._optima + (self._near._optima if self._near else []))
 
     @cached_property
     def _serving(self) -> Program:
@@ -233,34 +226,6 @@ class WorstCase:
         upper, spare = program.upper.copy(), (program.functions.values(z) - program.row_lower)[rows]
         upper[columns] = np.clip(z[columns] + spare, program.lower[columns], upper[columns])
         return replace(program.without_rows(rows), upper=upper)
-
-    @cached_property
-    def _demand(self) -> Floats:
-        """What each symbol adds to net demand: by bus, real or reactive, and symbol."""
-        return self._near._demand if self._near else -self._by_noise(self.opf.compiled.balances.T)
-
-    @cached_property
-    def _spills(self) -> Flags:
-        """The symbols that move only what can be curtailed."""
-        if self._near:
-            return self._near._spills
-        curtailable = abs(self._by_noise(self.opf.compiled.curtailing[0])).sum(axis=0)
-        return (curtailable > 0) & np.isclose(curtailable, abs(self._demand[:, 0]).sum(axis=0))
-
-    @cached_property
-    def _mw(self) -> Floats:
-        return self._near._mw if self._near else abs(self._demand).sum(axis=(0, 1))
-
-    @property
-    def _widths(self) -> Floats:
-        return self.context.range.upper - self.context.range.lower
-
-    def _by_noise(self, rows: Ints) -> Floats:
-        """The derivatives of these rows. Row -1 has none."""
-        program = self._serving
-        jacobian = program.functions.jacobian(program.at(program.start, self.forecast))
-        found = jacobian[:, program.parameters].tocsr()[rows.ravel()].toarray()
-        return found.reshape(*rows.shape, len(self.forecast)) * (rows >= 0)[..., None]
 
     @cached_property
     def _barrier(self) -> float:

@@ -19,7 +19,7 @@ from aaopf.study.state import State
 
 Verdict = Literal["no_solution", "failed", "partly_infeasible", "sheds_load", "secure"]
 _CARRIED = 2  # worst outcomes of earlier outages, which each later one is tried at
-_STEEPEST = 2
+_STEEPEST = 2  # outages of a task, and outcomes of each, from which the total output is climbed
 _MOST_CAUSES = 3
 
 
@@ -113,14 +113,14 @@ def check_outages(
 def searched(before: BeforeOutages, outage: Outage, carried: Sequence[Floats]) -> WorstCase:
     """Try the extremes of net demand, and each side of what is lost short of power.
 
-    An outage that comes near a limit there is tried in every region too.
+    An outage that fails at one of them is tried in every region too.
     """
     search = before.after(outage)
     if search.check(search.forecast).status is Status.OPTIMAL:
         search.solve(before.highest.noise)
         across = before.transfers.across(outage.lost)
-        sides = [search.dearest(across), search.dearest(-across)]
-        search.search([before.regional[0], *sides, before.lowest, *carried])
+        sides = [search.demand.dearest(sign * across) for sign in (1, -1)]
+        search.search([search.net_demand(1), *sides, before.lowest, *carried])
         if search.failures:
             search.search(before.regional)
     return search

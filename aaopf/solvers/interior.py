@@ -15,8 +15,6 @@ from aaopf.solvers.status import Status
 from aaopf.study.blocks import Flags, Floats
 
 _MOST_ITERATIONS, _MOST_INTERIOR_ITERATIONS = 80, 25
-_MOST_CHORDS, _CONTRACTION = 12, 0.4  # steps on old factors, while each leaves at most this share
-_INTERIOR_TO_BOUNDARY, _EASED, _JAMMED, _NEARLY_WHOLE = 0.9, 0.3, 1e-3, 0.5
 _TO_BOUNDARY = 0.995  # the share of the way to a limit that a step may go
 # The start steps back from each limit by this many times the violation per limit, up to a most.
 # With less room, one limit after another blocks the steps.
@@ -210,6 +208,12 @@ class _Path:
         of_columns[system.columns], of_rows[system.rows] = np.split(self._multipliers, [self._n])
         z = program.complete(np.clip(self._z, program.lower, program.upper))
         return Solution(Status.OPTIMAL, z, of_rows, of_columns, iterations, "solve succeeded")
+
+
+_INTERIOR_TO_BOUNDARY = 0.9
+_EASED = 0.3  # the share of the mean gap that a step aims at, and of that aim which each gap keeps
+_JAMMED, _NEARLY_WHOLE = 1e-3, 0.5  # shares of Newton's step: to give up at, and to settle from
+_MOST_CHORDS, _CONTRACTION = 12, 0.4  # steps on old factors, while each leaves at most this share
 
 
 class _InteriorPath(_Path):
