@@ -1,6 +1,8 @@
 """Put the parts of a case together as a study, and say what is left out."""
 
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -14,7 +16,7 @@ from aaopf.inputs.formats.start_angles import with_shifted_start
 from aaopf.inputs.validation import find_fault
 from aaopf.study import IsolatedBuses, Sources, Study
 from aaopf.study.blocks import Flags
-from aaopf.study.details import CaseDetails, Element
+from aaopf.study.details import Element
 
 # Extensions of MATPOWER and PowerModels that a plain `runopf` leaves out too.
 _LEFT_OUT = {
@@ -71,6 +73,14 @@ def study_from(case: CaseStruct, accept_omissions: bool = False) -> Study:
         dc_costs = costs.Costs(Matrix(case, "dclinecost"), dcline)
         priced.append(dc_costs.rows(dc_on, dc_on, base, warnings))
     terms, segments = costs.tables(*priced)
+    _keep_ordinals(branch, branch_on)
+    _keep_ordinals(gen, kept)
+    idle = *_idle(branch, branch_on), *_idle(gen, kept), *_idle(dcline, dc_on)
+    details = replace(
+        case.details,
+        left_out=[*idle, *case.details.left_out],
+        ramp_doubts=generators.ramp_doubts(gen, kept),
+    )
     study = Study(
         name=case.path.stem,
         base_mva=base,
@@ -86,10 +96,8 @@ def study_from(case: CaseStruct, accept_omissions: bool = False) -> Study:
         cost_terms=terms,
         cost_segments=segments,
         sources=Sources.from_rows([]),
-        details=CaseDetails(
-            left_out=[*_idle(branch, branch_on), *_idle(gen, kept), *_idle(dcline, dc_on)]
-        ),
-        warnings=[f"{case.path}: {text}" for text in (*warnings, *_left_out(case, gen, gen_on))],
+        details=details,
+        warnings=[f"{case.path}: {text}" for text in (*warnings, *_left_out(case))],
     )
     if fault := find_fault(study):
         matrix = _MATRIX_OF.get(fault.table, "gen")
@@ -133,13 +141,30 @@ def _check_numbering(bus: Matrix, gen: Matrix, branch: Matrix, dcline: Matrix) -
         matrix.refuse(np.isnan(matrix[column]), column, "but must be 1 or 0")
 
 
+def _buses_of(matrix: Matrix) -> list[tuple[int, ...]]:
+    ends = ["GEN_BUS"] if matrix.name == "gen" else ["F_BUS", "T_BUS"]
+    return list(zip(*(whole(matrix[end]) for end in ends), strict=True))
+
+
+def _keep_ordinals(matrix: Matrix, kept: Flags) -> None:
+    """Without ids, circuit k is the k-th row at its buses. Write that down if a gap hides it."""
+    if kept.all() or any(matrix.ids):
+        return
+    places, ids, counts = list(map(frozenset, _buses_of(matrix))), [], Counter[frozenset[int]]()
+    for place in places:
+        counts[place] += 1
+        ids.append(str(counts[place]))
+    first_gap = {places[row]: row for row in np.flatnonzero(~kept)[::-1]}
+    if any(first_gap.get(places[row], inf) < row for row in np.flatnonzero(kept)):
+        matrix.ids = np.array(ids, object)
+
+
 def _idle(matrix: Matrix, kept: Flags) -> Iterator[Element]:
     """The rows that the study leaves out, which an outage list may still name."""
     kind = {"gen": "generator", "dcline": "dc_line"}.get(matrix.name, matrix.name)
-    ends = [matrix[end] for end in (["GEN_BUS"] if kind == "generator" else ["F_BUS", "T_BUS"])]
+    buses, names = _buses_of(matrix), matrix.names
     for row in np.flatnonzero(~kept).tolist():
-        buses = tuple(int(end[row]) for end in ends)
-        yield Element(kind, row + 1, buses, matrix.names[row], matrix.ids[row], in_service=False)
+        yield Element(kind, row + 1, buses[row], names[row], matrix.ids[row], in_service=False)
 
 
 def _omissions(case: CaseStruct) -> Iterator[str]:
@@ -148,10 +173,7 @@ def _omissions(case: CaseStruct) -> Iterator[str]:
             yield f"{what} (`{name}`)"
 
 
-def _left_out(case: CaseStruct, gen: Matrix, gen_on: Flags) -> Iterator[str]:
+def _left_out(case: CaseStruct) -> Iterator[str]:
     for name, what in _LEFT_OUT.items():
         if name in case.fields and getattr(case.fields[name], "size", 1) > 0:
             yield f"the model leaves out {what} (`{name}`)"
-    slanted = (gen["QC1MIN"] != gen["QC2MIN"]) | (gen["QC1MAX"] != gen["QC2MAX"])
-    if (curved := gen_on & slanted & (gen["PC1"] != gen["PC2"])).any():
-        yield f"the model leaves out the PQ capability curve of generator {gen.listed(curved)}"
