@@ -139,6 +139,20 @@ def test_the_reference_bus_goes_dark_and_the_larger_part_lives():
     assert list(point.generators.generator) == [2] and point.buses.vm_pu[0] == 0
 
 
+def test_elements_that_go_out_together_and_one_that_is_out_already(write):
+    case = network(
+        [bus(1, 3, 7), bus(2, 2), bus(3, 1, 120)],
+        [gen(1), gen(2, p_max=130)],
+        [line(1, 2), line(1, 3), line(2, 3), line(2, 3)],
+        [cost(10), cost(30)],
+    )
+    listed = write("list.csv", "name,branch\nreference,1\nreference,2\nidle,4\n")
+    town = sources(("town", 3, "load", 100, 140))
+    table = checked(changed(case, "branch", 3, n.BR_STATUS, 0), town, listed)
+    assert outcome(table, "reference") == ("sheds_load", [7, 0, 10])
+    assert outcome(table, "idle") == ("secure", [0, 0, 0])
+
+
 def weak_feeder():
     """Only the condenser at bus 2 holds up its voltage."""
     return network(
@@ -224,8 +238,7 @@ def test_a_list_with_hundreds_of_radial_lines_compiles():
         [line(1, k) for k in leaves],
         [cost(10)],
     )
-    options = {"outages": "branches"}
-    context = Job("opf", case, None, options).context()
+    context = Job("opf", case, None, {"outages": "branches"}).context()
     outage = outages_of(context.study)[0]
     study = with_emergency_limits(context.study)
     after = context.at(replace(context.state, study=study, outage=outage))
@@ -316,21 +329,21 @@ def test_an_outage_whose_solve_fails_is_not_secure(is_at_forecast, monkeypatch):
 # The limits after an outage
 
 
-@pytest.mark.parametrize(("rating", "shed"), [(None, 30), ("A", 30), ("125%", 15), ("90%", 36)])
-def test_the_emergency_rating(rating, shed):
-    table = checked(two_circuits(), outages="branches", emergency_rating=rating)
-    assert table.most_shed_mw["branch 1"] == approx(shed, abs=0.02)
-
-
 @pytest.mark.parametrize(
-    ("letter", "ratings"),
-    [("", [1.2, 0.7]), ("C", [1.2, 0.7]), ("B", [1, 0.7]), ("A", [1, 0.6])],
+    ("rating", "b_and_c", "shed"),
+    [
+        (None, (70, 80), 10),
+        (None, (70, 0), 20),
+        (None, (0, 0), 30),
+        ("A", (70, 80), 30),
+        ("B", (70, 80), 20),
+        ("125%", (70, 80), 15),
+    ],
 )
-def test_a_rating_that_a_branch_lacks_is_the_one_before(letter, ratings):
-    study = Job("opf", two_circuits(), None, {}).study
-    branches = replace(study.branches, rating_b=[np.inf, 0.7], rating_c=[1.2, np.inf])
-    study = replace(study, branches=branches, emergency_rating=letter)
-    assert with_emergency_limits(study).branches.rating == ratings
+def test_the_emergency_rating(rating, b_and_c, shed):
+    case = changed(two_circuits(), "branch", 1, [n.RATE + 1, n.RATE + 2], b_and_c)
+    table = checked(case, outages="branches", emergency_rating=rating)
+    assert table.most_shed_mw["branch 1"] == approx(shed, abs=0.02)
 
 
 def test_an_edited_opf_holds_after_an_outage(edited):

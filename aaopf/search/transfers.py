@@ -47,7 +47,7 @@ class Transfers:
 
     def around(self, widths: Floats, count: int) -> list[Floats]:
         """High about one bus each: buses with much uncertain power, and far from each other."""
-        patterns, distance = [], np.ones(len(widths))
+        patterns, distance = list[Floats](), np.ones(len(widths))
         while len(patterns) < count and (widths * distance).max() > 0:
             bus = int((np.sqrt(widths) * distance).argmax())
             patterns.append(angles := self._angles(bus))
