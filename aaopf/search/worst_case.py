@@ -2,8 +2,8 @@
 
 Shedding is zero over most of the range, and gives a search no slope there. So the search starts
 from several outcomes. At each, an AC power flow within every limit shows that it is served, and
-that point's multipliers give the direction in which the limits come nearer. Only where no such
-point is found is the OPF solved, and from where that sheds most, Frank-Wolfe steps go on.
+that point's prices lead to the outcome at which the limits come nearest. Only where no such point
+is found is the OPF solved, and from where that sheds most, Frank-Wolfe steps go on.
 """
 
 from collections.abc import Iterable
@@ -15,17 +15,22 @@ import numpy as np
 from aaopf.acopf.context import OpfContext
 from aaopf.acopf.diagnosis import Diagnosis
 from aaopf.acopf.relief import NOTICEABLE_MW
+from aaopf.search.demand import NetDemand
 from aaopf.search.ends import Tangent
 from aaopf.search.frank_wolfe import climb
+from aaopf.search.transfers import Transfers
 from aaopf.solvers import kkt
 from aaopf.solvers.interior import find_interior
 from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Status
-from aaopf.study.blocks import Floats
+from aaopf.study.blocks import Flags, Floats
 
-_ROOM = 0.02  # p.u.; about how far an interior point keeps from a limit that is worth a price
+_CLEARANCE = 0.02  # p.u.; about how far an interior point keeps from a limit that is worth a price
 _RESOLUTION_MW = 0.05
-_CLIMBS = 2  # from so many of the outcomes that shed most
+_CLIMBS = 2  # from so many of the outcomes that shed most, and of those nearest a limit
+_STRAINED = 1  # a limit is near where prices differ by this many usual prices
+_MOST_APPROACHES = 3
+_REGIONS = 5
 
 
 @dataclass(frozen=True)
@@ -58,12 +63,18 @@ class WorstCase:
         self._trials: dict[bytes, Trial] = {}
         self._interior: list[Trial] = []
         self._optima: list[Trial] = []
+        # The rows that interior points heed. Outages share the factors' pattern while it stays.
+        self._watched: Flags = self._near._watched if self._near else ~self.opf.program.lazy
 
     @property
     def failures(self) -> list[Trial]:
         """The worst first: those with no solution, and then by the load shed."""
         failing = (trial for trial in self._trials.values() if not trial.is_served)
         return sorted(failing, key=lambda each: (each.status is Status.OPTIMAL, -each.shed_mw))
+
+    @property
+    def trials(self) -> list[Trial]:
+        return list(self._trials.values())
 
     @property
     def optima(self) -> list[Trial]:
@@ -81,8 +92,9 @@ class WorstCase:
         known = self._trials.get(_key(noise))
         if known and (known.is_optimum or known.solution is None):
             return known
-        start = start or self._nearest(noise, "_optima")
-        answer = self.context.solve(noise, start, Effort.BRIEF if start else Effort.QUICK)
+        start = start or self._nearest_optimum(noise)
+        is_brief = start and not known  # where a point is known, there is a solution to be found
+        answer = self.context.solve(noise, start, Effort.BRIEF if is_brief else Effort.QUICK)
         self.solves += answer.solves
         if answer.solved:
             solution = self.opf.with_multipliers(answer.solution)
@@ -93,22 +105,29 @@ class WorstCase:
         self._trials[_key(noise)] = trial
         return trial
 
-    def interior(self, noise: Floats) -> Trial | None:
+    def interior(self, noise: Floats, centred: bool = False) -> Trial | None:
         """A point within every limit that sheds nothing, if one is found quickly."""
-        start = self._nearest(noise, "_interior") or self._nearest(noise, "_optima")
+        start = self._nearest(noise, self._interior + (self._near._interior if self._near else []))
+        start = start or self._nearest_optimum(noise)
         if start is None or self._serving.is_contradictory:
             return None
         self.solves += 1
-        start = replace(start, z=self._serving.at(start.z, noise))
-        if (found := find_interior(self._serving, start, self._barrier)) is None:
+        program = self._bounding_curtailment(self._serving.at(start.z, noise))
+        start = replace(start, z=program.at(start.z, noise))
+        found = find_interior(program, self._watched, start, self._barrier, centred)
+        if found is None or not self.opf.program.checked(found).solved:
             return None
+        self._watched = self._watched | (found.row_multipliers != 0)
         self._interior.append(Trial(noise, Status.OPTIMAL, found))
         return self._interior[-1]
 
     def search(self, starts: Iterable[Floats]) -> None:
-        """Check these outcomes, and go on from those that shed most."""
+        """Check these outcomes, and go on from those nearest a limit or that shed most."""
         for noise in starts:
             self.check(noise)
+        served = [trial for trial in self._trials.values() if trial.is_served]
+        for trial in sorted(served, key=self._strain, reverse=True)[:_CLIMBS]:
+            self._approach_limits(trial)
         price = self.opf.study.shedding_price
 
         def tangent(trial: Trial) -> Tangent | None:
@@ -122,6 +141,21 @@ class WorstCase:
             if first := tangent(trial):
                 resolution = _RESOLUTION_MW + 0.002 * trial.shed_mw
                 climb(self.context.range, first, lambda x: tangent(self.solve(x)), resolution)
+
+    def _approach_limits(self, trial: Trial) -> None:
+        """Go to the outcome that the prices weigh most, while limits raise them."""
+        for _ in range(_MOST_APPROACHES):
+            if not trial.is_served or self._strain(trial) < _STRAINED:
+                return
+            noise = self.demand.dearest(*self._prices(trial))
+            if _key(noise) in self._trials:
+                return
+            trial = self.check(noise)
+
+    def _strain(self, trial: Trial) -> float:
+        """The spread of the real prices, or the largest reactive one, in usual prices."""
+        real, reactive = self._prices(trial) / (self._barrier / _CLEARANCE)
+        return float(max(np.ptp(real), abs(reactive).max()))
 
     def highest_output(self, start: Trial) -> Trial:
         """From a solved outcome, the one at which the units give most."""
@@ -151,22 +185,47 @@ class WorstCase:
 
     def net_demand(self, sign: int) -> Floats:
         """The outcome of the highest net demand, or with -1 the lowest."""
-        program = self.opf.program
-        weights = np.zeros(len(program.row_lower))
-        weights[list(self.opf.rows("p_balance").values())] = -sign
-        z = self._serving.at(program.start, self.forecast)
-        return self.context.range.furthest(
-            program.functions.gradient(z, weights)[program.parameters]
-        )
+        return self.demand.extreme(sign)
 
-    def _nearest(self, noise: Floats, kind: str) -> Solution | None:
-        trials: list[Trial] = [*getattr(self, kind), *(getattr(self._near, kind, ()))]
-        nearest = min(trials, key=lambda each: abs(each.noise - noise).sum(), default=None)
-        return nearest.solution if nearest else None
+    def regional_outcomes(self) -> list[Floats]:
+        """The highest net demand, and outcomes that leave each region short, or all but it."""
+        patterns = Transfers(self.opf.study).around(self.demand.widths, _REGIONS)
+        outcomes = (self.demand.dearest(sign * each) for each in patterns for sign in (1, -1))
+        return list({_key(noise): noise for noise in (self.net_demand(1), *outcomes)}.values())
+
+    @cached_property
+    def demand(self) -> NetDemand:
+        near = self._near
+        if near and near.opf.study is self.opf.study:
+            ours, theirs = self.opf.state.lost, near.opf.state.lost
+            if (ours.sources, ours.buses) == (theirs.sources, theirs.buses):
+                return near.demand
+        return NetDemand(self.opf, self.context.range)
+
+    def _prices(self, trial: Trial) -> Floats:
+        """Real and reactive, at each bus, in the objective's units for a p.u."""
+        assert trial.solution and trial.solution.row_multipliers is not None
+        return -np.append(trial.solution.row_multipliers, 0)[self.opf.compiled.balances]
+
+    def _nearest(self, noise: Floats, trials: list[Trial]) -> Solution | None:
+        if not trials:
+            return None
+        distances = abs(np.array([each.noise for each in trials]) - noise) @ self.demand.sizes
+        return trials[distances.argmin()].solution
+
+    def _nearest_optimum(self, noise: Floats) -> Solution | None:
+        return self._nearest(noise, self._optima + (self._near._optima if self._near else []))
 
     @cached_property
     def _serving(self) -> Program:
         return self.opf.program.holding(self.opf.columns("shed_share"), 0.0)
+
+    def _bounding_curtailment(self, z: Floats) -> Program:
+        """With what each source has at this point as a bound, which a barrier never crosses."""
+        program, (rows, columns) = self._serving, self.opf.compiled.curtailing
+        upper, spare = program.upper.copy(), (program.functions.values(z) - program.row_lower)[rows]
+        upper[columns] = np.clip(z[columns] + spare, program.lower[columns], upper[columns])
+        return replace(program.without_rows(rows), upper=upper)
 
     @cached_property
     def _barrier(self) -> float:
@@ -175,7 +234,7 @@ class WorstCase:
             return self._near._barrier
         prices = [abs(self.opf.prices(t.solution, "p_balance")) for t in self._optima if t.solution]
         usual = min(np.nanmedian(prices, axis=1).max(), 0.01 * self.opf.study.shedding_price)
-        return _ROOM * self.opf.study.base_mva * max(float(usual), 1.0)
+        return _CLEARANCE * self.opf.study.base_mva * max(float(usual), 1.0)
 
 
 def _tangent(noise: Floats, value: Floats, slopes: Floats) -> Tangent:
