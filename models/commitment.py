@@ -140,7 +140,9 @@ model.FORECAST_CUTS = Set(dimen=2, initialize=(), doc="On the dispatch: cut, per
 model.forecast_need = Param(model.FORECAST_CUTS, mutable=True, doc="What it must reach [MW]")
 model.RANGE_CUTS = Set(dimen=2, initialize=(), doc="On a worst outcome or outage: cut, period")
 model.range_need = Param(model.RANGE_CUTS, mutable=True, doc="What it must reach [MW]")
-model.most_losses_mw = Param(default=0, mutable=True, doc="Room for the cuts to ask for losses [MW]")
+model.most_losses_mw = Param(
+    default=0, mutable=True, doc="Room for the cuts to ask for losses [MW]"
+)
 model.least_other_cost = Param(
     model.PERIODS, default=0, mutable=True, doc="Below what any cut gives [$/h]"
 )
@@ -165,7 +167,9 @@ def on_limits(m: Model, unit: int, t: int) -> tuple[int, int]:
     if not m.can_run[unit, t] or (was_off and not has_passed(m, m.min_down_h[unit], so_far, t)):
         return 0, 0
     held = was_on and not has_passed(m, m.min_up_h[unit], -so_far, t)
-    return m.copies[unit] if held or m.must_run[unit] or not m.can_stop[unit, t] else 0, m.copies[unit]
+    return m.copies[unit] if held or m.must_run[unit] or not m.can_stop[unit, t] else 0, m.copies[
+        unit
+    ]
 
 
 def span(m: Model, unit: int) -> float:
@@ -268,7 +272,9 @@ def one_piece(m: Model, unit: int, t: int, what: str) -> Relation:
         return m.on[unit, t] == sum(m.on_piece[k] for k in pieces)
     if what == "output":
         return m.output[unit, t] == sum(m.piece_output[k] for k in pieces)
-    costs = (m.period_slope[k] * m.piece_output[k] + m.period_no_load[k] * m.on_piece[k] for k in pieces)
+    costs = (
+        m.period_slope[k] * m.piece_output[k] + m.period_no_load[k] * m.on_piece[k] for k in pieces
+    )
     return m.running_cost[unit, t] == sum(costs)
 
 
@@ -332,7 +338,11 @@ def switching(m: Model, unit: int, t: int) -> Relation:
 def recent(m: Model, unit: int, t: int, hours: float) -> range:
     """Period t, and those that began less than so many hours before it."""
     first = t
-    while m.given_on[unit, t] is None and first > 1 and not has_passed(m, hours, m.start_h[first - 1], t):
+    while (
+        m.given_on[unit, t] is None
+        and first > 1
+        and not has_passed(m, hours, m.start_h[first - 1], t)
+    ):
         first -= 1
     return range(first, t + 1)
 

@@ -1,12 +1,12 @@
 """Set what happened beside the intervals."""
 
-from aaopf.horizon.solving import SolvedPeriod
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from aaopf.horizon.period import Actuals, Studied
+from aaopf.horizon.solving import SolvedPeriod
 from aaopf.inputs.series import Series
 from aaopf.inputs.series.names import listed
 from aaopf.outputs.summary import Summary

@@ -14,7 +14,6 @@ from aaopf.outputs import tables
 from aaopf.outputs.summary import Summary, describe_findings
 from aaopf.stages.centre import solve_outcome
 from aaopf.stages.pipeline import Clock, Findings, run_study
-from aaopf.study import Period
 from aaopf.study.state import State
 from aaopf.workers.progress import quiet
 

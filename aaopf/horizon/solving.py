@@ -96,7 +96,9 @@ class DaySolver:
             SolvedPeriod(period.time, state, each, unserved.get(period.time), results)
             for period, state, each, results in zip(periods, states, studied, outages, strict=True)
         ]
-        solves = sum(x.summary.get("opf_solves", 0) + (x.outcome is not None) for x in self._stages.answers)
+        solves = sum(
+            x.summary.get("opf_solves", 0) + (x.outcome is not None) for x in self._stages.answers
+        )
         solves += self._security.solves + (plan.solves if plan else 0)
         return SolvedDay(solved, periods[0].hours, plan, checked, solves, self._stages.resumed)
 
@@ -114,7 +116,11 @@ class DaySolver:
     def _insecure(self, states: Sequence[State]) -> list[list[Start]]:
         outages = self._security.outages
         return [
-            [(outages[each.label], np.array(each.worst)) for each in results if each.worst is not None]
+            [
+                (outages[each.label], np.array(each.worst))
+                for each in results
+                if each.worst is not None
+            ]
             for results in self._security.check(states)
         ]
 
@@ -132,19 +138,32 @@ class DaySolver:
 def _name(time: str, state: State) -> str:
     """Within a day, this is all that a plan can change in the intact network."""
     study, bands = state.study, [state.bands.units, state.bands.storage]
-    return fingerprint(time, list(study.generators.committed), study.shedding_price, *filter(None, bands))
+    return fingerprint(
+        time, list(study.generators.committed), study.shedding_price, *filter(None, bands)
+    )
 
 
 def _with_stored_energy(m: Any, states: Sequence[State], day: Sequence[Studied]) -> list[Studied]:
-    """Each battery's energy adds up over the day. Where its output is not known, the schedule's holds."""
+    """A battery's energy adds up over the day. Where its output is unknown, the schedule holds."""
     stored, actual, found = initially_stored(m), initially_stored(m), []
     for state, studied in zip(states, day, strict=True):
         bands, rows = state.bands.storage, studied.rows_of("storage")
-        outputs = [band.scheduled for band in bands.values()] if studied.outcome is None else studied.outcome[rows]
-        actual = {b: stored_after(m, b, actual[b], Band(mw, mw, mw)) for b, mw in zip(bands, outputs, strict=True)}
+        outputs = (
+            [band.scheduled for band in bands.values()]
+            if studied.outcome is None
+            else studied.outcome[rows]
+        )
+        actual = {
+            b: stored_after(m, b, actual[b], Band(mw, mw, mw))
+            for b, mw in zip(bands, outputs, strict=True)
+        }
         if studied.solved:
             intervals, stored = with_stored_rows(m, studied.intervals, stored)
-            outcome = None if studied.outcome is None else [*studied.outcome, *(x.scheduled for x in actual.values())]
+            outcome = (
+                None
+                if studied.outcome is None
+                else [*studied.outcome, *(x.scheduled for x in actual.values())]
+            )
             studied = replace(studied, intervals=intervals, outcome=outcome).packed()
         else:
             stored = {b: stored_after(m, b, stored[b], band) for b, band in bands.items()}

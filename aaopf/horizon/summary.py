@@ -39,7 +39,11 @@ def describe_day(day: SolvedDay, tables: Mapping[str, Columns], options: Options
         **_peak(by_time, "reserve_up"),
         **_peak(by_time, "reserve_down"),
         "at_risk": [
-            {"time": period.time, "status": period.intact_status, "why": _why(period, plan, options)}
+            {
+                "time": period.time,
+                "status": period.intact_status,
+                "why": _why(period, plan, options),
+            }
             for period in periods
             if period.intact_status != "ok"
         ],
@@ -51,11 +55,17 @@ def describe_day(day: SolvedDay, tables: Mapping[str, Columns], options: Options
         "outage_reserve_up_mw": reserve_up(outages),
         "outcomes": describe_outcomes(periods),
         "commitment": _commitment(day, plan) if plan and plan.comparison else None,
-        "schedule": _schedule(day, plan) if plan and (study.storage or study.enforce_ramps) else None,
+        "schedule": _schedule(day, plan)
+        if plan and (study.storage or study.enforce_ramps)
+        else None,
         "broken_constraints": [breach._asdict() for breach in day.audit.breaches],
         "opf_solves": day.solves,
         "resumed": day.resumed,
-        "warnings": [*_period_warnings(periods), *(plan.warnings if plan else ()), *_audit_warnings(day.audit)],
+        "warnings": [
+            *_period_warnings(periods),
+            *(plan.warnings if plan else ()),
+            *_audit_warnings(day.audit),
+        ],
     }
 
 
@@ -71,7 +81,8 @@ def describe_plan(plan: Plan) -> Summary:
 
 
 def _commitment(day: SolvedDay, plan: Plan) -> Summary:
-    assert (compared := plan.comparison)
+    compared = plan.comparison
+    assert compared
     names = plan.states[0].study.generators.by_key("gen_name")
     return {
         **describe_plan(plan),
@@ -145,7 +156,8 @@ def _audit_warnings(audit: Audit) -> Iterator[str]:
     yield from audit.warnings
     for name, size, unit, members in audit.breaches:
         others = f", and {members - 1} more of its members" * (members > 1)
-        yield f"the published dispatch breaks {name} of commitment.py by {f'{size:.6g} {unit}'.strip()}{others}"
+        by = f"{size:.6g} {unit}".strip()
+        yield f"the published dispatch breaks {name} of commitment.py by {by}{others}"
     if audit.moves:
         worst = max(audit.moves, key=lambda move: abs(move.move_mw) - move.allowed_mw)
         unit = f"generator {worst.generator}" + (f" ({worst.name})" if worst.name else "")

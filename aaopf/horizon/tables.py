@@ -15,7 +15,7 @@ from aaopf.outputs.columns import Columns
 from aaopf.outputs.outages import outage_table, reserve_up
 from aaopf.outputs.tables import scenarios
 from aaopf.scheduling.audit import Move
-from aaopf.study.state import Band, State, stored_after
+from aaopf.study.state import State
 
 _AS_IN_A_RUN = ("total_pg_mw", "reserve_up_mw", "reserve_down_mw", "cost")
 _AVAILABLE = ("available_up_mw", "available_down_mw")
@@ -110,7 +110,10 @@ def _commitment(times: Sequence[str], states: Sequence[State], units: Sequence[i
         is_a_name = name[:1].isalnum() and any(c.isalpha() for c in name) and name.lower() != "time"
         return name if is_a_name and uses[name.casefold()] == 1 else str(gen)
 
-    return {"time": list(times), **{title(gen): [int(on[gen]) for on in committed] for gen in units}}
+    return {
+        "time": list(times),
+        **{title(gen): [int(on[gen]) for on in committed] for gen in units},
+    }
 
 
 def _schedule(times: Sequence[str], states: Sequence[State]) -> Columns:
@@ -123,7 +126,9 @@ def _schedule(times: Sequence[str], states: Sequence[State]) -> Columns:
             ("storage", bands.storage, study.storage),
             ("stored", bands.stored_at_end, study.storage),
         ):
-            rows += [(time, quantity, k, *x, table.name_of[k] or None) for k, x in by_element.items()]
+            rows += [
+                (time, quantity, k, *x, table.name_of[k] or None) for k, x in by_element.items()
+            ]
     return _by_column(rows, COLUMNS)
 
 

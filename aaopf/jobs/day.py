@@ -1,30 +1,29 @@
 """The job that studies every period of a day."""
 
 from collections.abc import Mapping
-from pathlib import Path
-from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from pathlib import Path
 from typing import Any, Unpack
 
 from aaopf.acopf.context import OpfContext
 from aaopf.errors import InputError, NoSolutionError
 from aaopf.horizon import tables
 from aaopf.horizon.solving import DaySolver, SolvedDay
-from aaopf.horizon.surplus import surplus_warning
-from aaopf.outputs.resume import Checkpoint
-from aaopf.outputs.columns import Columns, csv_lines
 from aaopf.horizon.summary import describe_day
+from aaopf.horizon.surplus import surplus_warning
 from aaopf.jobs.day_inputs import Day, bundled_day, read_day
 from aaopf.jobs.job import Job, log
 from aaopf.jobs.ranges import Tables, series_inputs
 from aaopf.options import CaseInput, Options, Place, checked, values
 from aaopf.options.keywords import DayKeywords, public
 from aaopf.outputs.checkpoint import fingerprint
+from aaopf.outputs.columns import Columns, csv_lines
 from aaopf.outputs.folder import publish_file, text_writer
 from aaopf.outputs.report.page import report_lines
 from aaopf.outputs.result import Result, stage_files
+from aaopf.outputs.resume import Checkpoint
 from aaopf.workers.launch import open_executor
 from aaopf.workers.progress import activity
 

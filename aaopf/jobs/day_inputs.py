@@ -12,7 +12,6 @@ from aaopf.errors import InputError
 from aaopf.fitting.record import Validation
 from aaopf.horizon.outcomes import actuals_by_time
 from aaopf.horizon.period import Actuals
-from aaopf.horizon.units import surplus_warning
 from aaopf.inputs.periods import load_periods
 from aaopf.inputs.series import Series, read_actuals, read_ranges
 from aaopf.inputs.series.meters import at_standstill, size_mw
@@ -35,7 +34,6 @@ _HOW = (
 class Day:
     periods: Sequence[Period]
     actuals: Mapping[str, Actuals]  # by time, for the periods that have them
-    surplus: str  # the warning that the units cannot all stay on, if that is so
     warnings: Sequence[str]
     tables: Mapping[str, Columns]  # the ranges and their backtest, if they were fitted
     validation: Validation | None = None  # of fitted ranges
@@ -81,10 +79,8 @@ def read_day(job: Job, fitting: Mapping[str, Any], commit: bool) -> Day:
         happened, warnings = actuals_by_time(_without_noise(series, peaks, periods), periods)
     if validation and not happened:
         warnings = []  # the actuals were the history, and the day is still to come
-    surplus = "" if commit or options.commitment is not None else surplus_warning(periods)
-    warnings += filter(None, [surplus])
     readings = [*ranges.readings, *(series.readings if series else ())]
-    return Day(periods, happened, surplus, warnings, tables, validation, readings)
+    return Day(periods, happened, warnings, tables, validation, readings)
 
 
 def _without_noise(actuals: Series, peaks: Any, periods: Sequence[Period]) -> Series:

@@ -4,20 +4,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from aaopf.acopf.context import OpfContext
-from aaopf.horizon.summary import describe_plan
-from aaopf.scheduling.planner import Planner
-from aaopf.workers.launch import open_executor
-from aaopf.scheduling.plan import Plan
-from aaopf.study import Period
-from aaopf.modelling.formulations import Formulations
 from aaopf.errors import InputError
+from aaopf.horizon.summary import describe_plan
 from aaopf.inputs.periods import load_periods
 from aaopf.jobs.day_inputs import bundled_day
 from aaopf.jobs.job import Job
-from aaopf.modelling.formulations import Model, reported
+from aaopf.modelling.formulations import Formulations, Model, reported
 from aaopf.options import CaseInput, Options, Place
+from aaopf.scheduling.plan import Plan
+from aaopf.scheduling.planner import Planner
 from aaopf.solvers.milp import Milp, MilpOutcome, stop_of
+from aaopf.study import Period
 from aaopf.study.blocks import Block
+from aaopf.workers.launch import open_executor
 
 
 def plan_alone(periods: Sequence[Period], formulations: Formulations, options: Options) -> Plan:

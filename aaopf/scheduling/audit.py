@@ -1,11 +1,11 @@
 """Check the dispatch that a day publishes against commitment.py, which alone spans its periods."""
 
-from pyomo.core.expr import identify_variables
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from pyomo.core.expr import identify_variables
 from pyomo.environ import Constraint, NonNegativeReals, Objective, Var, VarList, value
 
 from aaopf.acopf.context import OpfContext
@@ -65,7 +65,11 @@ class Audit:
 
 
 def audit(
-    periods: Sequence[Period], day: Sequence[Dispatch], context: OpfContext, executor: Executor, options: Options
+    periods: Sequence[Period],
+    day: Sequence[Dispatch],
+    context: OpfContext,
+    executor: Executor,
+    options: Options,
 ) -> Audit:
     formulations, study, warnings = context.formulations, periods[0].study, list[str]()
     path, edited = formulations.path(STAGE), None
@@ -78,10 +82,20 @@ def audit(
             warnings.append(f"the dispatch is not checked against {path}: {error}")
     m = edited
     if m is None or m.component("start_cost") is None:
-        model = formulations.load(STAGE) if is_bundled(formulations) else formulations.load_bundled(STAGE)
+        model = (
+            formulations.load(STAGE)
+            if is_bundled(formulations)
+            else formulations.load_bundled(STAGE)
+        )
         given = formulations.declared_in(STAGE, study.extras) * is_bundled(formulations)
-        m = _holding(build_instance(model, path, [*given, *plain_blocks(periods)], study.origin), day)
-    starts, costs, moves = round(sum(x.value for x in m.start.values())), switching_costs(m), list(_moves(m))
+        m = _holding(
+            build_instance(model, path, [*given, *plain_blocks(periods)], study.origin), day
+        )
+    starts, costs, moves = (
+        round(sum(x.value for x in m.start.values())),
+        switching_costs(m),
+        list(_moves(m)),
+    )
     with reported(path, study.origin), silenced("pyomo"):
         if edited is not None:
             own = formulations.load_bundled(STAGE)
@@ -161,12 +175,17 @@ def _complete(m: Any, bundled: Any, options: Options) -> list[str]:
         over, under = m.audit_slack.add(), m.audit_slack.add()
         m.audit_rows[k] = row.lb, row.body - over + under, row.ub
         penalty += (_EQUALITY_WEIGHT if row.equality else 1) * (over + under)
-    m.audit_cost = Objective(expr=penalty + _EQUALITY_WEIGHT * sum([*m.unmet.values(), *m.surplus.values()]))
+    m.audit_cost = Objective(
+        expr=penalty + _EQUALITY_WEIGHT * sum([*m.unmet.values(), *m.surplus.values()])
+    )
     held = {id(x) for x in m.component_data_objects(Var) if x.fixed}
     outcome = Milp(m, options.milp).solve(Stop())
     m.del_component(m.audit_rows)
     for row in rows:
-        is_checked = bundled.component(row.parent_component().name) is None or {id(x) for x in identify_variables(row.body)} <= held
+        is_checked = (
+            bundled.component(row.parent_component().name) is None
+            or {id(x) for x in identify_variables(row.body)} <= held
+        )
         row.activate() if is_checked else row.deactivate()
     name = unknown[0].parent_component().name
     return [] if outcome.objective is not None else [f"{name} is not checked ({outcome.message})"]

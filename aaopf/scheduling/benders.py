@@ -51,7 +51,9 @@ class Draft:
     @property
     def failures(self) -> dict[Case, Failure]:
         """The worst of each case."""
-        pairs = [(_case(t, x), x) for t, each in enumerate(self.evaluations) for x in each.failures]
+        pairs = [
+            ((t, x.label), x) for t, each in enumerate(self.evaluations) for x in each.failures
+        ]
         return dict(sorted(pairs, key=lambda pair: (pair[0][0], pair[1].shed_mw or inf)))
 
     @property
@@ -72,7 +74,9 @@ class Draft:
         """The intact network comes first, and cost last."""
         harm = []
         for is_intact in (True, False):
-            shed = [x.shed_mw for (_, label), x in self.failures.items() if (label is None) == is_intact]
+            shed = [
+                x.shed_mw for (_, label), x in self.failures.items() if (label is None) == is_intact
+            ]
             harm += [shed.count(None), round(sum(filter(None, shed)), 1)]
         return *harm, self.solved.objective - self.solved.shortfall_cost + self.underestimate
 
@@ -81,7 +85,12 @@ class Benders:
     """`context` is the executor's. With a given commitment it chooses the bands alone."""
 
     def __init__(
-        self, system: System, context: OpfContext, executor: Executor, options: Options, deadline: float
+        self,
+        system: System,
+        context: OpfContext,
+        executor: Executor,
+        options: Options,
+        deadline: float,
     ) -> None:
         self.system, self._executor, self._halfway = system, executor, (time() + deadline) / 2
         self.master = Master(system, context.formulations, options, deadline)
@@ -133,11 +142,15 @@ class Benders:
             costs.append(relaxed.objective)
             self._report(f"Relaxation {turn + 1}: cost {relaxed.operating_cost:,.0f}")
             settled = _SETTLED * self.master.gap * abs(relaxed.operating_cost)
-            if turn >= max(strides) and abs(costs[-1] - costs[-2]) <= max(settled, _LEAST_RISE * abs(relaxed.operating_cost)):
+            if turn >= max(strides) and abs(costs[-1] - costs[-2]) <= max(
+                settled, _LEAST_RISE * abs(relaxed.operating_cost)
+            ):
                 return
             states = self.states(relaxed)
             due = [t for t, group in enumerate(alike) if (group.index(t) - turn) % strides[t] == 0]
-            jobs = [self._job(t, states[t], self._starts(t, relaxed), turn < _SWEPT_ROUNDS) for t in due]
+            jobs = [
+                self._job(t, states[t], self._starts(t, relaxed), turn < _SWEPT_ROUNDS) for t in due
+            ]
             for t, found in zip(due, self._evaluated(jobs), strict=True):
                 self._learn(t, relaxed, found)
 
@@ -158,9 +171,13 @@ class Benders:
             )
             commitments = {draft.solved.plan.tobytes() for draft in self._drafts}
             only_add = len(commitments) >= _FREE_ROUNDS or self.rounds >= MOST_ROUNDS / 2
-            repaired = None if is_done or is_last else self._rounding.repaired(solved, failing, only_add)
+            repaired = (
+                None if is_done or is_last else self._rounding.repaired(solved, failing, only_add)
+            )
             if repaired is None:
-                self.was_stopped |= self.master.is_late and (not is_done or self.master.timed_out or self.gap(solved) > self.master.gap)
+                self.was_stopped |= self.master.is_late and (
+                    not is_done or self.master.timed_out or self.gap(solved) > self.master.gap
+                )
                 if not self._drafts or self._drafts[-1].solved is not solved:
                     self._drafts.append(self._judged(solved, is_new))
                 assert self.best
@@ -169,7 +186,9 @@ class Benders:
 
     def _is_too_cheap(self, draft: Draft) -> bool:
         """Whether the master owes its plan to costs that it has too low, and a cut says so."""
-        allowed = max(_UNDERESTIMATE * self.master.gap, _LEAST_RISE) * abs(draft.solved.operating_cost)
+        allowed = max(_UNDERESTIMATE * self.master.gap, _LEAST_RISE) * abs(
+            draft.solved.operating_cost
+        )
         return draft.underestimate > allowed and bool(self._pool.separate(draft.solved)["forecast"])
 
     def _judged(self, solved: Solved, is_new: bool) -> Draft:
@@ -179,20 +198,25 @@ class Benders:
         due = {}
         for t, key in enumerate(keys):
             tried = self._tried.setdefault(key, set())
-            starts = self._starts(t, solved) if key not in self._known else self._suspects[t].values()
+            starts = (
+                self._starts(t, solved) if key not in self._known else self._suspects[t].values()
+            )
             fresh = [start for start in starts if _start_key(start) not in tried]
             tried.update(map(_start_key, fresh))
             if key in self._known:
-                cases = {_case(t, failure) for failure in self._known[key].failures}
+                cases = {(t, failure.label) for failure in self._known[key].failures}
                 self._strikes.update(dict.fromkeys(cases, _STRIKES * is_new))
             if fresh or key not in self._known:
                 due[t] = self._job(t, states[t], fresh, is_repeat=key in self._known)
         for t, found in zip(due, self._evaluated(list(due.values())), strict=True):
             unmet = self._learn(t, solved, found)
             is_short = solved.shortfall_mw[t] > 1e-3
-            self._strikes.update({_case(t, x) for x in (found.failures if is_short else unmet)})
+            self._strikes.update({(t, x.label) for x in (found.failures if is_short else unmet)})
             if known := self._known.get(keys[t]):
-                failures, unavoidable = [*known.failures, *found.failures], known.unavoidable | found.unavoidable
+                failures, unavoidable = (
+                    [*known.failures, *found.failures],
+                    known.unavoidable | found.unavoidable,
+                )
                 found = replace(known, failures=failures, unavoidable=unavoidable)
             self._known[keys[t]] = found
         given_up = frozenset(case for case, count in self._strikes.items() if count >= _STRIKES)
@@ -202,7 +226,7 @@ class Benders:
     def _learn(self, t: int, solved: Solved, found: Evaluation) -> list[Failure]:
         if found.forecast:
             self._latest[t] = found
-        kept = [x for x in found.failures if self._strikes[_case(t, x)] < _STRIKES]
+        kept = [x for x in found.failures if self._strikes[(t, x.label)] < _STRIKES]
         return self._pool.learn(t, solved, replace(found, failures=kept))
 
     def _starts(self, t: int, solved: Solved) -> list[Start]:
@@ -211,12 +235,19 @@ class Benders:
         return [*self._suspects[t].values(), *intact[:_KNOWN_STARTS], *others[:_KNOWN_OUTAGES]]
 
     def _job(
-        self, t: int, state: State, starts: Iterable[Start] | None = None, is_swept: bool = False, is_repeat: bool = False
+        self,
+        t: int,
+        state: State,
+        starts: Iterable[Start] | None = None,
+        is_swept: bool = False,
+        is_repeat: bool = False,
     ) -> Subproblem:
         """With no starts, the forecast alone. A repeat tries nothing but them."""
         nearest = min(self._latest, key=lambda other: abs(other - t), default=None)
         forecast = None if nearest is None else self._latest[nearest].forecast
-        job = Subproblem(state, self.system.readings[t].offers, forecast.solution if forecast else None)
+        job = Subproblem(
+            state, self.system.readings[t].offers, forecast.solution if forecast else None
+        )
         if starts is None:
             return job
         by_label: dict[str | None, list[Floats]] = {}
@@ -238,10 +269,6 @@ class Benders:
                 self.solves += evaluation.solves
                 advance(1)
         return found
-
-
-def _case(t: int, failure: Failure) -> Case:
-    return t, failure.outage.label if failure.outage else None
 
 
 def _start_key(start: Start) -> object:

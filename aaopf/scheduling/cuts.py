@@ -60,7 +60,9 @@ class Multipliers:
         shares = opf.columns("shed_share")
         return cls(
             rows,
-            *(left * each for each in (gains[opf.columns("pg")], gains[opf.columns("qg")], on)),
+            p=left * gains[opf.columns("pg")],
+            q=left * gains[opf.columns("qg")],
+            on=left * on,
             sources=-gains[opf.columns("curtailment")],
             storage=gains[opf.columns("storage_p")],
             scale=float(scale),

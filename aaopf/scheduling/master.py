@@ -70,7 +70,10 @@ class Solved:
 
 def is_bundled(formulations: Formulations) -> bool:
     name = f"{STAGE}.py"
-    return formulations.is_superseded(STAGE) or formulations.files[name] == (bundle.MODELS / name).read_bytes()
+    return (
+        formulations.is_superseded(STAGE)
+        or formulations.files[name] == (bundle.MODELS / name).read_bytes()
+    )
 
 
 def switching_costs(m: Any) -> tuple[float, float]:
@@ -91,7 +94,11 @@ def declared(
     for block in blocks:
         columns = block.columns if isinstance(block, Table) else {name_of(block): [1]}
         known = {name: x for name, x in columns.items() if name in _OF_FORMAT_2}
-        lacking += [k for k in columns if k not in known and any(x and not is_left_out(x) for x in columns[k])]
+        lacking += [
+            k
+            for k in columns
+            if k not in known and any(x and not is_left_out(x) for x in columns[k])
+        ]
         if known:
             kept.append(replace(block, columns=known) if isinstance(block, Table) else block)
     for name in _NEEDS.keys() & set(lacking):
@@ -144,7 +151,11 @@ class Master:
 
     def stacked(self, **parts: Any) -> Floats:
         """A cut's weights, in the order of `Solved.stacked`, from those of each Param."""
-        rows = (np.broadcast_to(np.ravel(parts.get(k, 0.0)), len(keys)) for k, keys in self.keys.items() if keys)
+        rows = (
+            np.broadcast_to(np.ravel(parts.get(k, 0.0)), len(keys))
+            for k, keys in self.keys.items()
+            if keys
+        )
         return np.concatenate([*rows, []]).round(9) + 0.0
 
     def enforce(self, kind: str, weights: Floats, period: int, need_mw: float) -> None:
@@ -200,7 +211,9 @@ class Master:
                 variable.set_value(count, skip_validation=True)
         seconds = inf if urgent else min(self._stop.seconds, self._deadline - time())
         with reported(*self._place):
-            self._outcome = outcome = self._milp.solve(replace(self._stop, gap=gap, seconds=seconds), start is not None)
+            self._outcome = outcome = self._milp.solve(
+                replace(self._stop, gap=gap, seconds=seconds), start is not None
+            )
         self.timed_out |= outcome.status is Status.LIMIT
         if (objective := outcome.objective) is None:
             return None
@@ -226,7 +239,9 @@ class Master:
         finally:
             for variable in charging.values():
                 variable.bounds = 0, 1
-        if rounded and rounded.objective <= relaxed.objective + _EXACT * abs(relaxed.operating_cost):
+        if rounded and rounded.objective <= relaxed.objective + _EXACT * abs(
+            relaxed.operating_cost
+        ):
             return replace(rounded, is_whole=True)
         return self.whole(plan, plan, _EXACT, None)
 

@@ -7,7 +7,7 @@ cannot be put down to one unit's real output reaches it through the cuts.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -96,7 +96,9 @@ class Offers:
 def committing(study: Study, on: Mapping[int, float]) -> Study:
     """The study with these units on or off, or in a relaxation partly on."""
     units = study.generators
-    states = [on.get(gen, state) for gen, state in zip(units.keys, units.committed, strict=True)]
+    states: list[Any] = [
+        on.get(gen, state) for gen, state in zip(units.keys, units.committed, strict=True)
+    ]
     return replace(study, generators=replace(units, committed=states))
 
 
@@ -131,7 +133,9 @@ class _Reading:
         """The linear constraints on one unit's real output alone, and that unit's place."""
         structure = csr_array(self.program.functions.structure())[: len(self.keys)]
         place_of = {column: place for place, column in enumerate(self._pg.tolist())}
-        alone = np.setdiff1d(np.flatnonzero(np.diff(structure.indptr) == 1), [0, *self.program.functions.curved_rows])
+        alone = np.setdiff1d(
+            np.flatnonzero(np.diff(structure.indptr) == 1), [0, *self.program.functions.curved_rows]
+        )
         found = []
         for row in alone.tolist():
             column = structure.indices[structure.indptr[row]]
@@ -181,7 +185,10 @@ class _Reading:
 
     def _lines(self) -> dict[int, list[tuple[float, float]]]:
         """The slope and the no-load cost of each piece of each unit's piecewise linear cost."""
-        column_of, lines = dict(zip(self.units, self._pg, strict=True)), dict[int, list[tuple[float, float]]]()
+        column_of, lines = (
+            dict(zip(self.units, self._pg, strict=True)),
+            dict[int, list[tuple[float, float]]](),
+        )
         for (gen, axis, _), row in self._piece_rows.items():
             if axis == "P" and gen in column_of:
                 margin, price = self._epigraph(row, gen)
@@ -230,7 +237,9 @@ class _Reading:
 
     def has_other_costs(self) -> bool:
         slopes = gradient(self.program, self._elsewhere(), np.ones(1))
-        real = [key for key in self._opf.instance.component("piecewise_cost") or () if key[1] == "P"]
+        real = [
+            key for key in self._opf.instance.component("piecewise_cost") or () if key[1] == "P"
+        ]
         slopes[columns(self._opf, _PRICED)] = slopes[self._opf.columns("piecewise_cost", real)] = 0
         return bool(slopes[self.program.variables].any())
 

@@ -23,7 +23,7 @@ class Unserved:
 
 @dataclass(frozen=True)
 class Comparison:
-    """A plan beside the network-blind one. Costs are the OPFs' at the forecast, without shedding."""
+    """A plan beside the network-blind one. Costs are the OPFs' at the forecast, less shedding."""
 
     first: Sequence[State]
     cost: float | None  # None if a period has no solution at the forecast
@@ -41,7 +41,9 @@ class Plan:
     comparison: Comparison | None  # None if the commitment was given
     status: Verdict
     unserved: Sequence[Unserved]
-    unavoidable: Sequence[frozenset[str]]  # by period: outages that fail as they would under any plan
+    unavoidable: Sequence[
+        frozenset[str]
+    ]  # by period: outages that fail as they would under any plan
     limits: Sequence[str]  # a sentence for each limit that was reached
     broken: Sequence[str]  # and for each first ramp or final energy that it cannot keep
     rounds: int

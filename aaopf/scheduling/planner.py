@@ -13,6 +13,7 @@ from aaopf.modelling.copies import UPDATE
 from aaopf.options import Options
 from aaopf.scheduling import benders
 from aaopf.scheduling.benders import Benders, Draft, Start
+from aaopf.scheduling.causes import broken_limits, doubts, exhausted
 from aaopf.scheduling.master import Master, Solved
 from aaopf.scheduling.plan import Comparison, Plan, Unserved, Verdict
 from aaopf.scheduling.rounding import Rounding
@@ -29,7 +30,6 @@ _MILP_OPTIONS = (
 )  # fmt: skip
 _TRIM_SHARE = 0.1  # of the gap: the units in question cost about as much as the whole of it
 _MOST_CAUSES = 5
-_NEAR_MW = 0.05
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,12 @@ class Planner:
     """`context` is the executor's. Without `commit`, the periods' own commitment stands."""
 
     def __init__(
-        self, periods: Sequence[Period], context: OpfContext, executor: Executor, options: Options, commit: bool
+        self,
+        periods: Sequence[Period],
+        context: OpfContext,
+        executor: Executor,
+        options: Options,
+        commit: bool,
     ) -> None:
         if context.formulations.format == 1:
             path = context.formulations.folder / "case.py"
@@ -77,7 +82,7 @@ class Planner:
         """For a planner that was stopped: the states, and the units that it chose among."""
         best = self._benders.best
         solved = best.solved if best else self._benders.solved
-        return solved and (self._benders.states(solved), self._system.choices)
+        return (self._benders.states(solved), self._system.choices) if solved else None
 
     def finish(self) -> Plan:
         draft, search = self._draft, self._benders
@@ -89,7 +94,7 @@ class Planner:
             for (t, outage), failure in draft.failures.items()
             if outage is None
         ]
-        broken = list(self._broken(draft.solved))
+        broken = list(broken_limits(self._system, draft.solved))
         return Plan(
             states=self._published(draft),
             units=self._system.choices,
@@ -103,14 +108,16 @@ class Planner:
             gap=100 * min(draft.gap, search.gap(draft.solved)),
             solves=search.solves,
             blocks=search.master.blocks(),
-            warnings=[*search.master.warnings, *self._warnings()],
+            warnings=[*search.master.warnings, *doubts(self._system, search.master)],
         )
 
     def _published(self, draft: Draft) -> list[State]:
         """A period that fails keeps its price of shedding, so that it has results."""
         price = self._system.study.shedding_price
         return [
-            state if (t, None) in draft.failures else replace(state, study=replace(state.study, shedding_price=price))
+            state
+            if (t, None) in draft.failures
+            else replace(state, study=replace(state.study, shedding_price=price))
             for t, state in enumerate(draft.states)
         ]
 
@@ -151,63 +158,24 @@ class Planner:
         better = "a plan that serves every period" if draft.open_periods else "a better plan"
         within = f": this one is within {gap:.2%} of the bound" if gap < inf else ""
         if search.was_stopped:
-            seconds = f"{self._options.time_limit:g} s"
-            yield "time_limit", f"planning reached its time limit of {seconds} after {rounds}, so {better} may exist{within}."
+            limit = f"its time limit of {self._options.time_limit:g} s after {rounds}"
+            yield "time_limit", f"planning reached {limit}, so {better} may exist{within}."
         elif draft.open_periods and search.rounds >= benders.MOST_ROUNDS:
-            yield "iteration_limit", f"planning reached its limit of {rounds}, so {better} may exist. The best one tried is kept."
+            yield (
+                "iteration_limit",
+                f"planning reached its limit of {rounds}, so {better} may exist.",
+            )
         elif timed_out:
-            yield "time_limit", f"{self._options.milp_solver} reached its time limit, so {better} may exist{within}."
+            solver = self._options.milp_solver
+            yield "time_limit", f"{solver} reached its time limit, so {better} may exist{within}."
 
     def _unserved(self, draft: Draft, t: int, failure: Failure, given_up: bool) -> Unserved:
-        causes = [*self._exhausted(draft.states, t, failure), *failure.causes][:_MOST_CAUSES]
-        return Unserved(self._system.periods[t].time, failure.shed_mw, failure.where_mw, causes, given_up)
-
-    def _exhausted(self, states: Sequence[State], t: int, failure: Failure) -> Iterator[str]:
-        """The batteries and the ramps that keep a device from giving what would help."""
-        system, found, bands = self._system, failure.multipliers, states[t].bands
-        if found is None:
-            return
-        storage, times = system.study.storage, [period.time for period in system.periods]
-        for k, (battery, band) in enumerate(bands.storage.items()):
-            gives = found.storage[k] > 0
-            room = storage.storage_power_mw[k] - band.highest if gives else storage.storage_charge_mw[k] + band.lowest
-            if abs(found.storage[k]) > 0.05 and room > _NEAR_MW:
-                levels = [state.bands.stored[battery] for state in states[t + 1 :]]
-                ends = [x.lowest - storage.storage_min_mwh[k] if gives else storage.storage_energy_mwh[k] - x.highest for x in levels]
-                when = t + next((n for n, left in enumerate(ends) if left < _NEAR_MW), len(ends))
-                yield f"{storage.label(battery)} runs {'empty' if gives else 'full'} in the period of {times[when]}"
-        limits = system.readings[t].offers.p_mw
-        for gen, band in bands.units.items():
-            k = system.units.index(gen)
-            rises = found.p[k] > 0
-            reached, limit = (band.highest, limits[1, k]) if rises else (band.lowest, limits[0, k])
-            if states[t].committed[gen] and abs(found.p[k]) > 0.05 and abs(reached - limit) > _NEAR_MW:
-                way = "up" if rises else "down"
-                yield f"{system.study.generators.label(gen)} can ramp {way} only to {reached:.4g} MW at {times[t]}"
-
-    def _broken(self, solved: Solved) -> Iterator[str]:
-        study, periods = self._system.study, self._system.periods
-        for name, key, size in solved.broken:
-            if name == "final_deficit":
-                yield f"{study.storage.label(key)} ends {size:.4g} MWh short of its final energy, after {periods[-1].time}"
-            elif study.enforce_ramps:
-                yield f"{study.generators.label(key)} must pass its ramp by {size:.4g} MW into {periods[0].time}"
-
-    def _warnings(self) -> Iterator[str]:
-        system, units = self._system, self._system.study.generators
-        must_run, times = units.by_key("must_run"), [period.time for period in system.periods]
-        for gen, upper, k in zip(system.units, self._benders.master.upper, range(len(system.units)), strict=True):
-            if must_run[gen] and not upper.all() and not system.is_given:
-                off = np.flatnonzero(upper == 0)
-                can_run = system.readings[off[0]].offers.can_run[k]
-                why = "its minimum down time has not passed" if can_run else "opf.py leaves it no output"
-                yield f"{units.label(gen)} has must_run, but is off in {len(off)} period{'s' * (len(off) > 1)} from {times[off[0]]}: {why}"
-        if nonconvex := system.nonconvex:
-            others = f" and {len(nonconvex) - 1} more" * (len(nonconvex) > 1)
-            yield (
-                f"the cost of {units.label(nonconvex[0])}{others} is not convex. The plan follows "
-                "the curve, but each period's OPF finds only a local optimum of it."
-            )
+        causes = [*exhausted(self._system, draft.states, t, failure), *failure.causes][
+            :_MOST_CAUSES
+        ]
+        return Unserved(
+            self._system.periods[t].time, failure.shed_mw, failure.where_mw, causes, given_up
+        )
 
 
 def _first_plan(context: OpfContext, blind: _Blind) -> tuple[Solved, bool]:

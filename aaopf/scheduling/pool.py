@@ -14,7 +14,9 @@ from aaopf.scheduling.system import SHORTFALL_SHARE, System, peak_mw
 from aaopf.study.blocks import Floats
 from aaopf.study.outages import Outage
 
-_MARGIN = 1e-3  # of the load behind a bottleneck; a cut is a tangent, and promises a little too much
+_MARGIN = (
+    1e-3  # of the load behind a bottleneck; a cut is a tangent, and promises a little too much
+)
 _LOSS_ERROR = 5e-3  # of the gap, as a share of the peak: a dispatch may break a cut by so much
 _ROOM_FOR_LOSSES = 1.5  # times the most that an OPF had
 _ROUNDING = 1e-4  # MW
@@ -43,20 +45,25 @@ class Pool:
         self._repeats = Counter[tuple[int, str | None]]()
 
     def learn(self, t: int, solved: Solved, found: Evaluation) -> list[Failure]:
-        """Keep the cuts of a period's evaluation. Gives the failures that no plan can be cut to mend."""
+        """Keep the cuts of a period's evaluation. Gives the failures whose cut no plan meets."""
         if found.forecast:
             self._add_forecast_cut(t, solved, found.forecast)
         if solved.is_whole:
-            self._repeats.update({(t, x.outage and x.outage.label) for x in found.failures})
+            self._repeats.update({(t, x.label) for x in found.failures})
         return [x for x in found.failures if not self._add_range_cut(t, solved, x, found.forecast)]
 
     def separate(self, solved: Solved) -> dict[str, set[int]]:
-        """Enforce the cut of each kind that a solution breaks most in each period, and say where."""
+        """Enforce the cut of each kind that a solution breaks most in a period. Says where."""
         periods, decisions = {kind: set[int]() for kind in self._cuts}, solved.stacked
-        slacks = {"forecast": solved.unmet_mw + self._tolerance, "range": solved.shortfall_mw + _ROUNDING}
+        slacks = {
+            "forecast": solved.unmet_mw + self._tolerance,
+            "range": solved.shortfall_mw + _ROUNDING,
+        }
         for kind, cuts in self._cuts.items():
             if cuts:
-                broken = np.array([cut.needs - cut.weights @ decisions for cut in cuts]) - slacks[kind]
+                broken = (
+                    np.array([cut.needs - cut.weights @ decisions for cut in cuts]) - slacks[kind]
+                )
                 for place, t in self._enforced[kind]:
                     broken[place, t] = -inf
                 for t, place in enumerate(broken.argmax(axis=0).tolist()):
@@ -67,10 +74,15 @@ class Pool:
 
     def tightest(self, t: int, solved: Solved) -> list[tuple[Outage | None, Floats]]:
         """The known bottlenecks' worst outcomes in a period, those with the least room first."""
-        decisions, cuts = solved.stacked[:, t], [x for x in self._cuts["range"] if t in (x.outcomes or ())]
+        decisions, cuts = (
+            solved.stacked[:, t],
+            [x for x in self._cuts["range"] if t in (x.outcomes or ())],
+        )
         cuts.sort(key=lambda cut: (cut.weights @ decisions - cut.needs[t]) / cut.margin)
         found = [(cut.outage, cut.outcomes[t]) for cut in cuts if cut.outcomes]
-        return list({(outage and outage.label, x.tobytes()): (outage, x) for outage, x in found}.values())
+        return list(
+            {(outage and outage.label, x.tobytes()): (outage, x) for outage, x in found}.values()
+        )
 
     def _enforce(self, kind: str, place: int, t: int) -> None:
         cut = self._cuts[kind][place]
@@ -103,22 +115,34 @@ class Pool:
             + found.shed_mw
         )
         if offers.has_other_costs:
-            master.allow_other_cost(t, -10 * (abs(forecast.other_cost) + abs(forecast.offered_cost)))
+            master.allow_other_cost(
+                t, -10 * (abs(forecast.other_cost) + abs(forecast.offered_cost))
+            )
         else:
             rows = injections.weights(found.rows)
             total = needs[t] + injections.firm(rows)
-            needs[self._alike[t]] = [total - readings[k].injections.firm(rows) for k in self._alike[t]]
+            needs[self._alike[t]] = [
+                total - readings[k].injections.firm(rows) for k in self._alike[t]
+            ]
         if master.keys["other_weight"] or not offers.has_other_costs:
             self._cuts["forecast"].append(_Cut(weights, needs))
 
-    def _add_range_cut(self, t: int, solved: Solved, failure: Failure, forecast: Forecast | None) -> bool:
+    def _add_range_cut(
+        self, t: int, solved: Solved, failure: Failure, forecast: Forecast | None
+    ) -> bool:
         """The need is measured from the plan that failed, so the cut holds it off in any case."""
-        readings, decisions, found = self._system.readings, self._trial(solved, t), failure.multipliers
+        readings, decisions, found = (
+            self._system.readings,
+            self._trial(solved, t),
+            failure.multipliers,
+        )
         weights = None if found is None else self._weights(t, solved, failure, found, forecast)
         if weights is None or found is None or failure.deficit_mw <= 0 or not weights.any():
             on = solved.plan[:, t]
             if solved.is_whole and not self._system.is_given:  # all that is known: not these units
-                self._master.enforce("range", self._master.stacked(on_worth=1 - 2 * on), t, 1 - on.sum())
+                self._master.enforce(
+                    "range", self._master.stacked(on_worth=1 - 2 * on), t, 1 - on.sum()
+                )
             return False
         ranged = [each.after_outage if failure.outage else each.injections for each in readings]
         every = [each for each in ranged if each]
@@ -130,12 +154,16 @@ class Pool:
             total, local = needs[t] + every[t].at(rows, failure.noise), needs[t]
             outcomes = {k: every[k].worst(rows) for k in self._alike[t]}
             for k, noise in outcomes.items():
-                needs[k] = min(total - every[k].at(rows, noise), self._most(weights, k, sparing=True))
+                needs[k] = min(
+                    total - every[k].at(rows, noise), self._most(weights, k, sparing=True)
+                )
             needs[t] = max(needs[t], local)
         if not is_attainable:
             needs[t] = self._most(weights, t, sparing=True)
-        repeats = self._repeats[t, failure.outage and failure.outage.label]
-        self._cuts["range"].append(_Cut(weights, needs, margin * max(repeats - 1, 1), outcomes, failure.outage))
+        repeats = self._repeats[t, failure.label]
+        self._cuts["range"].append(
+            _Cut(weights, needs, margin * max(repeats - 1, 1), outcomes, failure.outage)
+        )
         if solved.is_whole:
             self._enforce("range", len(self._cuts["range"]) - 1, t)
         return bool(is_attainable)
@@ -146,7 +174,12 @@ class Pool:
         return decisions
 
     def _weights(
-        self, t: int, solved: Solved, failure: Failure, found: Multipliers, forecast: Forecast | None
+        self,
+        t: int,
+        solved: Solved,
+        failure: Failure,
+        found: Multipliers,
+        forecast: Forecast | None,
     ) -> Floats:
         """What each decision adds to the weighted sum, when the OPF makes the best of it."""
         offers, study = self._system.readings[t].offers, self._system.study
@@ -156,14 +189,22 @@ class Pool:
             # A unit stays near its output at the forecast, which displaces the others' there.
             on, rates = trial_plan(solved)[:, t], study.generators.by_key("ramp_mw_per_min")
             centre = np.where(on > 0, forecast.output_mw / np.maximum(on, 1e-9), limits[0])
-            reach = np.nan_to_num(study.response_minutes * np.array([rates[g] for g in self._system.units]), nan=inf)
+            reach = np.nan_to_num(
+                study.response_minutes * np.array([rates[g] for g in self._system.units]), nan=inf
+            )
             limits = np.clip([centre - reach, centre + reach], *limits)
             band = offers.p_mw * on
-            band[:, self._banded] = [solved.decisions[f"{end}_weight"][:, t] for end in ("low", "high")]
+            band[:, self._banded] = [
+                solved.decisions[f"{end}_weight"][:, t] for end in ("low", "high")
+            ]
             banded &= (found.p * band).max(axis=0) < on * (found.p * limits).max(axis=0)
             worth -= np.average(found.p, weights=abs(forecast.output_mw) + 1e-9) * centre
         ends = np.column_stack([np.minimum(found.storage, 0), np.maximum(found.storage, 0)])
-        paths = np.outer(found.storage, [0, 1, 0]) if failure.at_forecast else np.insert(ends, 1, 0, axis=1)
+        paths = (
+            np.outer(found.storage, [0, 1, 0])
+            if failure.at_forecast
+            else np.insert(ends, 1, 0, axis=1)
+        )
         return self._master.stacked(
             on_worth=worth + ~banded * (found.p * limits).max(axis=0, initial=-inf),
             high_weight=(banded * np.maximum(found.p, 0))[self._banded],
@@ -177,11 +218,18 @@ class Pool:
         master, storage = self._master, self._system.study.storage
         sizes = np.cumsum([len(keys) for keys in master.keys.values()])
         parts = dict(zip(master.keys, np.split(weights, sizes[:-1]), strict=True))
-        worth, (low, high) = parts["on_worth"].copy(), self._system.readings[t].offers.p_mw[:, self._banded]
+        worth, (low, high) = (
+            parts["on_worth"].copy(),
+            self._system.readings[t].offers.p_mw[:, self._banded],
+        )
         worth[self._banded] += parts["high_weight"] * high + parts["low_weight"] * low
         most = np.maximum(worth * master.lower[:, t], worth * master.upper[:, t]).sum()
         if storage:
-            by_battery = np.hstack([parts[f"{x}_weight"].reshape(len(storage), -1) for x in ("storage", "emergency")]).sum(axis=1)
-            most += np.maximum(by_battery * storage.storage_power_mw, -by_battery * storage.storage_charge_mw).sum()
+            by_battery = np.hstack(
+                [parts[f"{x}_weight"].reshape(len(storage), -1) for x in ("storage", "emergency")]
+            ).sum(axis=1)
+            most += np.maximum(
+                by_battery * storage.storage_power_mw, -by_battery * storage.storage_charge_mw
+            ).sum()
         free = master.lower[:, t] < master.upper[:, t]
         return float(most - sparing * min(_MARGIN * abs(worth[free]).max(initial=0), _SPARED_MW))

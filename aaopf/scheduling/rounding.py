@@ -19,7 +19,7 @@ _WINDOW_H = 3  # on each side of a period under repair
 
 
 class Rounding:
-    """`separate` gives the master the known cuts that a solution breaks, and says if there were any."""
+    """`separate` gives the master the known cuts that a solution breaks, and says if it did."""
 
     def __init__(self, master: Master, separate: Callable[[Solved], bool]) -> None:
         self._master, self._separate, m = master, separate, master.model
@@ -36,7 +36,7 @@ class Rounding:
         return max(solved.objective - self._bound, 0) / max(abs(solved.operating_cost), 1)
 
     def relaxed(self, plan: Floats | None = None) -> Solved | None:
-        """With every known cut, and for this commitment if one is given. None after the deadline."""
+        """With every known cut, and for this commitment if any. None after the deadline."""
         while (solved := self._master.relaxed(plan, plan)) and self._separate(solved):
             pass
         if solved and (plan is None or self._master.is_fixed):

@@ -36,7 +36,9 @@ def states_of(system: System, master: Master, solved: Solved, price: float) -> l
         storage = {b: _band(outputs[k, :, t]) for k, b in enumerate(batteries)}
         before, stored = stored, {b: stored_after(m, b, stored[b], storage[b]) for b in batteries}
         of_units = {gen: _band(unit_bands[k, :, t]) for k, gen in enumerate(banded)}
-        states.append(State(replace(study, shedding_price=price), Bands(of_units, storage, before, stored)))
+        states.append(
+            State(replace(study, shedding_price=price), Bands(of_units, storage, before, stored))
+        )
     return states
 
 

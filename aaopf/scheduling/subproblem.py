@@ -45,6 +45,10 @@ class Failure:
     at_forecast: bool = False  # with the batteries on their schedule
     outage: Outage | None = None
 
+    @property
+    def label(self) -> str | None:
+        return self.outage.label if self.outage else None
+
 
 @dataclass(frozen=True)
 class Forecast:
@@ -100,7 +104,8 @@ def evaluate(shared: OpfContext, job: Subproblem) -> Evaluation:
 def _forecast(search: WorstCase, solution: Solution, offers: Offers) -> Forecast:
     opf, study = search.opf, search.opf.study
     output, curtailed, given = (
-        study.base_mva * solution.z[opf.columns(name)] for name in ("pg", "curtailment", "storage_p")
+        study.base_mva * solution.z[opf.columns(name)]
+        for name in ("pg", "curtailment", "storage_p")
     )
     committed = opf.state.committed
     on = [committed[gen] for gen in units_of(study)]
@@ -123,10 +128,15 @@ def _forecast(search: WorstCase, solution: Solution, offers: Offers) -> Forecast
         offered_cost=float(offered),
         other_cost=float(objective - offered) * offers.has_other_costs,
         shed_mw=shed,
-        losses_mw=study.base_mva * float(np.nan_to_num(mismatches[rows] - opf.program.row_lower[rows], neginf=0, posinf=0).sum()),
+        losses_mw=study.base_mva
+        * float(
+            np.nan_to_num(mismatches[rows] - opf.program.row_lower[rows], neginf=0, posinf=0).sum()
+        ),
         output_mw=output,
         curtailed_mw=curtailed,
-        multipliers=Multipliers.of(opf, solution, offers, "other" if offers.has_other_costs else "none"),
+        multipliers=Multipliers.of(
+            opf, solution, offers, "other" if offers.has_other_costs else "none"
+        ),
     )
 
 
@@ -137,7 +147,12 @@ def _avoidable(search: WorstCase, offers: Offers) -> Iterator[Failure]:
     units = replace(study.generators, p_min=[min(low, 0) for low in study.generators.p_min])
     free = None
     for trial in search.failures[:_MOST_FAILURES]:
-        free = free or WorstCase(search.context.at(replace(state, study=replace(study, generators=units), dispatch=None)), search)
+        free = free or WorstCase(
+            search.context.at(
+                replace(state, study=replace(study, generators=units), dispatch=None)
+            ),
+            search,
+        )
         least = free.check(trial.noise) if trial.solution else free.solve(trial.noise)
         search.solves += 1
         allowed = 0.0 if least.is_served else least.shed_mw + _AVOIDABLE_MW

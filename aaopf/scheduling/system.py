@@ -1,7 +1,7 @@
 """The data of commitment.py that a day has before any cut."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from math import inf
 from typing import Any
@@ -85,7 +85,12 @@ class System:
     def alike(self) -> list[list[int]]:
         """For each period, those whose OPF differs from its own only in loads and sources."""
         keys = [
-            (repr(period.study.extras), x.injections.keys, x.offers.p_mw.tobytes(), x.offers.q_mvar.tobytes())
+            (
+                repr(period.study.extras),
+                x.injections.keys,
+                x.offers.p_mw.tobytes(),
+                x.offers.q_mvar.tobytes(),
+            )
             for period, x in zip(self.periods, self.readings, strict=True)
         ]
         groups: dict[object, list[int]] = {}
@@ -95,7 +100,10 @@ class System:
 
     def blocks(self, is_bundled: bool) -> list[Block]:
         """An edited commitment.py may have a reason to stop a unit that can idle for nothing."""
-        offers, rules = [each.offers for each in self.readings], _rules(self.study, self.with_start_costs)
+        offers, rules = (
+            [each.offers for each in self.readings],
+            _rules(self.study, self.with_start_costs),
+        )
         choices = set(self.choices)
         for k, gen in enumerate(self.units):
             must_start = (rules["initial_h"][k] or 1) <= 0 and rules["startup_cost"][k] > 0
@@ -106,7 +114,10 @@ class System:
         limits = np.array([each.p_mw for each in offers])
         rules["p_min_mw"] = limits[:, 0].min(axis=0).tolist()
         rules["p_max_mw"] = limits[:, 1].max(axis=0).tolist()
-        given = [[period.study.generators.by_key("committed")[gen] for gen in self.units] for period in self.periods] * self.is_given
+        given = [
+            [period.study.generators.by_key("committed")[gen] for gen in self.units]
+            for period in self.periods
+        ] * self.is_given
         return [
             *_day_blocks(self.periods, rules),
             Scalar("imbalance_price", self._penalty),
@@ -149,7 +160,9 @@ class System:
                 for key, piece in zip(keys, pieces, strict=True)
                 if key[0] in nonconvex
             }
-            columns = dict(zip(("piece_from_mw", "piece_to_mw"), zip(*ends.values(), strict=True), strict=True))
+            columns = dict(
+                zip(("piece_from_mw", "piece_to_mw"), zip(*ends.values(), strict=True), strict=True)
+            )
             yield Members("NONCONVEX_UNITS", nonconvex)
             yield Table(list(ends), columns, "NONCONVEX_PIECES")
 
@@ -172,7 +185,9 @@ class System:
         """A shortfall of any size that matters must cost more than the dearest way to avoid it."""
         offers, hours = self.readings[0].offers, self.periods[0].hours
         rows = zip(rules["startup_cost"], rules["p_max_mw"], rules["min_up_h"], strict=True)
-        costs = (start + offers.cost(k, mw) * max(up, hours) for k, (start, mw, up) in enumerate(rows))
+        costs = (
+            start + offers.cost(k, mw) * max(up, hours) for k, (start, mw, up) in enumerate(rows)
+        )
         price = max(costs, default=0) / (SHORTFALL_SHARE * peak_mw(self.periods))
         return max(self._penalty, float(f"{price:.0e}"))
 
@@ -187,7 +202,9 @@ def units_of(study: Study) -> list[int]:
 def peak_mw(periods: Sequence[Period]) -> float:
     """A bound on the power that any period's loads and sources move."""
     study = periods[0].study
-    fixed = study.base_mva * (np.abs(study.buses.p_demand).sum() + np.abs(study.buses.q_demand).sum())
+    fixed = study.base_mva * (
+        np.abs(study.buses.p_demand).sum() + np.abs(study.buses.q_demand).sum()
+    )
     ranged = (sum(max(-span.low, span.high) for span in each.study.spans) for each in periods)
     return max(float(fixed), *ranged, 1.0)
 
