@@ -168,10 +168,13 @@ class Opf:
         multipliers = np.asarray(self.with_multipliers(solution).column_multipliers)
         return self.program.sense * multipliers[self.columns("pg", units)]
 
-    def derivatives(self, point: Point, rough: bool = False) -> tuple[kkt.Derivatives, Floats]:
+    def derivatives(
+        self, point: Point, rough: bool = False, symbols: Ints | slice = slice(None)
+    ) -> tuple[kkt.Derivatives, Floats]:
         """Those of the program, and the slopes of the layout's quantities in single precision."""
         solution, layout = self.with_multipliers(point.solution), self.layout
-        found = kkt.derivatives(self._reporting, solution, self._price_rows, rough)
+        program = replace(self._reporting, parameters=self.program.parameters[symbols])
+        found = kkt.derivatives(program, solution, self._price_rows, rough)
         slopes = found.outputs.astype(np.float32)
         slopes[layout["vm"]] *= 0.5 / np.maximum(point.values[layout["vm"]], 1e-3)[:, None]
         slopes[layout["price"]] = -self.program.sense * found.multipliers

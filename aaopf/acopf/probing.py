@@ -26,7 +26,7 @@ class Probe:
     status: Status
     solves: int
     point: Point | None = None
-    slopes: Floats | None = None
+    slopes: Floats | None = None  # by the free symbols
     edge: Edge | None = None
 
 
@@ -57,7 +57,7 @@ def probe(context: OpfContext, job: tuple[Floats, Solution, Edge | None]) -> Pro
                 break
     if found.point is None:
         return found
-    return replace(found, slopes=opf.derivatives(found.point, rough=True)[1])
+    return replace(found, slopes=opf.derivatives(found.point, True, context.range.free)[1])
 
 
 def _attempts_inside(opf: Opf, edge: Edge, start: Solution) -> Iterator[tuple[Floats, Solution]]:

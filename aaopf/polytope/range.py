@@ -1,13 +1,13 @@
 """What the search and Monte Carlo ask of the range. Points and directions are rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from aaopf.polytope.vertices import LinearProgram, NestedSums, within_budget
-from aaopf.study.blocks import Flags, Floats
+from aaopf.study.blocks import Flags, Floats, Ints
 
 _ROUNDING = 1e-6  # of a symbol's range, or of the reach of a row
 
@@ -33,6 +33,22 @@ class Range:
     @property
     def dimensions(self) -> int:
         return int((self.lower < self.upper).sum()) if self.budget else 0
+
+    @cached_property
+    def free(self) -> Ints:
+        """The symbols that can move, as a solar site's cannot at night. All, if none can."""
+        moves = self.lower < self.upper
+        return np.flatnonzero(moves | ~moves.any())
+
+    def of_free_symbols(self) -> "Range":
+        free = self.free
+        return replace(self, lower=self.lower[free], upper=self.upper[free], rows=self.rows[:, free])
+
+    def noise_at(self, free: Floats) -> Floats:
+        """Every symbol's noise, from that of the free ones."""
+        noise = np.zeros(len(self))
+        noise[self.free] = free
+        return noise
 
     @property
     def is_box(self) -> bool:

@@ -79,7 +79,7 @@ class _Compiler:
             variables=np.array([column for column in limits if column], int),
             lifted=lifted,
             definitions=len(self.components) + np.arange(len(lifted)),
-            uses_lifted=functions.structure()[:, lifted],
+            lifted_in=functions.structure()[:, lifted].T,
             outputs=len(constraints) + np.arange(len(outputs)),
             lazy=is_lazy & (row_lower < row_upper),
             leaves=leaves,

@@ -5,6 +5,7 @@ sparse product. A term that has a factor takes as its input that factor times z,
 weight. Terms of other kinds, if a model has any, ride along in `nonlinear`.
 """
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from itertools import chain
@@ -53,6 +54,15 @@ class Pattern:
     def matrix(self, inputs: Floats, shape: tuple[int, int]) -> Matrix:
         parts = self.values_from @ inputs, self.rows, self.column_starts(shape[1])
         return sparse.csc_array(parts, shape=shape)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The terms that some rows have, at any factors."""
+
+    rows: Ints
+    numbers: Ints
+    sizes: Matrix  # those rows by those terms
 
 
 class Functions:
@@ -110,6 +120,7 @@ class Functions:
 
     def _take(self, factors: Floats) -> None:
         self._factors = factors
+        self._latest = b"", np.zeros(0)  # a solution is checked and read several times over
         self._of_terms, self._of_z, self._of_weights = (factors[k] for k in self._factor_numbers)
 
     @staticmethod
@@ -123,10 +134,28 @@ class Functions:
         return Pattern.of(rows, columns, numbers, sizes, inputs)
 
     def values(self, z: Floats) -> Floats:
-        values = self._sizes @ (z[self._first] * z[self._second] * self._of_terms)
+        point, values = self._latest
+        if point != z.tobytes():
+            values = self._sizes @ (z[self._first] * z[self._second] * self._of_terms)
+            if self.nonlinear:
+                values[self.nonlinear.rows] += self.nonlinear.values(z, self._factors)
+            self._latest = z.tobytes(), values
+        return values.copy()
+
+    def terms_of(self, rows: Ints) -> Terms:
+        sizes = self._sizes[rows]
+        numbers, places = np.unique(sizes.indices, return_inverse=True)
+        parts = sizes.data, places, sizes.indptr
+        return Terms(rows, numbers, sparse.csr_array(parts, shape=(len(rows), len(numbers))))
+
+    def evaluator(self, terms: Terms) -> Callable[[Floats], Floats]:
+        """The values of some rows alone, as a function of z."""
         if self.nonlinear:
-            values[self.nonlinear.rows] += self.nonlinear.values(z, self._factors)
-        return values
+            return lambda z: self.values(z)[terms.rows]
+        first, second, factors = (
+            each[terms.numbers] for each in (self._first, self._second, self._of_terms)
+        )
+        return lambda z: terms.sizes @ (z[first] * z[second] * factors)
 
     def depends_on(self, columns: Flags) -> Flags:
         """The rows that have a term in any of these columns, at these factors."""
@@ -152,6 +181,17 @@ class Functions:
     def hessian_within(self, rows: Ints, columns: Ints) -> Pattern:
         """Of the upper triangle of the Hessian of the weighted sum of the functions."""
         return self.hessian_pattern.within(rows, columns, (self.shape[1], self.shape[1]))
+
+    def hessian_of(self, rows: Ints, columns: Ints) -> Pattern:
+        """As `hessian_within`, where these rows alone have weight."""
+        pattern, weighted = self.hessian_within(columns, columns), np.zeros(self.shape[0], bool)
+        weighted[rows] = True
+        used = np.ones(pattern.values_from.shape[1], bool)
+        quadratic = np.append(weighted, weighted[self._scaled_weights])
+        used[: len(quadratic)] = quadratic
+        pattern.values_from.data *= used[pattern.values_from.indices]
+        pattern.values_from.eliminate_zeros()
+        return pattern
 
     def jacobian(self, z: Floats, rows: Ints | None = None) -> Matrix:
         """Of all rows, or of some that ascend. Their pattern is kept for the next call."""

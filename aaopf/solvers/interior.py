@@ -26,6 +26,7 @@ _STATIONARY = 1e3  # the Lagrangian's largest gradient, in last barriers
 _CENTRED = 3  # each gap ends within this factor of the barrier, which settles ties between optima
 _ROUNDING = 1e-7  # no more damping than this makes up for rounding, and hides no saddle point
 _MOST_DAMPING = 1e4
+_SHORT = 0.2  # a step of less than this share of Newton's may come of downward curvature
 _DIVERGED = 1e4  # a multiplier of this many steepest gradients says that there is no solution
 
 
@@ -66,8 +67,7 @@ def find_interior(program: Program, start: Solution, barrier: float) -> Solution
 
 class _Step(NamedTuple):
     unknowns: Floats  # the system's columns, then its rows' multipliers
-    slack: Floats
-    multiplier: Floats
+    pairs: Floats  # the slacks in one row, and their multipliers in another
 
 
 class _Path:
@@ -81,7 +81,7 @@ class _Path:
         self, program: Program, system: KktSystem, start: Solution, barrier: float = 0
     ) -> None:
         self._program, self._system, self._z = program, system, start.z.copy()
-        self._n = len(system.columns)
+        self._n, self._row_values = len(system.columns), system.evaluator()
         lower = self._entries(program.lower, program.row_lower)
         upper = self._entries(program.upper, program.row_upper)
         self._equalities = np.flatnonzero(lower == upper)
@@ -95,7 +95,7 @@ class _Path:
         self._multipliers = self._entries(start.column_multipliers, start.row_multipliers)
         system.move_to(self._z, self._multipliers[self._n :])
         self._last_barrier = barrier or min(_LAST_BARRIER * system.steepest, _MOST_LAST_BARRIER)
-        self._damping = DAMPING
+        self._damping, self._is_wary, self._has_bent = DAMPING, True, False
         self._step_back()
         self._evaluate()
 
@@ -107,7 +107,7 @@ class _Path:
 
     def _residuals(self) -> tuple[Floats, Floats]:
         """By how much each equality is missed, and each limit passed."""
-        values = self._entries(self._z, self._program.functions.values(self._z))
+        values = np.concatenate([self._z[self._system.columns], self._row_values(self._z)])
         beyond = self._side * (values[self._entry] - self._limit)
         return values[self._equalities] - self._targets, beyond
 
@@ -120,10 +120,11 @@ class _Path:
         multiplier = np.maximum(self._side * self._multipliers[self._entry], 0)
         lead = np.maximum(-beyond, 0) - multiplier / scale
         larger = (abs(lead) + np.sqrt(lead**2 + 4 * gap)) / 2
-        self._slack = np.where(lead > 0, larger, gap / larger)
-        self._dual = gap * scale / self._slack
+        slack = np.where(lead > 0, larger, gap / larger)
+        self._pairs = np.array([slack, gap * scale / slack])
 
     def _evaluate(self) -> None:
+        self._slack, self._dual = self._pairs
         multipliers = self._by_entry(self._side * self._dual)
         multipliers[self._equalities] = self._multipliers[self._equalities]
         self._multipliers = multipliers
@@ -136,11 +137,12 @@ class _Path:
     def converged(self) -> bool:
         barrier = self._last_barrier
         return bool(
-            (self._gaps < barrier * _CENTRED).all()
+            self._gaps.max(initial=0) < barrier * _CENTRED
             and (self._gaps > barrier / _CENTRED).all()
             and self._damping <= _ROUNDING
             and (abs(self._gradient) < _STATIONARY * barrier).all()
             and self.is_feasible
+            and (self._is_checked or self._curves_upwards())
         )
 
     @property
@@ -158,44 +160,54 @@ class _Path:
         )
 
     def factorise(self) -> bool:
-        """Damp the matrix until its step leads downhill. False if no damping does."""
-        self._ratio = self._dual / self._slack
-        self._stiffness = self._by_entry(self._ratio)
-        self._stiffness[self._equalities] = np.inf
-        damping = DAMPING
-        while not self._system.factorise(self._stiffness, damping):
+        """Damp the matrix until its step leads downhill. False if no damping does.
+
+        While the steps are long and need no damping, the curvature is checked only at the end.
+        """
+        n, self._ratio = self._n, self._dual / self._slack
+        stiffness = self._by_entry(self._ratio)
+        stiffness[self._equalities] = np.inf
+        self._is_checked, damping = self._is_wary or self._has_bent, DAMPING
+        self._system.factorise(stiffness, damping)
+        while self._is_checked and not self._curves_upwards():
             damping = max(10 * damping, _ROUNDING, self._damping / 3)
             if damping > _MOST_DAMPING:
                 return False
-        self._damping = damping
+            self._system.factorise(stiffness, damping)
+        self._damping, self._ease = damping, np.concatenate([np.ones(n), 1 / stiffness[n:]])
         return True
 
+    def _curves_upwards(self) -> bool:
+        upwards = self._system.curves_upwards()
+        self._has_bent |= not upwards
+        return upwards
+
     def advance(self) -> None:
-        slack, multiplier, gaps = self._slack, self._dual, self._gaps
-        step = self._step(self._last_barrier - gaps)
+        pairs, gaps, barrier = self._pairs, self._gaps, self._last_barrier
+        residuals = np.zeros(len(self._ease))
+        residuals[: self._n], residuals[self._equalities] = self._gradient, self._mismatch
+        step = self._step(residuals, barrier - gaps)
         if len(gaps):
-            primal, dual = _reach(slack, step.slack, 1), _reach(multiplier, step.multiplier, 1)
-            gap = gaps.sum() / len(gaps)
-            left = (slack + primal * step.slack) @ (multiplier + dual * step.multiplier) / len(gaps)
-            barrier = max(gap * min(left / gap, 1) ** 3, self._last_barrier)
-            step = self._step(barrier - gaps - min(primal, dual) * step.slack * step.multiplier)
-        primal, dual = _reach(slack, step.slack), _reach(multiplier, step.multiplier)
+            reach = _reach(pairs, step.pairs, 1)
+            gap, left = gaps.sum() / len(gaps), np.dot(*pairs + reach * step.pairs) / len(gaps)
+            barrier = max(gap * min(left / gap, 1) ** 3, barrier)
+            second_order = min(reach.flat) * step.pairs[0] * step.pairs[1]
+            step = self._step(residuals, barrier - gaps - second_order)
+        reach = _reach(pairs, step.pairs)
+        primal, dual = reach.flat
         self._z[self._system.columns] += primal * step.unknowns[: self._n]
         self._multipliers[self._equalities] += dual * step.unknowns[self._equalities]
-        self._slack, self._dual = slack + primal * step.slack, multiplier + dual * step.multiplier
+        self._pairs, self._is_wary = pairs + reach * step.pairs, min(primal, dual) < _SHORT
         self._evaluate()
 
-    def _step(self, gap_change: Floats) -> _Step:
+    def _step(self, residuals: Floats, gap_change: Floats) -> _Step:
         """Newton's step, with the slacks and multipliers eliminated and then recovered."""
-        n, rows_stiffness = self._n, self._stiffness[self._n :]
-        condensed = gap_change / self._slack + self._ratio * self._excess
-        net = self._by_entry(self._side * condensed)
-        forcing = np.concatenate([self._gradient + net[:n], net[n:] / rows_stiffness])
-        forcing[self._equalities] = self._mismatch
-        unknowns = self._system.solve(-forcing)
-        moves = np.concatenate([unknowns[:n], (unknowns[n:] - net[n:]) / rows_stiffness])
-        approach = self._side * moves[self._entry]
-        return _Step(unknowns, -self._excess - approach, condensed + self._ratio * approach)
+        aim = gap_change / self._slack
+        net = self._by_entry(self._side * (aim + self._ratio * self._excess)) * self._ease
+        unknowns = self._system.solve(-residuals - net)
+        net[: self._n] = 0
+        shrink = self._excess + self._side * (unknowns * self._ease - net)[self._entry]
+        return _Step(unknowns, np.array([-shrink, aim + self._ratio * shrink]))
 
     def solution(self, iterations: int) -> Solution:
         program, system = self._program, self._system
@@ -205,6 +217,6 @@ class _Path:
         return Solution(Status.OPTIMAL, z, of_rows, of_columns, iterations, "solve succeeded")
 
 
-def _reach(positive: Floats, step: Floats, share: float = _TO_BOUNDARY) -> float:
-    """The longest step, up to one, that takes no more than this share off any entry."""
-    return float(-share / (step / positive).min(initial=-share))
+def _reach(positive: Floats, step: Floats, share: float = _TO_BOUNDARY) -> Floats:
+    """For each row, the longest step, up to one, that takes at most this share off any entry."""
+    return -share / (step / positive).min(axis=1, initial=-share, keepdims=True)

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from aaopf.solvers.functions import Matrix
-from aaopf.solvers.newton import DAMPING, KktSystem
+from aaopf.solvers.newton import KktSystem
 from aaopf.solvers.program import Program, Solution
 from aaopf.study.blocks import Flags, Floats, Ints
 
@@ -54,7 +54,7 @@ def derivatives(
         steps = splu(matrix).solve(forcing)
 
     moves = np.zeros((len(z), len(parameters)))
-    moves[parameters] = np.eye(len(parameters))
+    moves[parameters, np.arange(len(parameters))] = 1
     moves[system.columns] = steps[:n]
     outputs = functions.jacobian(z, program.outputs)
     needed = np.flatnonzero(np.diff(outputs.indptr)[program.lifted])
@@ -66,7 +66,8 @@ def derivatives(
 def is_minimum(program: Program, solution: Solution) -> bool:
     """Whether a stationary point curves downwards along no direction that its limits leave open."""
     system, stiffness = _system_at(program, solution)
-    return system.factorise(stiffness, _FLAT)
+    system.factorise(stiffness, _FLAT)
+    return system.curves_upwards()
 
 
 def _system_at(program: Program, solution: Solution) -> tuple[KktSystem, Floats]:
@@ -88,14 +89,14 @@ def _roughly(system: KktSystem, stiffness: Floats, forcing: Floats, asked: Ints)
 
     None if that is too often.
     """
-    if not system.factorise(stiffness):
+    system.factorise(stiffness)
+    if not system.curves_upwards():
         return None
-    n = len(system.columns)
-    matrix = system.matrix(stiffness, DAMPING * system.scale, _DAMPING / system.steepest)
+    n, give = len(system.columns), _DAMPING / system.steepest
     blend = forcing @ np.cos(np.arange(forcing.shape[1]))
     answer, steps = system.solve(blend), system.solve(forcing)
     for _ in range(_MOST_REFINEMENTS + 1):
-        residual = blend - matrix @ answer
+        residual = blend - system.times(answer, give)
         error = system.solve(residual)
         answer += error
         # A multiplier has its own size to go by, since its derivatives may all be zero.
@@ -107,17 +108,18 @@ def _roughly(system: KktSystem, stiffness: Floats, forcing: Floats, asked: Ints)
         )
         if all(_largest(e) <= _ROUGH * size for e, size in zip(errors, sizes, strict=True)):
             return _shared_by_room(system, stiffness, steps)
-        steps += system.solve(np.asfortranarray(forcing - matrix @ steps))
+        steps += system.solve(np.asfortranarray(forcing - system.times(steps, give)))
     return None
 
 
 def _shared_by_room(system: KktSystem, stiffness: Floats, steps: Floats) -> Floats:
     """Damping shares a row's move evenly among its parallel columns. Share it by stiffness."""
     columns, rows, coefficients = system.parallel_columns()
-    count = len(system.rows), len(columns)
-    by_row = sparse.csr_array((coefficients, (rows, np.arange(len(columns)))), shape=count)
+    _, starts, row = np.unique(rows, return_index=True, return_inverse=True)
     ease = coefficients / stiffness[columns].clip(_LEAST_STIFFNESS, 1 / _LEAST_STIFFNESS)
-    steps[columns] = (ease / (by_row @ ease)[rows])[:, None] * (by_row @ steps[columns])[rows]
+    shares = ease / np.add.reduceat(coefficients * ease, starts)[row]
+    moves = np.add.reduceat(steps.T[:, columns] * coefficients, starts, axis=1)
+    steps.T[:, columns] = shares * moves[:, row]
     return steps
 
 

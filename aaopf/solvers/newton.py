@@ -7,6 +7,9 @@ QDLDL never pivots, which makes it several times faster than a solver that does.
 a diagonal that stays clear of zero, so `factorise` damps the columns and lets the rows give.
 """
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 import qdldl
 from scipy import sparse
@@ -39,10 +42,10 @@ class KktSystem:
         self._couplings: dict[bytes, list[Pattern]] = {}
 
         n, size = len(columns), len(columns) + len(rows)
-        self._hessian = hessian = functions.hessian_within(columns, columns)
-        self._jacobian = jacobian = functions.jacobian_within(
-            np.append(program.objective, rows), columns
-        )
+        weighted = np.append(program.objective, rows)
+        self._terms = functions.terms_of(rows)
+        self._hessian = hessian = functions.hessian_of(weighted, columns)
+        self._jacobian = jacobian = functions.jacobian_within(weighted, columns)
         parts = np.zeros(len(jacobian.rows)), jacobian.rows, jacobian.column_starts(n)
         self._gradients = sparse.csr_array(parts, shape=(n, 1 + len(rows)))
         self._of_objective = np.flatnonzero(jacobian.rows == 0)
@@ -55,6 +58,7 @@ class KktSystem:
         j, i = np.divmod(keys, size)
         identity = 1.0 * (i == j), i, np.searchsorted(j, np.arange(size + 1))
         self._upper = sparse.csc_matrix(identity, shape=(size, size))
+        self._lower = self._upper.T  # on the same entries
         self._factors = qdldl.Solver(self._upper, upper=True)
 
     @classmethod
@@ -67,6 +71,10 @@ class KktSystem:
         if len(kept) > _KEPT_SYSTEMS:
             del kept[next(iter(kept))]
         return system
+
+    def evaluator(self) -> Callable[[Floats], Floats]:
+        """The values of its rows, as a function of z."""
+        return self._functions.evaluator(self._terms)
 
     def move_to(self, z: Floats, multipliers: Floats) -> Floats:
         """Take a point and the row multipliers. Gives the gradient of that Lagrangian."""
@@ -81,14 +89,16 @@ class KktSystem:
         self.scale = sizes[: 1 + 3 * len(sizes) // 4].max(initial=_LEAST_SCALE * self.steepest)
         return self._gradients @ np.concatenate([[1.0], multipliers])
 
-    def factorise(self, stiffness: Floats, damping: float = DAMPING) -> bool:
-        """Whether the Lagrangian curves upwards along every direction that the rows leave open.
-
-        If not, the factors are not to be used.
-        """
-        give = _GIVE / np.maximum(self.scale, abs(self._multipliers))
-        self._assemble(stiffness, damping * self.scale, give)
+    def factorise(self, stiffness: Floats, damping: float = DAMPING) -> None:
+        self._give = _GIVE / np.maximum(self.scale, abs(self._multipliers))
+        self._assemble(stiffness, damping * self.scale, self._give)
         self._factors.update(self._upper, upper=True)
+
+    def curves_upwards(self) -> bool:
+        """Whether, by the factors, the Lagrangian does along every direction that the rows allow.
+
+        To ask takes about as long as to factorise.
+        """
         pivots = self._factors.factors()[1]  # QDLDL stops at a zero, and says nothing
         return bool(pivots.all() and np.count_nonzero(pivots > 0) == len(self.columns))
 
@@ -101,6 +111,12 @@ class KktSystem:
             answer[:] = self._factors.solve(column)
         return answers
 
+    def times(self, steps: Floats, give: float) -> Floats:
+        """The factorised matrix times a vector or columns, had it this give instead."""
+        doubled = self._upper.data[self._places[-1]]
+        doubled[len(self.columns) :] += give - self._give
+        return self._upper @ steps + self._lower @ steps - (doubled * steps.T).T
+
     def matrix(self, stiffness: Floats, damping: float, give: float) -> Matrix:
         """The whole matrix, with this damping and give in the objective's own units."""
         self._assemble(stiffness, damping, give)
@@ -108,13 +124,21 @@ class KktSystem:
         return self._upper + self._upper.T
 
     def parallel_columns(self) -> tuple[Ints, Ints, Floats]:
-        """The columns that stand in one row alone, and linearly; those rows; their coefficients."""
+        """The columns that stand in one row alone, and linearly; those rows; their coefficients.
+
+        The rows ascend.
+        """
+        entries = self._parallel[self._gradients.data[self._parallel] != 0]
+        rows = self._jacobian.rows[entries] - 1
+        return self._jacobian.columns[entries], rows, self._gradients.data[entries]
+
+    @cached_property
+    def _parallel(self) -> Ints:
         n, hessian, entries = len(self.columns), self._hessian, self._of_rows
         columns = self._jacobian.columns[entries]
         uses = np.bincount(np.concatenate([columns, hessian.rows, hessian.columns]), minlength=n)
-        entries = entries[(uses[columns] == 1) & (self._gradients.data[entries] != 0)]
-        rows = self._jacobian.rows[entries] - 1
-        return self._jacobian.columns[entries], rows, self._gradients.data[entries]
+        entries = entries[uses[columns] == 1]
+        return entries[np.argsort(self._jacobian.rows[entries], kind="stable")]
 
     def coupling(self, parameters: Ints) -> Floats:
         """The derivatives of the system's equations by these columns, which ascend."""

@@ -81,7 +81,7 @@ class Program:
     variables: Ints  # columns, in the order that the instance declares them
     lifted: Ints  # columns
     definitions: Ints  # rows: a lifted factor less its column
-    uses_lifted: Matrix  # rows by lifted factors
+    lifted_in: Matrix  # lifted factors by the rows that use them
     outputs: Ints  # rows
     lazy: Flags  # rows that a solver may leave out while they hold
     leaves: list[Node]  # the Var or Param of each column
@@ -207,7 +207,7 @@ class Program:
         """These constraint rows with the definitions they need, and the columns that they need."""
         rows = rows & (np.isfinite(self.row_lower) | np.isfinite(self.row_upper))
         rows[self.definitions], rows[self.objective] = False, True
-        needed = rows @ self.uses_lifted > 0
+        needed = self.lifted_in @ rows > 0
         rows[self.definitions], rows[self.objective] = needed, False
         columns = self.lower < self.upper
         columns[self.lifted], columns[self.parameters] = needed, False
@@ -236,8 +236,8 @@ class NlpSolver(Protocol):
 
 
 def _violations(values: Floats, lower: Floats, upper: Floats) -> Floats:
-    nearest = np.clip(values, lower, upper)
-    return np.nan_to_num(abs(values - nearest) / np.maximum(1, abs(nearest)), nan=inf)
+    nearest = np.minimum(np.maximum(values, lower), upper)
+    return np.fmin(abs(values - nearest) / np.maximum(1, abs(nearest)), inf)  # inf for NaN
 
 
 def values_of(leaves: list[Node]) -> Floats:

@@ -6,6 +6,7 @@ depend on the number of workers.
 
 from collections import deque
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from aaopf.workers.executor import Executor, in_order
 from aaopf.workers.progress import progress
 
 _WARM_STARTS = 64  # solved points that are kept to start from, beside the centre
+Known = TypeVar("Known", Point, Edge)
 
 
 @dataclass(frozen=True)
@@ -37,30 +39,34 @@ class Verification:
     scenarios: list[Scenario]
     converged: bool
     solves: int
-    region: Region
+    region: Region  # over the free symbols
 
 
 def verify(
     context: OpfContext, executor: Executor, centre: Point, slopes: Floats, cap: int
 ) -> Verification:
     """`slopes` are those of the centre, and `cap` is the most points that may be tried."""
-    layout, symbols = context.opf.layout, context.study.symbols
+    layout, symbols, space = context.opf.layout, context.study.symbols, context.range
     sizes = np.array([sum(span.half_width for span in each.spans) for each in symbols])
-    search = _begin(context, sizes, centre, _tangent(centre, slopes))
+    free = space.free  # the search knows of no other symbol
+
+    def tangent(point: Point, slopes: Floats) -> Tangent:
+        return Tangent(point.noise[free].astype(np.float32), point.values, slopes)
+
+    search = _begin(context, sizes[free], centre, tangent(centre, slopes.take(free, axis=1)))
     scenarios, points, solves = [Scenario.of("centre", centre, layout)], 0, 0
     starts, edges = deque[Point](maxlen=_WARM_STARTS), deque[Edge](maxlen=_WARM_STARTS)
 
     def job(noise: Floats) -> tuple[Floats, Solution, Edge | None]:
-        def distance(known: Point | Edge) -> float:
-            return abs(known.noise - noise) @ sizes
+        def nearest(known: list[Known]) -> Known:
+            return known[(abs(np.array([each.noise for each in known]) - noise) @ sizes).argmin()]
 
-        start = min((centre, *starts), key=distance)
-        return noise, start.solution, min(edges, key=distance, default=None)
+        return noise, nearest([centre, *starts]).solution, nearest([*edges]) if edges else None
 
     with progress("Verifying") as advance:
         while not search.converged and points < cap:
             chosen = search.next_round(cap - points)
-            jobs = [job(noise) for _, noise in chosen]
+            jobs = [job(space.noise_at(noise)) for _, noise in chosen]
             for (kind, _), found in zip(chosen, in_order(executor, probe, jobs), strict=True):
                 points, solves = points + 1, solves + found.solves
                 if found.status is not Status.OPTIMAL:
@@ -71,9 +77,9 @@ def verify(
                     starts.append(found.point)
                 if found.edge:
                     edges.append(found.edge)
-                    search.region.cut(found.noise, found.edge.noise)
+                    search.region.cut(found.noise[free], found.edge.noise[free])
                 if found.point and found.slopes is not None:
-                    search.add(len(scenarios), _tangent(found.point, found.slopes), found.solves)
+                    search.add(len(scenarios), tangent(found.point, found.slopes), found.solves)
                     scenarios.append(Scenario.of(kind, found.point, layout))
                 else:
                     search.add(len(scenarios), None, found.solves)
@@ -91,11 +97,7 @@ def verify(
 
 
 def _begin(context: OpfContext, sizes: Floats, centre: Point, tangent: Tangent) -> Search:
-    opf, space = context.opf, context.range
+    opf, space = context.opf, context.range.of_free_symbols()
     policy = Policy.of(opf.layout, tangent)
     stopping = Stopping(policy, len(opf.study.buses), space.dimensions)
     return Search(space, sizes, tangent, policy, PriceGuides.of(opf, centre), stopping)
-
-
-def _tangent(point: Point, slopes: Floats) -> Tangent:
-    return Tangent(point.noise.astype(np.float32), point.values, slopes)
