@@ -78,7 +78,7 @@ def form_of(m: Model, variable: Term) -> Term:
         return variable
     if variable.name not in m.STATES:
         return value(variable)
-    return m.state_centre[variable.name] + deviation(m, m.state_slope, variable.name)
+    return m.state_centre[variable.name] + m.deviation(m, m.state_slope, variable.name)
 
 
 def tangent(m: Model, term: Term) -> Term:
@@ -89,11 +89,6 @@ def tangent(m: Model, term: Term) -> Term:
     pairs = zip(slopes, variables, strict=True)
     moves = (value(replace_expressions(s, centres)) * (x - centres[id(x)]) for s, x in pairs)
     return value(replace_expressions(term, centres)) + sum(moves)
-
-
-# A study puts an equivalent here, which remembers the terms that the network's forms share and
-# also bounds what a tangent leaves out.
-model.measure, model.form_of = measure, form_of
 
 
 def product(m: Model, x: Term, y: Term) -> Term:
@@ -109,31 +104,41 @@ def deviation(m: Model, slope: Param, index: int | str) -> Term:
     return m.magnification * LinearExpression(terms)
 
 
+# A study puts its own `measure` here, which remembers the terms that the network's forms share and
+# also bounds what a tangent leaves out. While this file is unedited, it also works out `product`
+# and `deviation` on arrays.
+model.measure, model.form_of = measure, form_of
+model.product, model.deviation = product, deviation
+
 # The forms that the OPF's solution and slopes give
 
 
 @model.Expression(model.BUSES, doc="(28) Real part of the voltage [p.u.]")
 def e(m: Model, bus: int) -> Term:
-    return m.e_centre[bus] + deviation(m, m.e_slope, bus)
+    return m.e_centre[bus] + m.deviation(m, m.e_slope, bus)
 
 
 @model.Expression(model.BUSES, doc="(29) Imaginary part of the voltage [p.u.]")
 def f(m: Model, bus: int) -> Term:
-    return m.f_centre[bus] + deviation(m, m.f_slope, bus)
+    return m.f_centre[bus] + m.deviation(m, m.f_slope, bus)
 
 
 @model.Expression(model.GENERATORS, doc="(39) Real output, before truncation [p.u.]")
 def pg(m: Model, gen: int) -> Term:
-    return m.pg_centre[gen] + deviation(m, m.pg_slope, gen)
+    return m.pg_centre[gen] + m.deviation(m, m.pg_slope, gen)
 
 
 @model.Expression(model.GENERATORS, doc="(40) Reactive output, before truncation [p.u.]")
 def qg(m: Model, gen: int) -> Term:
-    return m.qg_centre[gen] + deviation(m, m.qg_slope, gen)
+    return m.qg_centre[gen] + m.deviation(m, m.qg_slope, gen)
 
 
 add_network = run_path(str(Path(__file__).with_name("network.py")))["add_network"]
-add_network(model, product, position=lambda m, symbol: m.magnification * m.noise[symbol])
+add_network(
+    model,
+    product=lambda m, x, y: m.product(m, x, y),
+    position=lambda m, symbol: m.magnification * m.noise[symbol],
+)
 
 # Generators and cost
 

@@ -74,6 +74,9 @@ class Formulations:
     def are_bundled(self) -> bool:
         return self.files == Formulations.read().files
 
+    def is_bundled(self, stage: str) -> bool:
+        return self.files.get(f"{stage}.py") == (bundle.MODELS / f"{stage}.py").read_bytes()
+
     @cached_property
     def format(self) -> int:
         """The latest layout of the data that these models take."""

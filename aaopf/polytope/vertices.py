@@ -52,18 +52,19 @@ class NestedSums:
         A band's least sum is best met by raising the members that gain most, and its greatest by
         lowering those that gain least.
         """
-        order = np.argsort(-directions / self.weights, axis=1, kind="stable")
+        order = np.argsort(directions * (-1 / self.weights), axis=1, kind="stable")
         low, high = self.lowest[order], self.highest[order]
         for members, least, greatest in self.bands:
             within = members[order]
             room = (high - low) * within
-            filled = np.cumsum(room, axis=1) - room + (low * within).sum(axis=1, keepdims=True)
-            high = np.where(within, low + np.clip(greatest - filled, 0, room), high)
-            low = low + np.clip(least - filled, 0, room)
-        ends = np.empty((2, *order.shape))
-        np.put_along_axis(ends, order[None], np.array([low, high]), axis=2)
-        ends /= self.weights
-        return ends.min(axis=0), ends.max(axis=0)
+            filled = room.cumsum(axis=1) - room + (low * within).sum(axis=1, keepdims=True)
+            high += np.minimum(np.maximum(greatest - filled, 0), room) - room
+            low += np.minimum(np.maximum(least - filled, 0), room)
+        places = order + len(self.weights) * np.arange(len(order))[:, None]
+        first, second = np.empty((2, *order.shape))
+        first.ravel()[places], second.ravel()[places] = low, high
+        first, second = first / self.weights, second / self.weights
+        return np.minimum(first, second), np.maximum(first, second)
 
 
 class LinearProgram:

@@ -2,14 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.core import value
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_numeric_types
 
 from aaopf.solvers.polynomials import Node
 from aaopf.study.blocks import Floats
+
+
+class _Parts(NamedTuple):
+    factors: list[float]
+    forms: list[Floats]
 
 
 class Forms:
@@ -24,6 +31,23 @@ class Forms:
         self._width = len(noise) + 2
         self._named: dict[int, Floats] = {}
         self._measured: dict[int, tuple[float, float, float]] = {}
+        self._stand_ins: list[VarData] = []  # kept, since an id is unique only while its node lives
+
+    def stand_in(self, form: Floats) -> Node:
+        """A variable that stands for a form, with its value at no noise."""
+        variable = VarData()
+        variable.set_value(form.item(0) + form.item(-1), skip_validation=True)
+        self._stand_ins.append(variable)
+        self._named[id(variable)] = form
+        return variable
+
+    def product(self, x: Node, y: Node) -> Floats:
+        """(13)"""
+        (x_centre, x_total, _), (y_centre, y_total, _) = self.measure(x), self.measure(y)
+        form = y_centre * self.of(x) + x_centre * self.of(y)
+        form[0] = x_centre * y_centre
+        form[-1] += x_total * y_total
+        return form
 
     def stack(self, expressions: Sequence[Node]) -> Floats:
         return np.array([self.of(node) for node in expressions]).reshape(-1, self._width)
@@ -41,42 +65,50 @@ class Forms:
     def of(self, node: Node) -> Floats:
         form = self._named.get(id(node))
         if form is None:
-            form = np.zeros(self._width)
-            if node.__class__ not in native_numeric_types and node.is_named_expression_type():
-                self._add(form, 1.0, node.expr)
+            is_named = node.__class__ not in native_numeric_types and node.is_named_expression_type()
+            form, parts = np.zeros(self._width), _Parts([], [])
+            self._add(form, parts, 1.0, node.expr if is_named else node)
+            if parts.forms:
+                form += np.dot(*parts)
+            if is_named:
                 self._named[id(node)] = form
-            else:
-                self._add(form, 1.0, node)
         return form
 
-    def _add(self, total: Floats, factor: float, node: Node) -> None:
+    def _add(self, total: Floats, parts: _Parts, factor: float, node: Node) -> None:
+        """Numbers and symbols go to `total`, and whole forms to `parts`."""
         kind = node.__class__
         if kind in native_numeric_types:
             total[0] += factor * node
         elif (form := self._named.get(id(node))) is not None:
-            total += factor * form
+            parts.factors.append(factor)
+            parts.forms.append(form)
         elif kind is nodes.LinearExpression and len(node.args) > 8:
-            self._add_long_sum(total, factor, node.args)
+            self._add_long_sum(total, parts, factor, node.args)
         elif isinstance(node, nodes.SumExpression):
             for summand in node.args:
-                self._add(total, factor, summand)
+                self._add(total, parts, factor, summand)
         elif isinstance(node, nodes.ProductExpression) and type(node.args[0]) in (int, float):
-            self._add(total, factor * node.args[0], node.args[1])
+            self._add(total, parts, factor * node.args[0], node.args[1])
         elif isinstance(node, nodes.NegationExpression):
-            self._add(total, -factor, node.args[0])
+            self._add(total, parts, -factor, node.args[0])
         elif id(node) in self._columns:
             total[self._columns[id(node)]] += factor
         elif not node.is_potentially_variable():
             total[0] += factor * value(node)
-        elif node.is_variable_type():
-            self._named[id(node)] = self.of(self._form_of(node))
-            total += factor * self._named[id(node)]
-        elif node.is_named_expression_type():
-            total += factor * self.of(node)
         else:
-            total += factor * self._linearised(node)
+            parts.factors.append(factor)
+            parts.forms.append(self._of_new(node))
 
-    def _add_long_sum(self, total: Floats, factor: float, summands: Sequence[Node]) -> None:
+    def _of_new(self, node: Node) -> Floats:
+        if node.is_variable_type():
+            return self._named.setdefault(id(node), self.of(self._form_of(node)))
+        if node.is_named_expression_type():
+            return self.of(node)
+        if isinstance(node, nodes.ProductExpression):
+            return self.product(*node.args)
+        return self._linearised(node)
+
+    def _add_long_sum(self, total: Floats, parts: _Parts, factor: float, summands: Sequence[Node]) -> None:
         sizes, columns = [0.0] * self._width, self._columns
         for summand in summands:
             if summand.__class__ is nodes.MonomialTermExpression:
@@ -84,17 +116,13 @@ class Forms:
                 if size.__class__ in native_numeric_types and id(variable) in columns:
                     sizes[columns[id(variable)]] += size
                     continue
-            self._add(total, factor, summand)
+            self._add(total, parts, factor, summand)
         total += factor * np.array(sizes)
 
     def _linearised(self, node: Node) -> Floats:
-        """(13) for a product. Otherwise the tangent, and as error the most that it is left."""
+        """The tangent, and as error the most that it is left."""
         forms = self.stack(node.args)
         centres, radii = forms[:, 0], abs(forms[:, 1:]).sum(axis=1)
-        if isinstance(node, nodes.ProductExpression):
-            form = centres[::-1] @ forms
-            form[0], form[-1] = centres.prod(), form[-1] + radii.prod()
-            return form
 
         def at(shift: Floats) -> float:
             return float(node._apply_operation((centres + shift).tolist()))

@@ -98,7 +98,6 @@ def contract(
     if _is_symmetric(m):
         return Contraction(noise, objective, outcome)
     # The paper's other end, the mirror image, would be outside the range or well short of its edge.
-    m = formulations.build("contraction", blocks, study.origin)
     for turned in (*m.component_data_objects(Objective, active=True), m.tie_break):
         turned.expr = -turned.expr
     return Contraction(noise, objective, outcome, solve(m)[0])
@@ -133,6 +132,9 @@ def solve_breaking_ties(m: Any, choice: SolverChoice) -> tuple[Outcome, float | 
         m.tie_leeway.set_value(leeway)
         if solve_lp(m, choice).status is Status.OPTIMAL:
             break
+    for added in ("tie_leeway", "stay_optimal", "second_objective"):
+        m.del_component(added)
+    objective.activate()
     return outcome, optimum
 
 

@@ -20,6 +20,7 @@ from aaopf.study import Study
 from aaopf.study.blocks import Block, Floats, Grid, Origin, Scalar, Table, name_of
 
 _READ = ("noise", "error", "cost", "interval_end", "p_output", "q_output", "p_mismatch")
+_SLOPES = [f"{name}_slope" for name in (*STATES, "state")]
 _EXPANDED = ("pg", "qg", "vm", "flow", "total_pg", "cost")
 
 
@@ -109,30 +110,43 @@ def significant(slopes: Floats) -> Floats:
 
 
 def build_affine(
-    model: Any, path: Any, blocks: Sequence[Block], origin: Origin
+    model: Any, path: Any, blocks: Sequence[Block], origin: Origin, on_arrays: bool = False
 ) -> tuple[Any, Forms]:
-    """An instance of affine.py, and the forms that were collected while it was built."""
-    collected: list[Forms] = []
+    """An instance of affine.py, and the forms that were collected while it was built.
 
-    def measure(m: Any, form: Any) -> tuple[float, float, float]:
+    With `on_arrays`, its `product` and `deviation` are taken to be the bundled ones. They then give
+    the same forms without a Pyomo term for each symbol, and the slopes need no Params.
+    """
+    collected: list[Forms] = []
+    grids = {x.name: x for x in blocks if on_arrays and isinstance(x, Grid) and x.name in _SLOPES}
+    slopes = {name: dict(zip(x.rows, np.pad(x.values, ((0, 0), (1, 1))), strict=True)) for name, x in grids.items()}
+
+    def forms(m: Any) -> Forms:
         if not collected:
             collected.append(Forms(list(m.noise.values()), m.error, partial(form_of, m)))
-        return collected[0].measure(form)
+        return collected[0]
+
+    def product(m: Any, x: Any, y: Any) -> Any:
+        return forms(m).stand_in(forms(m).product(x, y))
+
+    def deviation(m: Any, slope: Any, index: Any) -> Any:
+        return forms(m).stand_in(m.magnification.value * slopes[slope.local_name][index])
 
     form_of = getattr(model, "form_of", lambda _, variable: value(variable))
-    model.measure = measure
-    instance = build_instance(model, path, blocks, origin)
-    measure(instance, 0)
-    return instance, collected[0]
+    model.measure = lambda m, form: forms(m).measure(form)
+    if on_arrays:
+        model.product, model.deviation = product, deviation
+    instance = build_instance(model, path, [x for x in blocks if name_of(x) not in grids], origin)
+    return instance, forms(instance)
 
 
 def expand(
     study: Study, formulations: Formulations, layout: Layout, blocks: Sequence[Block]
 ) -> Expansion:
     formulations.require("affine", _READ)
-    path = formulations.path("affine")
+    model, path = formulations.load("affine"), formulations.path("affine")
     with PauseGC():
-        m, forms = build_affine(formulations.load("affine"), path, blocks, study.origin)
+        m, forms = build_affine(model, path, blocks, study.origin, formulations.is_bundled("affine"))
         with reported(path, study.origin):
             keys = [key for key in layout.keys if key[0] in _EXPANDED]
             lower, upper = (
