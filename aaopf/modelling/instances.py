@@ -1,8 +1,10 @@
 """Build the models that start from case.py, and move an instance from one state to another."""
 
+import gc
 from collections.abc import Sequence
 from typing import Any
 
+from pyomo.common.gc_manager import PauseGC
 from pyomo.environ import Param
 
 from aaopf.modelling.copies import study_blocks
@@ -37,8 +39,11 @@ class Instance:
 
     def __init__(self, formulations: Formulations, stage: str, study: Study, data: Data) -> None:
         self.place, self._data = (formulations.path(stage), study.origin), data
-        with used_values() as self._fixed:
+        with PauseGC(), used_values() as self._fixed:
             self.model = formulations.build(stage, study.extras, study.origin, data)
+            if not gc.get_freeze_count():  # to the oldest generation, without two walks through it
+                gc.freeze()
+                gc.unfreeze()
         self.compiled: Any = None  # for whoever solves it
 
     def can_take(self, data: Data) -> bool:

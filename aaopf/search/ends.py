@@ -20,7 +20,7 @@ def as_intervals(of_ends: Floats) -> Floats:
 
 def dot(first: Floats, second: Floats) -> Floats:
     """Row by row."""
-    return np.einsum("...j,...j->...", first, second)
+    return np.vecdot(first, second)
 
 
 @dataclass(frozen=True)

@@ -57,10 +57,13 @@ class FrankWolfe:
         gains, improved = ends.gains(tangent), ends.improved_by(tangent)
         hopeful = np.flatnonzero(~improved & (self.promise > ends.resolution))
         short, moved = hopeful[self.tested_by(tangent.noise, hopeful)], np.flatnonzero(improved)
-        self._fall_short(short, tangent, gains[short])
-        self._advance(moved, tangent, gains[moved])
+        if len(short):
+            self._fall_short(short, tangent, gains[short])
+        if len(moved):
+            self._advance(moved, tangent, gains[moved])
         ends.add(scenario, tangent)
-        self._aim(np.concatenate([short, moved]))
+        if len(short) or len(moved):
+            self._aim(np.concatenate([short, moved]))
 
     def tested_by(self, noise: Floats, which: Ints) -> Flags:
         """Which of these ends' promises a solve at this point would put to the test."""
@@ -144,6 +147,8 @@ class FrankWolfe:
             across = before - beyond
             blend = np.clip(-dot(slopes, across) / np.maximum(dot(tilt, across), 1e-30), 0, 1)
             vertex = self._range.furthest(slopes + blend[:, None] * tilt)
+            if ((vertex == beyond).all(axis=1) | (vertex == before).all(axis=1)).all():
+                break
             is_beyond = (offset + dot(tilt, vertex) < 0)[:, None]
             beyond = np.where(is_beyond, vertex, beyond)
             before = np.where(is_beyond, before, vertex)

@@ -75,7 +75,8 @@ class Multistart:
         slopes *= unit.astype(np.float32)[:, :, None]
         at_centre = heights - dot(slopes, noise)
 
-        box_tops = at_centre + np.maximum(*(slopes * x for x in self._range.corners)).sum(axis=2)
+        lowest, highest = self._range.corners
+        box_tops = at_centre + slopes @ lowest + np.maximum(slopes, 0) @ (highest - lowest)
         depth = (_ENOUGH + abs(heights)) * self._random.exponential(size=heights.shape)
         starts = np.argsort(np.where(box_tops > 0, depth, np.inf), axis=1)[:, :_STARTS]
         directions, shape = slopes[rows, starts], (-1, len(self._range))

@@ -26,7 +26,7 @@ _STATIONARY = 1e3  # the Lagrangian's largest gradient, in last barriers
 _CENTRED = 3  # each gap ends within this factor of the barrier, which settles ties between optima
 _ROUNDING = 1e-7  # no more damping than this makes up for rounding, and hides no saddle point
 _MOST_DAMPING = 1e4
-_SHORT = 0.2  # a step of less than this share of Newton's may come of downward curvature
+_SHORT = 0.1  # a step of less than this share of Newton's may come of downward curvature
 _DIVERGED = 1e4  # a multiplier of this many steepest gradients says that there is no solution
 
 

@@ -23,7 +23,7 @@ from aaopf.study.blocks import Flags, Floats, Ints
 _GIVE = 1e-6
 DAMPING = 1e-9
 _LEAST_SCALE = 1e-5  # of the steepest gradient, for where the equalities cost next to nothing
-_KEPT_SYSTEMS = 8
+_KEPT_SYSTEMS, _SMALL = 8, 5000  # four times as many are kept if they have fewer entries
 
 
 class KktSystem:
@@ -68,7 +68,7 @@ class KktSystem:
         key, kept = (program.objective, rows.tobytes(), columns.tobytes()), program.kkt_systems
         system = kept[key] = kept.pop(key, None) or cls(program, rows, columns)
         system._functions = program.functions
-        if len(kept) > _KEPT_SYSTEMS:
+        if len(kept) > _KEPT_SYSTEMS * (4 if system._upper.nnz < _SMALL else 1):
             del kept[next(iter(kept))]
         return system
 
