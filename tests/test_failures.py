@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
@@ -14,6 +15,8 @@ import pytest
 import aaopf
 import networks as n
 from aaopf.jobs import studies
+from aaopf.solvers import ipopt
+from aaopf.solvers.status import Status
 from networks import changed, merit_order, triangle
 
 
@@ -63,6 +66,30 @@ def test_a_case_with_no_solution_exits_3_and_names_a_limit(case, limit, cli, wri
     assert (status, out) == (3, "")
     assert err.startswith("error: case has no solution at the forecast") and limit in err
     assert not Path("out").exists()
+
+
+def test_shunts_are_named_only_where_setting_them_gives_a_solution(cli, write):
+    case = changed(triangle(), "bus", 2, n.BS, 900)
+    status, _, err = cli("opf", write("case.m", case), "--out", "out")
+    assert status == 3 and "--switch-shunts" in err and "bus 3 from 900.0 to " in err
+    assert cli("opf", "case.m", "--switch-shunts", "--out", "out")[0] == 0
+    status, _, err = cli("opf", write("case.m", changed(case, "bus", 2, n.PD, 700)), "--out", "out")
+    assert status == 3 and "shunt" not in err
+
+
+def test_a_slack_opf_that_fails_with_its_flow_limits_still_names_limits(cli, write, monkeypatch):
+    solve = ipopt._SetUp.solve
+
+    def fail_with_flow_limits(self, program, start):
+        solution = solve(self, program, start)
+        return (
+            replace(solution, status=Status.FAILED) if program.lazy[self.rows].any() else solution
+        )
+
+    monkeypatch.setattr(ipopt._SetUp, "solve", fail_with_flow_limits)
+    case = changed(changed(merit_order(), "bus", 1, n.PD, 175), "branch", 0, n.RATE, 65)
+    status, _, err = cli("opf", write("case.m", case), "--out", "out")
+    assert status == 3 and "Even without some flow" in err and "maximum P of" in err
 
 
 def test_a_full_disk_leaves_earlier_results_intact(earlier, cli, monkeypatch):

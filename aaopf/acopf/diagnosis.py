@@ -17,6 +17,7 @@ _NEEDED = 1e-6
 _BESIDE_LARGEST = 1e-3  # the barrier leaves a trace of slack in limits that are nearly as cheap
 # A diagnosis is a cold solve of a model twice the OPF's size, so a large network gets few.
 _FEWEST_DIAGNOSES, _DIAGNOSES_TIMES_BUSES = 12, 1200
+_PATIENT_BUSES = 500  # on a larger network, a second slack OPF with every limit can take minutes
 _ALIKE = 0.9999  # the cosine between two ways that leave by the same part of the boundary
 
 
@@ -25,6 +26,7 @@ class Diagnosis:
     violations: list[Violation]  # the largest first; none if the OPF has a solution after all
     state: Floats  # the variables of opf.py
     solution: Solution  # of the slack OPF
+    is_complete: bool = True  # or else flow and angle limits that were left out may fail too
 
     @property
     def refutes(self) -> bool:
@@ -56,13 +58,19 @@ class SlackOpf:
         start = opf.case_start()
         if near is not None:
             start = replace(start, z=opf.program.with_state(near[: self._own]))
-        for first, effort in ((start, Effort.QUICK), (opf.flat_start(), Effort.PATIENT)):
-            if (solution := opf.attempt(noise, first, effort)).solved:
-                break
-        else:
-            return None
-        if solution.z[self._slacks].max(initial=0) < _NEEDED / _BESIDE_LARGEST:
-            solution = opf.refined(noise, solution)  # tell a small slack from the barrier's trace
+        solution = opf.attempt(noise, start)
+        # What has no solution without some of its limits has none with them.
+        relaxed = (
+            solution.relaxed if solution.relaxed and self._is_clear(solution.relaxed) else None
+        )
+        if not solution.solved and not (relaxed and len(opf.study.buses) > _PATIENT_BUSES):
+            solution = opf.attempt(noise, opf.flat_start(), Effort.PATIENT)
+        if not (is_complete := solution.solved):
+            if not relaxed:
+                return None
+            solution = relaxed
+        if not self._is_clear(solution):
+            solution = opf.refined(noise, solution)
         sizes = solution.z[self._slacks]
         needed = np.flatnonzero(sizes > max(_NEEDED, _BESIDE_LARGEST * sizes.max(initial=0)))
         slacks = opf.instance.slacks
@@ -72,24 +80,11 @@ class SlackOpf:
             for limit, body, side, end, _ in (slacks[k] for k in needed[np.argsort(-sizes[needed])])
         ]
         state = solution.z[opf.program.variables[: self._own]]
-        return Diagnosis(list(dict.fromkeys(violations)), state, solution)
+        return Diagnosis(list(dict.fromkeys(violations)), state, solution, is_complete)
 
-    def blames_shunts(self, diagnosis: Diagnosis) -> str:
-        """A sentence, if by the multipliers a lower setting of the shunts would end the slack."""
-        opf, buses, solution = self.opf, self.opf.study.buses, diagnosis.solution
-        if opf.study.switch_shunts:
-            return ""
-        prices = np.nan_to_num(opf.prices(solution, "q_balance"))
-        mvar = opf.study.base_mva * np.array(buses.b_shunt)
-        gains = np.maximum(-prices * mvar, 0)
-        if gains.sum() < opf.total("cost", solution):
-            return ""
-        worst = [k for k in np.argsort(-gains)[:3] if gains[k] > 0.1 * gains.max()]
-        named = ", ".join(f"{mvar[k]:+.4g} MVAr at {buses.label(buses.keys[k])}" for k in worst)
-        return (
-            f"A likely cause is that shunts keep their setting in the case, such as {named}. "
-            "--switch-shunts lets the OPF set them."
-        )
+    def _is_clear(self, solution: Solution) -> bool:
+        """Whether a slack is too large to be the barrier's trace."""
+        return bool(solution.z[self._slacks].max(initial=0) >= _NEEDED / _BESIDE_LARGEST)
 
     def causes(self, failing: Mapping[int, tuple[Floats, Floats]]) -> list[Cause]:
         """Each distinct cause among some scenarios: their noise, and the way that it is too far.

@@ -65,7 +65,9 @@ class Forms:
     def of(self, node: Node) -> Floats:
         form = self._named.get(id(node))
         if form is None:
-            is_named = node.__class__ not in native_numeric_types and node.is_named_expression_type()
+            is_named = (
+                node.__class__ not in native_numeric_types and node.is_named_expression_type()
+            )
             form, parts = np.zeros(self._width), _Parts([], [])
             self._add(form, parts, 1.0, node.expr if is_named else node)
             if parts.forms:
@@ -108,7 +110,9 @@ class Forms:
             return self.product(*node.args)
         return self._linearised(node)
 
-    def _add_long_sum(self, total: Floats, parts: _Parts, factor: float, summands: Sequence[Node]) -> None:
+    def _add_long_sum(
+        self, total: Floats, parts: _Parts, factor: float, summands: Sequence[Node]
+    ) -> None:
         sizes, columns = [0.0] * self._width, self._columns
         for summand in summands:
             if summand.__class__ is nodes.MonomialTermExpression:

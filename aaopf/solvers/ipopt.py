@@ -4,6 +4,7 @@ CasADi only carries the calls: values and derivatives come from the program's sp
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import casadi
@@ -78,7 +79,7 @@ class EmbeddedIpopt:
             enforced |= program.near_limit(start.z) | (start.row_multipliers != 0)
         elif start.solved:
             enforced |= program.near_limit(start.z)
-        iterations, crawled = 0, False
+        iterations, crawled, relaxed = 0, False, None
         follows = self._follows and effort in (Effort.BRIEF, Effort.QUICK)
         while True:
             warm = start.row_multipliers is not None
@@ -96,9 +97,11 @@ class EmbeddedIpopt:
                 start, crawled = solution, True
                 continue
             missed = ~enforced & (violations > FEASIBLE / 10)
-            if not solution.solved or not missed.any():
+            if not solution.solved:
+                return replace(solution, iterations=iterations, relaxed=relaxed)
+            if not missed.any():
                 return solution.after(iterations)
-            enforced = enforced | program.near_limit(solution.z)
+            enforced, relaxed = enforced | program.near_limit(solution.z), solution
             if warm or start.solved:
                 start = solution
 

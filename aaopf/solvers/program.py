@@ -38,6 +38,7 @@ class Solution:
     column_multipliers: Floats | None = None
     iterations: int | None = None
     message: str = ""
+    relaxed: "Solution | None" = None  # of a failure: an optimum that broke lazy rows left out
 
     @property
     def solved(self) -> bool:

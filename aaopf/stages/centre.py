@@ -8,6 +8,7 @@ import numpy as np
 from aaopf.acopf.context import OpfContext
 from aaopf.acopf.limits import list_violations
 from aaopf.acopf.opf import Opf, Point
+from aaopf.acopf.shunts import blames_shunts
 from aaopf.errors import NoSolutionError
 from aaopf.solvers import kkt
 from aaopf.solvers.program import Effort, Solution
@@ -71,16 +72,19 @@ def _solve(context: OpfContext, noise: Floats, where: str, start: Solution | Non
         return point
     diagnosis, solution = answer.opinion, answer.solution
     if diagnosis and diagnosis.violations:
-        raise NoSolutionError(
-            f"{name} has no solution {where}. The smallest violations that allow one are:\n"
-            f"{list_violations(diagnosis.violations)}\n{context.slack.blames_shunts(diagnosis)}".strip()
+        smallest = "The smallest violations that allow one are"
+        if not diagnosis.is_complete:
+            smallest = "Even without some flow and angle limits, it needs these violations"
+        cause = f"{name} has no solution {where}. {smallest}:\n"
+        cause += list_violations(diagnosis.violations)
+    else:
+        verdict = "its limits can all be met" if diagnosis else "it may have none"
+        cause = (
+            f"{context.options.nlp_solver} found no solution of {name} {where} from any start "
+            f"({solution.status}: {solution.message}), and {verdict}. "
+            "See --solver-log, or try other solver options or another --nlp-solver."
         )
-    verdict = "its limits can all be met" if diagnosis else "it may have none"
-    raise NoSolutionError(
-        f"{context.options.nlp_solver} found no solution of {name} {where} from any start "
-        f"({solution.status}: {solution.message}), and {verdict}. "
-        "See --solver-log, or try other solver options or another --nlp-solver."
-    )
+    raise NoSolutionError(f"{cause}\n{blames_shunts(context, noise)}".strip())
 
 
 def _has_collapsed(opf: Opf, point: Point) -> bool:
