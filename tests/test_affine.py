@@ -17,7 +17,7 @@ from pyomo.repn import generate_standard_repn
 
 import aaopf
 from aaopf import bundle
-from networks import branch, bus, cost, gen, network
+from networks import HEADER, branch, bus, cost, gen, network, triangle
 
 FORMS = """
 param magnification := 1;
@@ -127,3 +127,20 @@ def test_a_study_measures_every_form_as_plain_pyomo_does(m, affine, data):
     assert len(found) == len(expected) > 50
     for ours, plain in zip(found, expected, strict=True):
         assert ours == pytest.approx(plain, abs=1e-12)
+
+
+def test_the_bundled_model_on_arrays_gives_what_an_edited_copy_gives(edited, write):
+    """Curtailment and shedding bring in the forms of other variables than e, f, pg and qg."""
+    rows = f"{HEADER},curtailable\nw,2,wind,100,260,yes\ns,3,solar,0,20,no\nl,3,load,150,190,no\n"
+    study = {"uncertainty": write("sources.csv", rows), "shedding": 1000, "magnification": 1.5}
+
+    def contracted(**more):
+        found = aaopf.run(triangle(), method="paper", workers=1, **study, **more).intervals
+        return found[["contracted_lower", "contracted_upper"]].to_numpy()
+
+    on_arrays = contracted()
+    assert contracted(models=edited("# A remark", "affine.py")) == pytest.approx(
+        on_arrays, abs=1e-6
+    )
+    models = edited("3 * x_total * y_total", "affine.py", replacing="x_total * y_total")
+    assert contracted(models=models) != pytest.approx(on_arrays, abs=1e-3)

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from aaopf.solvers import kkt
 from aaopf.solvers.compiler import compile_program
+from aaopf.solvers.interior import follow
 from aaopf.solvers.ipopt import EmbeddedIpopt
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Status
@@ -39,3 +40,18 @@ def test_derivatives_of_multipliers_are_their_central_differences():
         high, low = (solved(program, centre + sign * move).row_multipliers for sign in (1, -1))
         np.testing.assert_allclose(found[:, k], (high - low)[[2, 1]] / (2 * step), rtol=1e-4)
     assert abs(found).min() > 100
+
+
+def test_following_an_optimum_never_ends_on_a_saddle():
+    """y = 0 is the minimum while the parameter is positive, and a saddle once it is not."""
+    m = pyo.ConcreteModel()
+    m.bend = pyo.Param(initialize=1.0, mutable=True)
+    m.x, m.y = pyo.Var(initialize=1), pyo.Var(bounds=(-1, 1), initialize=0)
+    m.cost = pyo.Objective(expr=m.x**2 + m.x * m.y**2)
+    m.held = pyo.Constraint(expr=m.x - m.bend == 0)
+    program = compile_program(m, [m.bend])
+    start = solved(program, [1.0])
+    for bend, is_minimum in ((0.5, True), (-0.5, False)):
+        moved = replace(start, z=program.at(start.z, np.array([bend])))
+        found = follow(program, ~program.lazy, moved)
+        assert (found.solved and abs(found.z[program.variables[1]]) < 0.5) == is_minimum

@@ -105,6 +105,16 @@ def test_zero_widths_and_several_sources_on_a_bus(rows, reserve, method, write, 
         assert result.summary["reserve_up_mw"] == pytest.approx(reserve, abs=0.01)
 
 
+def test_sources_that_cannot_move_leave_the_search_as_it_is(sources):
+    rows = "w,2,wind,0,60", "l,2,load,110,170"  # the highest load has no solution in a lull
+    few = aaopf.run(merit_order(), uncertainty=sources(*rows), workers=1)
+    more = sources("night,1,solar,0,0", rows[0], "dusk,2,solar,0,0", rows[1])
+    many = aaopf.run(merit_order(), uncertainty=more, workers=1)
+    assert many.summary["status"] == "partly_infeasible"
+    assert many.summary["no_solution"] == few.summary["no_solution"]
+    np.testing.assert_allclose(ends(many, "pg"), ends(few, "pg"), atol=1e-3)
+
+
 def test_a_range_that_is_partly_infeasible(cli, write, sources):
     # The units can give 150 MW, so three quarters of the load's range work.
     case, rows = write("case.m", merit_order()), sources("town,2,load,90,170")

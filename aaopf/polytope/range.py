@@ -42,7 +42,9 @@ class Range:
 
     def of_free_symbols(self) -> "Range":
         free = self.free
-        return replace(self, lower=self.lower[free], upper=self.upper[free], rows=self.rows[:, free])
+        return replace(
+            self, lower=self.lower[free], upper=self.upper[free], rows=self.rows[:, free]
+        )
 
     def noise_at(self, free: Floats) -> Floats:
         """Every symbol's noise, from that of the free ones."""

@@ -18,9 +18,9 @@ from aaopf.search.policy import RULES
 from aaopf.study import CostSegments
 from aaopf.study.blocks import Flags, Floats, Ints
 
-# Shares of the price's width. A unit whose cost lies out of reach is taken to stay, and one on the
-# verge gets the margin of a unit that moves.
-_IN_REACH, _VERGE = 0.25, 0.005
+# Shares of the price's width. A unit whose cost lies out of reach is taken to stay, and one that is
+# about to move gets the margin of a unit that moves.
+_IN_REACH, _ABOUT_TO_MOVE = 0.25, 0.005
 _SETS_THE_PRICE = 0.01  # of the resolution: a unit this near is on no corner; the network holds it
 
 
@@ -51,19 +51,19 @@ class PriceGuides:
         return cls(outputs, prices, both_ends(marginal), np.vstack([pieces * [-1, 1], pieces]))
 
     def shortfalls(self, ends: Ends, steps: FrankWolfe, limit: Floats) -> Floats:
-        """How far each end of a price is from releasing a unit, or infinity if it will not."""
+        """How far each end of a price is from a unit's marginal cost; infinity if out of reach."""
         prices, gaps = self.prices, self._gaps(ends, steps, limit)
         in_reach = gaps < (steps.promise + _IN_REACH * ends.width + ends.resolution)[prices]
         least = np.full(len(ends), np.inf)
         np.minimum.at(least, prices[in_reach], abs(gaps[in_reach]))
         return least
 
-    def on_the_verge(self, ends: Ends, steps: FrankWolfe, limit: Floats) -> Flags:
-        """The ends of the outputs that their price all but releases."""
-        gaps, verge = self._gaps(ends, steps, limit), np.zeros(len(ends), bool)
-        near = gaps < (steps.promise + _VERGE * ends.width)[self.prices]
-        verge[self.outputs] = near & (gaps > _SETS_THE_PRICE * ends.resolution[self.prices])
-        return verge
+    def about_to_move(self, ends: Ends, steps: FrankWolfe, limit: Floats) -> Flags:
+        """The ends of the outputs whose price nearly reaches their marginal cost."""
+        gaps, found = self._gaps(ends, steps, limit), np.zeros(len(ends), bool)
+        near = gaps < (steps.promise + _ABOUT_TO_MOVE * ends.width)[self.prices]
+        found[self.outputs] = near & (gaps > _SETS_THE_PRICE * ends.resolution[self.prices])
+        return found
 
     def _gaps(self, ends: Ends, steps: FrankWolfe, limit: Floats) -> Floats:
         """The marginal cost just beyond each output's best, less the best price at its bus."""
@@ -71,9 +71,9 @@ class PriceGuides:
         beyond = ends.best[self.outputs] + resolution
         slopes, intercepts = np.moveaxis(self.pieces, -1, 0)
         piece = (slopes * beyond[:, None] + intercepts).argmax(axis=1)
-        release = np.where(piece, slopes[np.arange(len(piece)), piece], self.at_centre)
+        marginal = np.where(piece, slopes[np.arange(len(piece)), piece], self.at_centre)
         waits = (steps.steepness[self.outputs] < resolution) & (beyond < limit[self.outputs])
-        return np.where(waits, release - ends.best[self.prices], np.inf)
+        return np.where(waits, marginal - ends.best[self.prices], np.inf)
 
 
 def _pieces(segments: CostSegments, units: Sequence[Element]) -> Floats:

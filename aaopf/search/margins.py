@@ -8,16 +8,16 @@ from aaopf.study.blocks import Floats
 
 _STRAIGHT = 0.01  # of the width: the margin of a quantity that keeps to its tangent at the centre
 _PER_BEND = 2  # and it grows by this many times the furthest that the quantity left that tangent
-_POCKET = 0.1  # of what a tangent's rise exceeds the width by
+_STEEP = 0.1  # of what a tangent's rise exceeds the width by
 
 
 def margins(ends: Ends, steepness: Floats, policy: Policy) -> Floats:
     """A quantity that stands still at its extreme, as at a limit, needs none.
 
-    One whose tangent there is far steeper than its width moves only in a pocket of the range, and
-    is easily missed at its best.
+    One whose tangent there is far steeper than its width moves only in a small part of the range,
+    and is easily missed at its best.
     """
     width = ends.width
     for_bends = _STRAIGHT * width + _PER_BEND * ends.bend
     usual = np.minimum.reduce([policy.margin * width, for_bends, steepness])
-    return np.maximum(usual, np.minimum(policy.steep_margin * width, _POCKET * (steepness - width)))
+    return np.maximum(usual, np.minimum(policy.steep_margin * width, _STEEP * (steepness - width)))

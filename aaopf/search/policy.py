@@ -16,7 +16,7 @@ class Rule(NamedTuple):
     margin: float  # added to each end, as a share of the width
     steep_margin: float  # the most that is added instead, where the quantity is very steep
     step: float  # a promise above this share of the width is worth a solve of its own
-    escapes: float  # the share of ends that may still leave their interval in a quiet spell
+    escapes: float  # the share of ends that may leave their interval within the stopping window
     weight: float  # in the choice of points
 
 

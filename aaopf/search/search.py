@@ -25,7 +25,9 @@ _DRAWS = 16  # random vertices that may all have been tried before a point insid
 # A value escapes when it passes its interval by the resolution and by this share of a step worth a
 # solve. An essential end escapes already when it uses half of its margin.
 _OF_A_STEP, _OF_THE_MARGIN = 0.1, 0.5
-_OF_A_SHORTFALL = 0.25  # a price that comes this much nearer to releasing a unit is worth a solve
+_OF_A_SHORTFALL = (
+    0.25  # a price that comes this much nearer to a unit's marginal cost is worth a solve
+)
 
 
 class Search:
@@ -57,7 +59,7 @@ class Search:
     def converged(self) -> bool:
         if not self._range.dimensions:
             return True
-        if not self._stopping.is_quiet(self.ends.moves):
+        if not self._stopping.has_stalled(self.ends.moves):
             return False
         if self.region:  # tangents go on promising what lies beyond the boundary
             return _key(self.region.tightest_vertex()) in self._tried
@@ -83,7 +85,7 @@ class Search:
         offers = {
             "frank_wolfe": self._single_steps(set(self._tried)),
             "weighted_sum": weighted_sum_steps(
-                ends, self._steps, self._range, self._votes(), self._random
+                ends, self._steps, self._range, self._weights(), self._random
             ),
             "multistart": self._restarts(),
             "random": self._random_points(),
@@ -107,9 +109,9 @@ class Search:
         return ends.best + promise
 
     def _margins(self) -> Floats:
-        verge = self._guides.on_the_verge(self.ends, self._steps, self._policy.limit)
+        starting = self._guides.about_to_move(self.ends, self._steps, self._policy.limit)
         return margins(
-            self.ends, np.where(verge, self.ends.width, self._steps.steepness), self._policy
+            self.ends, np.where(starting, self.ends.width, self._steps.steepness), self._policy
         )
 
     @property
@@ -123,8 +125,8 @@ class Search:
     def _worth_a_solve(self) -> Floats:
         """The least gain of each end that is."""
         ends, step = self.ends, np.where(self._guiding, RULES["pg"].step, self._policy.step)
-        near_release = _OF_A_SHORTFALL * (self._shortfalls + ends.resolution)
-        return np.minimum(step * ends.width + ends.resolution, near_release)
+        near_marginal = _OF_A_SHORTFALL * (self._shortfalls + ends.resolution)
+        return np.minimum(step * ends.width + ends.resolution, near_marginal)
 
     def _step_scores(self) -> Floats:
         ends, policy = self.ends, self._policy
@@ -148,8 +150,8 @@ class Search:
                 scores[others[steps.tested_by(target, others)]] = 0
                 yield target
 
-    def _votes(self) -> Floats:
-        """Each kind of quantity has up to one vote, shared among those of its ends that move."""
+    def _weights(self) -> Floats:
+        """Each kind of quantity weighs up to one, shared among those of its ends that move."""
         ends, policy = self.ends, self._policy
         has_room = ends.best < policy.limit - ends.resolution
         return has_room * np.minimum(policy.weight, 1) / (policy.count_alike(ends.moves) + 1)
@@ -161,7 +163,7 @@ class Search:
         essential = 1.0 * (policy.essential & ends.moves | self._guiding)
         offers = [
             self._multistart.best_first(weights, to_beat, policy.limit)
-            for weights in (essential, self._votes() * ends.moves)
+            for weights in (essential, self._weights() * ends.moves)
         ]
         while offers:
             offer = offers.pop(0)

@@ -1,17 +1,17 @@
-"""The search stops after a quiet spell: a run of points in which next to no end escaped."""
+"""The search has stalled when next to no end has left its interval in a window of latest points."""
 
 import numpy as np
 
 from aaopf.search.policy import Policy
 from aaopf.study.blocks import Flags
 
-# A solve takes about as long as its network has buses. A spell may cost this many buses' worth, but
+# A solve's time grows with the buses. A window may cost this many buses' worth of solves, but
 # fewer points than the shortest say too little, and more than the longest found nothing new.
 _WORK = 60_000
 _SHORTEST, _LONGEST = 24, 128
 _PER_RETRY = 7  # a solve after a failure counts this many times, as it is that much slower
 _PER_VERTEX = 8  # a range of few symbols has few vertices, and needs no more points for each
-# A late escape of an essential end shows a hard study. The spell then lasts as long as the search
+# A late escape of an essential end shows a hard study. The window then lasts as long as the search
 # took to get there, for up to this many times the usual work.
 _HARD = 3
 
@@ -29,13 +29,13 @@ class Stopping:
         if escaped is not None:
             self._last_escape[escaped] = self._points
 
-    def is_quiet(self, moves: Flags) -> bool:
-        policy, spell = self._policy, self._spell()
-        escapes = policy.count_alike(self._last_escape > self._points - spell)
+    def has_stalled(self, moves: Flags) -> bool:
+        policy, window = self._policy, self._window()
+        escapes = policy.count_alike(self._last_escape > self._points - window)
         allowed = policy.escapes * policy.count_alike(moves)
-        return bool(self._points >= spell and (escapes <= allowed).all())
+        return bool(self._points >= window and (escapes <= allowed).all())
 
-    def _spell(self) -> float:
+    def _window(self) -> float:
         affordable = _WORK * self._points / max(self._work, 1)
         usual = min(max(affordable, _SHORTEST), self._longest)
         hard = min(max(_HARD * affordable, usual), _HARD * self._longest)

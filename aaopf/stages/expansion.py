@@ -119,7 +119,10 @@ def build_affine(
     """
     collected: list[Forms] = []
     grids = {x.name: x for x in blocks if on_arrays and isinstance(x, Grid) and x.name in _SLOPES}
-    slopes = {name: dict(zip(x.rows, np.pad(x.values, ((0, 0), (1, 1))), strict=True)) for name, x in grids.items()}
+    slopes = {
+        name: dict(zip(x.rows, np.pad(x.values, ((0, 0), (1, 1))), strict=True))
+        for name, x in grids.items()
+    }
 
     def forms(m: Any) -> Forms:
         if not collected:
@@ -146,7 +149,9 @@ def expand(
     formulations.require("affine", _READ)
     model, path = formulations.load("affine"), formulations.path("affine")
     with PauseGC():
-        m, forms = build_affine(model, path, blocks, study.origin, formulations.is_bundled("affine"))
+        m, forms = build_affine(
+            model, path, blocks, study.origin, formulations.is_bundled("affine")
+        )
         with reported(path, study.origin):
             keys = [key for key in layout.keys if key[0] in _EXPANDED]
             lower, upper = (
