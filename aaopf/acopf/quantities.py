@@ -132,7 +132,8 @@ def _narrowed(m: Any, variable: Any) -> Limits:
     """A variable's bounds, within what --response, a band and the stored energy leave of them."""
     low, high = _bounds(variable)
     for name, *more in _NARROWING.get(variable.parent_component().local_name, ()):
-        index, constraints = (variable.index(), *more), m.component(name) or {}
+        index = (variable.index(), *more) if more else variable.index()
+        constraints = m.component(name) or {}
         if index not in constraints or not (row := constraints[index]).active:
             continue
         terms = generate_standard_repn(row.body)
