@@ -1,14 +1,16 @@
 """Read the storage table: a row for each battery."""
 
+import re
 from dataclasses import replace
-from math import sqrt
+from math import isclose, sqrt
 from typing import Any
 
 from aaopf.errors import InputError
 from aaopf.inputs.tables.cells import Cell, Tabular
 from aaopf.inputs.tables.numerals import Numerals
 from aaopf.inputs.tables.sheets import read_sheet, says_total, title_of
-from aaopf.inputs.tables.unitnames import Finder
+from aaopf.inputs.tables.unitnames import Finder, UnitFinder
+from aaopf.inputs.text import some
 from aaopf.inputs.validation import equipment, network
 from aaopf.inputs.validation.faults import describe, first_fault, rows
 from aaopf.study import Storage, Study
@@ -30,6 +32,7 @@ COLUMNS = {
 }
 _REQUIRED = list(COLUMNS)[:6]
 _NUMBERS = list(COLUMNS)[2:]
+_STORAGE_UNIT = re.compile(r"storage \d+(: |$)")  # as the pandapower reader names one
 _SAME_AS = {"charge_mw": "power_mw", "final_mwh": "initial_mwh"}  # others are zero by default
 
 
@@ -44,10 +47,10 @@ def with_storage(study: Study, table: Tabular) -> Study:
     buses = Finder({**study.buses.name_of, **isolated}, "bus", "number")
     warnings, notes, lines, batteries = list(sheet.warnings), list[str](), [], list[list[Any]]()
     for line, row in sheet.rows:
-        if says_total(row.get("name", "")) and not row.keys() >= set(_REQUIRED):
-            warnings.append(f"{sheet.place.at(line)}: this row of totals is skipped")
-            continue
         try:
+            if says_total(row.get("name", "")) and _is_sum(row, batteries, numerals):
+                warnings.append(f"{sheet.place.at(line)}: this row of totals is skipped")
+                continue
             batteries.append([len(batteries) + 1, *_battery(row, numerals, buses, notes)])
         except ValueError as error:
             raise sheet.place.error(line, str(error)) from None
@@ -57,7 +60,52 @@ def with_storage(study: Study, table: Tabular) -> Study:
     study = replace(study, storage=Storage.from_rows(batteries))
     if fault := first_fault(study, (network.numbers, network.membership, equipment.batteries)):
         raise sheet.place.error(lines[fault.key - 1], fault.cause)
+    places = {key: sheet.place.at(line) for key, line in enumerate(lines, 1)}
+    study = replace(study, details=replace(study.details, battery_rows=places))
     return study.warn(*warnings, *(f"{sheet.place}: {note}" for note in notes[:1]))
+
+
+def namesakes(study: Study) -> set[int]:
+    """The generators that have the name of a battery."""
+    finder = UnitFinder(study.generators)
+    return {gen for name in study.storage.storage_name for gen in finder.rows_named(name)}
+
+
+def with_own_batteries(study: Study, is_timed: bool) -> Study:
+    """A battery takes the place of the case's storage unit whose name it has.
+
+    In a timed study, the other storage units become batteries too.
+    """
+    units, own, named = study.generators, study.details.batteries, namesakes(study)
+    running = set(units.where(units.in_service).keys) - set(study.sources.source_generator)
+    stores = {gen for gen in running if _STORAGE_UNIT.match(units.name_of[gen])}
+    if twice := sorted((named & running) - stores):
+        study = study.warn(
+            f"{some([units.label(gen) for gen in twice])} has the name of a battery, and both are "
+            "in service. If they are one plant, take the generator out of service."
+        )
+    given = named & stores
+    free = {gen for gen, low, high in rows(units, "p_min", "p_max") if low < high}
+    storing = (stores & free) - given if is_timed else set()
+    added = own.where(gen in storing for gen in own.keys)
+    if endless := sorted(storing - set(added.keys)):
+        study = study.warn(
+            f"{some([units.label(gen) for gen in endless])} is storage with no energy limit that a "
+            "day can use, so it never runs out. Give it a row of its name in --storage."
+        )
+    if not (given or added):
+        return study
+    first = max(study.storage.keys, default=0) + 1
+    table = [*rows(study.storage, *Storage.names())]
+    table += [(key, *row[1:]) for key, row in enumerate(rows(added, *Storage.names()), first)]
+    idle = given | set(added.keys)
+    in_service = [int(on and gen not in idle) for gen, on in rows(units, "in_service")]
+    study = replace(
+        study, storage=Storage.from_rows(table), generators=replace(units, in_service=in_service)
+    )
+    if fault := first_fault(study, (network.numbers, equipment.batteries)):
+        raise InputError(f"{study.name}: {fault.cause}. See its soc_percent and its energy limits.")
+    return study.warn(*(study.details.battery_warnings if added else ()))
 
 
 def require_reach(study: Study, hours: float) -> None:
@@ -68,10 +116,17 @@ def require_reach(study: Study, hours: float) -> None:
     ):
         if final > (most := initial + power * hours * sqrt(efficiency / 100)) + 1e-9:
             raise InputError(
+                f"{study.details.battery_rows.get(key, study.name)}: "
                 f"{describe(study, 'storage', key)}: its final_mwh of {final:g} is out of reach. "
                 f"Charging at {power:g} MW for the day's {hours:g} h takes it from {initial:g} to "
                 f"{most:.6g} MWh."
             )
+
+
+def _is_sum(row: dict[str, Cell], above: list[list[Any]], numerals: Numerals) -> bool:
+    """Whether the row is no whole battery, or has the power of those above it together."""
+    total = sum(Storage.from_rows(above).storage_power_mw)
+    return not row.keys() >= set(_REQUIRED) or isclose(numerals.number(row, "power_mw"), total)
 
 
 def _battery(
