@@ -5,8 +5,8 @@ import numpy as np
 from aaopf.search.policy import Policy
 from aaopf.study.blocks import Flags
 
-# A solve's time grows with the buses. A window may cost this many buses' worth of solves, but
-# fewer points than the shortest say too little, and more than the longest found nothing new.
+# A solve's time grows with the buses. A window may cost this many buses times points, but fewer
+# points than the shortest say too little, and more than the longest found nothing new.
 _WORK = 60_000
 _SHORTEST, _LONGEST = 24, 128
 _PER_RETRY = 7  # a solve after a failure counts this many times, as it is that much slower

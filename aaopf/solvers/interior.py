@@ -67,7 +67,8 @@ def find_interior(program: Program, start: Solution, barrier: float) -> Solution
 
 class _Step(NamedTuple):
     unknowns: Floats  # the system's columns, then its rows' multipliers
-    pairs: Floats  # the slacks in one row, and their multipliers in another
+    slack: Floats
+    multiplier: Floats
 
 
 class _Path:
@@ -120,11 +121,10 @@ class _Path:
         multiplier = np.maximum(self._side * self._multipliers[self._entry], 0)
         lead = np.maximum(-beyond, 0) - multiplier / scale
         larger = (abs(lead) + np.sqrt(lead**2 + 4 * gap)) / 2
-        slack = np.where(lead > 0, larger, gap / larger)
-        self._pairs = np.array([slack, gap * scale / slack])
+        self._slack = np.where(lead > 0, larger, gap / larger)
+        self._dual = gap * scale / self._slack
 
     def _evaluate(self) -> None:
-        self._slack, self._dual = self._pairs
         multipliers = self._by_entry(self._side * self._dual)
         multipliers[self._equalities] = self._multipliers[self._equalities]
         self._multipliers = multipliers
@@ -183,31 +183,32 @@ class _Path:
         return upwards
 
     def advance(self) -> None:
-        pairs, gaps, barrier = self._pairs, self._gaps, self._last_barrier
-        residuals = np.zeros(len(self._ease))
-        residuals[: self._n], residuals[self._equalities] = self._gradient, self._mismatch
-        step = self._step(residuals, barrier - gaps)
+        slack, multiplier, gaps = self._slack, self._dual, self._gaps
+        step = self._step(self._last_barrier - gaps)
         if len(gaps):
-            reach = _reach(pairs, step.pairs, 1)
-            gap, left = gaps.sum() / len(gaps), np.dot(*pairs + reach * step.pairs) / len(gaps)
-            barrier = max(gap * min(left / gap, 1) ** 3, barrier)
-            second_order = min(reach.flat) * step.pairs[0] * step.pairs[1]
-            step = self._step(residuals, barrier - gaps - second_order)
-        reach = _reach(pairs, step.pairs)
-        primal, dual = reach.flat
+            primal, dual = _reach(slack, step.slack, 1), _reach(multiplier, step.multiplier, 1)
+            gap = gaps.sum() / len(gaps)
+            left = (slack + primal * step.slack) @ (multiplier + dual * step.multiplier) / len(gaps)
+            barrier = max(gap * min(left / gap, 1) ** 3, self._last_barrier)
+            step = self._step(barrier - gaps - min(primal, dual) * step.slack * step.multiplier)
+        primal, dual = _reach(slack, step.slack), _reach(multiplier, step.multiplier)
         self._z[self._system.columns] += primal * step.unknowns[: self._n]
         self._multipliers[self._equalities] += dual * step.unknowns[self._equalities]
-        self._pairs, self._is_wary = pairs + reach * step.pairs, min(primal, dual) < _SHORT
+        self._slack, self._dual = slack + primal * step.slack, multiplier + dual * step.multiplier
+        self._is_wary = min(primal, dual) < _SHORT
         self._evaluate()
 
-    def _step(self, residuals: Floats, gap_change: Floats) -> _Step:
+    def _step(self, gap_change: Floats) -> _Step:
         """Newton's step, with the slacks and multipliers eliminated and then recovered."""
-        aim = gap_change / self._slack
+        n, aim = self._n, gap_change / self._slack
         net = self._by_entry(self._side * (aim + self._ratio * self._excess)) * self._ease
-        unknowns = self._system.solve(-residuals - net)
-        net[: self._n] = 0
-        shrink = self._excess + self._side * (unknowns * self._ease - net)[self._entry]
-        return _Step(unknowns, np.array([-shrink, aim + self._ratio * shrink]))
+        forcing = -net
+        forcing[:n] -= self._gradient
+        forcing[self._equalities] = -self._mismatch
+        unknowns = self._system.solve(forcing)
+        net[:n] = 0
+        change = self._side * (net - unknowns * self._ease)[self._entry] - self._excess
+        return _Step(unknowns, change, aim - self._ratio * change)
 
     def solution(self, iterations: int) -> Solution:
         program, system = self._program, self._system
@@ -217,6 +218,6 @@ class _Path:
         return Solution(Status.OPTIMAL, z, of_rows, of_columns, iterations, "solve succeeded")
 
 
-def _reach(positive: Floats, step: Floats, share: float = _TO_BOUNDARY) -> Floats:
-    """For each row, the longest step, up to one, that takes at most this share off any entry."""
-    return -share / (step / positive).min(axis=1, initial=-share, keepdims=True)
+def _reach(positive: Floats, step: Floats, share: float = _TO_BOUNDARY) -> float:
+    """The longest step, up to one, that takes no more than this share off any entry."""
+    return float(-share / (step / positive).min(initial=-share))
