@@ -152,9 +152,8 @@ class Functions:
         """The values of some rows alone, as a function of z."""
         if self.nonlinear:
             return lambda z: self.values(z)[terms.rows]
-        first, second, factors = (
-            each[terms.numbers] for each in (self._first, self._second, self._of_terms)
-        )
+        first, second = self._first[terms.numbers], self._second[terms.numbers]
+        factors = self._of_terms[terms.numbers]
         return lambda z: terms.sizes @ (z[first] * z[second] * factors)
 
     def depends_on(self, columns: Flags) -> Flags:
