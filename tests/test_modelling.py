@@ -152,8 +152,7 @@ def test_losses_as_the_objective_are_no_cost(edit, scale, unit, cli, edited, wri
 
 
 def test_an_edit_that_keeps_the_bundled_doc_but_not_the_costs_has_no_unit(edited):
-    bundled = "return polynomial + m.base_mva * (sum(m.piecewise_cost.values()) + shedding)"
-    models = edited(f"return {LOSSES}", replacing=bundled)
+    models = edited(f"return {LOSSES}  #", replacing="return polynomial +")
     assert aaopf.opf(triangle(), models=models).summary["cost_unit"] == ""
 
 

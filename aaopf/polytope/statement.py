@@ -43,7 +43,8 @@ def range_blocks(study: Study) -> list[Block]:
 
 
 def build_range(study: Study, formulations: Formulations) -> Any:
-    added = formulations.declared_in("range", study.extras)
+    is_own = not formulations.is_superseded("range")  # or a user's `budget` means something else
+    added = formulations.declared_in("range", study.extras) if is_own else []
     return formulations.build("range", [*added, *range_blocks(study)], study.origin)
 
 
