@@ -32,9 +32,9 @@ def exhausted(system: System, states: Sequence[State], t: int, failure: Failure)
             yield f"{storage.label(battery)} {why}"
     limits, on = system.readings[t].offers.p_mw, states[t].committed
     for k, gen in enumerate(system.units):
-        if (band := states[t].bands.units.get(gen)) and on[gen] and abs(found.p[k]) > _MINOR:
+        if (ends := states[t].bands.units.get(gen)) and on[gen] and abs(found.p[k]) > _MINOR:
             rises = int(found.p[k] > 0)
-            if abs((reached := band[2 * rises]) - limits[rises, k]) > _NEAR:
+            if abs((reached := ends[2 * rises]) - limits[rises, k]) > _NEAR:
                 unit, way = system.study.generators.label(gen), ("down", "up")[rises]
                 yield f"{unit} can ramp {way} only to {reached:.4g} MW at {times[t]}"
 
@@ -43,7 +43,7 @@ def broken_limits(system: System, solved: Solved) -> Iterator[str]:
     study, first, last = system.study, system.periods[0].time, system.periods[-1].time
     for name, key, size in solved.broken:
         if name == "final_deficit":
-            yield f"{study.storage.label(key)} is {size:.4g} MWh below its final energy after {last}"
+            yield f"{study.storage.label(key)} ends {last} {size:.4g} MWh below final_mwh"
         elif study.enforce_ramps:
             yield f"{study.generators.label(key)} must pass its ramp by {size:.4g} MW into {first}"
 
