@@ -70,7 +70,7 @@ def test_a_worker_killed_midway_changes_nothing(cluster, study30):
     address, workers = cluster
 
     def kill_one():
-        wait_until(Path("out/.aaopf-montecarlo.npz").exists)
+        wait_until(lambda: any(Path("out").glob(".aaopf-montecarlo-*/tally.npz")))
         workers[0].kill()
         return not Path("out/intervals.csv").exists()
 

@@ -131,7 +131,7 @@ def test_a_stopped_job_leaves_results_intact_and_no_process(blow, status, messag
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
-        wait_until(Path("out/.aaopf-montecarlo.npz").exists)
+        wait_until(lambda: any(Path("out").glob(".aaopf-montecarlo-*/tally.npz")))
         workers = job.children()
         blow(job)
         err = job.communicate(timeout=60)[1]

@@ -178,6 +178,6 @@ def test_a_response_time_needs_ramp_rates():
 
 def test_a_later_format_is_refused_before_its_new_names(write):
     aaopf.convert(CASE, out="case.dat")
-    text = Path("case.dat").read_text().replace("format := 2", "format := 3")
-    with pytest.raises(aaopf.InputError, match=r"this is format 3.*Upgrade"):
+    text = Path("case.dat").read_text().replace("format := 3", "format := 4")
+    with pytest.raises(aaopf.InputError, match=r"this is format 4.*Upgrade"):
         study(write("case.dat", "param storage_mwh := 4;\n" + text))

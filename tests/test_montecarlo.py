@@ -64,7 +64,7 @@ def test_an_interrupted_run_resumes_without_repeating_samples(solved, cli, study
     cli(*command, "whole")
     for name in ("intervals.csv", "scenarios.csv"):
         assert Path("out", name).read_text() == Path("whole", name).read_text()
-    assert not list(Path("out").glob("*.npz"))
+    assert not list(Path("out").glob(".aaopf-montecarlo*"))
 
 
 def test_a_different_run_does_not_resume(solved, cli, study30):

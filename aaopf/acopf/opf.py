@@ -54,6 +54,11 @@ class Opf:
         self._instance.take(self._data)
         return self._instance.model
 
+    @property
+    def fixed_params(self) -> set[str]:
+        """The mutable Params whose values the model's rules took."""
+        return self._instance.fixed
+
     @cached_property
     def _elements(self) -> dict[str, list[Element]]:
         """Those that the state has: no unit that is off, and no bus that is dark."""

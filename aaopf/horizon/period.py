@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from aaopf.acopf.context import OpfContext
+from aaopf.acopf.opf import Point
 from aaopf.errors import NoSolutionError
 from aaopf.options import Options
 from aaopf.outputs import tables
@@ -77,10 +78,15 @@ def study_period(shared: OpfContext, task: tuple[State, Actuals | None, Options]
         summary, intervals = describe_findings(findings), tables.intervals(findings)
         point = None if actuals is None else solve_outcome(context, findings.centre, actuals)
     outcome = tables.to_user_units(findings, point.values) if point else None
-    curtailed = study.base_mva * findings.centre.solution.z[context.opf.columns("curtailment")]
-    forecasts = study.sources.where(study.sources.source_curtailable).forecasts_mw
-    sources = (np.array(forecasts) - curtailed).tolist()
+    sources = sources_mw(context, findings.centre)
     return Studied(summary, intervals, _unserved(findings), in_range, outcome, sources).packed()
+
+
+def sources_mw(context: OpfContext, centre: Point) -> list[float]:
+    study = context.study
+    curtailed = study.base_mva * centre.solution.z[context.opf.columns("curtailment")]
+    forecasts = study.sources.where(study.sources.source_curtailable).forecasts_mw
+    return [float(mw) for mw in np.array(forecasts) - curtailed]
 
 
 def _unserved(findings: Findings) -> list[list[float]]:

@@ -9,8 +9,7 @@ import numpy as np
 from aaopf.acopf.context import OpfContext
 from aaopf.horizon.period import Actuals, Studied, study_period
 from aaopf.options import Options
-from aaopf.outputs.checkpoint import fingerprint
-from aaopf.outputs.resume import Checkpoint, Memo
+from aaopf.outputs.checkpoint import Checkpoint, Memo, fingerprint
 from aaopf.outputs.stored_energy import initially_stored, with_stored_rows
 from aaopf.scheduling.audit import Audit, Dispatch, audit
 from aaopf.scheduling.benders import Start
@@ -55,7 +54,7 @@ class SolvedDay:
 
 
 class DaySolver:
-    """`context` is the executor's. `actuals` go by time."""
+    """`context` is the executor's. `actuals` go by time. `earlier` has what release 0.2 kept."""
 
     def __init__(
         self,
@@ -65,9 +64,10 @@ class DaySolver:
         executor: Executor,
         checkpoint: Checkpoint,
         options: Options,
+        earlier: Callable[[str, State], Studied | None],
     ) -> None:
         self._periods, self._actuals, self._options = periods, actuals, options
-        self._context, self._executor = context, executor
+        self._context, self._executor, self._earlier = context, executor, earlier
         self._stages = Memo(executor, checkpoint, study_period, Studied.restored, vars)
         self._security = Security(periods[0].study, executor, checkpoint)
         self.planner: Planner | None = None
@@ -128,19 +128,19 @@ class DaySolver:
         return [[(None, np.array(noise)) for noise in x.unserved] for x in self._studied(states)]
 
     def _studied(self, states: Sequence[State]) -> list[Studied]:
-        tasks = {
-            _name(period.time, state): (state, self._actuals.get(period.time), self._options)
-            for period, state in zip(self._periods, states, strict=True)
-        }
+        tasks = {}
+        for period, state in zip(self._periods, states, strict=True):
+            name = _name(period.time, state)
+            tasks[name] = state, self._actuals.get(period.time), self._options
+            if name not in self._stages and (kept := self._earlier(period.time, state)):
+                self._stages.resume(name, kept)
         return list(self._stages.run(tasks, "Studying", "period").values())
 
 
 def _name(time: str, state: State) -> str:
     """Within a day, this is all that a plan can change in the intact network."""
     study, bands = state.study, [state.bands.units, state.bands.storage]
-    return fingerprint(
-        time, list(study.generators.committed), study.shedding_price, *filter(None, bands)
-    )
+    return fingerprint(time, study.generators.committed, study.shedding_price, bands)
 
 
 def _with_stored_energy(m: Any, states: Sequence[State], day: Sequence[Studied]) -> list[Studied]:

@@ -13,17 +13,17 @@ from aaopf.horizon import tables
 from aaopf.horizon.solving import DaySolver, SolvedDay
 from aaopf.horizon.summary import describe_day
 from aaopf.horizon.surplus import surplus_warning
+from aaopf.jobs import format2
 from aaopf.jobs.day_inputs import Day, bundled_day, read_day
 from aaopf.jobs.job import Job, log
 from aaopf.jobs.ranges import Tables, series_inputs
 from aaopf.options import CaseInput, Options, Place, checked, values
 from aaopf.options.keywords import DayKeywords, public
-from aaopf.outputs.checkpoint import fingerprint
+from aaopf.outputs.checkpoint import Checkpoint, fingerprint
 from aaopf.outputs.columns import Columns, csv_lines
 from aaopf.outputs.folder import publish_file, text_writer
 from aaopf.outputs.report.page import report_lines
 from aaopf.outputs.result import Result, stage_files
-from aaopf.outputs.resume import Checkpoint
 from aaopf.workers.launch import open_executor
 from aaopf.workers.progress import activity
 
@@ -75,7 +75,7 @@ def day(
     with job.clock.timing("read"):
         read = read_day(job, fitting, commit)
 
-    checkpoint = Checkpoint(job.out, "day", _key(job, read, commit))
+    checkpoint = _checkpoint(job, read, commit)
     job.study = study = read.periods[0].study.warn(*read.warnings, *checkpoint.others())
     job.require_uncertainty()
     job.require_room_for_slopes()
@@ -109,10 +109,13 @@ def _settings(options: Options) -> Options:
     return replace(options, **unset)
 
 
-def _key(job: Job, read: Day, commit: bool) -> str:
-    studies = [fingerprint(p.time, p.hours, p.study.blocks(), p.study.extras) for p in read.periods]
+def _checkpoint(job: Job, read: Day, commit: bool) -> Checkpoint:
+    periods = [fingerprint(period) for period in read.periods]
     options = replace(_settings(job.options), workers=None, scheduler=None, solver_log=False)
-    return fingerprint(studies, read.actuals, job.formulations.files, options, commit)
+    key = fingerprint(periods, read.actuals, job.own_models, options, commit)
+    checkpoint = Checkpoint(job.out, "day", key)
+    format2.take_over_day(job, read, options, commit, checkpoint)
+    return checkpoint
 
 
 def _solve(
@@ -123,7 +126,8 @@ def _solve(
     with open_executor(context, workers, options.scheduler) as executor:
         with job.clock.timing("build"), activity("Building the OPF"):
             _ = context.opf  # before the workers fork, so that they inherit it
-        solver = DaySolver(periods, read.actuals, context, executor, checkpoint, _settings(options))
+        earlier, settings = partial(format2.studied, checkpoint, context), _settings(options)
+        solver = DaySolver(periods, read.actuals, context, executor, checkpoint, settings, earlier)
         try:
             with job.clock.timing("periods"), job.telling_what_is_kept(solver.finished):
                 return solver.solve(commit)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
 from datetime import datetime
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -95,6 +96,11 @@ class Job:
         for warning in study.warnings:
             log.warning(warning)
 
+    @property
+    def own_models(self) -> Mapping[str, bytes]:
+        """The files of --models."""
+        return {} if self.options.models is None else self.formulations.files
+
     @contextmanager
     def solving(self, *kinds: str) -> Iterator[None]:
         """Check what can be checked before the work starts. `kinds` are "nlp", "lp", "milp"."""
@@ -111,11 +117,15 @@ class Job:
         with threadpool_limits(1):  # as in the workers, so that the last digits agree
             yield
 
+    @cached_property
+    def state(self) -> State:
+        study, options = self.study, self.options
+        return State(study, Bands() if options.schedule is None else read_bands(options, study))
+
     def context(self) -> OpfContext:
         """For one period: within the bands of --schedule, and in the outage of --outage."""
         study, options = self.study, self.options
-        bands = Bands() if options.schedule is None else read_bands(options, study)
-        context = OpfContext(State(study, bands), self.formulations, options)
+        context = OpfContext(self.state, self.formulations, options)
         if not study.outage:
             return context
         centre = solve_centre(context).solution if context.state.is_tied_to_forecast else None

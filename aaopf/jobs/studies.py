@@ -8,11 +8,12 @@ from aaopf.acopf.context import OpfContext
 from aaopf.errors import InputError
 from aaopf.inputs import limits
 from aaopf.inputs.tables.scenarios import read_scenario
+from aaopf.jobs import format2
 from aaopf.jobs.job import Job, log
 from aaopf.modelling.instances import opf_blocks
 from aaopf.options import CaseInput, Place, TableInput, checked, values
 from aaopf.options.keywords import OpfKeywords, RunKeywords, SampleKeywords, public
-from aaopf.outputs import resume, tables
+from aaopf.outputs import tables
 from aaopf.outputs.checkpoint import Checkpoint, fingerprint
 from aaopf.outputs.folder import text_writer
 from aaopf.outputs.operating_point import operating_tables
@@ -24,6 +25,7 @@ from aaopf.outputs.summary import describe_findings, describe_point
 from aaopf.security.checks import Security
 from aaopf.security.outage import OutageResult
 from aaopf.stages.centre import replay
+from aaopf.stages.montecarlo import Tally
 from aaopf.stages.pipeline import Sampling, find_centre, run_monte_carlo, run_study
 from aaopf.study.blocks import Table
 from aaopf.workers.launch import open_executor
@@ -91,13 +93,12 @@ def run(
 
 def _check_outages(
     job: Job, context: OpfContext
-) -> tuple[list[OutageResult], int, resume.Checkpoint | None]:
+) -> tuple[list[OutageResult], int, Checkpoint | None]:
     """The results, the number of solves, and where they are kept until the job has finished."""
     study, options = job.study, job.options
     if not study.outages or study.outage:
         return [], 0, None
-    solving = job.formulations.files, options.nlp_solver, options.nlp_options
-    kept = resume.Checkpoint(job.out, "run", fingerprint(study.blocks(), study.extras, solving))
+    kept = Checkpoint(job.out, "run", _key(job))
     for warning in kept.others():
         log.warning(warning)
     with (
@@ -151,11 +152,23 @@ def _sampling(job: Job, samples: int, seed: int) -> tuple[Sampling, Checkpoint]:
     limits.require_within(
         size, limits.SAMPLES_TIMES_SYMBOLS, "samples times symbols", job.study.name
     )
-    study, options = job.study, job.options
-    solving = job.formulations.files, options.nlp_solver, options.nlp_options, options.track
-    key = fingerprint(study.blocks(), study.extras, solving, samples, seed)
-    checkpoint = Checkpoint(job.out, key)
-    return Sampling(samples, seed, checkpoint.load, checkpoint.save), checkpoint
+    checkpoint = Checkpoint(job.out, "montecarlo", _key(job, job.options.track, samples, seed))
+    format2.take_over_samples(job, samples, seed, checkpoint)
+    for warning in checkpoint.others():
+        log.warning(warning)
+
+    def load() -> Tally | None:
+        return Tally(**saved) if (saved := checkpoint.load_arrays("tally")) else None
+
+    def save(tally: Tally) -> None:
+        checkpoint.save_arrays("tally", vars(tally))
+
+    return Sampling(samples, seed, load, save), checkpoint
+
+
+def _key(job: Job, *more: object) -> str:
+    solving = job.own_models, job.options.nlp_solver, job.options.nlp_options
+    return fingerprint(job.state, solving, *more)
 
 
 @public

@@ -39,7 +39,7 @@ class Instance:
 
     def __init__(self, formulations: Formulations, stage: str, study: Study, data: Data) -> None:
         self.place, self._data = (formulations.path(stage), study.origin), data
-        with PauseGC(), used_values() as self._fixed:
+        with PauseGC(), used_values() as self.fixed:
             self.model = formulations.build(stage, study.extras, study.origin, data)
             if not gc.get_freeze_count():  # to the oldest generation, without two walks through it
                 gc.freeze()
@@ -70,7 +70,7 @@ class Instance:
 
     def _follows(self, name: str, new: dict[Key, Any]) -> bool:
         param = self.model.component(name)
-        if not (isinstance(param, Param) and param.mutable) or name in self._fixed:
+        if not (isinstance(param, Param) and param.mutable) or name in self.fixed:
             return False
         has_default = isinstance(param.default(), int | float)
         given = self._data.get(name, {}).keys()

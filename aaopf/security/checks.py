@@ -2,8 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from aaopf.outputs.checkpoint import fingerprint
-from aaopf.outputs.resume import Checkpoint, Memo
+from aaopf.outputs.checkpoint import Checkpoint, Memo, fingerprint
 from aaopf.security.outage import OutageResult, check_outages
 from aaopf.study import Study
 from aaopf.study.outages import Outage, outages_of
@@ -17,8 +16,8 @@ def state_key(state: State) -> str:
     """Within one job, this is all that tells two states apart."""
     study = state.study
     return fingerprint(
-        study.sources,
-        study.groups,
+        study.sources.table(),
+        study.groups.table(),
         study.extras,
         state.committed,
         study.shedding_price,

@@ -26,6 +26,7 @@ class Element:
 class CaseDetails:
     left_out: Sequence[Element] = ()  # out of service, and in no table of the study
     ramp_doubts: Mapping[int, str] = field(default_factory=dict)  # by generator
+    without_ramp_10: Sequence[int] = ()  # units whose ramp rate, if any, is from another column
     with_line_shunts: Sequence[int] = ()  # branches whose own shunts stand at their buses
     batteries: Storage = field(default_factory=lambda: Storage.from_rows([]))  # by generator
     battery_warnings: Sequence[str] = ()  # for a study in which they are batteries

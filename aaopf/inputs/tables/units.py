@@ -67,7 +67,9 @@ def with_units(study: Study, table: Tabular) -> Study:
     if fault := first_fault(study, [initial_outputs]):
         raise sheet.place.error(seen.get(fault.key), fault.cause)
     doubts = {gen: why for gen, why in study.details.ramp_doubts.items() if gen not in with_ramp}
-    study = replace(study, details=replace(study.details, ramp_doubts=doubts))
+    others = [gen for gen in study.details.without_ramp_10 if gen not in with_ramp]
+    details = replace(study.details, ramp_doubts=doubts, without_ramp_10=others)
+    study = replace(study, details=details)
     return study.warn(*warnings, *(f"{sheet.place}: {note}" for note in notes[:1]))
 
 

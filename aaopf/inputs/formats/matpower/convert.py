@@ -80,6 +80,7 @@ def study_from(case: CaseStruct, accept_omissions: bool = False) -> Study:
         case.details,
         left_out=[*idle, *case.details.left_out],
         ramp_doubts=generators.ramp_doubts(gen, kept),
+        without_ramp_10=generators.without_ramp_10(gen, kept),
     )
     study = Study(
         name=case.path.stem,

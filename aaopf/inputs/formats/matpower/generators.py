@@ -86,6 +86,10 @@ def ramp_doubts(gen: Matrix, kept: Flags) -> dict[int, str]:
     }
 
 
+def without_ramp_10(gen: Matrix, kept: Flags) -> list[int]:
+    return row_numbers(kept & np.isinf(_ramp_rates(gen)[0]))
+
+
 def _fuels(gen: Matrix) -> Any:
     """`genfuel`, or what a wind or solar `gentype` implies."""
     pairs = zip(gen.texts("genfuel"), gen.texts("gentype"), strict=True)

@@ -1,0 +1,87 @@
+"""Which checkpoints a job takes for its own. format2/interrupted was left by release 0.2."""
+
+import shutil
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pytest
+from pandas.testing import assert_frame_equal
+
+import aaopf
+from aaopf import bundle
+from aaopf.outputs import checkpoint
+from aaopf.outputs.checkpoint import Checkpoint, fingerprint
+
+FORMAT_2 = Path(__file__).with_name("format2")
+STUDY = FORMAT_2 / "study.dat"
+DAY = {name: FORMAT_2 / f"{name}.csv" for name in ("uncertainty", "ranges", "units", "commitment")}
+EITHER = pytest.mark.parametrize("models", [None, FORMAT_2 / "models"], ids=["bundled", "copied"])
+
+
+@pytest.fixture
+def out():
+    return Path(shutil.copytree(FORMAT_2 / "interrupted", "out"))
+
+
+@EITHER
+@pytest.mark.parametrize(("job", "count"), [(aaopf.montecarlo, "samples"), (aaopf.run, "compare")])
+def test_the_samples_of_release_2_are_resumed(job, count, models, out):
+    options = {count: 10, "models": models, "workers": 1}
+    resumed, whole = job(STUDY, out=out, **options), job(STUDY, **options)
+    assert resumed.summary["montecarlo"]["resumed"] == 5
+    assert_frame_equal(resumed.scenarios, whole.scenarios, atol=1e-3)
+    assert not list(out.glob(".aaopf-montecarlo*"))
+
+
+@EITHER
+def test_the_periods_of_release_2_are_resumed(models, out):
+    resumed = aaopf.day(STUDY, out=out, models=models, workers=1, **DAY)
+    whole = aaopf.day(STUDY, models=models, workers=1, **DAY)
+    assert resumed.summary["resumed"] == 1
+    assert_frame_equal(resumed.periods, whole.periods, atol=0.1)
+    assert resumed.summary["warnings"] == whole.summary["warnings"]
+    assert not list(out.glob(".aaopf-day*"))
+
+
+@pytest.mark.parametrize(
+    "change", [{"seed": 1}, {"shedding": 900}, {"switch_shunts": True}, {"track": "e"}]
+)
+def test_samples_of_other_inputs_are_left_alone(change, out, caplog):
+    result = aaopf.montecarlo(STUDY, samples=10, out=out, workers=1, **change)
+    assert result.summary["montecarlo"]["resumed"] == 0
+    assert "1 unfinished Monte Carlo run" in caplog.text
+    assert (out / ".aaopf-montecarlo.npz").exists()
+
+
+def test_a_study_whose_result_was_corrected_is_not_resumed(out, write):
+    curve = "param : curve_p2 curve_q1_max curve_q2_max := 1 3 1.5 0.2 ;"
+    study = write("study.dat", STUDY.read_text() + curve)
+    result = aaopf.montecarlo(study, samples=10, out=out, workers=1)
+    assert result.summary["montecarlo"]["resumed"] == 0
+
+
+def test_a_later_release_takes_a_checkpoint_over(monkeypatch):
+    Checkpoint(Path("out"), "day", "key").save("part", [1])
+    monkeypatch.setattr(checkpoint, "__version__", "9.0.0")
+    assert Checkpoint(Path("out"), "day", "other").load("part") is None
+    later = Checkpoint(Path("out"), "day", "key")
+    assert (later.load("part"), later.others()) == ([1], [])
+
+
+def test_bundled_models_that_are_edited_in_place_do_not(monkeypatch, edited):
+    Checkpoint(Path("out"), "day", "key").save("part", [1])
+    monkeypatch.setattr(bundle, "MODELS", edited("model.mine = Param()"))
+    now = Checkpoint(Path("out"), "day", "key")
+    assert now.load("part") is None and len(now.others()) == 1
+
+
+def test_a_new_field_changes_a_key_only_where_it_is_set():
+    @dataclass
+    class Before:
+        size: int
+
+    @dataclass
+    class After(Before):
+        names: list = field(default_factory=list)
+
+    assert fingerprint(Before(1)) == fingerprint(After(1)) != fingerprint(After(1, ["a"]))
