@@ -311,7 +311,7 @@ def operating_cost(m: Model) -> Term:
 def penalty(m: Model) -> Term:
     imbalance = m.period_h * sum(m.unmet[t] + m.surplus[t] for t in m.PERIODS)
     broken = sum(m.first_ramp_excess.values()) + sum(m.final_deficit.values())
-    shortfall = sum(m.shortfall.values()) + 2 * len(m.PERIODS) / min(value(m.period_h), 1) * broken
+    shortfall = sum(m.shortfall.values()) + 10 / min(value(m.period_h), 1) * broken
     return m.imbalance_price * imbalance + m.shortfall_price * shortfall
 
 
@@ -380,7 +380,8 @@ def ramps(m: Model, unit: int, t: int, way: str) -> Relation:
     most, idle = ramp(m, unit, t), sorted([m.p_min_mw[unit], 0, m.p_max_mw[unit]])[1]
     was_off = m.initial_h[unit] is not None and m.initial_h[unit] <= 0
     so_far = 0 if was_off else m.initial_mw[unit]
-    if most >= span(m, unit) or (t == 1 and so_far is None):
+    is_moot = m.given_on[unit, t] is not None and not m.enforce_ramps  # no OPF would keep to it
+    if is_moot or most >= span(m, unit) or (t == 1 and so_far is None):
         return Constraint.Skip
 
     def level(k: int, end: Any) -> Term:

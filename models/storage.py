@@ -155,7 +155,11 @@ def add_storage_schedule(model: Model) -> None:
     model.taken = Var(
         *by_path, bounds=lambda m, b, *_: (0, m.storage_charge_mw[b]), doc="Charge [MW]"
     )
-    model.stored = Var(*by_path, doc="Energy at the period's end [MWh]")
+    model.stored = Var(
+        *by_path,
+        bounds=lambda m, b, *_: (m.storage_min_mwh[b], m.storage_energy_mwh[b]),
+        doc="Energy at the period's end, which no path takes past its limits [MWh]",
+    )
     model.charging = Var(model.STORAGE, model.PERIODS, within=Binary, doc="On the lowest path [-]")
     model.final_deficit = Var(model.STORAGE, within=NonNegativeReals, doc="At the end [MWh]")
 
@@ -178,14 +182,6 @@ def add_storage_schedule(model: Model) -> None:
             return Constraint.Skip
         beyond = m.storage_output[battery, t, path] - m.storage_output[battery, t, "scheduled"]
         return beyond >= 0 if path == "highest" else beyond <= 0
-
-    @model.Constraint(model.STORAGE, model.PERIODS, doc="No path empties the battery [MWh]")
-    def never_empty(m: Model, battery: int, t: int) -> Relation:
-        return m.stored[battery, t, "highest"] >= m.storage_min_mwh[battery]
-
-    @model.Constraint(model.STORAGE, model.PERIODS, doc="No path overfills it [MWh]")
-    def never_overfull(m: Model, battery: int, t: int) -> Relation:
-        return m.stored[battery, t, "lowest"] <= m.storage_energy_mwh[battery]
 
     # Charging and discharging at once would burn energy. Only the fullest path gains by that.
     @model.Constraint(model.STORAGE, model.PERIODS, ["give", "take"], doc="One way at a time [MW]")

@@ -53,6 +53,11 @@ class SolvedDay:
     solves: int
     resumed: int  # periods that an earlier run had finished
 
+    @property
+    def is_committed(self) -> bool:
+        """Whether the plan chose the units."""
+        return bool(self.plan and self.plan.comparison)
+
 
 class DaySolver:
     """`context` is the executor's. `actuals` go by time."""

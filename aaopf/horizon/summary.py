@@ -27,6 +27,7 @@ def describe_day(day: SolvedDay, tables: Mapping[str, Columns], options: Options
     worst = next((status for status in _WORST_FIRST if status in statuses), "ok")
     worst = "partly_infeasible" if worst == NO_SOLUTION else worst
     worst = "unserved" if plan and plan.broken and worst in ("ok", "not_converged") else worst
+    costs = _costs(day)
     outages = [outage for period in periods for outage in period.outages]
     return {
         "status": "insecure" if any(period.status == "insecure" for period in periods) else worst,
@@ -35,7 +36,7 @@ def describe_day(day: SolvedDay, tables: Mapping[str, Columns], options: Options
         "meaning": MEANINGS[options.method],
         "periods": len(periods),
         "period_hours": day.hours,
-        **_costs(day),
+        **costs,
         **_peak(by_time, "reserve_up"),
         **_peak(by_time, "reserve_down"),
         "at_risk": [
@@ -65,6 +66,7 @@ def describe_day(day: SolvedDay, tables: Mapping[str, Columns], options: Options
             *_period_warnings(periods),
             *(plan.warnings if plan else ()),
             *_audit_warnings(day.audit),
+            *_stop_warning(costs, day),
         ],
     }
 
@@ -169,18 +171,28 @@ def _audit_warnings(audit: Audit) -> Iterator[str]:
         )
 
 
+def _stop_warning(costs: Summary, day: SolvedDay) -> Iterator[str]:
+    if costs["stop_cost"] and costs["cost"] is not None and not day.is_committed:
+        yield (
+            f"`cost` has the given commitment's starts, and not its {costs['stop_cost']:,.2f} $ of "
+            f"stops. Compare plans by `total_cost`, which is {costs['total_cost']:,.2f} $."
+        )
+
+
 def _costs(day: SolvedDay) -> Summary:
     """A day with a period unsolved has no cost, and starts add only to an objective in dollars."""
     summaries = [period.studied.summary for period in day.periods]
     rate = next((each["cost_unit"] for each in summaries if "cost_unit" in each), "$/h")
     switching = [cost * (rate == "$/h") for cost in (day.audit.start_cost, day.audit.stop_cost)]
 
-    def total(key: str) -> float | None:
+    def total(key: str, with_stops: bool) -> float | None:
         rates: list[Any] = [each.get(key) for each in summaries]
-        return None if None in rates else sum(switching) + day.hours * sum(rates)
+        fixed = sum(switching) if with_stops else switching[0]
+        return None if None in rates else fixed + day.hours * sum(rates)
 
     return {
-        **{key: total(key) for key in ("cost", "cost_lower", "cost_upper")},
+        **{key: total(key, day.is_committed) for key in ("cost", "cost_lower", "cost_upper")},
+        "total_cost": total("cost", with_stops=True),
         "cost_unit": _OVER_TIME.get(rate, ""),
         "starts": day.audit.starts,
         "start_cost": switching[0],

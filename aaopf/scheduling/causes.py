@@ -64,6 +64,12 @@ def doubts(system: System, master: Master) -> Iterator[str]:
             )
             when = f"{len(off)} period{'s' * (len(off) > 1)} from {system.periods[off[0]].time}"
             yield f"{units.label(gen)} has must_run, but is off in {when}: {why}"
+    starts = list(units.startup_cost)
+    if not system.is_given and len(set(starts)) > 2 and starts == list(units.shutdown_cost):
+        yield (
+            "every unit's SHUTDOWN cost repeats its STARTUP cost, so the plan pays that much again "
+            "for each stop. If the column is only a copy, set it to zero in the case."
+        )
     if nonconvex := system.nonconvex:
         others = f" and {len(nonconvex) - 1} more" * (len(nonconvex) > 1)
         yield (

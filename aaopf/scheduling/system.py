@@ -183,6 +183,8 @@ class System:
 
     def _shortfall_price(self, rules: Mapping[str, list[Any]]) -> float:
         """A shortfall of any size that matters must cost more than the dearest way to avoid it."""
+        if self.is_given:
+            return 10 * self._penalty
         offers, hours = self.readings[0].offers, self.periods[0].hours
         rows = zip(rules["startup_cost"], rules["p_max_mw"], rules["min_up_h"], strict=True)
         costs = (

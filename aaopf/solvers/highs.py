@@ -52,6 +52,9 @@ class EmbeddedHighs:
         _run(highs)
         ended, info = highs.getModelStatus(), highs.getInfo()
         status, message = _STATUSES.get(ended, Status.FAILED), highs.modelStatusToString(ended)
+        if is_lp and status is Status.FAILED and self._basis is not None:
+            self._basis = None  # from an old basis, the simplex method can lose its accuracy
+            return self.solve(problem, gap, seconds - highs.getRunTime(), start)
         feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
         x = None
         if feasible and (status is Status.OPTIMAL or (status is Status.LIMIT and not is_lp)):
