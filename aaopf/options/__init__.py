@@ -100,7 +100,7 @@ class Options:
         None, values.label, "NAME", "do the whole job in this one outage, such as 'branch 52'"
     )
     emergency_rating: str | None = _option(
-        None, values.rating, "RATING", "the branch limit after an outage: A, B, C, or such as 120%"
+        None, values.rating, "RATING", "the branch limit after an outage: A, B, C, or a percentage"
     )
     emergency_voltage: float | None = _option(
         None, values.voltage_margin, "P.U.", "widen the voltage limits after an outage by so much"
