@@ -12,7 +12,7 @@ from aaopf.acopf.context import OpfContext
 from aaopf.errors import InputError, silenced
 from aaopf.modelling.formulations import build_instance, reported
 from aaopf.options import Options
-from aaopf.scheduling.master import STAGE, declared, is_bundled, switching_costs
+from aaopf.scheduling.master import STAGE, declared, is_bundled, is_format_2, switching_costs
 from aaopf.scheduling.system import System, plain_blocks
 from aaopf.solvers.milp import Milp, Stop
 from aaopf.study import Period
@@ -81,7 +81,7 @@ def audit(
         except InputError as error:
             warnings.append(f"the dispatch is not checked against {path}: {error}")
     m = edited
-    if m is None or m.component("start_cost") is None:
+    if m is None or is_format_2(m):
         model = (
             formulations.load(STAGE)
             if is_bundled(formulations)

@@ -76,9 +76,14 @@ def is_bundled(formulations: Formulations) -> bool:
     )
 
 
+def is_format_2(m: Any) -> bool:
+    """Such a copy may use later names, like `start_cost`, for its own ends."""
+    return m.component("least_other_cost") is None
+
+
 def switching_costs(m: Any) -> tuple[float, float]:
     """Of the starts and of the stops. An older copy of the model prices only starts."""
-    if m.component("start_cost") is None:
+    if is_format_2(m):
         return sum(m.startup_cost[unit] * (x.value or 0) for (unit, _), x in m.start.items()), 0.0
     return float(value(m.start_cost)), float(value(m.stop_cost))
 
@@ -89,7 +94,7 @@ def declared(
     """With the user's own data, and without what an older copy lacks, for which it warns."""
     model, path = formulations.declarations(STAGE), formulations.path(STAGE)
     kept, lacking = formulations.declared_in(STAGE, study.extras), list[str]()
-    if model.component("start_cost") is not None:
+    if not is_format_2(model):
         return [*kept, *blocks], []
     for block in blocks:
         columns = block.columns if isinstance(block, Table) else {name_of(block): [1]}
@@ -226,7 +231,7 @@ class Master:
         An LP starts from the last one and changes least, so a MILP is the last resort.
         """
         m, plan = self.model, relaxed.plan
-        charging = m.component("charging") or {}
+        charging = {} if is_format_2(m) else m.component("charging") or {}
         if self._milp.integers > len(self._on) + len(charging):
             return self.whole(plan, plan, _EXACT, None)
         flows = [(m.given[*k, "lowest"].value, m.taken[*k, "lowest"].value) for k in charging]
