@@ -9,6 +9,7 @@ from pyomo.core.expr import identify_variables
 from pyomo.environ import Objective
 
 from aaopf.acopf.quantities import holds_the_costs, reported_quantities
+from aaopf.modelling.copies import bundled_part
 from aaopf.options import Options
 from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.program import Program
@@ -29,7 +30,7 @@ def complete_objective(m: Any) -> None:
     has_ties = m.component("CURTAILABLE") and m.component("tie_break") is not None
     if has_ties and is_cost and holds_the_costs(m):
         added.append(m.tie_break)
-    if m.component("SCHEDULED_STORAGE"):
+    if bundled_part(m, "SCHEDULED_STORAGE"):
         added.append(m.storage_deviation_cost)
     shares = {id(x) for x in (m.component("shed_share") or {}).values() if not x.fixed}
     if shares and shares.isdisjoint(map(id, identify_variables(objective.expr))):
@@ -53,7 +54,7 @@ class Columns:
 
     def columns(self, name: str, keys: Iterable[Any] | None = None) -> Ints:
         """Of an indexed variable, or of some of its members. None if the model lacks it."""
-        variables = self.model.component(name) or {}
+        variables = bundled_part(self.model, name) or {}
         if keys is not None:
             return self.columns_of(variables[key] for key in keys if key in variables)
         if name not in self._columns:
@@ -93,7 +94,7 @@ class CompiledOpf(Columns):
         complete_objective(m)
         self.quantities = found = reported_quantities(m, study, options)
         outputs = [node for quantity in found.values() for node in quantity.nodes.values()]
-        cut_off = m.component("p_cut_off")
+        cut_off = bundled_part(m, "p_cut_off")
         noise = [m.noise[symbol.key] for symbol in study.symbols]
         program = compile_program(
             m, noise, [*outputs, 0 if cut_off is None else cut_off], SELDOM_BINDING

@@ -8,6 +8,7 @@ from typing import Any
 
 from pyomo.environ import value
 
+from aaopf.modelling.copies import bundled_name
 from aaopf.solvers.program import Program
 from aaopf.study import Study
 from aaopf.study.blocks import Ints
@@ -86,7 +87,7 @@ class LimitNames:
         study, index = self._study, component.index()
         bus, unit, dc_line = study.buses.label, study.generators.label, study.dc_lines.label
         end, extreme = ("upper", "maximum") if side > 0 else ("lower", "minimum")
-        match component.parent_component().local_name, index:
+        match bundled_name(component), index:
             case "voltage_limits", int():
                 return f"{bus(index)} {end} voltage limit"
             case "pg" | "qg" | "source_unit_qg" as name, int():
@@ -129,7 +130,7 @@ class LimitNames:
 
     def violation(self, component: Any, side: int, reached: float, allowed: float) -> Violation:
         limit, base = self.limit(component, side), self._study.base_mva
-        match component.parent_component().local_name, component.index():
+        match bundled_name(component), component.index():
             case "voltage_limits", _:
                 return Violation(limit, abs(reached) ** 0.5, abs(allowed) ** 0.5, "p.u.")
             case "flow_limits", _:

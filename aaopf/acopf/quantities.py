@@ -13,6 +13,7 @@ from pyomo.repn import generate_standard_repn
 
 from aaopf.acopf.layout import Element, Layout, Quantity
 from aaopf.errors import InputError
+from aaopf.modelling.copies import bundled_part
 from aaopf.options import Options
 from aaopf.study import Study
 
@@ -74,7 +75,7 @@ def reported_quantities(m: Any, study: Study, options: Options) -> dict[str, Rep
         found["dc_flow"] = variables("dc_flow", "MW")
     if study.storage:
         found["storage"] = variables("storage_p", "MW")
-    if any(study.sources.source_curtailable) or m.component("EMERGENCY_CURTAILABLE"):
+    if any(study.sources.source_curtailable) or bundled_part(m, "EMERGENCY_CURTAILABLE"):
         found["curtailed"] = system(sum(m.curtailment.values()))
     if study.shedding_price < inf:
         found["shed"] = system(sum(m.p_shed.values()))
@@ -133,7 +134,7 @@ def _narrowed(m: Any, variable: Any) -> Limits:
     low, high = _bounds(variable)
     for name, *more in _NARROWING.get(variable.parent_component().local_name, ()):
         index = (variable.index(), *more) if more else variable.index()
-        constraints = m.component(name) or {}
+        constraints = bundled_part(m, name) or {}
         if index not in constraints or not (row := constraints[index]).active:
             continue
         terms = generate_standard_repn(row.body)

@@ -7,12 +7,13 @@ from typing import Any, Unpack
 import numpy as np
 from pyomo.environ import Expression, Objective, Var, value
 
+from aaopf import bundle
 from aaopf.acopf.compiled import SELDOM_BINDING, complete_objective
 from aaopf.errors import InputError, NoSolutionError
 from aaopf.inputs.dat.statements import read_dat
 from aaopf.inputs.dat.study import blocks_of, origin_of
 from aaopf.jobs.job import Inputs, log
-from aaopf.modelling.formulations import build_instance, load_model, reported
+from aaopf.modelling.formulations import build_instance, is_superseded, load_model, reported
 from aaopf.options import Options, Place
 from aaopf.options.keywords import MilpKeywords, public
 from aaopf.outputs.columns import Columns
@@ -46,6 +47,8 @@ def solve(
     chosen, clock, path = Options(**dict[str, Any](options)), Clock(), Path(model)
     with clock.timing("build"):
         abstract = load_model(path)
+        if path.name == "commitment.py" and is_superseded(path.name, path.read_bytes()):
+            abstract = load_model(bundle.MODELS / path.name)  # as the day that wrote the data did
         dat = read_dat(
             Path(data), lambda name: None if abstract.component(name) is None else abstract
         )

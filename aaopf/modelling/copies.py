@@ -6,6 +6,7 @@ A copy runs all that it ran in its release. For anything more, the error names w
 from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
+from typing import Any
 
 from aaopf.errors import InputError
 from aaopf.modelling.formulations import Formulations
@@ -19,6 +20,25 @@ _SINCE_FORMAT_3 = {
     *("initial_mw", "outage", "emergency_rating", "emergency_voltage", "outage_label"),
     *("switch_shunts", "enforce_ramps", "period_h"),
 }
+# The parts of opf.py that a study looks for by name, and that an older copy may have as its own.
+_PARTS_SINCE_FORMAT_3 = {
+    *("storage_p", "storage_q", "storage_given", "storage_deviation", "storage_deviations"),
+    *("storage_energy_limits", "storage_cost_pieces", "STORAGE_AT", "SCHEDULED_STORAGE"),
+    *("b_switched", "band_limits", "capability_curves", "spare_reference_angle", "p_cut_off"),
+    *("bus_on", "EMERGENCY_CURTAILABLE"),
+}
+
+
+def bundled_part(m: Any, name: str) -> Any:
+    """The component of opf.py, or None if the model lacks it or has it only as a user's own."""
+    stated = m.component("format") if name in _PARTS_SINCE_FORMAT_3 else None
+    return m.component(name) if stated is None or stated.default() >= 3 else None
+
+
+def bundled_name(component: Any) -> str:
+    """The name of a component or of its member's, or none if `bundled_part` would not give it."""
+    name = component.parent_component().local_name
+    return "" if bundled_part(component.model(), name) is None else name
 
 
 def adapted(study: Study, formulations: Formulations) -> Study:
@@ -27,7 +47,7 @@ def adapted(study: Study, formulations: Formulations) -> Study:
         return study
 
     def lacks(stage: str, name: str) -> bool:
-        return formulations.declarations(stage).component(name) is None
+        return bundled_part(formulations.declarations(stage), name) is None
 
     for what, file, name in _needs(study):
         if lacks("contraction" if file == "contraction.py" else "opf", name):

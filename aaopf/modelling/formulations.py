@@ -86,10 +86,7 @@ class Formulations:
 
     def is_superseded(self, stage: str) -> bool:
         name = f"{stage}.py"
-        if name not in self.files:
-            return name in _SUPERSEDED
-        digest = sha256(self.files[name].replace(b"\r\n", b"\n")).hexdigest()[:16]
-        return digest == _SUPERSEDED.get(name)
+        return is_superseded(name, self.files[name]) if name in self.files else name in _SUPERSEDED
 
     def load(self, stage: str) -> Model:
         if self.is_superseded(stage):
@@ -140,6 +137,10 @@ class Formulations:
             for block in blocks
             if self.declarations(stage).component(name_of(block)) is not None
         ]
+
+
+def is_superseded(name: str, content: bytes) -> bool:
+    return sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:16] == _SUPERSEDED.get(name)
 
 
 def _unpack(files: Mapping[str, bytes]) -> Formulations:

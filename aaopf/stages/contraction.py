@@ -11,6 +11,7 @@ from pyomo.repn import generate_standard_repn
 
 from aaopf.acopf.layout import Layout
 from aaopf.errors import NoSolutionError
+from aaopf.modelling.copies import bundled_name, bundled_part
 from aaopf.modelling.formulations import Formulations, reported
 from aaopf.options import SolverChoice
 from aaopf.polytope.statement import range_blocks
@@ -163,7 +164,8 @@ def unseen_edits(opf_instance: Any, formulations: Formulations) -> Iterator[str]
     added = [
         constraint.name
         for constraint in opf_instance.component_objects(Constraint, active=True)
-        if constraint.name not in _BUNDLED_CONSTRAINTS and lp.component(constraint.name) is None
+        if bundled_name(constraint) not in _BUNDLED_CONSTRAINTS
+        and lp.component(constraint.name) is None
     ]
     effect = "Every OPF obeys it, but the contracted intervals may cross it."
     if added:
@@ -175,7 +177,7 @@ def unseen_edits(opf_instance: Any, formulations: Formulations) -> Iterator[str]
 
 def _rewritten(m: Any) -> Iterator[str]:
     """The constraints that the LP takes from the data, where the OPF states them otherwise."""
-    dark = {bus for bus, on in (m.component("bus_on") or {}).items() if not value(on)}
+    dark = {bus for bus, on in (bundled_part(m, "bus_on") or {}).items() if not value(on)}
     live = [bus for bus in m.BUSES if bus not in dark]
     rated = [end for end in m.ENDS if value(m.rating[end[0]]) < inf]
     seen: dict[str, dict[Any, tuple[float, Any, float]]] = {
