@@ -35,6 +35,11 @@ model.band_high = Param(model.BANDED_UNITS, mutable=True, doc="High end of its b
 # Variables
 
 
+def when_on(m: Model, gen: int, *limits: float) -> tuple[Term, ...]:
+    """A unit's limits, which are zero while it is off."""
+    return m.when_on(m.committed[gen], *limits)
+
+
 def unless_dark(m: Model, bus: int) -> tuple[Term, ...]:
     return m.when_on(m.status(m.bus_on, bus), -inf, inf)
 
@@ -53,13 +58,13 @@ model.f = Var(
 )
 model.pg = Var(
     model.GENERATORS,
-    bounds=lambda m, gen: m.when_on(m.committed[gen], m.p_min[gen], m.p_max[gen]),
+    bounds=lambda m, gen: when_on(m, gen, m.p_min[gen], m.p_max[gen]),
     initialize=lambda m, gen: min(max(m.p_start[gen], m.p_min[gen]), m.p_max[gen]),
     doc="(18) Real output, within its limits [p.u.]",
 )
 model.qg = Var(
     model.GENERATORS,
-    bounds=lambda m, gen: m.when_on(m.committed[gen], m.q_min[gen], m.q_max[gen]),
+    bounds=lambda m, gen: when_on(m, gen, m.q_min[gen], m.q_max[gen]),
     initialize=lambda m, gen: min(max(m.q_start[gen], m.q_min[gen]), m.q_max[gen]),
     doc="(19) Reactive output, within its limits [p.u.]",
 )
