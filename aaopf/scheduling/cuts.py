@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aaopf.acopf.opf import Opf
+from aaopf.modelling.copies import bundled_part
 from aaopf.scheduling.offers import Offers
 from aaopf.scheduling.rows import RowKey, columns, gradient, row_keys
 from aaopf.solvers.ipopt import EmbeddedIpopt
@@ -39,9 +40,11 @@ class Multipliers:
         """The `costs` that count are "none", "all", or the "other" ones that no offer has."""
         program, keys, base = opf.program, row_keys(opf), opf.study.base_mva
         duals = -np.asarray(opf.with_multipliers(solution).row_multipliers)[: len(keys)] / base
+        m = opf.compiled.model
+        stated = {name for name in _OF_ONE_DEVICE if bundled_part(m, name) is not None}
         for row in np.flatnonzero(duals).tolist():
             is_offered = keys[row] in offers.own_rows and costs != "all"
-            duals[row] *= row > 0 and keys[row][0] not in _OF_ONE_DEVICE and not is_offered
+            duals[row] *= row > 0 and keys[row][0] not in stated and not is_offered
         devices = columns(opf, ("pg", "qg", "storage_p"))
         balances = [*opf.rows("p_balance").values(), *opf.rows("q_balance").values()]
         sizes = duals[balances], gradient(program, solution.z, duals)[devices]
