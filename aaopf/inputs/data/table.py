@@ -35,7 +35,7 @@ def read_data_table(
     warnings: list[str],
 ) -> list[Given]:
     names, source = Names(formulations), _with_time_index(source)
-    sheet = _sheet(source, names)
+    sheet = _sheet(source, names, study)
     warnings += sheet.warnings
     rows = _keyed(sheet, study, warnings)
     if "time" in sheet.columns:
@@ -65,10 +65,11 @@ def _with_time_index(source: Any) -> Tabular:
     return source  # type: ignore[no-any-return]
 
 
-def _sheet(source: Tabular, names: Names) -> Sheet:
+def _sheet(source: Tabular, names: Names, study: Study) -> Sheet:
     declared = [name for name in names.declared() if name not in KEYS]
     known = dict.fromkeys((*KEYS, *declared), ())
-    sheet = read_sheet(source, known, "data", harmless=known)
+    own = (name for kind in named_elements(study).values() for name in kind.values())
+    sheet = read_sheet(source, known, "data", harmless=known, names=own)
     for title in sheet.unread:
         hint = suggestion(title, [*KEYS, *names.users(declared)])
         hint = hint or " Check its spelling, or pass --models if it belongs to edited models."

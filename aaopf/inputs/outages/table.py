@@ -1,8 +1,8 @@
 """Read an outage list that is a table. Rows of one name go out together."""
 
 from aaopf.inputs.outages.elements import NOUNS, Elements, Listing
-from aaopf.inputs.tables.cells import Tabular, open_table
-from aaopf.inputs.tables.sheets import Sheet, normal, read_sheet, title_of
+from aaopf.inputs.tables.cells import Tabular
+from aaopf.inputs.tables.sheets import normal, read_sheet, title_of
 from aaopf.inputs.text import loose, quoted
 
 # Each column, and other titles that would be a silent loss if they were ignored.
@@ -26,7 +26,8 @@ _EQUIPMENT = (
 
 
 def read_outage_table(table: Tabular, elements: Elements) -> Listing:
-    sheet = read_sheet(table, COLUMNS, "outages")
+    names = (each.name for kind in elements.of.values() for each in kind.values())
+    sheet = read_sheet(table, COLUMNS, "outages", names=names)
     kinds = "branch, generator or dc_line"
     if NOUNS.keys().isdisjoint(sheet.columns):
         raise sheet.place.error(sheet.header_line, f"it needs a column {kinds}")
@@ -52,19 +53,4 @@ def read_outage_table(table: Tabular, elements: Elements) -> Listing:
             "Repeat the name in each row that goes out together."
         )
     listing.warnings += (f"{sheet.place}: {note}" for note in elements.notes[:1])
-    listing.warnings += (
-        f"{sheet.place.at(line)}: a row that starts with # is a comment, and is not studied"
-        for line in _commented_out(table, sheet)[:1]
-    )
     return listing
-
-
-def _commented_out(table: Tabular, sheet: Sheet) -> list[int]:
-    """The lines of comments that have an outage's cells, as one named `#2 line` has."""
-    rows, read = open_table(table, "outages", "name")[1][sheet.delimiter](), dict(sheet.rows)
-    return [
-        line
-        for line, cells in rows
-        if line > sheet.header_line and line not in read and any(cells[1:])
-        if str(cells[0]).startswith("#")
-    ]

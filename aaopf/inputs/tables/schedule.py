@@ -1,10 +1,12 @@
 """Read one period's bands back from a day's schedule.csv."""
 
-from datetime import datetime
+import numpy as np
 
 from aaopf.errors import InputError
+from aaopf.inputs.series.stamps import Clock, read_stamps
+from aaopf.inputs.series.table import read_table
 from aaopf.inputs.tables.numerals import Numerals
-from aaopf.inputs.tables.sheets import read_sheet
+from aaopf.inputs.tables.sheets import Record, normal, read_sheet
 from aaopf.options import Options
 from aaopf.study import Study
 from aaopf.study.state import Band, Bands
@@ -20,38 +22,36 @@ def read_bands(options: Options, study: Study) -> Bands:
     if missing := [name for name in COLUMNS[:-1] if name not in sheet.columns]:
         raise sheet.place.error(sheet.header_line, f"it has no column {', '.join(missing)}")
     cells = (row[name] for _, row in sheet.rows for name in Band._fields if name in row)
-    numerals, periods = (
-        Numerals(cells, sheet.delimiter),
-        dict[datetime, dict[str, dict[int, Band]]](),
-    )
-    known = {
-        "pg": study.generators.keys,
-        **dict.fromkeys(("storage", "stored"), study.storage.keys),
-    }
-    for line, row in sheet.rows:
+    numerals = Numerals(cells, sheet.delimiter)
+    keys, bands = dict[int, tuple[str, int]](), dict[int, Band]()  # by line
+    for record in sheet.rows:
         try:
-            quantity, element = str(row.get("quantity")), int(numerals.number(row, "element"))
-            if element not in known.get(quantity, ()):
-                raise ValueError(f"this study has no {quantity} {element}; give the day's inputs")
-            band = Band(*(numerals.number(row, name) for name in Band._fields))
-            period = periods.setdefault(datetime.fromisoformat(str(row.get("time"))), {})
-            period.setdefault(quantity, {})[element] = band
-        except (ValueError, KeyError) as error:
-            raise sheet.place.error(line, str(error)) from None
-    times, wanted = list(periods), _moment(options.time)
-    found = [k for k, t in enumerate(times) if wanted in (t, t.replace(tzinfo=None))]
-    if len(found) != 1:
-        cause = f"{len(found) or 'no'} periods start at {options.time}; write the time as it does"
-        raise sheet.place.error(sheet.header_line, cause)
-    period, place = periods[times[found[0]]], found[0]
-    initial = study.storage.by_key("storage_initial_mwh")
-    before = periods[times[place - 1]].get("stored", {}) if place else {}
+            keys[record[0]], bands[record[0]] = _row(record, numerals, study)
+        except ValueError as error:
+            raise sheet.place.error(record[0], str(error)) from None
+
+    table = read_table(options.schedule, "schedule")
+    numbers = {key: k for k, key in enumerate(dict.fromkeys([None, *keys.values()]))}
+    elements = np.array([numbers[keys.get(line)] for line in table.lines.tolist()])
+    stamps = read_stamps(table, Clock(options.date_order, options.timezone), elements)
+    period_of = dict(zip(stamps.table.lines.tolist(), stamps.period.tolist(), strict=True))
+    wanted = stamps.times.find(options.time, table.origin)
+
+    def of(quantity: str, period: int) -> dict[int, Band]:
+        lines = (k for k in keys if keys[k][0] == quantity and period_of.get(k) == period)
+        return dict(sorted((keys[line][1], bands[line]) for line in lines))
+
+    initial, before = study.storage.by_key("storage_initial_mwh"), of("stored", wanted - 1)
     stored = {key: before.get(key, Band(mwh, mwh, mwh)) for key, mwh in initial.items()}
-    return Bands(period.get("pg", {}), period.get("storage", {}), stored)
+    return Bands(of("pg", wanted), of("storage", wanted), stored)
 
 
-def _moment(time: str) -> datetime | None:
-    try:
-        return datetime.fromisoformat(time)
-    except ValueError:
-        return None
+def _row(record: Record, numerals: Numerals, study: Study) -> tuple[tuple[str, int], Band]:
+    row = record[1]
+    if empty := [name for name in COLUMNS[:-1] if name not in row]:
+        raise ValueError(f"{empty[0]} is empty")
+    quantity, element = normal(row["quantity"]), numerals.whole(row, "element")
+    known = {"pg": study.generators, "storage": study.storage, "stored": study.storage}
+    if quantity not in known or element not in known[quantity].name_of:
+        raise ValueError(f"this study has no {row['quantity']} {element}; give the day's inputs")
+    return (quantity, element), Band(*(numerals.number(row, name) for name in Band._fields))

@@ -2,13 +2,13 @@
 
 import difflib
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from aaopf.errors import InputError
 from aaopf.inputs import limits
 from aaopf.inputs.tables.cells import Cell, Place, Rows, Tabular, open_table
-from aaopf.inputs.text import quoted
+from aaopf.inputs.text import loose, quoted
 
 Known = Mapping[str, tuple[str, ...]]
 Record = tuple[int, dict[str, Cell]]  # a line, and its cells that are not empty
@@ -23,6 +23,7 @@ _UNITS = {
     "min": ("MW/min", "mw(per)?min"),
 }
 _ANY_UNIT = re.compile(r"(?:in)?([kmg]?(w|var?)((per)?(min|h))?|pu|pct|percent|h|hours?|min)")
+_NUMBER = re.compile(r"-?\d[\d.,]*")
 _TOTAL = re.compile(r"(grand|sub)?(totale?s?|sum|summe|suma|gesamt)(mw)?")
 
 
@@ -43,11 +44,13 @@ def read_sheet(
     noun: str,
     *,
     harmless: Collection[str] = (),
+    names: Iterable[str] = (),
 ) -> Sheet:
     """Find the header by the `known` columns, and read the rows under it.
 
     `known` maps each column to the abbreviations that deserve a "did you mean", which is an error
-    unless the column is `harmless` to miss.
+    unless the column is `harmless` to miss. A row that starts with one of the case's `names` is no
+    comment.
     """
     place, readings, notes = open_table(table, noun, next(iter(known)))
     headers = {name: _find_header(rows(), known) for name, rows in readings.items()}
@@ -68,7 +71,10 @@ def read_sheet(
         raise place.error(header_line, str(error)) from None
     unread: dict[str, dict[int, Cell]] = {title: {} for title in strangers}
     rows = []
-    for line, filled in _filled(readings[best](), columns, header_line, place):
+    under = (row for row in readings[best]() if row[0] > header_line)
+    if place.is_file:
+        under = _without_comments(under, names, place, notes)
+    for line, filled in _filled(under, columns, place):
         if record := {name: cell for k, cell in filled if (name := columns[k])}:
             rows.append((line, record))
         for k, cell in filled:
@@ -131,15 +137,30 @@ def _unknown(
     return f"column {quoted(title)} is not one that aaopf reads{hint}"
 
 
+def _without_comments(
+    rows: Rows, names: Iterable[str], place: Place, notes: list[str]
+) -> Iterator[tuple[int, list[Cell]]]:
+    """A comment starts with # and has few cells. The first that could be data gets a note."""
+    own = {loose(part) for name in names for part in name.split(": ", 1) if part.startswith("#")}
+    doubted = []
+    for line, cells in rows:
+        first, rest = str(cells[0] if cells else ""), [cell for cell in cells[1:] if cell != ""]
+        if not first.startswith("#") or len(rest) > 2 or loose(first) in own:
+            yield line, cells
+        elif rest and (first[1:2] != " " or any(_NUMBER.fullmatch(str(x)) for x in rest)):
+            doubted.append(line)
+    for line in doubted[:1]:
+        notes.append(f"{place.at(line)}: a row that starts with # is a comment, and is not studied")
+
+
 def _filled(
-    rows: Rows, columns: list[str | None], header_line: int, place: Place
+    rows: Rows, columns: list[str | None], place: Place
 ) -> Iterator[tuple[int, list[tuple[int, Cell]]]]:
-    """Each row under the header that says something: its line, and its cells by position."""
+    """Each row that says something: its line, and its cells by position."""
     first = next(k for k, name in enumerate(columns) if name is not None)
     for line, cells in rows:
         filled = [(k, cell) for k, cell in enumerate(cells) if cell != ""]
-        is_comment = str(cells[0] if cells else "").startswith("#") and len(filled) < 4
-        if line <= header_line or not filled or (is_comment and place.is_file):
+        if not filled:
             continue
         # Untitled columns on the left are row numbers; on the right they are shifted values.
         for k, cell in filled:

@@ -32,7 +32,7 @@ COLUMNS = {
 
 def with_units(study: Study, table: Tabular) -> Study:
     """A unit with no row, or an empty cell, keeps what the case gives."""
-    sheet = read_sheet(table, COLUMNS, "units")
+    sheet = read_sheet(table, COLUMNS, "units", names=study.generators.gen_name)
     if "generator" not in sheet.columns or len(sheet.columns) < 2:
         cause = f"it needs a column generator, and some of {', '.join(list(COLUMNS)[1:])}"
         raise sheet.place.error(sheet.header_line, cause)
