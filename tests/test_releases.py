@@ -5,6 +5,7 @@ The files of format1/ and format2/ were written by releases 0.1 and 0.2. Never w
 
 import json
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -15,11 +16,12 @@ from runpy import run_path
 import pandas
 import pytest
 from hatchling.builders.wheel import WheelBuilder
-from pyomo.environ import value
+from pyomo.environ import SolverFactory, value
 
 import aaopf
 from aaopf import bundle
-from networks import merit_order
+from days import small_day, table, times
+from networks import PD, changed, merit_order
 
 FORMAT_1, FORMAT_2 = (Path(__file__).with_name(name) for name in ("format1", "format2"))
 STUDY, STORED = FORMAT_1 / "study.dat", FORMAT_1 / "stored"
@@ -159,8 +161,8 @@ def test_a_study_with_every_addition_gives_its_results(files):
     assert result.summary.keys() >= stored.summary.keys()
     labels = ["quantity", "element", "unit", "name"]
     assert result.intervals[labels].equals(stored.intervals[labels])
-    for table in ("intervals", "scenarios", "drivers", "limits"):
-        assert set(getattr(result, table)) >= set(getattr(stored, table))
+    for name in ("intervals", "scenarios", "drivers", "limits"):
+        assert set(getattr(result, name)) >= set(getattr(stored, name))
 
 
 def test_its_stage_files_solve_and_its_scenarios_replay():
@@ -185,12 +187,87 @@ def test_it_exports(format):
     assert all(name in text for name in ("dc_flow", "curtailment", "shed_share"))
 
 
+def test_its_commitment_file_solves_with_its_cuts():
+    path, data = bundle.MODELS / "commitment.py", FORMAT_2 / "commitment.dat"
+    assert aaopf.solve(path, data).summary["objective"] == pytest.approx(6399.908, abs=0.01)
+    m = run_path(str(path))["model"].create_instance(str(data))
+    SolverFactory("appsi_highs").solve(m)
+    assert value(m.cost) == pytest.approx(6399.908, abs=0.01)
+
+
+def test_its_data_gives_the_loadability():
+    path, data = bundle.MODELS / "loadability.py", FORMAT_2 / "study.dat"
+    assert len(run_path(str(path))["model"].create_instance(str(data)).p_balance) == 3
+    assert aaopf.solve(path, data).summary["objective"] == pytest.approx(-49.4988, abs=1e-3)
+
+
+def test_its_pickled_day_opens_whole():
+    result = pickle.loads((FORMAT_2 / "day.pickle").read_bytes())
+    result.write("out")
+    assert aaopf.Result.open("out").periods.equals(aaopf.Result.open(FORMAT_2 / "day").periods)
+
+
+@pytest.fixture
+def copy_2(edited):
+    shutil.copytree(FORMAT_2 / "models", "models")
+    return edited
+
+
+OWN_BATTERY = """
+model.STORAGE = Set(initialize=[1])
+model.storage_p = Var(model.STORAGE, bounds=(0, 0.1), initialize=0)
+model.band_limits = Constraint(rule=lambda m: m.pg[1] <= 0.8 + m.storage_p[1])
+"""
+OWN_STARTS = """
+model.start_cost = Var(bounds=(0, 5))
+model.charging = Var(model.PERIODS, bounds=(0, 1))
+model.few = Constraint(rule=lambda m: sum(m.start.values()) + m.charging[1] <= m.start_cost)
+"""
+
+
+@pytest.mark.parametrize(
+    ("edit", "cost"),
+    [([""], 2500), ([OWN_BATTERY], 2700), ([OWN_STARTS, "commitment.py"], 2500)],
+    ids=["as copied", "names since taken in opf.py", "in commitment.py"],
+)
+def test_its_copied_models_commit_a_day_and_solve_its_stage_file(edit, cost, copy_2):
+    result = aaopf.day(**small_day(), models=copy_2(*edit), commit=True, out="out")
+    assert (result.summary["status"], result.summary["cost"]) == ("ok", pytest.approx(cost, 1e-4))
+    solved = aaopf.solve("models/commitment.py", "out/stages/commitment.dat")
+    assert solved.summary["objective"] == pytest.approx(cost, rel=1e-3)
+
+
+def test_an_edit_of_its_imbalance_model_gives_way(copy_2):
+    day = small_day(case=changed(merit_order(), "bus", 1, PD, 155))
+    summary = aaopf.run(**day, time=times(2)[1], models=copy_2("# mine", "imbalance.py")).summary
+    assert summary["status"] == "partly_infeasible" and summary["no_solution"]["violations"]
+    assert "imbalance.py is too old" in summary["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("options", "file"),
+    [
+        ({"outages": "all"}, "network.py"),
+        ({"storage": "storage.csv"}, "network.py"),
+        ({"ramps": True, "units": "units.csv"}, "opf.py"),
+        ({"switch_shunts": True}, "recourse.py"),
+    ],
+)
+def test_what_its_models_lack_is_named_with_the_remedy(options, file, copy_2):
+    columns = "name,bus,power_mw,energy_mwh,initial_mwh,efficiency_pct"
+    table("storage.csv", columns, [("b", 2, 5, 10, 5, 90)])
+    table("units.csv", "generator,ramp_mw_per_min", [(1, 1)])
+    with pytest.raises(aaopf.InputError, match=rf"{file}: .* lacks. Run `aaopf models NEW`"):
+        aaopf.day(**small_day(), models=copy_2(OWN_BATTERY), **options)
+
+
 def test_the_wheel_runs_a_bundled_study_in_any_folder():
     builder = WheelBuilder(str(Path(__file__).parents[1]))
     (wheel,) = builder.build(directory=".", versions=["standard"])
     site = Path("site").absolute()
     zipfile.ZipFile(wheel).extractall(site)
     assert [path.name for path in site.iterdir() if "dist-info" not in path.name] == ["aaopf"]
+    assert (site / "aaopf/jobs/format2_models.zip").is_file()
     script = "import aaopf.bundle as b, aaopf; aaopf.run('ieee30', out='out'); print(b.MODELS)"
     environment = {**os.environ, "PYTHONPATH": str(site)}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)

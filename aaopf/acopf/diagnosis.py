@@ -8,8 +8,6 @@ from pyomo.environ import value
 
 from aaopf.acopf.limits import LimitNames, Violation
 from aaopf.acopf.opf import Opf
-from aaopf.errors import InputError
-from aaopf.modelling.copies import UPDATE
 from aaopf.solvers.program import Effort, Solution
 from aaopf.study.blocks import Floats
 
@@ -45,10 +43,6 @@ class SlackOpf:
     def __init__(self, opf: Opf) -> None:
         self.opf, self._names = opf, LimitNames(opf.study)
         m = opf.instance
-        if not hasattr(m, "slacks"):
-            raise InputError(
-                f"the edited imbalance.py is too old to name the limits that fail. {UPDATE}"
-            )
         self._slacks = opf.compiled.columns_of([slack for *_, slack in m.slacks])
         self._own = len(opf.program.variables) - len(m.makeshift) - len(m.slack)
 

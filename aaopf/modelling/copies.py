@@ -67,6 +67,11 @@ def adapted(study: Study, formulations: Formulations) -> Study:
             f"{formulations.folder / 'contraction.py'} takes each range to be as long on both "
             f"sides of its forecast as on the longer. The OPFs keep to the true range. {UPDATE}"
         )
+    if formulations.has_old_imbalance:
+        study = study.warn(
+            f"{formulations.path('imbalance')} is too old to name the limits that fail, so the "
+            f"bundled one is used. {UPDATE}"
+        )
     if formulations.format == 1:
         _refuse_absorbers(study, formulations)
         units, replaced = study.generators, set(study.sources.source_generator)

@@ -88,8 +88,15 @@ class Formulations:
         name = f"{stage}.py"
         return is_superseded(name, self.files[name]) if name in self.files else name in _SUPERSEDED
 
+    @cached_property
+    def has_old_imbalance(self) -> bool:
+        """Whether imbalance.py is an edit of format 2's, which cannot name the limits that fail."""
+        if self.is_bundled("imbalance") or self.is_superseded("imbalance"):
+            return False
+        return load_model(self.path("imbalance")).component("elastic") is None
+
     def load(self, stage: str) -> Model:
-        if self.is_superseded(stage):
+        if self.is_superseded(stage) or (stage == "imbalance" and self.has_old_imbalance):
             return self.load_bundled(stage)
         return load_model(self.path(stage))
 
