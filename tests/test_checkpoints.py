@@ -1,4 +1,4 @@
-"""Which checkpoints a job takes for its own. format2/interrupted was left by release 0.2."""
+"""Which checkpoints a job takes for its own. Release 0.2 left those in format2/."""
 
 import shutil
 from dataclasses import dataclass, field
@@ -11,11 +11,30 @@ import aaopf
 from aaopf import bundle
 from aaopf.outputs import checkpoint
 from aaopf.outputs.checkpoint import Checkpoint, fingerprint
+from days import small_day, table, times
+from networks import merit_order
 
 FORMAT_2 = Path(__file__).with_name("format2")
 STUDY = FORMAT_2 / "study.dat"
 DAY = {name: FORMAT_2 / f"{name}.csv" for name in ("uncertainty", "ranges", "units", "commitment")}
 EITHER = pytest.mark.parametrize("models", [None, FORMAT_2 / "models"], ids=["bundled", "copied"])
+CORRECTED = {"RAMP_30": 2, "RAMP_30 with --response": 0, "a rule that reads a bound": 1}
+RESERVE = "model.r = Constraint(rule=lambda m: sum(x.ub - x for x in m.pg.values()) >= 0.05)\n"
+
+
+def corrected_day(name):
+    """A day of which format2/corrected has two periods, and how many of those are right."""
+    case = merit_order()
+    case["gen"][:, 17:19] = [40, 0], [0, 30]  # RAMP_10 and RAMP_30
+    day = small_day([(30, 40, 60)] * 3, case=case)
+    if "response" in name:
+        day["response"] = 10
+    if "bound" in name:
+        day["models"] = shutil.copytree(FORMAT_2 / "models", "models")
+        Path("models/opf.py").write_bytes(Path("models/opf.py").read_bytes() + RESERVE.encode())
+        rows = zip(times(3), [1, 0, 0], strict=True)
+        day["commitment"] = table("commitment.csv", "time,2", rows)
+    return day, CORRECTED[name]
 
 
 @pytest.fixture
@@ -85,3 +104,12 @@ def test_a_new_field_changes_a_key_only_where_it_is_set():
         names: list = field(default_factory=list)
 
     assert fingerprint(Before(1)) == fingerprint(After(1)) != fingerprint(After(1, ["a"]))
+
+
+@pytest.mark.parametrize("name", CORRECTED)
+def test_a_period_of_release_2_is_resumed_only_where_it_was_right(name):
+    arguments, resumed = corrected_day(name)
+    shutil.copytree(FORMAT_2 / "corrected", "out")
+    result = aaopf.day(**arguments, out="out")
+    assert result.summary["resumed"] == resumed
+    assert_frame_equal(result.periods, aaopf.day(**arguments).periods, atol=1e-3)

@@ -71,7 +71,7 @@ def read_sheet(
         raise place.error(header_line, str(error)) from None
     unread: dict[str, dict[int, Cell]] = {title: {} for title in strangers}
     rows = []
-    under = (row for row in readings[best]() if row[0] > header_line)
+    under: Rows = (row for row in readings[best]() if row[0] > header_line)
     if place.is_file:
         under = _without_comments(under, names, place, notes)
     for line, filled in _filled(under, columns, place):
