@@ -32,10 +32,10 @@ _SETTLED = 0.05  # of the gap: the relaxation has settled once a round raises it
 _LEAST_RISE = 5e-5  # of the cost: the least that is worth a round
 _UNDERESTIMATE = 0.25  # of the gap: by so much the OPFs may cost more than the master says
 _SAMPLED = 8  # periods in a relaxed round; their cuts serve those that are alike
-_SWEPT_ROUNDS = 2  # relaxed rounds that try every outage
+_SWEPT = 4  # periods in which the relaxation is tried against every outage
 _FREE_ROUNDS = 5  # after so many commitments, a repair only adds units if it can
 _STRIKES = 3  # cuts that no plan meets, before a case is given up
-_KNOWN_STARTS, _KNOWN_OUTAGES = 4, 12  # the tightest bottlenecks, that each plan is tried at
+_KNOWN_STARTS, _KNOWN_OUTAGES = 4, 20  # the tightest bottlenecks, that each plan is tried at
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,9 @@ class Benders:
         return min(reversed(self._drafts), key=lambda draft: draft.rank, default=None)
 
     def plan(self) -> Draft:
-        self._collect_cuts()
+        self._collect_cuts(with_outages=False)
+        if self._outages:  # only now, or every outage would fail where the intact network does
+            self._collect_cuts(with_outages=True)
         self._report("Choosing the bands" if self.master.is_fixed else "Committing the units")
         return self._until_served(self._rounding.first())
 
@@ -132,25 +134,22 @@ class Benders:
         jobs = [self._job(t, state) for t, state in enumerate(self.states(solved))]
         return self._evaluated(jobs)
 
-    def _collect_cuts(self) -> None:
+    def _collect_cuts(self, with_outages: bool) -> None:
         """Try the relaxation on the network, where a round costs a fraction of a MILP."""
-        alike, costs = self.system.alike(), list[float]()
+        alike, last = self.system.alike(), inf
         strides = [1 if self.master.is_fixed else -(-len(group) // _SAMPLED) for group in alike]
+        settled = max(_SETTLED * self.master.gap, _LEAST_RISE)
         for turn in range(_MOST_RELAXED_ROUNDS):
             if time() > self._halfway or not (relaxed := self._rounding.relaxed()):
                 return
-            costs.append(relaxed.objective)
-            self._report(f"Relaxation {turn + 1}: cost {relaxed.operating_cost:,.0f}")
-            settled = _SETTLED * self.master.gap * abs(relaxed.operating_cost)
-            if turn >= max(strides) and abs(costs[-1] - costs[-2]) <= max(
-                settled, _LEAST_RISE * abs(relaxed.operating_cost)
-            ):
+            rise, last, cost = relaxed.objective - last, relaxed.objective, relaxed.operating_cost
+            if turn >= max(strides) and rise <= settled * abs(cost):
                 return
-            states = self.states(relaxed)
+            self._report(f"Relaxation{' with outages' * with_outages} {turn + 1}: cost {cost:,.0f}")
             due = [t for t, group in enumerate(alike) if (group.index(t) - turn) % strides[t] == 0]
-            jobs = [
-                self._job(t, states[t], self._starts(t, relaxed), turn < _SWEPT_ROUNDS) for t in due
-            ]
+            swept = due[:: -(-len(due) // _SWEPT)] if with_outages and not turn else []
+            states = self.states(relaxed)
+            jobs = [self._job(t, states[t], self._starts(t, relaxed), t in swept) for t in due]
             for t, found in zip(due, self._evaluated(jobs), strict=True):
                 self._learn(t, relaxed, found)
 
@@ -231,7 +230,11 @@ class Benders:
 
     def _starts(self, t: int, solved: Solved) -> list[Start]:
         tightest = self._pool.tightest(t, solved)
-        intact, others = ([x for x in tightest if (x[0] is None) == kind] for kind in (True, False))
+        intact = [start for start in tightest if start[0] is None]
+        by_label = {outage.label: (outage, x) for outage, x in reversed(tightest) if outage}
+        others = [
+            start for start in tightest if start[0] and by_label[start[0].label][1] is start[1]
+        ]
         return [*self._suspects[t].values(), *intact[:_KNOWN_STARTS], *others[:_KNOWN_OUTAGES]]
 
     def _job(

@@ -11,7 +11,7 @@ from aaopf.scheduling.master import Master, Solved
 from aaopf.scheduling.states import trial_plan
 from aaopf.scheduling.subproblem import Evaluation, Failure, Forecast
 from aaopf.scheduling.system import SHORTFALL_SHARE, System, peak_mw
-from aaopf.study.blocks import Floats
+from aaopf.study.blocks import Flags, Floats
 from aaopf.study.outages import Outage
 
 _MARGIN = (
@@ -20,7 +20,7 @@ _MARGIN = (
 _LOSS_ERROR = 5e-3  # of the gap, as a share of the peak: a dispatch may break a cut by so much
 _ROOM_FOR_LOSSES = 1.5  # times the most that an OPF had
 _ROUNDING = 1e-4  # MW
-_SPARED_MW = 0.1
+_ROOM_FOR_MARGIN = 0.1  # of what all the units could add to a need
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,8 @@ class _Cut:
     """In each period, the weighted decisions must reach its need."""
 
     weights: Floats
-    needs: Floats  # minus infinity where the cut says nothing, or the master has it already
+    needs: Floats
+    is_due: Flags  # where the cut holds, and the master lacks it
     margin: float = 0.0  # asked for besides, once the cut is enforced
     outcomes: dict[int, Floats] | None = None  # the worst of each period
     outage: Outage | None = None
@@ -40,7 +41,6 @@ class Pool:
         self._peak_mw = peak_mw(system.periods)
         self._tolerance = _LOSS_ERROR * max(gap, 1e-3) * self._peak_mw
         self._cuts: dict[str, list[_Cut]] = {"forecast": [], "range": []}
-        self._enforced: dict[str, set[tuple[int, int]]] = {"forecast": set(), "range": set()}
         self._banded = np.isin(system.units, [key[0] for key in master.keys["high_weight"]])
         self._repeats = Counter[tuple[int, str | None]]()
 
@@ -64,8 +64,7 @@ class Pool:
                 broken = (
                     np.array([cut.needs - cut.weights @ decisions for cut in cuts]) - slacks[kind]
                 )
-                for place, t in self._enforced[kind]:
-                    broken[place, t] = -inf
+                broken[~np.array([cut.is_due for cut in cuts])] = -inf
                 for t, place in enumerate(broken.argmax(axis=0).tolist()):
                     if broken[place, t] > 0:
                         self._enforce(kind, place, t)
@@ -86,11 +85,10 @@ class Pool:
 
     def _enforce(self, kind: str, place: int, t: int) -> None:
         cut = self._cuts[kind][place]
-        need = cut.needs[t]
-        if kind == "range":
-            need = max(need, min(need + cut.margin, self._most(cut.weights, t, sparing=True)))
-        self._master.enforce(kind, cut.weights, t, need)
-        self._enforced[kind].add((place, t))
+        room = self._most(cut.weights, t) - cut.needs[t] if cut.margin else 0
+        margin = min(cut.margin, max(_ROOM_FOR_MARGIN * room, 0))
+        self._master.enforce(kind, cut.weights, t, cut.needs[t] + margin)
+        cut.is_due[t] = False
 
     def _add_forecast_cut(self, t: int, solved: Solved, forecast: Forecast) -> None:
         master, readings, found = self._master, self._system.readings, forecast.multipliers
@@ -125,48 +123,50 @@ class Pool:
                 total - readings[k].injections.firm(rows) for k in self._alike[t]
             ]
         if master.keys["other_weight"] or not offers.has_other_costs:
-            self._cuts["forecast"].append(_Cut(weights, needs))
+            self._cuts["forecast"].append(_Cut(weights, needs, needs > -inf))
 
     def _add_range_cut(
         self, t: int, solved: Solved, failure: Failure, forecast: Forecast | None
     ) -> bool:
         """The need is measured from the plan that failed, so the cut holds it off in any case."""
-        readings, decisions, found = (
-            self._system.readings,
-            self._trial(solved, t),
-            failure.multipliers,
-        )
-        weights = None if found is None else self._weights(t, solved, failure, found, forecast)
-        if weights is None or found is None or failure.deficit_mw <= 0 or not weights.any():
-            on = solved.plan[:, t]
-            if solved.is_whole and not self._system.is_given:  # all that is known: not these units
+        system, found = self._system, failure.multipliers
+        weights = self._weights(t, solved, failure, found, forecast) if found else np.zeros(0)
+        if found is None or failure.deficit_mw <= 0 or not weights.any():
+            if solved.is_whole and not system.is_given:  # all that is known: not these units
+                on = solved.plan[:, t]
                 self._master.enforce(
                     "range", self._master.stacked(on_worth=1 - 2 * on), t, 1 - on.sum()
                 )
             return False
-        ranged = [each.after_outage if failure.outage else each.injections for each in readings]
+        ranged = (x.after_outage if failure.outage else x.injections for x in system.readings)
         every = [each for each in ranged if each]
-        rows, needs = every[t].weights(found.rows), np.full(len(readings), -inf)
-        needs[t], outcomes = weights @ decisions + failure.deficit_mw, {t: failure.noise}
-        is_attainable = needs[t] <= self._most(weights, t) + _ROUNDING
-        margin = max(_MARGIN * every[t].load_mw(rows), SHORTFALL_SHARE * self._peak_mw)
-        if failure.is_general and not (failure.at_forecast and self._system.study.storage):
-            total, local = needs[t] + every[t].at(rows, failure.noise), needs[t]
-            outcomes = {k: every[k].worst(rows) for k in self._alike[t]}
-            for k, noise in outcomes.items():
-                needs[k] = min(
-                    total - every[k].at(rows, noise), self._most(weights, k, sparing=True)
-                )
-            needs[t] = max(needs[t], local)
-        if not is_attainable:
-            needs[t] = self._most(weights, t, sparing=True)
-        repeats = self._repeats[t, failure.label]
-        self._cuts["range"].append(
-            _Cut(weights, needs, margin * max(repeats - 1, 1), outcomes, failure.outage)
+        rows, least = (
+            every[t].weights(found.rows),
+            weights @ self._trial(solved, t) + failure.deficit_mw,
         )
+        outcomes = {k: every[k].worst(rows) for k in self._alike[t]}
+        needs, is_due = np.full(len(every), -inf), np.zeros(len(every), bool)
+        total = least + every[t].at(rows, failure.noise)
+        is_general = failure.is_general and not (failure.at_forecast and system.study.storage)
+        spared = max(
+            failure.leeway_mw, _MARGIN * abs(weights).max()
+        )  # for units of next to no worth
+        for k, noise in outcomes.items():
+            need, most = total - every[k].at(rows, noise), self._most(weights, k) - spared
+            needs[k] = min(need, most)
+            is_due[k] = is_general and (need <= most or not failure.outage)
+        most = self._most(weights, t)
+        is_attainable = bool(least <= most + _ROUNDING)
+        own = least if is_attainable else most - spared
+        needs[t], is_due[t] = max(own, needs[t]) if is_due[t] else own, True
+        margin = max(_MARGIN * every[t].load_mw(rows), SHORTFALL_SHARE * self._peak_mw)
+        margin = failure.leeway_mw + margin * max(self._repeats[t, failure.label] - 1, 1)
+        if failure.outage and not is_general:  # it sheds in any case, so each further MW is dear
+            margin = _ROOM_FOR_MARGIN * failure.leeway_mw
+        self._cuts["range"].append(_Cut(weights, needs, is_due, margin, outcomes, failure.outage))
         if solved.is_whole:
             self._enforce("range", len(self._cuts["range"]) - 1, t)
-        return bool(is_attainable)
+        return is_attainable
 
     def _trial(self, solved: Solved, t: int) -> Floats:
         decisions = solved.stacked[:, t]
@@ -213,8 +213,8 @@ class Pool:
             emergency_weight=ends * (failure.outage is not None),
         )
 
-    def _most(self, weights: Floats, t: int, sparing: bool = False) -> float:
-        """With every unit on that helps. `sparing` starts no unit of next to no worth."""
+    def _most(self, weights: Floats, t: int) -> float:
+        """With every unit on that helps."""
         master, storage = self._master, self._system.study.storage
         sizes = np.cumsum([len(keys) for keys in master.keys.values()])
         parts = dict(zip(master.keys, np.split(weights, sizes[:-1]), strict=True))
@@ -231,5 +231,4 @@ class Pool:
             most += np.maximum(
                 by_battery * storage.storage_power_mw, -by_battery * storage.storage_charge_mw
             ).sum()
-        free = master.lower[:, t] < master.upper[:, t]
-        return float(most - sparing * min(_MARGIN * abs(worth[free]).max(initial=0), _SPARED_MW))
+        return float(most)

@@ -1,7 +1,8 @@
 """The subproblem: one period's OPF under the master's decisions, at its worst outcomes."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from math import inf
 
 import numpy as np
 
@@ -14,12 +15,12 @@ from aaopf.scheduling.system import units_of
 from aaopf.search.worst_case import Trial, WorstCase
 from aaopf.security.outage import BeforeOutages, causes_of, searched
 from aaopf.solvers.program import Solution
-from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats
 from aaopf.study.outages import Outage
 from aaopf.study.state import State
 
-_AVOIDABLE_MW = 0.5  # after an outage that sheds under any plan, a plan may shed so much more
+# After an outage, a plan may shed so much more than any must, and a cut may leave it so much.
+_EXCESS_MW, _LEEWAY_MW = 0.95, 0.8
 _MOST_FAILURES = 3  # of one search, that give a cut
 
 
@@ -41,6 +42,7 @@ class Failure:
     where_mw: Mapping[str, float]
     multipliers: Multipliers | None  # None if not even the slack OPF was solved
     deficit_mw: float  # in the weights of those
+    leeway_mw: float  # what is worth having besides, where that takes little
     is_general: bool  # whether the multipliers say as much of other periods
     at_forecast: bool = False  # with the batteries on their schedule
     outage: Outage | None = None
@@ -89,12 +91,14 @@ def evaluate(shared: OpfContext, job: Subproblem) -> Evaluation:
         search.search([*job.starts, *extremes, *search.regional_outcomes()])
         failures += [_failure(search, x, job.offers) for x in search.failures[:_MOST_FAILURES]]
     unavoidable = set()
-    if job.outages:
-        before = BeforeOutages(context, trial.solution, job.outages[0][0].among)
-        for outage, starts in job.outages:
+    # An outage that is known to be tight fails wherever the intact network does.
+    outages = [x for x in job.outages if x[1] is None or job.starts is None or not failures]
+    if outages:
+        before = BeforeOutages(context, trial.solution, outages[0][0].among)
+        for outage, starts in outages:
             search = searched(before, outage, []) if starts is None else before.after(outage)
             search.search(starts or ())
-            avoidable = next(_avoidable(search, job.offers), None)
+            avoidable = _avoidable(search, job.offers)
             searches.append(search)
             failures += [replace(avoidable, outage=outage)] if avoidable else []
             unavoidable |= {outage.label} if search.failures and not avoidable else set()
@@ -140,45 +144,49 @@ def _forecast(search: WorstCase, solution: Solution, offers: Offers) -> Forecast
     )
 
 
-def _avoidable(search: WorstCase, offers: Offers) -> Iterator[Failure]:
-    """The failures after an outage that are worse than with every unit free to run."""
+def _avoidable(search: WorstCase, offers: Offers) -> Failure | None:
+    """A failure after an outage that is worse than with every unit free to run."""
+    failures = [x for x in search.failures if x.solution is None or x.shed_mw > _EXCESS_MW]
+    if not failures:
+        return None
     state = search.context.state
     study = committing(state.study, dict.fromkeys(units_of(state.study), 1))
     units = replace(study.generators, p_min=[min(low, 0) for low in study.generators.p_min])
-    free = None
-    for trial in search.failures[:_MOST_FAILURES]:
-        free = free or WorstCase(
-            search.context.at(
-                replace(state, study=replace(study, generators=units), dispatch=None)
-            ),
-            search,
-        )
-        least = free.check(trial.noise) if trial.solution else free.solve(trial.noise)
+    state = replace(state, study=replace(study, generators=units), dispatch=None)
+    free = WorstCase(search.context.at(state), search)
+    for trial in failures[:_MOST_FAILURES]:
+        least = free.solve(trial.noise)
         search.solves += 1
-        allowed = 0.0 if least.is_served else least.shed_mw + _AVOIDABLE_MW
-        if least.status is not Status.OPTIMAL and not trial.noise.any():
-            return
-        if least.status is Status.OPTIMAL and (trial.solution is None or trial.shed_mw > allowed):
-            yield _failure(search, trial, offers, max(allowed - _AVOIDABLE_MW / 2, 0))
+        if least.solution and (
+            trial.solution is None or trial.shed_mw > least.shed_mw + _EXCESS_MW
+        ):
+            return _failure(search, trial, offers, least.shed_mw, _LEEWAY_MW)
+    return None
 
 
-def _failure(search: WorstCase, trial: Trial, offers: Offers, allowed_mw: float = 0) -> Failure:
-    opf, causes, lost = search.opf, causes_of(search, trial), search.opf.state.lost
-    is_general = not (allowed_mw or lost.sources or opf.study.response_minutes < np.inf)
+def _failure(
+    search: WorstCase, trial: Trial, offers: Offers, least_mw: float = 0, leeway_mw: float = 0
+) -> Failure:
+    """The cut asks for no more shedding than the least that there can be, with some leeway."""
+    opf, causes, allowed = search.opf, causes_of(search, trial), least_mw + leeway_mw
+    is_general = least_mw <= NOTICEABLE_MW and not opf.state.lost.sources
+    is_general &= opf.study.response_minutes == inf
     if trial.solution is None:
         if not (trial.diagnosis and trial.diagnosis.refutes):
-            return Failure(trial.noise, None, causes, {}, None, 0.0, False)
+            return Failure(trial.noise, None, causes, {}, None, 0.0, 0.0, False)
         slack, solution = search.context.slack.opf, trial.diagnosis.solution
         found = Multipliers.of(slack, solution, offers)
         deficit = slack.total("cost", solution) / found.scale
-        return Failure(trial.noise, None, causes, {}, found, deficit, is_general)
+        return Failure(trial.noise, None, causes, {}, found, deficit, 0.0, is_general)
     where = explain_relief(opf, opf.point(trial.noise, trial.solution), "shed", 0).where
-    least, excess = least_shedding(opf, trial.solution), trial.shed_mw - allowed_mw
+    least = least_shedding(opf, trial.solution)
     search.solves += 1
-    if least and opf.total("shed", least) > allowed_mw + NOTICEABLE_MW / 2:
-        found = Multipliers.of(opf, least, offers)
-        deficit = (opf.total("shed", least) - allowed_mw) / (opf.study.base_mva * found.scale)
+    if least and opf.total("shed", least) > NOTICEABLE_MW / 2:
+        found, price = Multipliers.of(opf, least, offers), 1 / opf.study.base_mva
     else:  # the load can be served, but only for more than its price
-        found, is_general = Multipliers.of(opf, trial.solution, offers, "all"), False
-        deficit = excess * opf.study.shedding_price / found.scale
-    return Failure(trial.noise, excess, causes, where, found, deficit, is_general)
+        found, price = Multipliers.of(opf, trial.solution, offers, "all"), opf.study.shedding_price
+        is_general = False
+    deficit, leeway = (mw * price / found.scale for mw in (trial.shed_mw - allowed, leeway_mw))
+    return Failure(
+        trial.noise, trial.shed_mw - least_mw, causes, where, found, deficit, leeway, is_general
+    )
