@@ -13,12 +13,20 @@ from pyomo.environ import SolverFactory, value
 from pytest import approx
 
 import aaopf
-from aaopf.commitment import planner, trials
-from aaopf.commitment.hunt import Depth
-from aaopf.inputs.periods import load_periods
-from aaopf.modelling.formulations import Formulations
-from aaopf.options import Options
-from days import command, table, times
+from aaopf.horizon.summary import describe_plan
+from aaopf.scheduling import benders
+from days import (
+    certain,
+    command,
+    day_of,
+    on_and_off,
+    planned,
+    priced,
+    states,
+    table,
+    times,
+    two_buses,
+)
 from networks import (
     BR_B,
     PD,
@@ -26,50 +34,10 @@ from networks import (
     QMAX,
     QMIN,
     STATUS,
-    branch,
-    bus,
     by_pypower,
-    case_text,
     changed,
     gen,
-    network,
 )
-
-UNIT_COLUMNS = "generator,min_up_h,min_down_h,ramp_mw_per_min,must_run,initial_h"
-
-
-def priced(marginal, no_load=0, start=0, square=0):
-    return [2, start, 0, 3, square, marginal, no_load]
-
-
-def two_buses(gens, costs, q_load=0, **line):
-    line = {"r": 0, "x": 0.02} | line
-    return network([bus(1, 3), bus(2, 1, 100, q_load)], gens, [branch(1, 2, **line)], costs)
-
-
-def day_of(case, loads, units=(), **options):
-    """`loads` has the lowest, forecast and highest load of bus 2 in each hour."""
-    Path("grid.m").write_text(case_text(case))
-    rows = [(time, "town", *load) for time, load in zip(times(len(loads)), loads, strict=True)]
-    files = {
-        "uncertainty": table("sources.csv", "name,bus,kind", [("town", 2, "load")]),
-        "ranges": table("ranges.csv", "time,name,p_min_mw,forecast_mw,p_max_mw", rows),
-        **({"units": table("units.csv", UNIT_COLUMNS, units)} if units else {}),
-    }
-    return {"case": "grid.m", **files, "workers": 1, **options}
-
-
-def planned(arguments):
-    options = Options(**{name: given for name, given in arguments.items() if name != "case"})
-    formulations = Formulations.read(options.models and Path(options.models))
-    periods = load_periods(arguments["case"], options, formulations)
-    return planner.plan_alone(periods, formulations, options)
-
-
-def states(periods):
-    """A word for each generator, with a digit for each period."""
-    rows = zip(*(period.study.generators.committed for period in periods), strict=True)
-    return ["".join(map(str, row)) for row in rows]
 
 
 def keeps_its_times(on, up, down, must_run, so_far):
@@ -122,10 +90,16 @@ def test_the_plan_is_the_cheapest_of_all_that_keep_the_rules(seed, solver):
     )
     rows = [(k, up, down, 99, must, h or "") for k, (up, down, must, h) in enumerate(rules, 1)]
     plan = planned(day_of(case, loads, rows, milp_solver=solver))
-    chosen = [tuple(map(int, word)) for word in states(plan.periods)]
+    chosen = [tuple(map(int, word)) for word in states(plan)]
     assert all(on in options for on, options in zip(chosen, allowed, strict=True))
-    assert [plan.cost, day_cost(chosen, units, rules, hourly)] == approx([cheapest] * 2, abs=0.1)
-    assert (plan.status, plan.network_only, plan.network_cost) == ("ok", {}, 0)
+    assert [plan.comparison.cost, day_cost(chosen, units, rules, hourly)] == approx(
+        [cheapest] * 2, abs=0.1
+    )
+    assert (plan.status, plan.comparison.network_only, plan.comparison.network_cost) == (
+        "ok",
+        {},
+        0,
+    )
 
 
 def far_and_near(**line):
@@ -171,12 +145,12 @@ def test_a_voltage_too_high_starts_a_unit_that_absorbs():
     case["gen"][0, [QMAX, QMIN]] = 150, -60
     assert [serves(case, *at) for at in ((40, 0), (40, 1), (140, 0))] == [False, True, True]
     plan = planned(day_of(case, [(140, 150, 160), (40, 150, 160)]))
-    assert (plan.status, states(plan.periods)) == ("ok", ["11", "01"])
+    assert (plan.status, states(plan)) == ("ok", ["11", "01"])
 
 
 def test_a_minimum_output_above_the_lowest_load_stops_the_cheap_unit():
     case = two_buses([gen(1, 300, 60), gen(1, 200, 5)], [priced(10), priced(40)])
-    assert states(planned(day_of(case, [(70, 80, 90), (50, 80, 90)])).periods) == ["10", "01"]
+    assert states(planned(day_of(case, [(70, 80, 90), (50, 80, 90)]))) == ["10", "01"]
 
 
 def slow_and_quick():
@@ -186,13 +160,13 @@ def slow_and_quick():
 def test_a_ramp_calls_on_a_peaker():
     loads = [(mw - 5, mw, mw + 5) for mw in (50, 150, 160)]
     plan = planned(day_of(slow_and_quick(), loads, [(1, 0, 0, 1, 0, ""), (2, 0, 0, 9, 0, "")]))
-    assert states(plan.periods) == ["111", "010"]
+    assert states(plan) == ["111", "010"]
 
 
 def test_the_reserve_is_one_that_the_units_can_give_in_time():
     units, loads = [(1, 0, 0, 2, 0, ""), (2, 0, 0, 9, 0, "")], [(90, 100, 115), (90, 100, 140)]
     arguments = day_of(slow_and_quick(), loads, units)
-    assert states(planned(arguments).periods) == ["11", "00"]
+    assert states(planned(arguments)) == ["11", "00"]
     result = aaopf.day(**arguments, commit=True, response=10)
     assert result.summary["status"] == "ok" and list(result.commitment.iloc[:, 2]) == [0, 1]
 
@@ -202,8 +176,10 @@ def test_a_condenser_stays_on_and_a_square_cost_is_weighed():
     case = two_buses(gens, [priced(10, 500, square=0.1)] * 2 + [priced(0, 70)])
     plan = planned(day_of(case, [(70, 80, 90), (110, 120, 130)]))
     # A second unit saves 0.1 * load**2 / 2 for its 500 $/h, which pays from 100 MW.
-    assert (states(plan.periods), plan.units) == (["11", "01", "11"], [1, 2])
-    assert plan.cost == approx(10 * 200 + 0.1 * (80**2 + 2 * 60**2) + 3 * 500 + 2 * 70, abs=0.1)
+    assert (states(plan), plan.units) == (["11", "01", "11"], [1, 2])
+    assert plan.comparison.cost == approx(
+        10 * 200 + 0.1 * (80**2 + 2 * 60**2) + 3 * 500 + 2 * 70, abs=0.1
+    )
 
 
 def test_a_period_that_no_commitment_serves_is_explained(cli):
@@ -231,36 +207,63 @@ def test_a_surplus_that_no_commitment_avoids_is_explained():
     plan = planned(day_of(case, [(70, 80, 90), (40, 80, 90)], [(1, 0, 0, 9, 1, "")]))
     (unserved,) = plan.unserved
     assert (plan.status, unserved.shed_mw) == ("unserved", None)
-    assert "generator 1 minimum P" in str(unserved) and times(2)[1] in str(unserved)
+    assert "generator 1 minimum P" in unserved.causes[0] and unserved.time == times(2)[1]
 
 
 @pytest.fixture
-def blind_hunts(monkeypatch):
-    """Hunts that solve only the forecast, unless they are told where to look."""
-    job = trials.Trials._job
+def blind_search(monkeypatch):
+    """Subproblems that solve only the forecast, unless they are told where to look."""
+    job = benders.Benders._job
 
-    def blinded(self, t, period, on, depth, suspects):
-        return job(self, t, period, on, depth if suspects else Depth.FORECAST, suspects)
+    def blinded(self, t, state, starts=None, *more, **named):
+        return job(self, t, state, starts or None, *more, **named)
 
-    monkeypatch.setattr(trials.Trials, "_job", blinded)
+    monkeypatch.setattr(benders.Benders, "_job", blinded)
 
 
 @pytest.mark.parametrize("shedding", [None, 1000])
-def test_what_the_five_stages_find_goes_back(blind_hunts, shedding):
+def test_what_the_five_stages_find_goes_back(blind_search, shedding):
     arguments = day_of(far_and_near(rating=130), PEAK, shedding=shedding)
-    assert states(planned(arguments).periods) == ["111", "000"]
+    assert states(planned(arguments)) == ["111", "000"]
     result = aaopf.day(**arguments, commit=True)
     assert result.summary["status"] == "ok" and list(result.commitment.iloc[:, 2]) == [0, 1, 0]
 
 
 def test_limits_are_reported_as_limits(monkeypatch):
-    monkeypatch.setattr(planner, "_RELAXED_ROUNDS", 0)
+    monkeypatch.setattr(benders, "_MOST_RELAXED_ROUNDS", 0)
     hurried = planned(day_of(far_and_near(rating=130), PEAK, milp_time_limit=1e-9))
-    assert hurried.status == "time_limit" and "time limit" in hurried.alerts[0]
-    monkeypatch.setattr(planner, "MOST_ROUNDS", 1)
+    assert hurried.status == "time_limit" and "highs reached its time limit" in hurried.limits[0]
+    monkeypatch.setattr(benders, "MOST_ROUNDS", 1)
     short = planned(day_of(far_and_near(rating=130), PEAK))
     assert short.status == "iteration_limit" and not short.unserved[0].given_up
-    assert "the plan does not serve" in short.alerts[0] and "rounds" in short.alerts[1]
+    alerts = describe_plan(short)["alerts"]
+    assert "the plan does not serve" in alerts[0] and "limit of 1 round," in alerts[1]
+
+
+def test_a_time_limit_keeps_a_plan_that_is_checked(cli):
+    arguments = day_of(far_and_near(rating=130), PEAK)
+    printed = cli(*command(arguments, "--commit", "--time-limit", 1e-6, "--out", "out"))
+    assert printed.status == 0 and "time limit of 1e-06 s after 1 round" in printed.out
+    assert "No unit runs only" not in printed.out
+    assert pd.read_csv("out/commitment.csv").iloc[:, 1:].values.all()  # the plan of last resort
+
+
+def test_an_interrupt_keeps_the_best_plan(cli, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("aaopf.horizon.solving.DaySolver._unserved", interrupt)
+    arguments = day_of(far_and_near(rating=130), PEAK)
+    printed = cli(*command(arguments, "--commit", "--out", "out"))
+    assert printed.status == 130 and "interrupted_commitment.csv" in printed.err
+    again = aaopf.day(**arguments, commitment="out/interrupted_commitment.csv")
+    assert again.summary["cost"] == approx(2200 + 500 + 100 + 20 * 30, abs=0.1)
+
+
+def test_long_planning_shows_its_rounds(cli, monkeypatch):
+    monkeypatch.setattr("aaopf.workers.progress._PATIENCE_S", -1)
+    printed = cli(*command(day_of(far_and_near(rating=130), PEAK), "--commit"))
+    assert "0 of 3 periods fail, cost 3,400, gap 0.00%" in printed.err
 
 
 def test_the_files_replay_the_plan_on_any_workers():
@@ -287,13 +290,98 @@ def test_an_edit_reaches_the_plan_and_tells_copies_apart(edited):
     case = two_buses([gen(1, 200, 10)] * 2, [priced(10, 100)] * 2)
     outage = "model.outage = Constraint(model.PERIODS, rule=lambda m, t: m.on[t, t] == 0)"
     arguments = day_of(case, [(70, 80, 90)] * 2, models=edited(outage, "commitment.py"))
-    assert states(planned(arguments).periods) == ["01", "10"]
+    assert states(planned(arguments)) == ["01", "10"]
 
 
-def test_a_copy_of_the_models_without_the_commitment_is_told_how_to_update(cli, edited):
+def test_a_copy_of_the_models_without_the_commitment_gets_todays(edited):
     models = edited("")
     (models / "commitment.py").unlink()
-    arguments = day_of(far_and_near(), PEAK, models=models)
-    status, _, err = cli(*command(arguments, "--commit"))
-    assert status == 2 and "needs commitment.py" in err and "aaopf models NEW" in err
-    assert cli(*command(arguments)).status == 0
+    assert states(planned(day_of(far_and_near(rating=130), PEAK, models=models))) == ["111", "010"]
+
+
+def committed(gens, costs, loads, units=(), **options):
+    return aaopf.day(**day_of(two_buses(gens, costs), loads, units, **options), commit=True)
+
+
+@pytest.mark.parametrize(("stop", "plan", "cost"), [(2000, "1111", 7000), (300, "0000", 6700)])
+def test_a_stop_has_its_cost(stop, plan, cost):
+    """To keep the dear unit on at 20 MW costs 150 $/h."""
+    gens, costs = [gen(1, 200), gen(1, 60, 20)], [priced(20), priced(25, 50, 100, stop=stop)]
+    units = [(1, 0, 0, 99, 1, ""), (2, 0, 0, 99, 0, 6)]
+    arguments = day_of(two_buses(gens, costs), [(75, 80, 85)] * 4, units)
+    result = aaopf.day(**arguments, commit=True, out="out")
+    assert on_and_off(result)[1] == plan and result.summary["cost"] == approx(cost, abs=0.1)
+    given = aaopf.day(**arguments, commitment="out/commitment.csv").summary
+    assert given["total_cost"] == approx(cost, abs=0.1)
+    assert any("300.00 $ of stops" in text for text in given["warnings"]) == (stop == 300)
+
+
+def test_a_concave_cost_is_followed():
+    costs = [priced(35, 100, square=-0.1), priced(26, 130)]
+    result = committed([gen(1, 100, 20)] * 2, costs, certain(30, 60, 100, 150))
+    assert result.summary["cost"] == approx(910 + 1690 + 2600 + 2600 + 1430, abs=0.1)
+    assert any("generator 1 is not convex" in text for text in result.summary["warnings"])
+
+
+def test_a_pump_runs_only_while_there_is_a_surplus():
+    pump = changed(
+        two_buses([gen(1, 40, 40), gen(1, -10, -20)], [priced(12), priced(5)]), "gen", 1, QMIN, 0
+    )
+    pump["gen"][1, QMAX] = 0
+    result = aaopf.day(**day_of(pump, certain(40, 25, 25, 40)), commit=True)
+    assert on_and_off(result) == ["1111", "0110"]
+    assert result.summary["cost"] == approx(4 * 480 - 2 * 75, abs=0.1)
+
+
+def test_a_period_needs_no_unit_where_there_is_no_load():
+    result = committed([gen(1, 100, 10)], [priced(10)], certain(0, 90, 0))
+    assert on_and_off(result) == ["010"] and result.summary["cost"] == approx(900, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("so_far", "dear"), [((-5, ""), "111"), ((5, 100), "100"), ((5, ""), "000")]
+)
+def test_the_first_period_keeps_to_the_ramp(so_far, dear):
+    """The cheap unit gains 30 MW an hour: from its minimum of 20, or from what it gave before."""
+    units = [(1, 0.5, *so_far), (2, 99, 5, "")]
+    gens, costs = [gen(1, 200, 20), gen(1, 200, 10)], [priced(10), priced(60, 100)]
+    columns = "generator,ramp_mw_per_min,initial_h,initial_mw"
+    assert (
+        on_and_off(committed(gens, costs, certain(150, 150, 150), units, columns=columns))[1]
+        == dear
+    )
+
+
+def test_time_passes_in_a_gap():
+    at = [f"2024-03-05 {hour:02}:00" for hour in (2, 3, 18, 19)]
+    units = [(1, 0, 0, 99, 1, ""), (2, 0, 4, 0.7, 0, 9)]
+    gens, costs = [gen(1, 200), gen(1, 100, 40)], [priced(60), priced(10)]
+    result = committed(gens, costs, certain(80, 20, 95, 95), units, at=at)
+    assert on_and_off(result)[1] == "1011" and result.ramps.empty
+    assert result.summary["cost"] == approx(800 + 1200 + 2 * 950, abs=0.1)
+
+
+def test_must_run_that_waits_for_a_minimum_down_time_is_told():
+    units = [(1, 0, 0, 99, 0, ""), (2, 0, 4, 99, 1, -2)]
+    result = committed(
+        [gen(1, 200), gen(1, 60, 20)], [priced(20), priced(25)], certain(80, 80, 80), units
+    )
+    assert on_and_off(result)[1] == "001"
+    assert any("must_run, but is off in 2 periods" in text for text in result.summary["warnings"])
+
+
+def test_a_day_in_which_no_period_solves_says_why(cli):
+    arguments = day_of(
+        two_buses([gen(1, 100, 40)], [priced(10)]), certain(20, 25), [(1, 0, 0, 9, 1, "")]
+    )
+    printed = cli(*command(arguments, "--commit"))
+    assert printed.status == 3 and "minimum outputs pass the load in 2 of 2" in printed.err
+
+
+def test_a_given_commitment_that_breaks_a_minimum_time_is_told():
+    arguments = day_of(
+        slow_and_quick(), certain(50, 50, 50), [(1, 0, 0, 9, 0, ""), (2, 2, 0, 9, 0, "")]
+    )
+    plan = table("plan.csv", "time,2", zip(times(3), (0, 1, 0), strict=True))
+    (broken,) = aaopf.day(**arguments, commitment=plan).summary["broken_constraints"]
+    assert broken["constraint"] == "minimum_up_time[2,3]"
