@@ -156,10 +156,13 @@ def test_the_cases_names_and_the_options_are_shown(show, write, sources):
 
 
 def test_a_branchs_limit_is_shown_with_its_buses(show, write, sources):
-    case = write("grid.m", changed(merit_order(), "branch", 0, RATE, 85))
+    names = "mpc.bus_name = {'Hill'; '<b>Town'};"
+    case = write("grid.m", changed(merit_order(), "branch", 0, RATE, 85), names)
     aaopf.run(case, uncertainty=sources("wind,2,wind,30,50"), out="out", workers=1)
-    limits = [each for each in column(show("out"), "limits", "Limit") if each.startswith("branch")]
-    assert limits and all(each.endswith(", bus 1 → 2") for each in limits)
+    page = show("out")
+    rows = zip(column(page, "limits", "Limit"), column(page, "limits", "Where"), strict=True)
+    places = {place for limit, place in rows if limit.startswith("branch")}
+    assert places == {"bus 1 (Hill) to bus 2 (<b>Town)"}
 
 
 def test_an_objective_that_is_no_cost_keeps_its_digits(show, write, sources, edited):

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import atan2, degrees
 from typing import Any
 
@@ -17,6 +17,16 @@ DEFINITIONS = (
     "cost_pieces", "curtailment", "curtailment_limits", "shed_share",
     "storage_given", "storage_cost_pieces", "storage_deviations",
 )  # fmt: skip
+_OF_BRANCHES, _OF_DC_LINES = ("flow_limits", "angle_limits"), ("dc_flow", "dc_reactive")
+
+
+@dataclass(frozen=True)
+class Limit:
+    limit: str
+    place: str  # the buses of a branch or a DC line, with the case's names for them
+
+    def __str__(self) -> str:
+        return placed(self.limit, self.place)
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,7 @@ class Violation:
     reached: float
     allowed: float
     unit: str
+    place: str = ""
 
     @property
     def subject(self) -> str:
@@ -35,10 +46,9 @@ class Violation:
         excess = abs(self.reached - self.allowed)
         if self.limit.endswith(("shortfall", "surplus")):
             return f"{self.limit} of {excess:.4g} {self.unit}"
-        return (
-            f"{self.limit} of {self.allowed:.6g} {self.unit} fails by {excess:.3g}: "
-            f"it reaches {self.reached:.6g}"
-        ).replace("  ", " ")
+        allowed = f"{self.allowed:.6g} {self.unit}".rstrip()
+        failure = f"{self.limit} of {allowed} fails by {excess:.3g}: it reaches {self.reached:.6g}"
+        return placed(failure, self.place)
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,7 @@ class Switch:
     binds_at_centre: bool
     share: float  # of the solved scenarios, in which it binds
     scenario: int  # the first that differs from the centre
+    place: str
 
 
 def switching_limits(
@@ -63,8 +74,9 @@ def switching_limits(
             first.setdefault(limit, scenario)
     names, switches = LimitNames(study), []
     for limit, scenario in first.items():
-        name = names.limit(names.component(program, limit), limit)
-        switches.append(Switch(name, limit in solved[0], counts[limit] / len(solved), scenario))
+        component, share = names.component(program, limit), counts[limit] / len(solved)
+        name, place = names.limit(component, limit), names.place(component)
+        switches.append(Switch(name, limit in solved[0], share, scenario, place))
     return sorted(
         switches, key=lambda switch: (-abs(switch.binds_at_centre - switch.share), switch.limit)
     )
@@ -127,7 +139,25 @@ class LimitNames:
                 return f"{bus(index)} {name[0].upper()} balance: {gap}"
         return f"{component.name} {end} limit"
 
+    def place(self, component: Any) -> str:
+        """Such as "bus 101 (ABEL) to bus 102 (ADAMS)". Other limits name their own place."""
+        study, kind, index = self._study, component.parent_component().local_name, component.index()
+        key = index[0] if isinstance(index, tuple) else index
+        if kind in _OF_BRANCHES and key in study.branches.keys:
+            row = study.branches.keys.index(key)
+            ends = study.branches.from_bus[row], study.branches.to_bus[row]
+        elif kind in _OF_DC_LINES and key in study.dc_lines.keys:
+            row = study.dc_lines.keys.index(key)
+            ends = study.dc_lines.dc_from_bus[row], study.dc_lines.dc_to_bus[row]
+        else:
+            return ""
+        return " to ".join(map(study.buses.label, ends))
+
     def violation(self, component: Any, side: int, reached: float, allowed: float) -> Violation:
+        measured = self._measured(component, side, reached, allowed)
+        return replace(measured, place=self.place(component))
+
+    def _measured(self, component: Any, side: int, reached: float, allowed: float) -> Violation:
         limit, base = self.limit(component, side), self._study.base_mva
         match component.parent_component().local_name, component.index():
             case "voltage_limits", _:
@@ -163,6 +193,10 @@ class LimitNames:
         low, high = max(low, high - 180), min(high, low + 180)
         side = 1 if angle > (low + high) / 2 else -1
         return Violation(self.limit(component, side), angle, high if side > 0 else low, "degrees")
+
+
+def placed(text: str, place: str) -> str:
+    return f"{text}, {place}" if place else text
 
 
 def list_violations(violations: list[Violation], most: int = 8) -> str:

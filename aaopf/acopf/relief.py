@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from pyomo.environ import value
 
-from aaopf.acopf.limits import DEFINITIONS, LimitNames
+from aaopf.acopf.limits import DEFINITIONS, Limit, LimitNames
 from aaopf.acopf.opf import Opf, Point
 
 NOTICEABLE_MW = 0.01  # less is what a barrier method leaves of zero
@@ -33,7 +33,11 @@ class Relief:
     scenario: int
     total_mw: float
     where: Mapping[str, float]  # MW, the most first
-    causes: list[str]
+    limits: list[Limit]  # that make it, the dearest first
+
+    @property
+    def causes(self) -> list[str]:
+        return [str(limit) for limit in self.limits]
 
 
 def explain_relief(opf: Opf, point: Point, quantity: str, scenario: int) -> Relief:
@@ -50,7 +54,7 @@ def explain_relief(opf: Opf, point: Point, quantity: str, scenario: int) -> Reli
     return Relief(scenario, point.values[opf.layout[quantity]].item() * base, where, causes)
 
 
-def _causes(opf: Opf, point: Point, names: LimitNames, side: int) -> list[str]:
+def _causes(opf: Opf, point: Point, names: LimitNames, side: int) -> list[Limit]:
     """The units, if none has room on this side. Otherwise the limits with the highest prices."""
     total = opf.layout["total_pg"].start
     room_mw = (
@@ -61,17 +65,18 @@ def _causes(opf: Opf, point: Point, names: LimitNames, side: int) -> list[str]:
         ramps = opf.study.response_minutes < np.inf or bool(opf.state.bands.units)
         stores = ", and every battery as far as its energy allows" * bool(opf.study.storage)
         ramped = ", or as far as it can ramp" * ramps
-        return [f"every running unit is at its {limit} output{ramped}{stores}"]
+        return [Limit(f"every running unit is at its {limit} output{ramped}{stores}", "")]
     solution, program = opf.with_multipliers(point.solution), opf.program
     assert solution.row_multipliers is not None and solution.column_multipliers is not None
     prices = np.concatenate([solution.row_multipliers, solution.column_multipliers])
-    network, units = dict[str, float](), dict[str, float]()
+    network, units = dict[Limit, float](), dict[Limit, float]()
     for limit in point.binding.tolist():
         component = names.component(program, limit)
         kind = component.parent_component().local_name
         if kind not in DEFINITIONS:
             worth = abs(prices[abs(limit)]) * _EASING.get(kind, 1)
-            (units if kind in _OF_UNITS else network)[names.limit(component, limit)] = worth
+            named = Limit(names.limit(component, limit), names.place(component))
+            (units if kind in _OF_UNITS else network)[named] = worth
     # Behind a binding network limit every unit is at one of its own, which says nothing more.
     worths = network if max(network.values(), default=0) > 0 else units
     dearest = sorted(worths, key=lambda limit: -worths[limit])[:_MOST_NAMED]

@@ -18,10 +18,10 @@ from aaopf.study.spreadsheet import SCENARIO_FIELDS, as_text
 
 # What a column holds goes by its name, so that a source named 007 or NA stays as it was.
 _TEXT = re.compile(
-    r"(\w+_)?name|source|group|symbol|time|version|message|solver|component|outage|cause"
+    r"(\w+_)?name|source|group|symbol|time|version|message|solver|component|outage|cause|place"
 )
 _LABELS = re.compile(
-    r"(\w+_)?(bus|scenario)|element|index|generator|branch|dc_line|inside|iterations"
+    r"(\w+_)?(bus|scenario)|element|index|generator|branch|dc_line|inside|iterations|hour|periods"
 )
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 # In these tables, the user names the columns after so many. Those hold numbers of this kind.
@@ -36,7 +36,8 @@ _USUAL = (
     "generators.csv", "branches.csv", "dc_lines.csv", "curtailment.csv", "tracked.csv",
     "solution.csv", "forms.csv", "solvers.csv", "periods.csv",
     "outcomes.csv", "ramps.csv", "commitment.csv", "first_commitment.csv", "ranges.csv",
-    "outages.csv", "schedule.csv",
+    "outages.csv", "schedule.csv", "binding_ramps.csv", "source_totals.csv", "backtest_days.csv",
+    "backtest_hours.csv", "backtest_misses.csv",
     "report.html", "stages/*.dat",
 )  # fmt: skip
 

@@ -34,6 +34,7 @@ def describe_job(job: str, study: Study, options: Options, solvers: dict[str, An
         "status": "ok",
         "buses": len(study.buses),
         "sources": len(study.sources),
+        "scope": _scope(study),
         "warnings": list(study.warnings),
         "options": {},
         "solvers": solvers,
@@ -41,6 +42,24 @@ def describe_job(job: str, study: Study, options: Options, solvers: dict[str, An
             "python": platform.python_version(),
             **{name: version(name) for name in ("aaopf", "pyomo", "numpy", "scipy")},
         },
+    }
+
+
+def _scope(study: Study) -> Summary:
+    """What the study holds to, whether an option or a .dat file asked for it."""
+    units, replaced = study.generators, set(study.sources.source_generator)
+    columns = units.keys, units.in_service, units.p_min, units.p_max, units.ramp_mw_per_min
+    rates = [
+        rate
+        for gen, on, low, high, rate in zip(*columns, strict=True)
+        if on and low < high and gen not in replaced
+    ]
+    return {
+        "outage": study.outage or None,
+        "response_minutes": _number(study.response_minutes),
+        "units_with_ramp_rate": sum(map(isfinite, rates)),
+        "units_without_ramp_rate": len(rates) - sum(map(isfinite, rates)),
+        "batteries": len(study.storage),
     }
 
 
@@ -111,7 +130,8 @@ def _reliefs(layout: Layout, centre: Point, reliefs: Mapping[str, Relief]) -> Su
                 {"place": place, "mw": round(mw, 4), "text": f"{mw:.4g} MW at {place}"}
                 for place, mw in relief.where.items()
             ],
-            "causes": relief.causes,
+            "causes": [each.limit for each in relief.limits],
+            "limits": [{**asdict(each), "text": str(each)} for each in relief.limits],
         }
     return described
 

@@ -149,4 +149,5 @@ def limits(findings: Findings) -> Columns:
         "change": ["stops binding" if s.binds_at_centre else "starts binding" for s in switches],
         "binding_pct": [round(100 * switch.share, 1) for switch in switches],
         "scenario": [switch.scenario for switch in switches],
+        "place": [switch.place or None for switch in switches],
     }

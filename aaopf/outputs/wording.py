@@ -74,8 +74,13 @@ def shedding_alerts(summary: Mapping[str, Any]) -> list[str]:
         first += f", and {shed['forecast_mw']:.2f} MW at the forecast"
     lines = [f"{first}. Where:", *_listed([place["text"] for place in shed["where"]])]
     if shed["causes"]:
-        return [*lines, "Why:", *_listed(shed["causes"])]
+        return [*lines, "Why:", *_listed(causes_of(shed))]
     return [*lines, "No limit forces it: the price of shedding is below that of serving the load."]
+
+
+def causes_of(relief: Mapping[str, Any]) -> list[str]:
+    """The limits behind shedding or curtailment, with their places if the result has them."""
+    return [limit["text"] for limit in relief.get("limits", ())] or relief["causes"]
 
 
 def _listed(items: list[str]) -> list[str]:

@@ -14,7 +14,8 @@ from aaopf.outputs.day_wording import (
 )
 from aaopf.outputs.report.day_figures import DayFigures, first_row
 from aaopf.outputs.report.listings import MOST_ROWS, Listing, first_few, listing, number_in, text_in
-from aaopf.outputs.report.rows import kind_of, limit_namer, number
+from aaopf.outputs.report.rows import kind_of, number
+from aaopf.outputs.wording import causes_of
 
 Record = Mapping[str, Any]
 
@@ -24,14 +25,13 @@ def day_content(summary: Record, tables: Mapping[str, Columns]) -> dict[str, Any
     outcomes, plan = summary["outcomes"], summary["commitment"]
     cost_unit = next((first_row(each).unit for each in figures.courses.get("cost", ())), "$/h")
     titles = {name: first_row(course).title for name, course in figures.units.items()}
-    named = limit_namer(tables["intervals"])
     return {
         "figures": dict(figures),
         "listings": {
             "periods": _periods(records(tables["periods"]), outcomes, cost_unit),
             "ramps": _ramps(records(tables["ramps"])),
-            "shed": _recourse(summary["shedding"], named),
-            "curtailed": _recourse(summary["curtailment"], named),
+            "shed": _recourse(summary["shedding"]),
+            "curtailed": _recourse(summary["curtailment"]),
             "network": _network(plan["network_only"] if plan else []),
         },
         "alerts": day_alerts(summary),
@@ -75,11 +75,11 @@ def _ramps(rows: Sequence[Record]) -> Listing:
     return listing(rows[:MOST_ROWS], labels, numbers, ("ramps.csv", len(rows)))
 
 
-def _recourse(entries: Sequence[Record], named: Callable[[str], str]) -> Listing:
+def _recourse(entries: Sequence[Record]) -> Listing:
     columns: dict[str, Callable[[Record], str]] = {
         "Time": text_in("time"),
         "Where": lambda entry: "\n".join(first_few([each["text"] for each in entry["where"]])),
-        "Why": lambda entry: "\n".join(first_few([*map(named, entry["causes"])])),
+        "Why": lambda entry: "\n".join(first_few(causes_of(entry))),
     }
     numbers = {
         "Most found MW": number_in("most_mw"),

@@ -33,11 +33,11 @@ def listing(
 
 
 def text_in(column: str) -> Callable[[Mapping[str, Any]], str]:
-    return lambda record: plain(record[column])
+    return lambda record: plain(record.get(column))
 
 
 def number_in(column: str, digits: int | None = 2) -> Callable[[Mapping[str, Any]], str]:
-    return lambda record: number(record[column], digits)
+    return lambda record: number(record.get(column), digits)
 
 
 def first_few(texts: Sequence[str]) -> list[str]:

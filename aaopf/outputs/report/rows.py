@@ -1,7 +1,7 @@
 """The rows of intervals.csv, with the names and the digits that a reader sees."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import floor, inf, isfinite, log10, nan
 from typing import Any
@@ -146,13 +146,3 @@ def distinct_labels(rows: Sequence[Row], alone: bool = False) -> list[str]:
         f"{label} #{row.element}" if counts[label] > 1 else label
         for label, row in zip(labels, rows, strict=True)
     ]
-
-
-def limit_namer(intervals: Columns) -> Callable[[str], str]:
-    """What adds its buses to the name of a branch's limit."""
-    names = "quantity", "element", "from_bus", "to_bus"
-    table = zip(*(intervals[name] for name in names), strict=True)
-    flows = {cells for cells in table if cells[0] == "flow"}  # a day repeats each
-    rows = (Row(dict(zip(names, cells, strict=True))) for cells in flows)
-    buses: dict[tuple[str, ...], str] = {("branch", r.element): f", bus {r.buses}" for r in rows}
-    return lambda limit: limit + buses.get(tuple(limit.split()[:2]), "")

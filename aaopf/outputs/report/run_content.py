@@ -6,9 +6,9 @@ from typing import Any
 
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.report.listings import MOST_ROWS, Listing, listing, number_in, text_in
-from aaopf.outputs.report.rows import Row, limit_namer, moving_most, nearest_a_limit, number
+from aaopf.outputs.report.rows import Row, moving_most, nearest_a_limit, number
 from aaopf.outputs.report.run_figures import MOST_RANKED, RunFigures
-from aaopf.outputs.wording import alerts
+from aaopf.outputs.wording import alerts, causes_of
 
 _MOST_OF_A_KIND = 1500
 # The paper's interval counts as holding a range that passes it by this much, plus 1% of its width.
@@ -18,17 +18,17 @@ _NEAR_ENOUGH = {"pg": 0.1, "qg": 0.5, "vm": 5e-4, "flow": 0.5, "total_pg": 0.1, 
 def run_content(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> dict[str, Any]:
     figures = RunFigures(summary, tables)
     rows, verified = figures.rows, summary["method"] == "verified"
-    providers, named = moving_most(rows.get("pg", ())), limit_namer(tables["intervals"])
+    providers = moving_most(rows.get("pg", ()))
     return {
         "figures": dict(figures),
         "listings": {
             "intervals": _intervals(rows, verified),
             "drivers": _drivers(records(tables["drivers"])),
-            "limits": _limits(records(tables["limits"]), named),
+            "limits": _limits(records(tables["limits"])),
         },
         "alerts": alerts(summary),
         "rows": rows,
-        "named": named,
+        "causes_of": causes_of,
         "selections": {quantity: figures.selections(quantity) for quantity in rows},
         "provider_count": len(providers),
         "providers": providers[:MOST_RANKED],
@@ -106,8 +106,8 @@ def _drivers(rows: Sequence[Mapping[str, Any]]) -> Listing:
     return listing(rows[:MOST_ROWS], labels, numbers, ("drivers.csv", len(rows)))
 
 
-def _limits(rows: Sequence[Mapping[str, Any]], named: Callable[[str], str]) -> Listing:
-    labels = {"Limit": lambda row: named(row["limit"]), "Change": text_in("change")}
+def _limits(rows: Sequence[Mapping[str, Any]]) -> Listing:
+    labels = {"Limit": text_in("limit"), "Where": text_in("place"), "Change": text_in("change")}
     numbers = {
         "Binds in % of scenarios": number_in("binding_pct", 1),
         "Scenario": text_in("scenario"),
