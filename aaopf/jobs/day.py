@@ -24,6 +24,7 @@ from aaopf.outputs.folder import publish_file, text_writer
 from aaopf.outputs.report.page import report_lines
 from aaopf.outputs.result import Result, stage_files
 from aaopf.outputs.resume import Checkpoint
+from aaopf.outputs.source_totals import source_totals
 from aaopf.workers.launch import open_executor
 from aaopf.workers.progress import activity
 
@@ -46,9 +47,9 @@ def day(
     """Find the intervals and the reserves of every period of a day, or of several days.
 
     Give `ranges`, or `forecasts`, `actuals` and `day` to fit them first. The result has the tables
-    `periods`, `intervals` and `ramps`, with `outcomes` if there are actuals for the day,
-    `commitment` if `commit`, `schedule` with `storage` or `ramps`, and `outages` if any are
-    studied. Check `summary["at_risk"]` before you use a period's reserves.
+    `periods`, `intervals`, `source_totals` and `ramps`, with `outcomes` if there are actuals for
+    the day, `commitment` if `commit`, `schedule` with `storage` or `ramps`, and `outages` if any
+    are studied. Check a period's `status` in `periods` before you use its reserves.
 
     Args:
         case: a network, as for `run`. "ieee30" with no other input runs a small synthetic day.
@@ -91,6 +92,7 @@ def day(
         raise NoSolutionError(f"no period has a solution. {first}\n{surplus}".strip())
 
     found = {**tables.day_tables(solved), **read.tables}
+    found["source_totals"] = source_totals(read.periods, read.actuals, context)
     described = describe_day(solved, found, job.options)
     warnings = *study.warnings, *filter(None, [surplus]), *described["warnings"]
     described["warnings"] = list(dict.fromkeys(warnings))
