@@ -1,7 +1,7 @@
 """The tables of a day."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from math import nan
 from typing import Any
@@ -21,6 +21,8 @@ _AS_IN_A_RUN = ("total_pg_mw", "reserve_up_mw", "reserve_down_mw", "cost")
 _AVAILABLE = ("available_up_mw", "available_down_mw")
 _OUTCOME_COLUMNS = ("time", "quantity", "element", "value", "lower", "upper", "inside")
 _FIRST_COLUMNS = ("quantity", "element", "unit", "centre", "lower", "upper")
+_BINDING_COLUMNS = ("time", "generator", "way", "forecast_mw", "band_mw", "limit_mw", "name")
+_NEAR_MW = 0.05
 
 
 def day_tables(day: SolvedDay) -> dict[str, Columns]:
@@ -36,6 +38,9 @@ def day_tables(day: SolvedDay) -> dict[str, Columns]:
         found["outages"], found["scenarios"] = _outages(periods)
     if plan:
         found |= plan_tables(times, plan.states, plan.units if plan.comparison else None)
+    if periods[0].state.study.enforce_ramps:
+        binding = [row for period in periods for row in _binding_ramps(period)]
+        found["binding_ramps"] = _by_column(binding, _BINDING_COLUMNS)
     if plan and plan.comparison:
         found["first_commitment"] = _commitment(times, plan.comparison.first, plan.units)
     return found
@@ -130,6 +135,20 @@ def _schedule(times: Sequence[str], states: Sequence[State]) -> Columns:
                 (time, quantity, k, *x, table.name_of[k] or None) for k, x in by_element.items()
             ]
     return _by_column(rows, COLUMNS)
+
+
+def _binding_ramps(period: SolvedPeriod) -> Iterator[tuple[Any, ...]]:
+    """Where a unit's interval reaches an end of its band, short of the unit's own limit."""
+    study, column = period.state.study, period.studied.column
+    units, centres = study.generators, column("pg", "centre")
+    for way, sign, end, own in (("down", -1, "lower", "p_min"), ("up", 1, "upper", "p_max")):
+        limits = units.by_key(own)
+        for gen, reached in column("pg", end).items():
+            if band := period.state.bands.units.get(gen):
+                edge, limit = band[1 + sign], round(limits[gen] * study.base_mva, 8)
+                if sign * (edge - reached) < _NEAR_MW < sign * (limit - edge):
+                    name = units.name_of[gen] or None
+                    yield period.time, gen, way, centres[gen], edge, limit, name
 
 
 def _timed(time: str, table: Mapping[str, Any]) -> Columns:
