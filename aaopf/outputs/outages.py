@@ -45,24 +45,31 @@ def reserve_up(results: Sequence[OutageResult]) -> float | None:
     return max((each.rise_mw for each in results if each.rise_mw is not None), default=None)
 
 
-def describe_outages(table: Mapping[str, Any], study: Study) -> dict[str, Any]:
-    """Each outage counts once, by its worst period."""
+def worst_rows(table: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each outage's worst row, worst first, with the number of `periods` in which it fails."""
     worst: dict[str, dict[str, Any]] = {}
     failing = Counter[str]()
     for row in sorted(records(table), key=lambda row: _rank(row["status"], row["most_shed_mw"])):
         worst.setdefault(row["outage"], {k: None if v != v else v for k, v in row.items()})
         failing[row["outage"]] += row["status"] != "secure"
-    insecure = [{**row, "periods": failing[k]} for k, row in worst.items() if failing[k]]
-    # Those with no solution come first, and must not crowd out those that shed most.
+    return [{**row, "periods": failing[label]} for label, row in worst.items()]
+
+
+def foremost(insecure: Sequence[dict[str, Any]], most: int) -> list[dict[str, Any]]:
+    """Those with no solution come first, and must not crowd out those that shed most."""
     shedding = [row for row in insecure if row["status"] == "sheds_load"]
     others = [row for row in insecure if row["status"] != "sheds_load"]
-    listed = others[: max(_MOST_LISTED // 2, _MOST_LISTED - len(shedding))]
-    rating = study.emergency_rating
+    return [*others[: max(most // 2, most - len(shedding))], *shedding][:most]
+
+
+def describe_outages(table: Mapping[str, Any], study: Study) -> dict[str, Any]:
+    """Each outage counts once, by its worst period."""
+    worst, rating = worst_rows(table), study.emergency_rating
     return {
         "studied": len(worst),
-        "statuses": dict(Counter(row["status"] for row in worst.values())),
-        "cut_off": sum(row["cut_off_mw"] > 0 for row in worst.values()),
-        "worst": [*listed, *shedding][:_MOST_LISTED],
+        "statuses": dict(Counter(row["status"] for row in worst)),
+        "cut_off": sum(row["cut_off_mw"] > 0 for row in worst),
+        "worst": foremost([row for row in worst if row["periods"]], _MOST_LISTED),
         "emergency_rating": rating or "C" if isinstance(rating, str) else f"{100 * rating:g}%",
         "emergency_voltage": study.emergency_voltage,
     }
