@@ -13,7 +13,7 @@ _EXITS = """exit status:
   1  results could not be written, or a worker was lost
   2  bad input or usage
   3  no solution at the forecast
-  4  results written, but part of the range has no solution, or sheds load"""
+  4  results written, but some outcome or outage sheds load or has no solution"""
 _CASE = "ieee30, pegase1354, or a .m, .mat, .dat, .raw, .rawx or pandapower .json file"
 _DEFAULTS = Options()
 _HEADINGS: dict[str, tuple[Any, ...]] = {

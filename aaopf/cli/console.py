@@ -7,6 +7,7 @@ from typing import Any
 
 from aaopf.cli.day import describe_day
 from aaopf.cli.fitted import describe_ranges
+from aaopf.cli.scope import describe_scope
 from aaopf.cli.text import fixed, paragraph, plain, printable, significant, table, wrapped
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.wording import alerts, shedding_alerts
@@ -26,8 +27,12 @@ def describe(summary: Summary, tables: Tables, out: str | None) -> str:
         summary["job"], _intervals
     )
     lines = list(body(summary, tables))
+    if has_report := summary["job"] in ("run", "day"):
+        lines += describe_scope(summary, tables, out or ".")
+    if "meaning" in summary and (has_report or summary["reserve_up_mw"] is not None):
+        lines += ["", *wrapped(summary["meaning"])]
     if out:
-        report = f"; open {Path(out, 'report.html')}" * (summary["job"] in ("run", "day"))
+        report = f"; open {Path(out, 'report.html')}" * has_report
         lines += ["", f"Results are in {out}{report}"]
     return printable("\n".join(lines))
 
@@ -38,6 +43,12 @@ def describe_check(read: Summary) -> str:
         f"{read['branches']} branches, with {read['flow_limit']} limits",
         f"Load {read['load_mw']:.10g} MW, {read['load_mvar']:.10g} MVAr",
     ]
+    if period := read["period"]:
+        lines[1] += " at the forecast"
+        lines.append(
+            f"Units on: {period['units_on']}, which give {period['p_min_mw']:.10g} to "
+            f"{period['p_max_mw']:.10g} MW; off in this period: {period['units_off']}"
+        )
     if count := read["dc_lines"]:
         lines.insert(1, f"{count} DC line{'s' * (count > 1)} in service")
     if not read["has_costs"]:
@@ -72,12 +83,8 @@ def _intervals(summary: Summary, tables: Tables) -> Iterator[str]:
         return
     rows = records(tables["intervals"])
     tracked = [row for row in rows if row["quantity"] in summary["options"]["track"]]
-    for part in (
-        _units(rows),
-        _totals(summary, rows),
-        _tracked(tracked),
-        wrapped(summary["meaning"]),
-    ):
+    batteries = _batteries(rows if summary["scope"]["batteries"] else ())
+    for part in (_units(rows), batteries, _totals(summary, rows), _tracked(tracked)):
         if lines := list(part):
             yield from ("", *lines)
 
@@ -115,9 +122,28 @@ def _units(rows: Sequence[Row]) -> Iterator[str]:
         yield f"The other {rest} generators {how}; intervals.csv has them all."
 
 
+def _batteries(rows: Sequence[Row]) -> Iterator[str]:
+    stored = {row["element"]: row for row in rows if row["quantity"] == "stored"}
+    lines = []
+    for row in (row for row in rows if row["quantity"] == "storage"):
+        low, centre, high = row["lower"], row["centre"], row["upper"]
+        end = stored.get(row["element"])
+        energy = f"{fixed(end['lower'])} to {fixed(end['upper'])}" if end else ""
+        numbers = map(fixed, (low, centre, high, centre - low, high - centre))
+        lines.append([plain(row["name"] or row["element"]), plain(row["bus"]), *numbers, energy])
+    if lines:
+        header = ["Battery", "Bus", "Lower MW", "Forecast MW", "Upper MW", "Down MW", "Up MW"]
+        yield from table([*header, "MWh at the end" * bool(stored)], lines, left=1)
+
+
 def _totals(summary: Summary, rows: Sequence[Row]) -> Iterator[str]:
     yield f"Reserve up    {fixed(summary['reserve_up_mw'])} MW"
     yield f"Reserve down  {fixed(summary['reserve_down_mw'])} MW"
+    up, down = summary["available_up_mw"], summary["available_down_mw"]
+    if up is not None and down is not None:
+        yield f"Available     {fixed(up)} MW up and {fixed(down)} MW down, whatever the network"
+    if (rise := summary.get("outage_reserve_up_mw")) is not None:
+        yield f"After outage  {fixed(rise)} MW up at most, by the surviving units"
     system = {row["quantity"]: row for row in rows if row["element"] == "system"}
     labels = {"curtailed": "Curtailed", "shed": "Load shed", "cost": _objective_label(summary)}
     for quantity, label in labels.items():

@@ -1,24 +1,38 @@
 """What `aaopf day` prints."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from math import isfinite
 from typing import Any
 
 from aaopf.cli.fitted import describe_validation
-from aaopf.cli.text import fixed, table, wrapped
+from aaopf.cli.text import fixed, plain, table, wrapped
 from aaopf.outputs.columns import Columns, records
-from aaopf.outputs.day_wording import EXAMPLE, day_alerts, network_sentence, outcome_sentence
+from aaopf.outputs.day_wording import (
+    EXAMPLE,
+    day_alerts,
+    network_sentence,
+    outcome_sentence,
+    switching_costs,
+)
 from aaopf.outputs.report.rows import number
+from aaopf.outputs.reserves import BATTERY_COLUMNS, BATTERY_KEY, battery_totals, least_spare
 
 Summary = Mapping[str, Any]
 _MOST_ROWS = 50  # a day of half hours on which the clocks go back
 _NUMBERS = {
-    "Generation MW": "total_pg_mw",
-    "Up MW": "reserve_up_mw",
-    "Down MW": "reserve_down_mw",
-    "Most shed MW": "most_shed_mw",
-    "Most curtailed MW": "most_curtailed_mw",
+    "total_pg_mw": "Generation MW",
+    "reserve_up_mw": "Up MW",
+    "available_up_mw": "Available",
+    "reserve_down_mw": "Down MW",
+    "available_down_mw": "Available",
 }
+_IF_ANY = {
+    "most_shed_mw": "Most shed MW",
+    "most_curtailed_mw": "Most curtailed MW",
+    "outage_reserve_up_mw": "Outage up MW",
+}
+_MOST_RAMPS = 5
 
 
 def describe_day(summary: Summary, tables: Mapping[str, Columns]) -> Iterator[str]:
@@ -33,17 +47,22 @@ def describe_day(summary: Summary, tables: Mapping[str, Columns]) -> Iterator[st
     )
     if summary["example"]:
         yield EXAMPLE
-    yield from ("", *_periods(tables["periods"]), "")
+    yield from ("", *_periods(tables), "")
     for title, key in (("Reserve up  ", "reserve_up"), ("Reserve down", "reserve_down")):
         if summary[f"{key}_time"]:
             yield f"{title}  {fixed(summary[f'{key}_mw'])} MW at most, at {summary[f'{key}_time']}"
+    for way, (mw, time) in least_spare(tables["periods"]).items():
+        yield f"{'Spare ' + way:14}{fixed(mw)} MW at least, at {time}, whatever the network"
+    if (rise := summary["outage_reserve_up_mw"]) is not None:
+        yield f"After outage  {fixed(rise)} MW up at most, by the surviving units"
     yield _cost(summary)
+    yield from _batteries(tables.get("schedule", {}), summary["period_hours"])
+    yield from _binding_ramps(tables.get("binding_ramps", {}))
     if summary["commitment"]:
         yield from ("", *wrapped(network_sentence(summary["commitment"])))
     if summary["outcomes"]:
         yield from ("", *wrapped(outcome_sentence(summary["outcomes"])))
     yield from describe_validation(summary, tables)
-    yield from ("", *wrapped(summary["meaning"]))
 
 
 def _worst_period(summary: Summary) -> list[str]:
@@ -60,21 +79,46 @@ def _worst_period(summary: Summary) -> list[str]:
     return [f"At {worst['time']}:", *(f"  {line}" for line in worst["why"]), *others]
 
 
-def _periods(periods: Columns) -> Iterator[str]:
+def _periods(tables: Mapping[str, Columns]) -> Iterator[str]:
+    periods, outages = tables["periods"], records(tables.get("outages", {}))
     rows = records(periods)[:_MOST_ROWS]
-    shown = {
-        title: column
-        for title, column in _NUMBERS.items()
-        if not column.startswith("most_") or any(round(x, 2) > 0 for x in periods[column])
-    }
+    shown = _NUMBERS | {k: _IF_ANY[k] for k in _IF_ANY if any(round(x, 2) > 0 for x in periods[k])}
+    studied = Counter(row["time"] for row in outages)
+    failing = Counter(row["time"] for row in outages if row["status"] != "secure")
 
     def cells(row: Summary) -> list[str]:
-        numbers = (fixed(row[key]) if isfinite(row[key]) else "" for key in shown.values())
-        return [row["time"], row["status"], *numbers]
+        numbers = (fixed(row[key]) if isfinite(row[key]) else "" for key in shown)
+        time = row["time"]
+        return [time, row["status"], *numbers, f"{failing[time]} of {studied[time]}"][: len(header)]
 
-    yield from table(["Time", "Status", *shown], map(cells, rows), left=2)
+    header = ["Time", "Status", *shown.values(), *["Insecure"] * bool(outages)]
+    yield from table(header, map(cells, rows), left=2)
     if rest := len(periods["time"]) - len(rows):
         yield f"and {rest} more; periods.csv has them all."
+
+
+def _batteries(schedule: Columns, hours: float) -> Iterator[str]:
+    rows = [
+        [plain(row["name"] or row["element"]), *(fixed(row[key]) for key in BATTERY_COLUMNS)]
+        for row in battery_totals(schedule, hours)
+    ]
+    if rows:
+        yield from ("", *table(["Battery", *BATTERY_COLUMNS], rows, left=1), *wrapped(BATTERY_KEY))
+
+
+def _binding_ramps(binding: Columns) -> Iterator[str]:
+    """Those that keep back most."""
+    found = sorted(records(binding), key=lambda row: -abs(row["limit_mw"] - row["band_mw"]))
+    rows = [
+        [row["time"], f"{row['generator']} {row['name'] or ''}", row["way"]]
+        + [fixed(row[key]) for key in ("forecast_mw", "band_mw", "limit_mw")]
+        for row in found[:_MOST_RAMPS]
+    ]
+    if rows:
+        header = ["Ramp binds at", "Generator", "Way", "Forecast MW", "Held to MW", "Limit MW"]
+        yield from ("", *table(header, rows, left=3))
+    if rest := len(found) - len(rows):
+        yield f"and {rest} more; binding_ramps.csv has them all."
 
 
 def _cost(summary: Summary) -> str:
@@ -85,5 +129,4 @@ def _cost(summary: Summary) -> str:
         return (
             f"Objective     {f'{number(cost, None)} {unit}'.strip()} over the day, at the forecast"
         )
-    starts = f", with {fixed(summary['start_cost'])} $ for starts" * bool(summary["start_cost"])
-    return f"Cost          {fixed(cost)} $ at the forecast{starts}"
+    return f"Cost          {fixed(cost)} $ at the forecast{switching_costs(summary, fixed)}"

@@ -7,6 +7,7 @@ from typing import Any
 
 from aaopf.cli.text import fixed, printable, table, wrapped
 from aaopf.outputs.columns import Columns, records
+from aaopf.outputs.day_wording import sites_sentence
 
 _MOST_LINES = 3  # of the worst days, hours and misses
 
@@ -83,10 +84,4 @@ def _record(title: str, record: Mapping[str, Any], asked: float) -> Iterator[str
         for name, s in record["groups"].items()
     ]
     yield from table(["Group", "Asked", "Covered", "Width MW", "Interval score MW"], rows, left=1)
-    yield ""
-    sites, least = record["sites_covered_pct"], record["worst_site_covered_pct"]
-    worst = f" (the worst, {record['worst_site']}, {least:.1f}%)" * (least < sites)
-    yield from wrapped(
-        f"A site stayed in its range {sites:.1f}% of the time{worst}. All sites and groups "
-        f"did so at once in {record['all_at_once_pct']:.1f}% of the periods."
-    )
+    yield from ("", *wrapped(sites_sentence(record)))

@@ -12,17 +12,22 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
+def one_line(text: str) -> str:
+    return printable(text).replace("\n", r"\n")
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -> Iterator[str]:
     """Columns are set to the right, except the first `left`."""
-    lines = [header, *([printable(cell).replace("\n", r"\n") for cell in row] for row in rows)]
+    lines = [header, *([*map(one_line, row)] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = enumerate(zip(line, widths, strict=True))
         yield "  ".join(c.ljust(w) if k < left else c.rjust(w) for k, (c, w) in cells).rstrip()
 
 
-def wrapped(text: str) -> list[str]:
-    return textwrap.wrap(text, _WIDTH, break_on_hyphens=False)
+def wrapped(text: str, later: str = "") -> list[str]:
+    """`later` starts each line after the first."""
+    return textwrap.wrap(text, _WIDTH, subsequent_indent=later, break_on_hyphens=False)
 
 
 def paragraph(notices: Sequence[str]) -> list[str]:

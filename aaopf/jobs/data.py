@@ -1,32 +1,40 @@
 """The jobs that solve nothing: check, convert and models."""
 
+from collections.abc import Iterable
 from functools import partial
 from math import fsum
 from pathlib import Path
 from typing import Any, Unpack
 
+from pyomo.environ import value
+
 from aaopf.errors import InputError
 from aaopf.inputs.tables.uncertainty import group_records, records
 from aaopf.jobs.job import Job, log
+from aaopf.modelling.copies import adapted
 from aaopf.modelling.formulations import Formulations
+from aaopf.modelling.instances import opf_blocks
 from aaopf.options import CaseInput, Place
 from aaopf.options.keywords import PeriodKeywords, public
 from aaopf.outputs.datfile import dat_lines
 from aaopf.outputs.folder import bytes_writer, publish_alone, publish_file, text_writer
+from aaopf.study.state import State
 
 
 @public
 def check(case: CaseInput, **options: Unpack[PeriodKeywords]) -> dict[str, Any]:
     """Say what was read, without solving: the counts, the load, each source and the warnings.
 
-    The buses and the load are the case's own, isolated buses included.
+    The buses and the load are the case's own, isolated buses included. With `ranges` or
+    `commitment`, the generators are those on in that period, and the load is its forecast.
 
     Args:
         case: a network, as for `run`.
     """
-    study = Job("check", case, None, options).study
+    job = Job("check", case, None, options)
+    study = job.study
     buses, isolated = study.buses, study.isolated
-    return {
+    read = {
         "buses": len(buses) + len(isolated),
         "generators": sum(study.generators.in_service),
         "branches": len(study.branches),
@@ -38,6 +46,33 @@ def check(case: CaseInput, **options: Unpack[PeriodKeywords]) -> dict[str, Any]:
         "sources": list(records(study)),
         "groups": list(group_records(study)),
         "warnings": list(study.warnings),
+        "period": None,
+    }
+    is_timed = job.options.ranges is not None or job.options.commitment is not None
+    return read | _period(job) if is_timed else read
+
+
+def _period(job: Job) -> dict[str, Any]:
+    """What the period changes, from the model that `run` would solve."""
+    state = State(adapted(job.study, job.formulations))
+    m = job.formulations.build("opf", opf_blocks(state, job.formulations), job.study.origin)
+    units = job.study.generators.where(job.study.generators.in_service)
+    running, modelled = units.where(units.committed), set(m.GENERATORS)
+    on = running.where(gen in modelled for gen in running.keys)
+
+    def total(values: Iterable[Any]) -> float:
+        return round(fsum(map(value, values)) * job.study.base_mva, 8)
+
+    return {
+        "generators": len(running),
+        "load_mw": total(m.p_load.values()),
+        "load_mvar": total(m.q_load.values()),
+        "period": {
+            "units_on": len(on),
+            "units_off": len(units) - len(running),
+            "p_min_mw": total(on.p_min),
+            "p_max_mw": total(on.p_max),
+        },
     }
 
 

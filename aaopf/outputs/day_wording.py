@@ -1,7 +1,9 @@
 """The sentences about a day, shared by the terminal and the report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
+
+from aaopf.outputs.outage_wording import outage_alerts
 
 Summary = Mapping[str, Any]
 RISKS = {
@@ -24,6 +26,10 @@ def day_alerts(summary: Summary) -> list[str]:
             lines.append(f"{risk} in {share}: {some_times(times)}.")
     if plan := summary["commitment"] or summary.get("schedule"):
         lines += [sentence(alert) for alert in plan["alerts"]]
+    lines += outage_alerts(summary)
+    for breach in summary.get("broken_constraints", ()):
+        by = f"{breach['by']:.6g} {breach['unit']}".strip()
+        lines.append(f"The dispatch breaks {breach['constraint']} of commitment.py by {by}.")
     if summary["outcomes"] and (times := summary["outcomes"]["unsolved"]):
         lines.append(f"The OPF has no solution at what happened: {some_times(times)}.")
     return lines
@@ -40,6 +46,23 @@ def outcome_sentence(outcomes: Summary) -> str:
         f"{said}. In those, {units['inside_in_range']} of the units' {units['values_in_range']} "
         "outputs lay in their intervals."
     )
+
+
+def sites_sentence(record: Summary) -> str:
+    """Of the record or the backtest of fitted ranges."""
+    sites, least = record["sites_covered_pct"], record["worst_site_covered_pct"]
+    worst = f" (the worst, {record['worst_site']}, {least:.1f}%)" * (least < sites)
+    return (
+        f"A site stayed in its range {sites:.1f}% of the time{worst}. All sites and groups "
+        f"did so at once in {record['all_at_once_pct']:.1f}% of the periods."
+    )
+
+
+def switching_costs(summary: Summary, shown: Callable[[float], str]) -> str:
+    """To follow the day's cost."""
+    costs = {kind: summary.get(f"{kind}_cost") for kind in ("start", "stop")}
+    parts = [f"{shown(cost)} $ for {kind}s" for kind, cost in costs.items() if cost]
+    return f", with {' and '.join(parts)}" * bool(parts)
 
 
 def network_sentence(commitment: Summary) -> str:

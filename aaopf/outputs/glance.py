@@ -8,6 +8,8 @@ from typing import Any
 
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.day_wording import day_alerts
+from aaopf.outputs.outage_wording import insecure_count
+from aaopf.outputs.scope import checked
 from aaopf.outputs.wording import alerts, shedding_alerts
 
 Summary = Mapping[str, Any]
@@ -30,7 +32,9 @@ def html(summary: Summary, tables: Mapping[str, Columns]) -> str:
         warnings[_MOST_WARNINGS:] = ['The other warnings are in summary["warnings"].']
     header, rows = _main_table(tables)
     shown = f"The first {_MOST_ROWS} of {len(rows)} rows. " * (len(rows) > _MOST_ROWS)
-    notes = [summary.get("meaning"), tables and f"{shown}Tables: {', '.join(tables)}."]
+    scope = checked(summary, tables) if summary["job"] in ("run", "day") else {}
+    notes = [f"{topic}: {text}" for topic, text in scope.items()]
+    notes += [summary.get("meaning", ""), f"{shown}Tables: {', '.join(tables)}." * bool(tables)]
     body = "".join(_row("td", row) for row in islice(rows, _MOST_ROWS))
     return "".join(
         [
@@ -48,6 +52,11 @@ def html(summary: Summary, tables: Mapping[str, Columns]) -> str:
 def _headline(summary: Summary) -> str:
     subject = summary.get("study") or summary.get("model")
     parts = [f"{summary['job']}{f' {subject}' if subject else ''}: {summary['status']}"]
+    if failing := insecure_count(summary):
+        parts[0] += f" in {failing} of {summary['outages']['studied']} outages"
+        parts.append(f"{summary['intact_status']} when intact")
+    elif summary["status"] == "unserved":
+        parts[0] += " (a first ramp or a final energy is not met)"
     up, down = summary.get("reserve_up_mw"), summary.get("reserve_down_mw")
     if up is not None and down is not None:
         parts.append(f"reserve {up:.2f} MW up and {down:.2f} MW down")

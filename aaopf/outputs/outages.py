@@ -45,11 +45,15 @@ def reserve_up(results: Sequence[OutageResult]) -> float | None:
     return max((each.rise_mw for each in results if each.rise_mw is not None), default=None)
 
 
+def worst_first(table: Mapping[str, Any]) -> list[dict[str, Any]]:
+    return sorted(records(table), key=lambda row: _rank(row["status"], row["most_shed_mw"]))
+
+
 def worst_rows(table: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Each outage's worst row, worst first, with the number of `periods` in which it fails."""
     worst: dict[str, dict[str, Any]] = {}
     failing = Counter[str]()
-    for row in sorted(records(table), key=lambda row: _rank(row["status"], row["most_shed_mw"])):
+    for row in worst_first(table):
         worst.setdefault(row["outage"], {k: None if v != v else v for k, v in row.items()})
         failing[row["outage"]] += row["status"] != "secure"
     return [{**row, "periods": failing[label]} for label, row in worst.items()]

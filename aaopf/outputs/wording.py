@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from aaopf.outputs.outage_wording import outage_alerts
+
 MEANINGS = {
     "verified": (
         "The intervals are checked at solved points, not proven, and each OPF optimum is local."
@@ -61,7 +63,7 @@ def alerts(summary: Mapping[str, Any]) -> list[str]:
     exceeded = (summary["montecarlo"] or {}).get("intervals_exceeded")
     if exceeded and summary["method"] == "verified":
         lines.append(f"Monte Carlo samples fall outside {exceeded} of the intervals.")
-    return lines
+    return [*lines, *outage_alerts(summary)]
 
 
 def shedding_alerts(summary: Mapping[str, Any]) -> list[str]:

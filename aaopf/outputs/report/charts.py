@@ -55,6 +55,15 @@ def ranked(labels: Sequence[str], series: Iterable[Trace], title: str) -> Figure
     return figure([bar | each for each in series], titled(title), listed(labels), height=height)
 
 
+def colour_bar(title: str) -> dict[str, Any]:
+    return {
+        "title": {"text": title, "side": "right"},
+        "thickness": 10,
+        "outlinewidth": 0,
+        "xpad": 2,
+    }
+
+
 def as_text(text: str) -> str:
     """Plotly reads tags and entities in its labels, and in a notebook TeX between dollars."""
     return escape(text, quote=False).replace("$", "&#36;")

@@ -5,18 +5,27 @@ from math import isfinite, nan
 from statistics import fmean
 from typing import Any
 
-from aaopf.outputs.columns import Columns
+from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.report import charts
-from aaopf.outputs.report.charts import Figure, as_text
+from aaopf.outputs.report.charts import Figure, Trace, as_text
+from aaopf.outputs.report.outages import outages_by_period
 from aaopf.outputs.report.rows import Row, distinct_labels, number, plain
 from aaopf.outputs.report.timeline import Timeline
 
 Course = dict[str, Row]  # one element's rows by time
+TOTALS = {
+    "load": "Load",
+    "wind": "Wind",
+    "solar": "Solar",
+    "hydro": "Hydro",
+    "net_load": "Load less the other sources",
+}
 _LEFT_TO_THE_CSV = ("qg", "vm", "flow")
 _IN_THEIR_OWN_CHARTS = ("pg", "total_pg", "price", "shed", "curtailed")
 _READ = ("time", "quantity", "element", "unit", "centre", "lower", "upper", "bus", "name")
 # These keep the page small on any network and over any time, by the elements of a kind it charts.
 _MOST_ELEMENTS, _FEWEST_ELEMENTS, _MOST_CELLS = 60, 4, 6000
+_NEAR_MW = 0.01
 _OFF, _ON, _FOR_THE_NETWORK = range(3)
 _STATES = {"off": charts.PALE, "on": charts.BLUE, "on for the network": charts.ORANGE}
 
@@ -32,15 +41,26 @@ class DayFigures:
         self.holders = _by_width(self.courses.get("pg", ()))
         self.units = _named(self.holders[:most])
         self.others: dict[str, Course] = {}
+        self.batteries: dict[str, dict[str, Course]] = {}
         for quantity, courses in self.courses.items():
-            if quantity not in _IN_THEIR_OWN_CHARTS:
-                self.others |= _named(
-                    courses if len(courses) <= most else _by_width(courses)[:most]
-                )
+            named = _named(courses if len(courses) <= most else _by_width(courses)[:most])
+            if first_row(courses[0]).kind.noun == "Battery":
+                self.batteries[quantity] = named or _named(courses[:most])
+            elif quantity not in _IN_THEIR_OWN_CHARTS:
+                self.others |= named
+        self.totals: dict[str, list[dict[str, Any]]] = {}
+        for row in records(tables.get("source_totals", {})):
+            self.totals.setdefault(f"sources[{row['kind']}]", []).append(row)
+        self._schedule: dict[tuple[str, str], list[dict[str, Any]]] = {}
+        for row in records(tables.get("schedule", {})):
+            self._schedule.setdefault((row["quantity"], plain(row["element"])), []).append(row)
 
     def __iter__(self) -> Iterator[tuple[str, Figure]]:
         """Each chart that has something to show, by name."""
         yield "reserves", self._reserves()
+        yield from outages_by_period(self._tables.get("outages", {}), self._timeline)
+        for name, rows in self.totals.items():
+            yield name, self._total(rows)
         if self._summary.get("commitment") and self._summary["commitment"]["units"]:
             yield "commitment", self._commitment()
         for course in self.courses.get("total_pg", ()):
@@ -56,8 +76,11 @@ class DayFigures:
             isfinite(row.width) for each in self.courses.get("price", ()) for row in each.values()
         ):
             yield "price", self._prices()
-        for name, course in {**self.units, **self.others}.items():
-            yield name, self._band(course)
+        for courses in (self.units, *self.batteries.values(), self.others):
+            yield from ((name, self._band(course)) for name, course in courses.items())
+        if "storage" in self.batteries:
+            yield "storage_up", self._held("highest", "up")
+            yield "storage_down", self._held("lowest", "down")
 
     def _reserves(self) -> Figure:
         periods, line = self._tables["periods"], self._timeline.line
@@ -65,7 +88,46 @@ class DayFigures:
             line("Reserve up", periods["reserve_up_mw"], charts.BLUE),
             line("Reserve down", periods["reserve_down_mw"], charts.ORANGE),
         ]
+        for name, column, draw, colour in (
+            ("Available up", "available_up_mw", self._timeline.guide, charts.BLUE),
+            ("Available down", "available_down_mw", self._timeline.guide, charts.ORANGE),
+            ("Up after an outage", "outage_reserve_up_mw", line, charts.RED),
+        ):
+            if any(map(isfinite, periods.get(column, ()))):
+                traces.append(draw(name, periods[column], colour))
         return self._timeline.figure(traces, "MW", rangemode="tozero")
+
+    def _total(self, rows: Sequence[Mapping[str, Any]]) -> Figure:
+        timeline, columns = self._timeline, ("p_min_mw", "forecast_mw", "p_max_mw", "actual_mw")
+        lower, forecast, upper, actual = ([row[key] for row in rows] for key in columns)
+        hover = [f"Range: {number(a)} to {number(b)}" for a, b in zip(lower, upper, strict=True)]
+        traces = [
+            timeline.band(lower, upper, hover) | {"name": "Range"},
+            timeline.line("Forecast", forecast, charts.INK),
+        ]
+        happened = {
+            time: (mw, low - _NEAR_MW <= mw <= high + _NEAR_MW)
+            for time, low, mw, high in zip(timeline.times, lower, actual, upper, strict=True)
+            if isfinite(mw)
+        }
+        return timeline.figure([*traces, *self._marks("Actual", happened)], "MW")
+
+    def _marks(self, what: str, happened: Mapping[str, tuple[float, Any]]) -> Iterator[Trace]:
+        for inside, name, colour, symbol in (
+            (1, what, charts.GREEN, "diamond"),
+            (0, f"{what} outside", charts.RED, "x"),
+        ):
+            if values := {time: value for time, (value, was) in happened.items() if was == inside}:
+                along = map(values.get, self._timeline.times)
+                yield self._timeline.marks(name, along, colour, symbol)
+
+    def _scheduled(self, row: Row) -> Iterator[Trace]:
+        """The ends of the band that the schedule allows, in the periods that have the element."""
+        bands = {each["time"]: each for each in self._schedule.get((row.quantity, row.element), ())}
+        for end in ("highest", "lowest") if bands else ():
+            values = (bands[time][end] if time in bands else nan for time in self._timeline.times)
+            guide = self._timeline.guide("Band allowed", values, charts.ORANGE)
+            yield guide | {"legendgroup": "band", "showlegend": end == "highest"}
 
     def _along(self, course: Course, column: str) -> list[float]:
         return [course[time][column] if time in course else nan for time in self._timeline.times]
@@ -83,14 +145,8 @@ class DayFigures:
             timeline.line("Forecast", centre, charts.INK, digits),
         ]
         happened = self._outcomes.get((first.quantity, first.element), {})
-        for inside, name, colour, symbol in (
-            (1, "Outcome", charts.GREEN, "diamond"),
-            (0, "Outcome outside", charts.RED, "x"),
-        ):
-            values = {time: value for time, (value, was) in happened.items() if was == inside}
-            if values:
-                marks = timeline.marks(name, map(values.get, timeline.times), colour, symbol)
-                traces.append(marks | {"yhoverformat": digits})
+        traces += [marks | {"yhoverformat": digits} for marks in self._marks("Outcome", happened)]
+        traces += self._scheduled(first)
         return timeline.figure(traces, first.unit or first.kind.title, **y)
 
     def _prices(self) -> Figure:
@@ -110,15 +166,30 @@ class DayFigures:
         return timeline.figure(traces, first_row(courses[0]).unit)
 
     def _holding(self, end: str) -> Figure:
-        rows, hover, way = {}, [], "up" if end == "upper" else "down"
-        courses = list(self.units.values())
-        labels = distinct_labels([first_row(course) for course in courses], alone=True)
-        for label, course in zip(labels, courses, strict=True):
+        held = {}
+        for course in self.units.values():
             pairs = zip(self._along(course, end), self._along(course, "centre"), strict=True)
-            rows[label] = [abs(far - centre) for far, centre in pairs]
-            title, held = as_text(label), zip(self._timeline.times, rows[label], strict=True)
-            hover.append([f"<b>{title}</b><br>{time}: {number(mw)} MW {way}" for time, mw in held])
-        bar = {"title": {"text": "MW"}, "thickness": 10, "outlinewidth": 0, "xpad": 2}
+            held[first_row(course)] = [abs(far - centre) for far, centre in pairs]
+        return self._reserve_grid(held, "up" if end == "upper" else "down")
+
+    def _held(self, end: str, way: str) -> Figure:
+        """A battery holds the whole of its band, whether or not an outcome calls on it."""
+        held = {
+            row: [abs(x[end] - x["scheduled"]) for x in self._schedule["storage", row.element]]
+            for row in map(first_row, self.batteries["storage"].values())
+        }
+        return self._reserve_grid(held, way)
+
+    def _reserve_grid(self, held: Mapping[Row, list[float]], way: str) -> Figure:
+        rows = dict(zip(distinct_labels(list(held), alone=True), held.values(), strict=True))
+        hover = [
+            [
+                f"<b>{as_text(label)}</b><br>{time}: {number(mw)} MW {way}"
+                for time, mw in zip(self._timeline.times, row, strict=True)
+            ]
+            for label, row in rows.items()
+        ]
+        bar = charts.colour_bar("MW")
         scale = [[0, "#e9eff5"], [0.3, charts.LIGHT], [1, "#0b4478"]]
         return self._timeline.grid(rows, hover, colorscale=scale, zmin=0, colorbar=bar)
 
@@ -141,14 +212,7 @@ class DayFigures:
             [f"<b>{as_text(label)}</b><br>{t}: {names[k]}" for t, k in zip(times, row, strict=True)]
             for label, row in rows.items()
         ]
-        scale = [[k / 2, colour] for k, colour in enumerate(_STATES.values())]
-        figure = self._timeline.grid(rows, hover, colorscale=scale, zmin=0, zmax=2, showscale=False)
-        for name, colour in _STATES.items():  # a heat map has no legend of its own
-            key = {"color": colour, "symbol": "square", "size": 12}
-            figure["data"].append(
-                {"name": name, "x": [None], "y": [None], "mode": "markers", "marker": key}
-            )
-        return figure
+        return self._timeline.states(rows, hover, _STATES)
 
 
 def first_row(course: Course) -> Row:

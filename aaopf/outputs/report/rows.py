@@ -23,12 +23,15 @@ KINDS = {
     "vm": Kind("Voltage", "Bus", 5e-5, 4),
     "flow": Kind("Branch flow", "Branch", 0.005),
     "dc_flow": Kind("DC line flow", "DC line", 0.005),
+    "storage": Kind("Battery power", "Battery", 0.005),
+    "stored": Kind("Stored energy", "Battery", 0.005),
     "price": Kind("Price", "Bus", 0.005),
     "total_pg": Kind("Total generation", still=0.005),
     "curtailed": Kind("Curtailment", still=0.005),
     "shed": Kind("Shed load", still=0.005),
     "cost": Kind("Cost", still=0.005),
 }
+_BATTERY_UNITS = {"storage": "MW", "stored": "MWh"}  # an edited model may have its own of that name
 _SIGNIFICANT = 6  # digits of a number whose scale is not known
 _STILL_SHARE = 1e-6  # of such a number
 
@@ -37,7 +40,9 @@ def kind_of(quantity: str, unit: str | None) -> Kind:
     """A tracked quantity goes by its own name, and an objective is a cost only in $/h."""
     if quantity == "cost" and unit != "$/h":
         return Kind("Objective", digits=None)
-    return KINDS.get(quantity) or Kind(quantity, digits=None)
+    if quantity in KINDS and unit == _BATTERY_UNITS.get(quantity, unit):
+        return KINDS[quantity]
+    return Kind(quantity, digits=None)
 
 
 def number(value: float | None, digits: int | None = 2) -> str:

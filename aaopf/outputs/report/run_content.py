@@ -6,6 +6,7 @@ from typing import Any
 
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.report.listings import MOST_ROWS, Listing, listing, number_in, text_in
+from aaopf.outputs.report.outages import outage_listing
 from aaopf.outputs.report.rows import Row, moving_most, nearest_a_limit, number
 from aaopf.outputs.report.run_figures import MOST_RANKED, RunFigures
 from aaopf.outputs.wording import alerts, causes_of
@@ -25,6 +26,8 @@ def run_content(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> di
             "intervals": _intervals(rows, verified),
             "drivers": _drivers(records(tables["drivers"])),
             "limits": _limits(records(tables["limits"])),
+            "outages": outage_listing(summary, tables.get("outages", {})),
+            "batteries": _batteries(rows),
         },
         "alerts": alerts(summary),
         "rows": rows,
@@ -32,6 +35,7 @@ def run_content(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> di
         "selections": {quantity: figures.selections(quantity) for quantity in rows},
         "provider_count": len(providers),
         "providers": providers[:MOST_RANKED],
+        "bus_labels": {row.element: row.label for row in rows.get("vm", ())},
         "verified": verified,
         "misses": list(_misses(rows)) if verified else [],
         "comparison": records(tables.get("comparison", {})),
@@ -86,6 +90,19 @@ def _intervals(rows: Mapping[str, Sequence[Row]], verified: bool) -> Listing:
     numbers |= {"MC lower": value("montecarlo_lower"), "MC upper": value("montecarlo_upper")}
     shown = [row for of_a_kind in rows.values() for row in _notable(of_a_kind)]
     return listing(shown, labels, numbers, ("intervals.csv", sum(map(len, rows.values()))))
+
+
+def _batteries(rows: Mapping[str, Sequence[Row]]) -> Listing:
+    batteries = [row for row in rows.get("storage", ()) if row.kind.noun][:MOST_ROWS]
+    stored = {row.element: row for row in rows.get("stored", ())}
+    numbers: dict[str, Callable[[Row], str]] = {
+        "Forecast MW": lambda row: number(row["centre"]),
+        "Down MW": lambda row: number(row["centre"] - row["lower"]),
+        "Up MW": lambda row: number(row["upper"] - row["centre"]),
+        "Least MWh at the end": lambda row: number(stored[row.element]["lower"]),
+        "Most MWh at the end": lambda row: number(stored[row.element]["upper"]),
+    }
+    return listing(batteries, {"Battery": lambda row: row.title}, numbers)
 
 
 def _notable(rows: Sequence[Row]) -> Sequence[Row]:

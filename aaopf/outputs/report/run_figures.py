@@ -8,6 +8,7 @@ from typing import Any
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.report import charts
 from aaopf.outputs.report.charts import Figure, Trace, as_text, points, titled
+from aaopf.outputs.report.outages import shed_by_outage
 from aaopf.outputs.report.rows import (
     Row,
     by_quantity,
@@ -32,6 +33,7 @@ class RunFigures:
     def __init__(self, summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> None:
         self.rows = by_quantity(tables["intervals"])
         self._drivers = records(tables["drivers"])
+        self._outages = tables.get("outages", {})
         self._verified = summary["method"] == "verified"
         self._sampled = "montecarlo_lower" in tables["intervals"]
         self._ours = "Verified interval" if self._verified else "Paper's interval"
@@ -40,6 +42,7 @@ class RunFigures:
         """Each chart that has something to show, by name."""
         if providers := moving_most(self.rows.get("pg", ()))[:MOST_RANKED]:
             yield "providers", self._providers(providers)
+        yield from shed_by_outage(self._outages)
         for quantity in self.rows:
             for name, rows in self.selections(quantity).items():
                 yield name, self._intervals(rows)

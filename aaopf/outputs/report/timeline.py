@@ -63,6 +63,12 @@ class Timeline:
             "hoverinfo": "text",
         }
 
+    def guide(self, name: str, values: Numbers, colour: str) -> Trace:
+        """A limit, which holds over the whole of each period."""
+        style = {"color": colour, "width": 1.5, "dash": "dot", "shape": "hvh"}
+        mode = "lines" if self.x[1:] else "markers"
+        return {**self.line(name, values, colour), "mode": mode, "line": style}
+
     def marks(self, name: str, values: Numbers, colour: str, symbol: str) -> Trace:
         marker = {"color": colour, "symbol": symbol, "size": 8}
         return {**self.line(name, values, colour), "mode": "markers", "marker": marker}
@@ -78,6 +84,23 @@ class Timeline:
         heat = {"type": "heatmap", **cells, **text, **colours}
         height = 130 + len(rows) * (28 if len(rows) < 10 else 15)
         return charts.figure([heat], self._axis(), axis, height=height)
+
+    def states(
+        self,
+        rows: Mapping[str, Numbers],
+        hover: Sequence[Sequence[str]],
+        colours: Mapping[str, str],
+    ) -> Figure:
+        """A heat map whose cells count through the `colours`, with the legend that it lacks."""
+        last = len(colours) - 1
+        scale = [[k / last, colour] for k, colour in enumerate(colours.values())]
+        figure = self.grid(rows, hover, colorscale=scale, zmin=0, zmax=last, showscale=False)
+        for name, colour in colours.items():
+            key = {"color": colour, "symbol": "square", "size": 12}
+            figure["data"].append(
+                {"name": name, "x": [None], "y": [None], "mode": "markers", "marker": key}
+            )
+        return figure
 
     def _axis(self) -> dict[str, Any]:
         ticks = {"tick0": 0, "dtick": ceil(len(self.x) / 4), "tickangle": 0, "showgrid": False}
