@@ -6,6 +6,11 @@ from networks import case_text, merit_order
 
 # The wind's lowest, forecast and highest value in each period. The load is 120 MW.
 WINDS = [(30, 40, 60), (0, 10, 30), (50, 80, 90)]
+BATTERY = (
+    "storage.csv",
+    "name,bus,power_mw,energy_mwh,initial_mwh,efficiency_pct",
+    [("<b>cell", 2, 5, 20, 10, 90)],
+)
 
 
 def times(count, minutes=60):
@@ -33,3 +38,10 @@ def small_day(winds=WINDS, at=None, case=None, more="", curtailable="no", actual
 def command(arguments, *more):
     options = {f"--{name}": value for name, value in arguments.items() if name != "case"}
     return "day", arguments["case"], *(word for pair in options.items() for word in pair), *more
+
+
+def slow_day():
+    """The cheap unit ramps 15 MW an hour, and the town has a battery."""
+    arguments = small_day(curtailable="yes")
+    units = table("units.csv", "generator,ramp_mw_per_min", [(1, 0.25)])
+    return arguments | {"units": units, "storage": table(*BATTERY)}

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 from pathlib import Path
 
@@ -9,8 +10,9 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import aaopf
+from aaopf import bundle
 from aaopf.outputs.report import run_content
-from days import WINDS, small_day, table, times
+from days import WINDS, slow_day, small_day, table, times
 from networks import HEADER, PMIN, RATE, changed, merit_order
 
 BROWSER = os.environ.get("CHROMIUM") or next(
@@ -208,3 +210,51 @@ def test_a_days_plan_is_drawn_and_its_folder_gives_the_same_charts(show):
     assert drawn(page, "commitment", 0, "z") == [[1, 1], [0, 1]]
     assert "not proven optimal" in " ".join(page.inner_text("main").split())
     assert aaopf.Result.open("out").figures() == result.figures()
+
+
+def test_a_runs_outages_are_drawn_and_their_names_stay_text(show, write, sources):
+    outages = table("list.csv", "name,generator", [(HOSTILE[0], 1), (HOSTILE[2], 2)])
+    case, wind = write("grid.m", merit_order()), sources("wind,2,wind,30,50")
+    aaopf.run(case, uncertainty=wind, outages=outages, out="out", workers=1)
+    page = show("out")
+    assert "1 of 2" in page.inner_text(".cards") and "1 secure, 1 not" in page.inner_text(
+        "#checked"
+    )
+    assert drawn(page, "outages", 0, "x") == [pytest.approx(40, abs=0.01)]
+    assert column(page, "outages", "Outage") == [HOSTILE[0], HOSTILE[2]]
+    words = shlex.split(page.inner_text(".insecure pre"))
+    assert words[words.index("--outage") + 1] == HOSTILE[0]
+    assert_fits_a_phone(page)
+
+
+def test_a_day_shows_outages_against_hours_its_batteries_and_its_ramps(show):
+    actuals = table("actuals.csv", "time,wind", zip(times(3), (35, 45, 85), strict=True))
+    result = aaopf.day(**slow_day(), ramps=True, outages="generators", actuals=actuals, out="out")
+    page = show("out")
+    shed = result.outages.query("outage == 'generator 1' and status == 'sheds_load'").most_shed_mw
+    assert [mw for mw in drawn(page, "outages", 0, "z")[0] if mw] == pytest.approx(list(shed))
+    assert drawn(page, "outages", 1, "z")[1] == [0, None, 0]  # the dear unit is needed once
+    assert drawn(page, "reserves", 2, "y") == pytest.approx(list(result.periods.available_up_mw))
+    assert drawn(page, "sources[wind]", 2, "y") == [35, None, 85]
+    assert drawn(page, "sources[wind]", 3, "y") == [None, 45, None]
+    stored = result.schedule.query("quantity == 'stored'")
+    assert drawn(page, "stored[1]", 3, "y") == pytest.approx(list(stored.highest))
+    assert column(page, "batteries", "Name") == ["<b>cell"]
+    assert column(page, "binding_ramps", "Way") == list(result.binding_ramps.way)
+    assert_fits_a_phone(page)
+    assert aaopf.Result.open("out").figures() == result.figures()
+
+
+def test_a_day_shows_the_coverage_asked_beside_that_seen(show):
+    files = {name: bundle.DATA / "ieee30_day" / f"{name}.csv" for name in ("forecasts", "actuals")}
+    fitting = {"day": "2024-06-13", "days": 2, "coverage": 90, "time": "2024-06-14 12:00"}
+    sources = bundle.DATA / "ieee30_day" / "sources.csv"
+    result = aaopf.day("ieee30", uncertainty=sources, **files, **fitting, out="out", workers=1)
+    page = show("out")
+    for key in ("record", "backtest"):
+        seen = result.summary[key]["groups"]["all"]["covered_pct"]
+        assert column(page, key, "Asked %") == ["90"]
+        assert column(page, key, "Covered %") == [f"{seen:.1f}"]
+    assert column(page, "backtest_misses", "Time") == list(result.backtest_misses.time)
+    assert "None was studied" in page.inner_text("#checked")
+    assert aaopf.Result.open("out").backtest_hours.dtypes.equals(result.backtest_hours.dtypes)

@@ -62,7 +62,8 @@ def _causes(opf: Opf, point: Point, names: LimitNames, side: int) -> list[Limit]
     )
     if room_mw < 10 * NOTICEABLE_MW:
         limit = "maximum" if side > 0 else "minimum"
-        ramps = opf.study.response_minutes < np.inf or bool(opf.state.bands.units)
+        is_banded = bool(opf.state.bands.units) and not opf.state.outage
+        ramps = opf.study.response_minutes < np.inf or is_banded
         stores = ", and every battery as far as its energy allows" * bool(opf.study.storage)
         ramped = ", or as far as it can ramp" * ramps
         return [Limit(f"every running unit is at its {limit} output{ramped}{stores}", "")]

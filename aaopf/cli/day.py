@@ -52,7 +52,7 @@ def describe_day(summary: Summary, tables: Mapping[str, Columns]) -> Iterator[st
         if summary[f"{key}_time"]:
             yield f"{title}  {fixed(summary[f'{key}_mw'])} MW at most, at {summary[f'{key}_time']}"
     for way, (mw, time) in least_spare(tables["periods"]).items():
-        yield f"{'Spare ' + way:14}{fixed(mw)} MW at least, at {time}, whatever the network"
+        yield f"{'Spare ' + way:14}{fixed(mw)} MW at the least, at {time}, whatever the network"
     if (rise := summary["outage_reserve_up_mw"]) is not None:
         yield f"After outage  {fixed(rise)} MW up at most, by the surviving units"
     yield _cost(summary)

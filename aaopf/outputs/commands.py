@@ -51,7 +51,7 @@ def replay_command(summary: Summary, row: Mapping[str, Any], folder: str | Path)
     case = inputs["case"]
     if any(_IN_MEMORY.fullmatch(text or "") for text in (case, *(text for _, text in chosen))):
         return None
-    words = ["aaopf", "opf", os.path.join(".", case) if case.startswith("-") else case]
+    words = ["aaopf", "opf", f"./{case}" if case.startswith("-") else case]
     for name, text in chosen:
         if text is None:
             words.append(flag(name))

@@ -5,12 +5,14 @@ from math import isfinite
 from typing import Any
 
 Record = Mapping[str, Any]
-VERDICTS = {
-    "no_solution": "no solution at the forecast",
-    "failed": "the solver failed",
-    "partly_infeasible": "no solution in part of the range",
-    "sheds_load": "load shed",
-    "secure": "secure",
+_FAILURES = {  # of one outage, and of several
+    "no_solution": ("has no solution at the forecast", "have no solution at the forecast"),
+    "failed": ("could not be solved", "could not be solved"),
+    "partly_infeasible": (
+        "has no solution in part of the range",
+        "have no solution in part of the range",
+    ),
+    "sheds_load": ("sheds load", "shed load"),
 }
 
 
@@ -18,15 +20,15 @@ def outage_alerts(summary: Record) -> list[str]:
     if not (count := insecure_count(summary)):
         return []
     outages = summary["outages"]
-    counts = outages["statuses"]
-    kinds = [f"{VERDICTS[k]} in {counts[k]}" for k in VERDICTS if k in counts and k != "secure"]
-    verb = "is" if count == 1 else "are"
+    counts, verb = outages["statuses"], "is" if count == 1 else "are"
+    kinds = [f"{counts[k]} {said[counts[k] > 1]}" for k, said in _FAILURES.items() if k in counts]
     lines = [f"{count} of {outages['studied']} outages {verb} not secure: {', '.join(kinds)}."]
     if worst := next((row for row in outages["worst"] if row["status"] == "sheds_load"), None):
         lines.append(f"The loss of {title(worst)} {harm(worst)}.")
-    if outages.get("planned"):
-        beyond, left = (len(outages[key]) or "none" for key in ("unmendable", "unmended"))
-        lines.append(f"Beyond any plan: {beyond}. Left by this plan: {left}.")
+    if beyond := outages.get("unmendable"):
+        lines.append(f"No plan can mend {len(beyond)} of the outages.")
+    if left := outages.get("unmended"):
+        lines.append(f"This plan leaves {len(left)} that another might mend.")
     return lines
 
 
@@ -44,14 +46,10 @@ def harm(row: Record) -> str:
     """What the outage does, to follow its title."""
     most, at_forecast = (_mw(row[key]) for key in ("most_shed_mw", "forecast_shed_mw"))
     shed = f"sheds up to {most}" + f" ({at_forecast} at the forecast)" * bool(at_forecast)
-    said = {
-        "no_solution": ["has no solution at the forecast"],
-        "failed": ["is not known, as the solver failed"],
-        "partly_infeasible": ["has no solution in part of the range"],
-    }.get(row["status"], [])
+    said = [_FAILURES[row["status"]][0]] if row["status"] not in ("secure", "sheds_load") else []
     said += [shed] * bool(most) + [f"cuts off {_mw(row['cut_off_mw'])}"] * bool(row["cut_off_mw"])
-    when = f" at {row['time']}" if "time" in row else ""
-    return (" and ".join(said) or "is secure") + when
+    when = f"at {row['time']} " if "time" in row else ""
+    return when + (" and ".join(said) or "is secure")
 
 
 def _mw(value: float | None) -> str:

@@ -8,6 +8,7 @@ from aaopf.outputs.outage_wording import insecure_count, title
 
 Summary = Mapping[str, Any]
 Tables = Mapping[str, Columns]
+_LEFT_OUT = {"branches": "a unit", "generators": "a branch"}
 
 
 def checked(summary: Summary, tables: Tables) -> dict[str, str]:
@@ -38,6 +39,8 @@ def _outages(summary: Summary, tables: Tables, scope: Summary) -> Iterator[str]:
         f"{outages['studied']:,} studied: {verdict}, with rating {outages['emergency_rating']}"
         f"{wider * bool(outages['emergency_voltage'])} and redispatch {speed}."
     )
+    if left_out := _LEFT_OUT.get(str(summary["options"]["outages"]).lower()):
+        yield f"The loss of {left_out} was not studied."
     if dark := [row for row in records(tables["outages"]) if row["cut_off_mw"] > 0]:
         most, count = max(dark, key=lambda row: row["cut_off_mw"]), len({r["outage"] for r in dark})
         yield (
@@ -57,9 +60,11 @@ def _ramps(summary: Summary, tables: Tables, scope: Summary) -> Iterator[str]:
     is_banded = summary["options"].get("schedule")
     if is_day:
         moves = len(tables["ramps"]["time"])
-        passing = f"{counted(moves, 'move passes', 'moves pass')} a rate"
+        passing = (
+            f"{counted(moves, 'move passes', 'moves pass') if moves else 'no move passes'} a rate"
+        )
         if not (summary.get("schedule") or {}).get("ramps"):
-            yield f"Checked only from forecast to forecast, where {passing if moves else 'all hold'}."
+            yield f"Checked only from one forecast to the next: {passing}."
             yield "--ramps keeps to them on any path through the ranges."
         else:
             yield f"Not kept: {passing}." if moves else "Kept on any path through the ranges."

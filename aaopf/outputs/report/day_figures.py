@@ -88,13 +88,14 @@ class DayFigures:
             line("Reserve up", periods["reserve_up_mw"], charts.BLUE),
             line("Reserve down", periods["reserve_down_mw"], charts.ORANGE),
         ]
-        for name, column, draw, colour in (
-            ("Available up", "available_up_mw", self._timeline.guide, charts.BLUE),
-            ("Available down", "available_down_mw", self._timeline.guide, charts.ORANGE),
-            ("Up after an outage", "outage_reserve_up_mw", line, charts.RED),
+        for name, column, colour, dash in (
+            ("Available up", "available_up_mw", charts.BLUE, "dot"),
+            ("Available down", "available_down_mw", charts.ORANGE, "dot"),
+            ("Up after an outage", "outage_reserve_up_mw", charts.RED, "solid"),
         ):
             if any(map(isfinite, periods.get(column, ()))):
-                traces.append(draw(name, periods[column], colour))
+                style = {"line": {"color": colour, "width": 1.5, "dash": dash}}
+                traces.append(line(name, periods[column], colour) | style)
         return self._timeline.figure(traces, "MW", rangemode="tozero")
 
     def _total(self, rows: Sequence[Mapping[str, Any]]) -> Figure:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from aaopf.outputs.columns import Columns, records
-from aaopf.outputs.outage_wording import VERDICTS, harm, title
+from aaopf.outputs.outage_wording import harm, title
 from aaopf.outputs.outages import foremost, worst_first, worst_rows
 from aaopf.outputs.report import charts
 from aaopf.outputs.report.charts import Figure, as_text, points
@@ -13,6 +13,7 @@ from aaopf.outputs.report.timeline import Timeline
 
 Record = Mapping[str, Any]
 _MOST_BARS, _MOST_LINES = 12, 40
+_LEAST_HEIGHT = 230  # pixels, for the legend and the colour bar
 _SHED_SCALE = [[0, "#fbd9b5"], [0.4, charts.ORANGE], [1, charts.RED]]
 _NOT_SHED = {"secure": "#dcefe7", "no solution, or not known": charts.INK}
 
@@ -27,21 +28,21 @@ def outage_listing(summary: Record, table: Columns) -> Listing:
     plans = dict.fromkeys(outages.get("unmendable", ()), "none can mend it")
     plans |= dict.fromkeys(outages.get("unmended", ()), "this one leaves it")
     labels: dict[str, Callable[[Record], str]] = {
-        "Outage": title,
+        "Outage": text_in("outage"),
         "Time": text_in("time"),
-        "Result": lambda row: VERDICTS[row["status"]],
+        "Status": text_in("status"),
         "Plan": lambda row: plans.get(row["outage"], ""),
+        "Name": text_in("name"),
         "Why": text_in("cause"),
     }
     numbers = {
         "Most shed MW": number_in("most_shed_mw"),
         "At the forecast MW": number_in("forecast_shed_mw"),
         "Cut off MW": number_in("cut_off_mw"),
-        "Reserve up MW": number_in("reserve_up_mw"),
         "Scenario": text_in("scenario"),
     }
     found = listing(shown[:MOST_ROWS], labels, numbers, ("outages.csv", len(rows)))
-    found["columns"].sort(key=lambda column: column["title"] == "Why")
+    found["columns"].sort(key=lambda column: column["title"] in ("Plan", "Name", "Why"))
     return found
 
 
@@ -80,6 +81,7 @@ def outages_by_period(table: Columns, timeline: Timeline) -> Iterator[tuple[str,
     bar = charts.colour_bar("MW shed")
     figure = timeline.grid(shed, hover, colorscale=_SHED_SCALE, zmin=0, colorbar=bar)
     figure["data"] += timeline.states(others, hover, _NOT_SHED)["data"]
+    figure["layout"]["height"] = max(figure["layout"]["height"], _LEAST_HEIGHT)
     yield "outages", figure
 
 
