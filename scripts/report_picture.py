@@ -22,7 +22,6 @@ if __name__ == "__main__":
         page.goto(Path(folder, "report.html").as_uri())
         page.wait_for_selector("#plot-providers .bars")
         bottom = page.evaluate("document.querySelector('.pair').getBoundingClientRect().bottom")
-        page.screenshot(
-            path=PICTURE, clip={"x": 0, "y": 0, "width": WIDTH, "height": bottom + MARGIN}
-        )
+        page.set_viewport_size({"width": WIDTH, "height": round(bottom) + MARGIN})
+        page.screenshot(path=PICTURE)
     print(f"Wrote {PICTURE}")

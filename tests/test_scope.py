@@ -28,7 +28,8 @@ def replays(printed):
 
 
 def assert_each_replays(cli, printed, count):
-    assert len(found := replays(printed)) == count
+    found = replays(printed)
+    assert len(found) == count
     for mw, words in found:
         again = cli(*words)
         assert again.status == 4 and f"Load is shed: {mw} MW" in again.out, again.err
@@ -80,6 +81,13 @@ def test_a_planned_days_outages_replay_with_its_commitment_and_schedule(cli):
     assert "The loss of a branch was not studied" in said(printed)
     assert re.search(rf"{times(3)[1]} +insecure .* 2 of 2\n", printed.out)
     assert {"--commitment", "--schedule", "--time"} <= set(replays(printed)[0][1])
+    assert_each_replays(cli, printed, 2)
+
+
+def test_a_quarter_of_an_hour_replays_on_the_night_that_the_clocks_go_back(cli):
+    at = [f"2024-10-27 {time}" for time in ("02:45+02:00", "02:00+01:00", "02:15+01:00")]
+    arguments = small_day(at=at) | {"storage": table(*BATTERY), "timezone": "Europe/Berlin"}
+    printed = cli(*command(arguments, "--commit", "--outages", "generators", "--time", at[1]))
     assert_each_replays(cli, printed, 2)
 
 

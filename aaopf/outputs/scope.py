@@ -41,7 +41,7 @@ def _outages(summary: Summary, tables: Tables, scope: Summary) -> Iterator[str]:
     )
     if left_out := _LEFT_OUT.get(str(summary["options"]["outages"]).lower()):
         yield f"The loss of {left_out} was not studied."
-    if dark := [row for row in records(tables["outages"]) if row["cut_off_mw"] > 0]:
+    if dark := [row for row in records(tables.get("outages", {})) if row["cut_off_mw"] > 0]:
         most, count = max(dark, key=lambda row: row["cut_off_mw"]), len({r["outage"] for r in dark})
         yield (
             f"Load is cut off in {count}, up to {most['cut_off_mw']:,.2f} MW by {title(most)}; "

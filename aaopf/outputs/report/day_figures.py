@@ -96,6 +96,8 @@ class DayFigures:
             if any(map(isfinite, periods.get(column, ()))):
                 style = {"line": {"color": colour, "width": 1.5, "dash": dash}}
                 traces.append(line(name, periods[column], colour) | style)
+        if any(shed := [mw if round(mw, 2) > 0 else None for mw in periods["most_shed_mw"]]):
+            traces.append(self._timeline.marks("Most shed", shed, charts.INK, "triangle-up"))
         return self._timeline.figure(traces, "MW", rangemode="tozero")
 
     def _total(self, rows: Sequence[Mapping[str, Any]]) -> Figure:
