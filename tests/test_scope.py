@@ -11,7 +11,7 @@ import pytest
 import aaopf
 from aaopf.outputs.report.page import report_lines
 from days import BATTERY, command, slow_day, small_day, table, times
-from networks import RATE, branch, changed, extended, merit_order
+from networks import PMIN, RATE, branch, changed, extended, merit_order
 
 NAMES = "mpc.gen_name = {'Coal'; 'Gas'}; mpc.bus_name = {'Hill'; 'Town'};"
 
@@ -100,6 +100,22 @@ def test_outages_that_a_plan_leaves_stand_apart_and_commands_follow_the_folder()
     assert "this plan leaves" in left and "generator 2" in left and "generator 1" not in left
     assert "no plan can mend" in beyond and "generator 1" in beyond
     assert f"--scenarios {Path('moved/scenarios.csv')}" in left
+
+
+def test_a_period_with_no_solution_is_said_to_have_no_outage_studied(cli):
+    arguments = small_day(case=changed(two_lines(), "gen", 0, PMIN, 50))
+    arguments["storage"] = table(*BATTERY)
+    printed = cli(*command(arguments, "--outages", "all", "--out", "out"))
+    assert printed.status == 4 and "None was studied in 1 period." in said(printed)
+    assert re.search(rf"{times(3)[2]} +no_solution +0 of 0\n", printed.out)
+    assert aaopf.Result.open("out").figures()["outages"].data[0].z[0][2] is None
+
+
+def test_a_final_energy_that_is_missed_shows_at_a_glance():
+    battery = table("storage.csv", f"{BATTERY[1]},final_mwh", [("cell", 2, 50, 90, 0, 90, 80)])
+    result = aaopf.day(**small_day([(0, 10, 30)] * 2), storage=battery)
+    assert "unserved (a first ramp or a final energy is not met)" in repr(result)
+    assert "below final_mwh" in result._repr_html_()
 
 
 def test_no_command_is_given_for_an_input_in_memory():

@@ -44,7 +44,7 @@ class DayFigures:
         self.batteries: dict[str, dict[str, Course]] = {}
         for quantity, courses in self.courses.items():
             named = _named(courses if len(courses) <= most else _by_width(courses)[:most])
-            if first_row(courses[0]).kind.noun == "Battery":
+            if quantity in ("storage", "stored") and summary.get("scope", {}).get("batteries"):
                 self.batteries[quantity] = named or _named(courses[:most])
             elif quantity not in _IN_THEIR_OWN_CHARTS:
                 self.others |= named

@@ -27,7 +27,7 @@ def run_content(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> di
             "drivers": _drivers(records(tables["drivers"])),
             "limits": _limits(records(tables["limits"])),
             "outages": outage_listing(summary, tables.get("outages", {})),
-            "batteries": _batteries(rows),
+            "batteries": _batteries(rows if summary.get("scope", {}).get("batteries") else {}),
         },
         "alerts": alerts(summary),
         "rows": rows,
@@ -93,7 +93,7 @@ def _intervals(rows: Mapping[str, Sequence[Row]], verified: bool) -> Listing:
 
 
 def _batteries(rows: Mapping[str, Sequence[Row]]) -> Listing:
-    batteries = [row for row in rows.get("storage", ()) if row.kind.noun][:MOST_ROWS]
+    batteries = rows.get("storage", ())[:MOST_ROWS]
     stored = {row.element: row for row in rows.get("stored", ())}
     numbers: dict[str, Callable[[Row], str]] = {
         "Forecast MW": lambda row: number(row["centre"]),
