@@ -111,11 +111,12 @@ def test_a_period_with_no_solution_is_said_to_have_no_outage_studied(cli):
     assert aaopf.Result.open("out").figures()["outages"].data[0].z[0][2] is None
 
 
-def test_a_final_energy_that_is_missed_shows_at_a_glance():
-    battery = table("storage.csv", f"{BATTERY[1]},final_mwh", [("cell", 2, 50, 90, 0, 90, 80)])
-    result = aaopf.day(**small_day([(0, 10, 30)] * 2), storage=battery)
+def test_an_unserved_day_and_a_broken_constraint_show_at_a_glance():
+    result = aaopf.day(**small_day([(30, 40, 60)]))
+    breach = {"constraint": "fuel[<b>]", "by": 2.5, "unit": "MWh", "members": 1}
+    result.summary.update(status="unserved", broken_constraints=[breach])
     assert "unserved (a first ramp or a final energy is not met)" in repr(result)
-    assert "below final_mwh" in result._repr_html_()
+    assert "breaks fuel[&lt;b&gt;] of commitment.py by 2.5 MWh" in result._repr_html_()
 
 
 def test_no_command_is_given_for_an_input_in_memory():
@@ -187,6 +188,10 @@ def test_check_describes_the_period_with_its_units(cli):
     first, second = (said(cli("check", "grid.m", *files, "--time", time)) for time in times(2))
     assert "1 generators" in first and "Load 60 MW" in first and "0 to 100 MW" in first
     assert "2 generators" in second and "Load 90 MW" in second and "0 to 150 MW" in second
+    old = Path(__file__).parent / "format1" / "models"
+    assert (
+        aaopf.check("grid.m", commitment="on.csv", time=times(1)[0], models=old)["generators"] == 1
+    )
 
 
 @pytest.mark.parametrize("folder", ["format2/stored", "format2/day"])

@@ -1,6 +1,7 @@
 """The jobs that solve nothing: check, convert and models."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from math import fsum
 from pathlib import Path
@@ -11,13 +12,13 @@ from pyomo.environ import value
 from aaopf.errors import InputError
 from aaopf.inputs.tables.uncertainty import group_records, records
 from aaopf.jobs.job import Job, log
-from aaopf.modelling.copies import adapted
 from aaopf.modelling.formulations import Formulations
 from aaopf.modelling.instances import opf_blocks
 from aaopf.options import CaseInput, Place
 from aaopf.options.keywords import PeriodKeywords, public
 from aaopf.outputs.datfile import dat_lines
 from aaopf.outputs.folder import bytes_writer, publish_alone, publish_file, text_writer
+from aaopf.study import Study
 from aaopf.study.state import State
 
 
@@ -49,19 +50,19 @@ def check(case: CaseInput, **options: Unpack[PeriodKeywords]) -> dict[str, Any]:
         "period": None,
     }
     is_timed = job.options.ranges is not None or job.options.commitment is not None
-    return read | _period(job) if is_timed else read
+    return read | _period(study) if is_timed else read
 
 
-def _period(job: Job) -> dict[str, Any]:
-    """What the period changes, from the model that `run` would solve."""
-    state = State(adapted(job.study, job.formulations))
-    m = job.formulations.build("opf", opf_blocks(state, job.formulations), job.study.origin)
-    units = job.study.generators.where(job.study.generators.in_service)
+def _period(study: Study) -> dict[str, Any]:
+    """What the period changes, by the bundled model: a user's copy may not name its loads."""
+    bundled, state = Formulations.read(), State(replace(study, extras=()))
+    m = bundled.build("opf", opf_blocks(state, bundled), study.origin)
+    units = study.generators.where(study.generators.in_service)
     running, modelled = units.where(units.committed), set(m.GENERATORS)
     on = running.where(gen in modelled for gen in running.keys)
 
     def total(values: Iterable[Any]) -> float:
-        return round(fsum(map(value, values)) * job.study.base_mva, 8)
+        return round(fsum(map(value, values)) * study.base_mva, 8)
 
     return {
         "generators": len(running),

@@ -4,7 +4,7 @@
 const { figures, listings } = JSON.parse(document.getElementById("data").textContent);
 const FIRST_ROWS = 200;
 const FEW_ROWS = 12; // too few to need a filter
-const LONG_TEXT = 40; // characters, from which a cell wraps
+const LONG_TEXT = 30; // characters, from which a cell wraps
 
 function append(parent, tag, properties = {}) {
   return parent.appendChild(Object.assign(document.createElement(tag), properties));
