@@ -8,13 +8,13 @@ from runpy import run_path
 import numpy as np
 import pandas as pd
 import pytest
-from aaopf.commitment import planner, trials
-from aaopf.commitment.hunt import Depth
 from pandas.testing import assert_frame_equal
 from pyomo.environ import SolverFactory, value
 from pytest import approx
 
 import aaopf
+from aaopf.commitment import planner, trials
+from aaopf.commitment.hunt import Depth
 from aaopf.inputs.periods import load_periods
 from aaopf.modelling.formulations import Formulations
 from aaopf.options import Options
