@@ -10,6 +10,11 @@ from networks import branch, bus, case_text, merit_order, network
 
 # The wind's lowest, forecast and highest value in each period. The load is 120 MW.
 WINDS = [(30, 40, 60), (0, 10, 30), (50, 80, 90)]
+BATTERY = (
+    "storage.csv",
+    "name,bus,power_mw,energy_mwh,initial_mwh,efficiency_pct",
+    [("<b>cell", 2, 5, 20, 10, 90)],
+)
 
 
 def times(count, minutes=60):
@@ -89,3 +94,10 @@ def rows_of(result, quantity, element=None):
 
 def on_and_off(result):
     return ["".join(map(str, row)) for row in result.commitment.iloc[:, 1:].T.values]
+
+
+def slow_day():
+    """The cheap unit ramps 15 MW an hour, and the town has a battery."""
+    arguments = small_day(curtailable="yes")
+    units = table("units.csv", "generator,ramp_mw_per_min", [(1, 0.25)])
+    return arguments | {"units": units, "storage": table(*BATTERY)}

@@ -143,7 +143,7 @@ DAILY_CAP = "model.daily_cap = Constraint(rule=lambda m: {} <= 150, doc='Coal in
     [
         DAILY_CAP.format("sum(m.output[1, t] for t in m.PERIODS)"),
         "model.coal = Var()\n"
-        "model.adding = Constraint(rule=lambda m: m.coal == sum(m.output[1, t] for t in m.PERIODS))\n"
+        "model.adding = Constraint(rule=lambda m: m.coal == sum(m.output[1, :]))\n"
         + DAILY_CAP.format("m.coal"),
     ],
     ids=["directly", "by a variable of its own"],
