@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from pytest import approx
 
 import aaopf
-from aaopf.horizon import schedule
+from aaopf.horizon import solving
 from days import WINDS, command, small_day, table, times
 from networks import PMIN, changed, merit_order, triangle
 
@@ -127,7 +127,7 @@ def test_the_hour_that_stands_twice_keeps_its_place():
 @pytest.fixture
 def studied(monkeypatch):
     """The times that were studied. Ctrl-C comes when there are as many as `stop` says."""
-    honest = schedule.study_period
+    honest = solving.study_period
 
     class Studied(list):
         stop = None
@@ -139,7 +139,7 @@ def studied(monkeypatch):
         return honest(context, task)
 
     seen = Studied()
-    monkeypatch.setattr(schedule, "study_period", counting)
+    monkeypatch.setattr(solving, "study_period", counting)
     return seen
 
 

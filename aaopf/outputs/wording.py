@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from aaopf.outputs.outage_wording import outage_alerts
+
 MEANINGS = {
     "verified": (
         "The intervals are checked at solved points, not proven, and each OPF optimum is local."
@@ -61,7 +63,7 @@ def alerts(summary: Mapping[str, Any]) -> list[str]:
     exceeded = (summary["montecarlo"] or {}).get("intervals_exceeded")
     if exceeded and summary["method"] == "verified":
         lines.append(f"Monte Carlo samples fall outside {exceeded} of the intervals.")
-    return lines
+    return [*lines, *outage_alerts(summary)]
 
 
 def shedding_alerts(summary: Mapping[str, Any]) -> list[str]:
@@ -74,8 +76,13 @@ def shedding_alerts(summary: Mapping[str, Any]) -> list[str]:
         first += f", and {shed['forecast_mw']:.2f} MW at the forecast"
     lines = [f"{first}. Where:", *_listed([place["text"] for place in shed["where"]])]
     if shed["causes"]:
-        return [*lines, "Why:", *_listed(shed["causes"])]
+        return [*lines, "Why:", *_listed(causes_of(shed))]
     return [*lines, "No limit forces it: the price of shedding is below that of serving the load."]
+
+
+def causes_of(relief: Mapping[str, Any]) -> list[str]:
+    """The limits behind shedding or curtailment, with their places if the result has them."""
+    return [limit["text"] for limit in relief.get("limits", ())] or relief["causes"]
 
 
 def _listed(items: list[str]) -> list[str]:

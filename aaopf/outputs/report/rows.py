@@ -1,7 +1,7 @@
 """The rows of intervals.csv, with the names and the digits that a reader sees."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import floor, inf, isfinite, log10, nan
 from typing import Any
@@ -23,12 +23,15 @@ KINDS = {
     "vm": Kind("Voltage", "Bus", 5e-5, 4),
     "flow": Kind("Branch flow", "Branch", 0.005),
     "dc_flow": Kind("DC line flow", "DC line", 0.005),
+    "storage": Kind("Battery power", "Battery", 0.005),
+    "stored": Kind("Stored energy", "Battery", 0.005),
     "price": Kind("Price", "Bus", 0.005),
     "total_pg": Kind("Total generation", still=0.005),
     "curtailed": Kind("Curtailment", still=0.005),
     "shed": Kind("Shed load", still=0.005),
     "cost": Kind("Cost", still=0.005),
 }
+_BATTERY_UNITS = {"storage": "MW", "stored": "MWh"}  # an edited model may have its own of that name
 _SIGNIFICANT = 6  # digits of a number whose scale is not known
 _STILL_SHARE = 1e-6  # of such a number
 
@@ -37,7 +40,9 @@ def kind_of(quantity: str, unit: str | None) -> Kind:
     """A tracked quantity goes by its own name, and an objective is a cost only in $/h."""
     if quantity == "cost" and unit != "$/h":
         return Kind("Objective", digits=None)
-    return KINDS.get(quantity) or Kind(quantity, digits=None)
+    if quantity in KINDS and unit == _BATTERY_UNITS.get(quantity, unit):
+        return KINDS[quantity]
+    return Kind(quantity, digits=None)
 
 
 def number(value: float | None, digits: int | None = 2) -> str:
@@ -146,13 +151,3 @@ def distinct_labels(rows: Sequence[Row], alone: bool = False) -> list[str]:
         f"{label} #{row.element}" if counts[label] > 1 else label
         for label, row in zip(labels, rows, strict=True)
     ]
-
-
-def limit_namer(intervals: Columns) -> Callable[[str], str]:
-    """What adds its buses to the name of a branch's limit."""
-    names = "quantity", "element", "from_bus", "to_bus"
-    table = zip(*(intervals[name] for name in names), strict=True)
-    flows = {cells for cells in table if cells[0] == "flow"}  # a day repeats each
-    rows = (Row(dict(zip(names, cells, strict=True))) for cells in flows)
-    buses: dict[tuple[str, ...], str] = {("branch", r.element): f", bus {r.buses}" for r in rows}
-    return lambda limit: limit + buses.get(tuple(limit.split()[:2]), "")
