@@ -95,6 +95,8 @@ def _completed(period: Studied, context: OpfContext) -> Studied:
     )
     room = {"available_up_mw": high - centre, "available_down_mw": centre - low}
     summary = period.summary | {k: round(x, 8) if isfinite(x) else None for k, x in room.items()}
+    for relief in filter(None, (summary["shedding"], summary["curtailment"])):
+        relief["limits"] = [{"limit": x, "place": "", "text": x} for x in relief["causes"]]
     sources = context.study.sources
     given = sources.where(sources.source_curtailable).forecasts_mw
     if period.column("curtailed", "centre").get("system", 0) > 1e-6:  # only their sum was kept
