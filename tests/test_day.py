@@ -23,11 +23,14 @@ def test_each_period_has_its_reserve_and_the_day_its_cost(cli):
     summary = json.loads(Path("results/grid-day/summary.json").read_text())
     assert printed.status == 0 and "30.00 MW at most, at 2024-03-05 01:00" in printed.out
     assert ",".join(periods) == (
-        "time,status,total_pg_mw,reserve_up_mw,reserve_down_mw,cost,most_shed_mw,most_curtailed_mw"
+        "time,status,total_pg_mw,reserve_up_mw,reserve_down_mw,cost,most_shed_mw,most_curtailed_mw,"
+        "available_up_mw,available_down_mw,outage_reserve_up_mw"
     )
     assert list(periods.total_pg_mw) == approx([80, 110, 40], **MW)
     assert list(periods.reserve_up_mw) == approx([10, 10, 30], **MW)
     assert list(periods.reserve_down_mw) == approx([20, 20, 10], **MW)
+    assert list(periods.available_up_mw) == approx([70, 40, 110], **MW)
+    assert list(periods.available_down_mw) == approx([80, 110, 40], **MW)
     assert list(periods.cost) == approx([800, 1300, 400], **MW)
     assert (summary["cost"], summary["cost_unit"]) == (approx(2500 / 2, **MW), "$")
 
@@ -99,10 +102,11 @@ def test_starts_cost_and_fast_moves_are_warned_of(initial_h, starts):
     )
     assert result.summary["cost"] == approx(800 + (950 + 450) + 400 + 700 * starts, **MW)
     # Unit 1 goes from 80 to 95 to 40 MW. Unit 2 only starts to its minimum, and stops from it.
-    (move,) = result.ramps.itertuples()
+    *first, move = result.ramps.itertuples()
+    assert [(x.from_mw, x.allowed_mw) for x in first] == [(0, 30)] * (starts - 1)
     assert (move.time, move.generator, move.allowed_mw) == (times(3)[2], 1, 30)
     assert move.move_mw == approx(-55, **MW)
-    assert "generator 1 moves by -55.0 MW" in result.summary["warnings"][-1]
+    assert f"generator 1 moves by {'+80.0' if first else '-55.0'} MW" in result.summary["warnings"][-1]
 
 
 def test_shedding_and_curtailment_show_in_their_periods(cli):
@@ -135,7 +139,7 @@ def studied(monkeypatch):
     def counting(context, task):
         if len(seen) == seen.stop:
             raise KeyboardInterrupt
-        seen.append(task[0].time)
+        seen.append(task.time)
         return honest(context, task)
 
     seen = Studied()

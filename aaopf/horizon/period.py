@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,9 +62,16 @@ class Studied:
         return replace(self, intervals=columns, outcome=outcome)
 
 
-def study_period(shared: OpfContext, task: tuple[State, Actuals | None, Options]) -> Studied:
+class Task(NamedTuple):
+    time: str
+    state: State
+    actuals: Actuals | None
+    options: Options
+
+
+def study_period(shared: OpfContext, task: Task) -> Studied:
     gc.collect(1)  # the last period's affine model is large, and full of cycles
-    state, actuals, options = task
+    _, state, actuals, options = task
     study, context = state.study, shared.at(state)
     in_range = None if actuals is None else bool(context.range.holds(study.noise_at(actuals)))
     alone = replace(options, workers=1, scheduler=None)

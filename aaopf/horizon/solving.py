@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aaopf.acopf.context import OpfContext
-from aaopf.horizon.period import Actuals, Studied, study_period
+from aaopf.horizon.period import Actuals, Studied, Task, study_period
 from aaopf.options import Options
 from aaopf.outputs.checkpoint import fingerprint
 from aaopf.outputs.resume import Checkpoint, Memo
@@ -134,7 +134,9 @@ class DaySolver:
 
     def _studied(self, states: Sequence[State]) -> list[Studied]:
         tasks = {
-            _name(period.time, state): (state, self._actuals.get(period.time), self._options)
+            _name(period.time, state): Task(
+                period.time, state, self._actuals.get(period.time), self._options
+            )
             for period, state in zip(self._periods, states, strict=True)
         }
         return list(self._stages.run(tasks, "Studying", "period").values())

@@ -72,6 +72,8 @@ def network_sentence(commitment: Summary) -> str:
             f"The plan runs {added} unit{'s' * (added > 1)} in periods in which the plan without "
             "the network does not."
         )
+    if commitment["network_cost"] is None:
+        return "There was no time to find which units run only for the network's sake."
     if not units:
         return "No unit runs only for the network's sake."
     return (

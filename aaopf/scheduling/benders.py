@@ -77,7 +77,7 @@ class Draft:
             shed = [
                 x.shed_mw for (_, label), x in self.failures.items() if (label is None) == is_intact
             ]
-            harm += [shed.count(None), round(sum(filter(None, shed)), 1)]
+            harm += [shed.count(None), round(sum(filter(None, shed)), 1), len(shed)]
         return *harm, self.solved.objective - self.solved.shortfall_cost + self.underestimate
 
 

@@ -31,7 +31,7 @@ class Comparison:
     first_shed_mwh: float | None  # at the forecast
     added: Sequence[int]  # the units that the plan runs where the first one does not
     network_only: Mapping[int, Sequence[int]]  # generator: positions of periods, counted from 0
-    network_cost: float  # what the network-blind model would save by switching those off
+    network_cost: float | None  # what the blind master saves without those; None if time ran out
 
 
 @dataclass(frozen=True)

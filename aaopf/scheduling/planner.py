@@ -130,7 +130,7 @@ class Planner:
         trimming = None if is_late else self._executor.begin(_without_network, (self._blind, plan))
         first, timed_out = self._first()
         at_first = self._benders.forecasts(first)
-        needed, saving = trimming() if trimming else (plan, 0.0)
+        needed, saving = trimming() if trimming else (plan, None)
 
         def cost(solved: Solved, evaluations: Sequence[Evaluation]) -> float | None:
             rates = [each.forecast.cost for each in evaluations if each.forecast]
@@ -184,13 +184,15 @@ def _first_plan(context: OpfContext, blind: _Blind) -> tuple[Solved, bool]:
     return Rounding(master, lambda _: False).first(), master.timed_out and not master.is_late
 
 
-def _without_network(context: OpfContext, job: tuple[_Blind, Floats]) -> tuple[Floats, float]:
+def _without_network(
+    context: OpfContext, job: tuple[_Blind, Floats]
+) -> tuple[Floats, float | None]:
     """What is left of a plan when the blind master may switch units off, and what that saves."""
     master, plan = job[0].master(context), job[1]
     if (whole := master.whole(plan, plan, _TRIM_SHARE * master.gap, None)) is None:
-        return plan, 0.0
+        return plan, None
     scale = abs(whole.operating_cost) / max(abs(whole.objective), 1)
     trimmed = master.whole(master.lower, plan, _TRIM_SHARE * scale * master.gap, plan)
     if trimmed is None or trimmed.operating_cost >= whole.operating_cost - 0.01:
-        return plan, 0.0
+        return plan, None if master.timed_out else 0.0
     return trimmed.plan, whole.operating_cost - trimmed.operating_cost

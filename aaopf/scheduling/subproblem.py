@@ -21,6 +21,7 @@ from aaopf.study.state import State
 
 # After an outage, a plan may shed so much more than any must, and a cut may leave it so much.
 _EXCESS_MW, _LEEWAY_MW = 0.95, 0.8
+_TRACE_MW = 1e-4
 _MOST_FAILURES = 3  # of one search, that give a cut
 
 
@@ -78,8 +79,7 @@ def evaluate(shared: OpfContext, job: Subproblem) -> Evaluation:
     centre = WorstCase(context)
     near = job.near if job.near and len(job.near.z) == len(centre.opf.program.lower) else None
     trial = centre.solve(centre.forecast, near)
-    failures = [] if trial.is_served else [_failure(centre, trial, job.offers)]
-    failures = [replace(each, at_forecast=True) for each in failures]
+    failures = [replace(each, at_forecast=True) for each in _failures(centre, job.offers)]
     if trial.solution is None:
         return Evaluation(None, failures, solves=centre.solves)
     forecast, searches = _forecast(centre, trial.solution, job.offers), [centre]
@@ -89,7 +89,7 @@ def evaluate(shared: OpfContext, job: Subproblem) -> Evaluation:
         extremes = search.net_demand(1), search.net_demand(-1)
         search.solve(extremes[0])
         search.search([*job.starts, *extremes, *search.regional_outcomes()])
-        failures += [_failure(search, x, job.offers) for x in search.failures[:_MOST_FAILURES]]
+        failures += _failures(search, job.offers)
     unavoidable = set()
     # An outage that is known to be tight fails wherever the intact network does.
     outages = [x for x in job.outages if x[1] is None or job.starts is None or not failures]
@@ -144,6 +144,13 @@ def _forecast(search: WorstCase, solution: Solution, offers: Offers) -> Forecast
     )
 
 
+def _failures(search: WorstCase, offers: Offers) -> list[Failure]:
+    """Of the intact network. A trace of shed load counts, since a day may allow none."""
+    traces = (x for x in search.optima if x.is_served and x.shed_mw > _TRACE_MW)
+    failing = search.failures or [x for x in traces if search.interior(x.noise) is None]
+    return [_failure(search, trial, offers) for trial in failing[:_MOST_FAILURES]]
+
+
 def _avoidable(search: WorstCase, offers: Offers) -> Failure | None:
     """A failure after an outage that is worse than with every unit free to run."""
     failures = [x for x in search.failures if x.solution is None or x.shed_mw > _EXCESS_MW]
@@ -181,7 +188,7 @@ def _failure(
     where = explain_relief(opf, opf.point(trial.noise, trial.solution), "shed", 0).where
     least = least_shedding(opf, trial.solution)
     search.solves += 1
-    if least and opf.total("shed", least) > NOTICEABLE_MW / 2:
+    if least and opf.total("shed", least) > min(trial.shed_mw, NOTICEABLE_MW) / 2:
         found, price = Multipliers.of(opf, least, offers), 1 / opf.study.base_mva
     else:  # the load can be served, but only for more than its price
         found, price = Multipliers.of(opf, trial.solution, offers, "all"), opf.study.shedding_price

@@ -118,10 +118,13 @@ class System:
             [period.study.generators.by_key("committed")[gen] for gen in self.units]
             for period in self.periods
         ] * self.is_given
+        imbalance, shortfall = self._penalty, self._shortfall_price(rules)
+        if self.study.storage or self.study.enforce_ramps:  # or the bands would gain by a false one
+            imbalance = 2 * shortfall / min(self.periods[0].hours, 1)
         return [
             *_day_blocks(self.periods, rules),
-            Scalar("imbalance_price", self._penalty),
-            Scalar("shortfall_price", self._shortfall_price(rules)),
+            Scalar("imbalance_price", imbalance),
+            Scalar("shortfall_price", shortfall),
             *self._demands(),
             *_exceptions("given_on", self.units, given, None),
             *_exceptions("can_run", self.units, [1 * each.can_run for each in offers], 1),
