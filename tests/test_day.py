@@ -106,7 +106,9 @@ def test_starts_cost_and_fast_moves_are_warned_of(initial_h, starts):
     assert [(x.from_mw, x.allowed_mw) for x in first] == [(0, 30)] * (starts - 1)
     assert (move.time, move.generator, move.allowed_mw) == (times(3)[2], 1, 30)
     assert move.move_mw == approx(-55, **MW)
-    assert f"generator 1 moves by {'+80.0' if first else '-55.0'} MW" in result.summary["warnings"][-1]
+    assert (
+        f"generator 1 moves by {'+80.0' if first else '-55.0'} MW" in result.summary["warnings"][-1]
+    )
 
 
 def test_shedding_and_curtailment_show_in_their_periods(cli):

@@ -19,6 +19,7 @@ _MARGIN = (
 )
 _LOSS_ERROR = 5e-3  # of the gap, as a share of the peak: a dispatch may break a cut by so much
 _ROOM_FOR_LOSSES = 1.5  # times the most that an OPF had
+_AT_END_MW = 0.02
 _ROUNDING = 1e-4  # MW
 _ROOM_FOR_MARGIN = 0.1  # of what all the units could add to a need
 
@@ -183,52 +184,54 @@ class Pool:
     ) -> Floats:
         """What each decision adds to the weighted sum, when the OPF makes the best of it."""
         offers, study = self._system.readings[t].offers, self._system.study
-        limits, banded = offers.p_mw, self._banded & (failure.outage is None)
+        limits, in_band = offers.p_mw, self._banded & (failure.outage is None)
         worth = found.on + (found.q * offers.q_mvar).max(axis=0, initial=-inf)
+        units, batteries = np.zeros((3, len(worth))), np.zeros((3, len(found.storage)))  # by path
         if study.response_minutes < inf and forecast and not failure.at_forecast:
-            # A unit stays near its output at the forecast, which displaces the others' there.
             on, rates = trial_plan(solved)[:, t], study.generators.by_key("ramp_mw_per_min")
             centre = np.where(on > 0, forecast.output_mw / np.maximum(on, 1e-9), limits[0])
-            reach = np.nan_to_num(
-                study.response_minutes * np.array([rates[g] for g in self._system.units]), nan=inf
-            )
-            limits = np.clip([centre - reach, centre + reach], *limits)
-            band = offers.p_mw * on
-            band[:, self._banded] = [
-                solved.decisions[f"{end}_weight"][:, t] for end in ("low", "high")
-            ]
-            banded &= (found.p * band).max(axis=0) < on * (found.p * limits).max(axis=0)
-            worth -= np.average(found.p, weights=abs(forecast.output_mw) + 1e-9) * centre
-        ends = np.column_stack([np.minimum(found.storage, 0), np.maximum(found.storage, 0)])
-        paths = (
-            np.outer(found.storage, [0, 1, 0])
-            if failure.at_forecast
-            else np.insert(ends, 1, 0, axis=1)
-        )
+            speeds = np.array([rates[gen] for gen in self._system.units], float)
+            reach = np.multiply(study.response_minutes, speeds, out=speeds, where=speeds < inf)
+            limits, band = np.clip([centre - reach, centre + reach], *limits), on * offers.p_mw
+            band[:, self._banded] = [solved.decisions[f"{x}_weight"][:, t] for x in ("low", "high")]
+            in_band &= (found.p * band).max(axis=0) < on * (found.p * limits).max(axis=0)
+            # What a device gives at the forecast, the others need not: so only its move counts.
+            displaced = np.average(found.p, weights=abs(forecast.output_mw) + 1e-9)
+            at_end = abs(band - forecast.output_mw) < _AT_END_MW
+            path = np.where(at_end[1], 2, np.where(at_end[0], 0, 1))
+            units[path, range(len(worth))] -= in_band * displaced
+            worth -= ~in_band * displaced * centre
+            batteries[1] -= displaced
+        units[::2] += in_band * _by_end(found.p)
+        if failure.at_forecast:
+            batteries[1] += found.storage
+        elif failure.outage is None:
+            batteries[::2] += _by_end(found.storage)
         return self._master.stacked(
-            on_worth=worth + ~banded * (found.p * limits).max(axis=0, initial=-inf),
-            high_weight=(banded * np.maximum(found.p, 0))[self._banded],
-            low_weight=(banded * np.minimum(found.p, 0))[self._banded],
-            storage_weight=paths * (failure.outage is None),
-            emergency_weight=ends * (failure.outage is not None),
+            on_worth=worth + ~in_band * (found.p * limits).max(axis=0, initial=-inf),
+            low_weight=units[0, self._banded],
+            p_weight=units[1],
+            high_weight=units[2, self._banded],
+            storage_weight=batteries.T,
+            emergency_weight=_by_end(found.storage).T * (failure.outage is not None),
         )
 
     def _most(self, weights: Floats, t: int) -> float:
-        """With every unit on that helps."""
+        """What no plan passes: with every unit on that helps, and every output at its best."""
         master, storage = self._master, self._system.study.storage
         sizes = np.cumsum([len(keys) for keys in master.keys.values()])
         parts = dict(zip(master.keys, np.split(weights, sizes[:-1]), strict=True))
-        worth, (low, high) = (
-            parts["on_worth"].copy(),
-            self._system.readings[t].offers.p_mw[:, self._banded],
-        )
-        worth[self._banded] += parts["high_weight"] * high + parts["low_weight"] * low
+        limits = self._system.readings[t].offers.p_mw
+        worth = parts["on_worth"] + (parts["p_weight"] * limits).max(axis=0, initial=-inf)
+        for end in ("low_weight", "high_weight"):
+            worth[self._banded] += (parts[end] * limits[:, self._banded]).max(axis=0, initial=-inf)
         most = np.maximum(worth * master.lower[:, t], worth * master.upper[:, t]).sum()
-        if storage:
-            by_battery = np.hstack(
-                [parts[f"{x}_weight"].reshape(len(storage), -1) for x in ("storage", "emergency")]
-            ).sum(axis=1)
-            most += np.maximum(
-                by_battery * storage.storage_power_mw, -by_battery * storage.storage_charge_mw
-            ).sum()
+        powers = np.array([np.negative(storage.storage_charge_mw), storage.storage_power_mw])
+        for name in ("storage_weight", "emergency_weight") if storage else ():
+            most += (powers[..., None] * parts[name].reshape(len(storage), -1)).max(axis=0).sum()
         return float(most)
+
+
+def _by_end(weights: Floats) -> Floats:
+    """A device helps from the low end of its band, or else from the high end."""
+    return np.array([np.minimum(weights, 0), np.maximum(weights, 0)])
