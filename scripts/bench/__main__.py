@@ -9,10 +9,13 @@ from pathlib import Path
 
 from aaopf.options import Options
 
-from . import accuracy, commitment, costs, day, kinds, ranges, speed
+from . import accuracy, commitment, costs, day, kinds, outages, ranges, speed
 from .studies import SEED
 
-_PARTS = ("speed", "day", "commitment", "ranges", "accuracy", "kinds", "pglib", "matpower")
+_PARTS = (
+    "speed", "day", "outages", "large", "commitment", "secure", "ranges", "accuracy", "kinds",
+    "pglib", "matpower",
+)  # fmt: skip
 
 
 def main() -> int:
@@ -25,17 +28,29 @@ def main() -> int:
         help="also score each DIR/NAME that has case.m, uncertainty.csv and reference.csv; "
         "a NAME that ends in _budget runs with --budget 3",
     )
+    parser.add_argument(
+        "--days",
+        type=Path,
+        metavar="DIR",
+        help="plan each DIR/NAME that has sources.csv, ranges.csv and units.csv for MATPOWER's "
+        "case_NAME, in the part `large`",
+    )
     parser.add_argument("--seed", type=int, default=SEED, help="of the accuracy part's own studies")
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"), metavar="DIR")
     arguments = parser.parse_args()
-    if {"speed", "day", "matpower"} & set(arguments.only) and not shutil.which("octave"):
+    if {"speed", "day", "outages", "large", "matpower"} & set(arguments.only) and not shutil.which(
+        "octave"
+    ):
         parser.error("the peer runs under Octave: install Debian's `octave`, or use --only")
     out = arguments.out
     out.mkdir(parents=True, exist_ok=True)
     parts = {
         "speed": speed.rows(out),
         "day": day.rows(out),
+        "outages": outages.rows(out),
+        "large": day.large_rows(out, arguments.days),
         "commitment": commitment.rows(out),
+        "secure": commitment.secure_rows(out),
         "ranges": ranges.rows(out),
         "accuracy": accuracy.rows(out, arguments.studies, arguments.seed),
         "kinds": kinds.rows(out, arguments.seed),

@@ -1,6 +1,7 @@
 """Whole-process times of a day, beside one MATPOWER OPF or one run of the same network."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,11 @@ from aaopf import bundle
 
 from . import rts
 from .commitment import DAYS, planned, replayed
-from .processes import matpower_seconds, run_aaopf
+from .processes import RELEASE, matpower_folder, matpower_seconds, release, run_aaopf
 from .ranges import fit_days
 from .timings import HEADER, Unit
 
+_TABLES = {"uncertainty": "sources", "ranges": "ranges", "units": "units"}
 _HOURS = 24
 _SWING = 0.2  # of each source's forecast over the day, so that no two periods are alike
 
@@ -28,10 +30,33 @@ def _rts_rows(out: Path) -> Iterator[Sequence[object]]:
     files, day = rts.written(out / "rts"), DAYS[0]
     t = Unit("T", matpower_seconds(files.case))
     yield t.own_row("MATPOWER's `runopf` on RTS-GMLC", solves=1)
-    yield t.row(f"`day --commit` on {day}, with its fitting", planned(day, out), 600)
-    given = replayed(day, "commitment.csv", out)
+    plan = planned(day, out)
+    yield t.row(f"C: `day --commit` on {day}, with its fitting", plan, 600)
+    c = Unit("C", plan.seconds)
+    yield c.row("The same with all outages", planned(day, out, "secure"), 5, status=None)
+    yield c.row("The same with batteries and slow ramps", planned(day, out, "banded"), 2)
+    given = replayed(day, "plain", out)
     yield t.row("D: `day`, given those ranges and that plan", given, 300)
-    yield Unit("D", given.seconds).row("`ranges` for 92 days", fit_days(files, 92, 95, out), 1)
+    before = replayed(day, "plain", out, package=release(out))
+    d, e = Unit("D", given.seconds), Unit("E", before.seconds)
+    yield e.own_row(f"the same with {RELEASE}", before.summary["opf_solves"])
+    yield e.row("D beside that", given, 0.5)
+    yield d.row("D with all outages", replayed(day, "plain", out, *rts.OUTAGES), 3, status=None)
+    yield d.row("`ranges` for 92 days", fit_days(files, 92, 95, out), 1)
+
+
+def large_rows(out: Path, folder: Path | None) -> Iterator[Sequence[object]]:
+    """Each folder is named for a case of MATPOWER's, and has its sources, ranges and units."""
+    yield HEADER
+    cases = {path.stem.lower(): path for path in (matpower_folder() / "data").glob("case*.m")}
+    for day in sorted(folder.iterdir()) if folder else ():
+        case = cases[f"case_{day.name}"]
+        t = Unit("T", matpower_seconds(case))
+        yield t.own_row(f"MATPOWER's `runopf` on `{case.stem}`", solves=1)
+        tables = [(f"--{option}", day / f"{name}.csv") for option, name in _TABLES.items()]
+        options = *chain(*tables), "--commit", "--switch-shunts", "--shedding", rts.LOST_LOAD
+        run = run_aaopf("day", case, *options, out=out / day.name)
+        yield t.row("`day --commit --switch-shunts`", run, 600, gigabytes=6)
 
 
 def _pegase_rows(out: Path) -> Iterator[Sequence[object]]:

@@ -1,18 +1,25 @@
 """Run aaopf and its peer as whole processes, and measure them."""
 
+import compileall
+import io
 import json
+import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from threading import Event, Thread
 from typing import Any
 
 import psutil
+
+RELEASE = "ff01a54"
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,20 @@ class Run:
     summary: dict[str, Any]  # empty if it wrote no results
 
 
-def run_aaopf(*arguments: object, out: Path) -> Run:
+@cache
+def release(out: Path) -> Path:
+    """The package as it was at RELEASE, from this clone's history."""
+    root = Path(__file__).parents[2]
+    packed = subprocess.run(["git", "archive", RELEASE], cwd=root, capture_output=True, check=True)
+    with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
+        archive.extractall(out / RELEASE, filter="data")
+    compileall.compile_dir(out / RELEASE / "aaopf", quiet=1)
+    return (out / RELEASE).absolute()
+
+
+def run_aaopf(*arguments: object, out: Path, package: Path | None = None) -> Run:
+    """`package` is the folder of another version."""
+    environment = {**os.environ, "PYTHONPATH": str(package)} if package else None
     command = [sys.executable, "-P", "-m", "aaopf", *map(str, arguments), "--out", str(out)]
     peaks, finished = [0], Event()
 
@@ -35,7 +55,9 @@ def run_aaopf(*arguments: object, out: Path) -> Run:
                 peaks.append(sum(getattr(size, "pss", size.rss) for size in sizes))
 
     started = time.perf_counter()
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = psutil.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment
+    )
     Thread(target=watch, daemon=True).start()
     process.communicate()
     seconds = time.perf_counter() - started

@@ -20,6 +20,13 @@ _WEATHER = ("WIND/{}_wind.csv", "PV/{}_pv.csv", "RTPV/{}_rtpv.csv")
 # The real-time series of these hold no forecast error, so they get no actuals.
 _HYDRO, _LOAD = "Hydro/{}_hydro.csv", "Load/{}_regional_Load.csv"
 _KINDS = {"WIND": "wind", "PV": "solar", "RTPV": "solar", "HYDRO": "hydro", "ROR": "hydro"}
+OUTAGES = "--outages", "all", "--emergency-rating", "120%"
+# The system's own battery, and four synthetic ones.
+_STORAGE = "name", "bus", "power_mw", "energy_mwh", "initial_mwh", "efficiency_pct"
+_BATTERIES = [
+    ("313_STORAGE_1", 313, 50, 150, 75, 85),
+    *((f"battery_{bus}", bus, 100, 400, 200, 85) for bus in (118, 122, 215, 309)),
+]
 _THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
 
 
@@ -29,6 +36,8 @@ class Files(NamedTuple):
     units: Path
     forecasts: Path
     actuals: Path
+    slow_units: Path  # with a quarter of the ramp rates, as periods of 15 minutes would have
+    storage: Path
 
     def day_command(self) -> list[object]:
         """The arguments of `aaopf day`, but for where the ranges and the plan come from."""
@@ -57,7 +66,12 @@ def written(folder: Path) -> Files:
     units["generator"] = range(1, len(units) + 1)
     sites = units.loc[[name for table in plants for name in table]]
     _sources(sites, [int(area) for area in loads]).to_csv(files.sources, index=False)
-    _thermal(units[units["Unit Type"].isin(_THERMAL)]).to_csv(files.units, index=False)
+    thermal = _thermal(units[units["Unit Type"].isin(_THERMAL)])
+    thermal.to_csv(files.units, index=False)
+    thermal.assign(ramp_mw_per_min=thermal["ramp_mw_per_min"] / 4).to_csv(
+        files.slow_units, index=False
+    )
+    pd.DataFrame(_BATTERIES, columns=_STORAGE).to_csv(files.storage, index=False)
     return files
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import median
 
-from .processes import Run, matpower_seconds, run_aaopf
+from .processes import RELEASE, Run, matpower_seconds, release, run_aaopf
 from .studies import RECIPES, SEED, Recipe, pglib_case
 from .timings import HEADER, Unit
 
@@ -16,10 +16,12 @@ _PARTLY_INFEASIBLE = 106  # the seed at which a third of case179_goc's range has
 
 
 def rows(out: Path) -> Iterator[Sequence[object]]:
-    peers: list[float] = []
+    peers, earlier = list[float](), list[float]()
     runs: dict[str, list[Run]] = {job: [] for job in _JOBS}
     for _ in range(_REPEATS):  # in turns, so that a slow spell of the machine falls on all alike
         peers.append(matpower_seconds(pglib_case("case1354_pegase")))
+        before = run_aaopf("run", "pegase1354", out=out / "earlier", package=release(out))
+        earlier.append(before.seconds)
         for job, options in _JOBS.items():
             runs[job].append(run_aaopf(job, "pegase1354", *options, out=out / job))
     first, sampled, single = (
@@ -35,6 +37,11 @@ def rows(out: Path) -> Iterator[Sequence[object]]:
     yield HEADER
     yield t.own_row("MATPOWER's `runopf` on `pegase1354`", solves=1)
     yield t.row("R: `run pegase1354`", first, 3.5)
+    in_t = [run.seconds / peer for run, peer in zip(runs["run"], peers, strict=True)]
+    yield "The least and the most of five", "", "", f"{min(in_t):.2f} to {max(in_t):.2f} T", "", ""
+    e = Unit("E", median(earlier))
+    yield e.own_row(f"the same with {RELEASE}", before.summary["opf_solves"])
+    yield e.row("R beside that", first, 0.7)
     yield _report_row(first, out / "run" / "report.html")
     yield t.row("`montecarlo pegase1354 --samples 300`", sampled, 6)
     yield t.row("`opf pegase1354`", single, 1.5)

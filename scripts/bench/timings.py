@@ -16,10 +16,11 @@ class Unit(NamedTuple):
         return f"{self.letter}: {job}", solves, f"{self.seconds:.2f}", f"1 {self.letter}", "", ""
 
     def row(
-        self, job: str, run: Run, bar: float, gigabytes: int = 0, status: str = "ok"
+        self, job: str, run: Run, bar: float, gigabytes: int = 0, status: str | None = "ok"
     ) -> Sequence[object]:
+        """With a `status` of None, any result will do."""
         ratio, fits = run.seconds / self.seconds, not gigabytes or run.gigabytes <= gigabytes
-        is_right = run.summary.get("status") == status
+        is_right = bool(run.summary) and status in (None, run.summary["status"])
         verdict = "" if is_right and ratio <= bar and fits else ": MISSED"
         return (
             job,
