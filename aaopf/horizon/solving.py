@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aaopf.acopf.context import OpfContext
-from aaopf.horizon.period import Actuals, Studied, study_period
+from aaopf.horizon.period import Actuals, Studied, Task, study_period
 from aaopf.options import Options
 from aaopf.outputs.checkpoint import Checkpoint, Memo, fingerprint
 from aaopf.outputs.stored_energy import initially_stored, with_stored_rows
@@ -136,7 +136,7 @@ class DaySolver:
         tasks = {}
         for period, state in zip(self._periods, states, strict=True):
             name = _name(period.time, state)
-            tasks[name] = state, self._actuals.get(period.time), self._options
+            tasks[name] = Task(period.time, state, self._actuals.get(period.time), self._options)
             if name not in self._stages and (kept := self._earlier(period.time, state)):
                 self._stages.resume(name, kept)
         return list(self._stages.run(tasks, "Studying", "period").values())
