@@ -95,7 +95,7 @@ def _completed(period: Studied, context: OpfContext) -> Studied:
     )
     room = {"available_up_mw": high - centre, "available_down_mw": centre - low}
     summary = period.summary | {k: round(x, 8) if isfinite(x) else None for k, x in room.items()}
-    for relief in filter(None, (summary["shedding"], summary["curtailment"])):
+    for relief in filter(None, map(period.summary.get, ("shedding", "curtailment"))):
         relief["limits"] = [{"limit": x, "place": "", "text": x} for x in relief["causes"]]
     sources = context.study.sources
     given = sources.where(sources.source_curtailable).forecasts_mw
