@@ -164,10 +164,11 @@ class Benders:
                 self._drafts.append(draft := self._judged(solved, is_new))
                 failing = draft.open_periods
                 is_done = not failing and not self._is_too_cheap(draft)
-            self._report(
-                f"Round {self.rounds}: {len(failing)} of {len(self.system.periods)} periods fail, "
-                f"cost {solved.operating_cost:,.0f}, gap {self._rounding.gap(solved):.2%}"
-            )
+            if is_new or failing:
+                self._report(
+                    f"Round {self.rounds}: {len(failing)} of {len(self.system.periods)} periods "
+                    f"fail, cost {solved.operating_cost:,.0f}, gap {self.gap(solved):.2%}"
+                )
             commitments = {draft.solved.plan.tobytes() for draft in self._drafts}
             only_add = len(commitments) >= _FREE_ROUNDS or self.rounds >= MOST_ROUNDS / 2
             repaired = (

@@ -15,6 +15,7 @@ from aaopf.scheduling.system import units_of
 from aaopf.search.worst_case import Trial, WorstCase
 from aaopf.security.outage import BeforeOutages, causes_of, searched
 from aaopf.solvers.program import Solution
+from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats
 from aaopf.study.outages import Outage
 from aaopf.study.state import State
@@ -98,10 +99,11 @@ def evaluate(shared: OpfContext, job: Subproblem) -> Evaluation:
         for outage, starts in outages:
             search = searched(before, outage, []) if starts is None else before.after(outage)
             search.search(starts or ())
-            avoidable = _avoidable(search, job.offers)
             searches.append(search)
-            failures += [replace(avoidable, outage=outage)] if avoidable else []
-            unavoidable |= {outage.label} if search.failures and not avoidable else set()
+            if search.failures:
+                failure, is_unavoidable = _avoidable(search, job.offers)
+                failures += [replace(failure, outage=outage)] if failure else []
+                unavoidable |= {outage.label} if is_unavoidable else set()
     return Evaluation(forecast, failures, frozenset(unavoidable), sum(x.solves for x in searches))
 
 
@@ -151,24 +153,25 @@ def _failures(search: WorstCase, offers: Offers) -> list[Failure]:
     return [_failure(search, trial, offers) for trial in failing[:_MOST_FAILURES]]
 
 
-def _avoidable(search: WorstCase, offers: Offers) -> Failure | None:
-    """A failure after an outage that is worse than with every unit free to run."""
-    failures = [x for x in search.failures if x.solution is None or x.shed_mw > _EXCESS_MW]
-    if not failures:
-        return None
-    state = search.context.state
+def _avoidable(search: WorstCase, offers: Offers) -> tuple[Failure | None, bool]:
+    """A failure after an outage that is worse than with every unit free to run.
+
+    Where there is none, the flag says whether the outage fails even with every unit free.
+    """
+    state, is_unavoidable = search.context.state, False
     study = committing(state.study, dict.fromkeys(units_of(state.study), 1))
     units = replace(study.generators, p_min=[min(low, 0) for low in study.generators.p_min])
     state = replace(state, study=replace(study, generators=units), dispatch=None)
     free = WorstCase(search.context.at(state), search)
-    for trial in failures[:_MOST_FAILURES]:
+    for trial in search.failures[:_MOST_FAILURES]:
         least = free.solve(trial.noise)
         search.solves += 1
+        is_unavoidable |= least.status is not Status.FAILED and not least.is_served
         if least.solution and (
             trial.solution is None or trial.shed_mw > least.shed_mw + _EXCESS_MW
         ):
-            return _failure(search, trial, offers, least.shed_mw, _LEEWAY_MW)
-    return None
+            return _failure(search, trial, offers, least.shed_mw, _LEEWAY_MW), False
+    return None, is_unavoidable
 
 
 def _failure(

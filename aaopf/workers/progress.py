@@ -1,4 +1,4 @@
-"""A progress bar on standard error, drawn only on a terminal."""
+"""Progress on standard error: a bar on a terminal, and in a log a line now and then."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from time import monotonic
 
-_PATIENCE_S = 10
+_PATIENCE_S, _EVERY_S = 10, 60
 _quiet = ContextVar("quiet", default=False)
 
 
@@ -30,7 +30,16 @@ def progress(
 ) -> Iterator[Callable[[int], object]]:
     """Yields a function that takes the number of further units done."""
     if not _drawing():
-        yield lambda _: None
+        due = monotonic() + _EVERY_S
+
+        def count(more: int) -> None:
+            nonlocal done, due
+            done += more
+            if total and monotonic() > due and not _quiet.get():
+                print(f"{label}: {done} of {total} {unit}s", file=sys.stderr, flush=True)
+                due = monotonic() + _EVERY_S
+
+        yield count
         return
     from tqdm import tqdm
 
