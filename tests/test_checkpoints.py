@@ -1,4 +1,4 @@
-"""Which checkpoints a job takes for its own. Release 0.2 left those in format2/."""
+"""Which checkpoints a job takes for its own. Releases left those in format2/ and format3/."""
 
 import shutil
 from dataclasses import dataclass, field
@@ -59,6 +59,7 @@ def test_the_periods_of_release_2_are_resumed(models, out):
     assert resumed.summary["resumed"] == 1
     assert_frame_equal(resumed.periods, whole.periods, atol=0.1)
     assert resumed.summary["warnings"] == whole.summary["warnings"]
+    assert resumed.summary["shedding"][0].keys() == whole.summary["shedding"][0].keys()
     assert not list(out.glob(".aaopf-day*"))
 
 
@@ -77,6 +78,15 @@ def test_a_study_whose_result_was_corrected_is_not_resumed(out, write):
     study = write("study.dat", STUDY.read_text() + curve)
     result = aaopf.montecarlo(study, samples=10, out=out, workers=1)
     assert result.summary["montecarlo"]["resumed"] == 0
+
+
+def test_the_checkpoints_of_release_3_are_resumed_by_a_later_one(monkeypatch):
+    monkeypatch.setattr(checkpoint, "__version__", "9.0.0")
+    stored = FORMAT_2.with_name("format3")
+    shutil.copytree(stored / "interrupted", "out")
+    sampled = aaopf.montecarlo(stored / "study.dat", samples=10, workers=1, out="out")
+    assert sampled.summary["montecarlo"]["resumed"] == 5
+    assert aaopf.day(STUDY, out="out", workers=1, **DAY).summary["resumed"] == 1
 
 
 def test_a_later_release_takes_a_checkpoint_over(monkeypatch):

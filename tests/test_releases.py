@@ -1,6 +1,6 @@
 """What a user stored with a release still opens, and the built package works on its own.
 
-The files of format1/ and format2/ were written by releases 0.1 and 0.2. Never write them again.
+The files of format1/ to format3/ were written by releases 0.1 to 0.3. Never write them again.
 """
 
 import json
@@ -23,7 +23,7 @@ from aaopf import bundle
 from days import small_day, table, times
 from networks import PD, changed, merit_order
 
-FORMAT_1, FORMAT_2 = (Path(__file__).with_name(name) for name in ("format1", "format2"))
+FORMAT_1, FORMAT_2, FORMAT_3 = (Path(__file__).with_name(f"format{k}") for k in (1, 2, 3))
 STUDY, STORED = FORMAT_1 / "study.dat", FORMAT_1 / "stored"
 SUMMARY = json.loads((STORED / "summary.json").read_text())
 KEYS = "cost", "reserve_up_mw", "reserve_down_mw", "contraction_objective"
@@ -259,6 +259,33 @@ def test_what_its_models_lack_is_named_with_the_remedy(options, file, copy_2):
     table("units.csv", "generator,ramp_mw_per_min", [(1, 1)])
     with pytest.raises(aaopf.InputError, match=rf"{file}: .* lacks. Run `aaopf models NEW`"):
         aaopf.day(**small_day(), models=copy_2(OWN_BATTERY), **options)
+
+
+# Format 3
+
+
+@pytest.mark.parametrize("files", [(), ("storage", "outages", "units")])
+def test_a_study_with_storage_outages_and_switched_shunts_gives_its_results(files):
+    options = {name: FORMAT_3 / f"{name}.csv" for name in files}
+    result = aaopf.run(FORMAT_3 / "study.dat", workers=1, **options)
+    stored, keys = aaopf.Result.open(FORMAT_3 / "stored"), (*KEYS, "outage_reserve_up_mw")
+    assert result.summary.keys() >= stored.summary.keys()
+    for key in keys:
+        assert result.summary[key] == pytest.approx(stored.summary[key], rel=1e-3, abs=0.1)
+    assert result.outages[["outage", "status"]].equals(stored.outages[["outage", "status"]])
+
+
+def test_a_stored_schedule_gives_its_period_and_its_stage_files_solve():
+    day = aaopf.Result.open(FORMAT_3 / "day")
+    files = {"ranges": FORMAT_3 / "ranges.csv", "schedule": FORMAT_3 / "day/schedule.csv"}
+    files["commitment"] = FORMAT_3 / "day/commitment.csv"
+    period = aaopf.run(FORMAT_3 / "study.dat", time=day.periods.time[1], workers=1, **files)
+    assert period.summary["cost"] == pytest.approx(day.periods.cost[1], rel=1e-4)
+    plan = aaopf.solve(bundle.MODELS / "commitment.py", FORMAT_3 / "day/stages/commitment.dat")
+    assert plan.summary["objective"] == pytest.approx(day.summary["cost"], rel=0.01)
+    solved = aaopf.solve(bundle.MODELS / "opf.py", FORMAT_3 / "stored/stages/opf.dat")
+    cost = aaopf.Result.open(FORMAT_3 / "stored").summary["cost"]
+    assert solved.summary["objective"] == pytest.approx(cost, rel=1e-4)
 
 
 def test_the_wheel_runs_a_bundled_study_in_any_folder():
