@@ -335,26 +335,27 @@ def switching(m: Model, unit: int, t: int) -> Relation:
     return m.on[unit, t] - before == m.start[unit, t] - m.stop[unit, t]
 
 
-def recent(m: Model, unit: int, t: int, hours: float) -> range:
+def recent(m: Model, t: int, hours: float) -> range:
     """Period t, and those that began less than so many hours before it."""
     first = t
-    while (
-        m.given_on[unit, t] is None
-        and first > 1
-        and not has_passed(m, hours, m.start_h[first - 1], t)
-    ):
+    while first > 1 and not has_passed(m, hours, m.start_h[first - 1], t):
         first -= 1
     return range(first, t + 1)
 
 
+def binding(m: Model, unit: int, t: int, hours: Param) -> range:
+    """The periods of a minimum time. A given commitment need not keep it."""
+    return recent(m, t, hours[unit] if m.given_on[unit, t] is None else 0)
+
+
 @model.Constraint(*UNIT_PERIODS, doc="What started lately is still on [-]")
 def minimum_up_time(m: Model, unit: int, t: int) -> Relation:
-    return sum(m.start[unit, k] for k in recent(m, unit, t, m.min_up_h[unit])) <= m.on[unit, t]
+    return sum(m.start[unit, k] for k in binding(m, unit, t, m.min_up_h)) <= m.on[unit, t]
 
 
 @model.Constraint(*UNIT_PERIODS, doc="What stopped lately is still off [-]")
 def minimum_down_time(m: Model, unit: int, t: int) -> Relation:
-    stopped = sum(m.stop[unit, k] for k in recent(m, unit, t, m.min_down_h[unit]))
+    stopped = sum(m.stop[unit, k] for k in binding(m, unit, t, m.min_down_h))
     return stopped <= m.copies[unit] - m.on[unit, t]
 
 

@@ -25,6 +25,12 @@ def test_the_notebook_goes_from_a_case_to_the_reserves_of_a_day(monkeypatch):
     assert list(day.periods.reserve_up_mw) == pytest.approx(shortfall, rel=0.15)
     assert names["dearest"].summary["cost"] == pytest.approx(names["cost"].upper, rel=0.02)
 
+    stored = names["stored"].schedule.query("quantity == 'stored'")
+    assert (
+        stored.lowest.min() >= 0 and stored.highest.max() <= 80 and stored.scheduled.iloc[-1] >= 40
+    )
+    assert "branch 36" in set(names["checked"].outages.query("status != 'secure'").outage)
+
     opened = aaopf.Result.open("results/example-day")
     assert day._repr_html_().count("<tr>") == 1 + len(opened.periods) == 7
     drawn = [list(trace.y) for trace in opened.figures()["reserves"].data]

@@ -158,7 +158,7 @@ def _audit_warnings(audit: Audit) -> Iterator[str]:
     yield from audit.warnings
     for name, size, unit, members in audit.breaches:
         others = f", and {members - 1} more of its members" * (members > 1)
-        by = f"{size:.6g} {unit}".strip()
+        by = f"{round(size, 2):.10g} {unit}".strip()
         yield f"the published dispatch breaks {name} of commitment.py by {by}{others}"
     if audit.moves:
         worst = max(audit.moves, key=lambda move: abs(move.move_mw) - move.allowed_mw)

@@ -13,7 +13,7 @@ import numpy as np
 from aaopf.scheduling.master import Master, Solved
 from aaopf.study.blocks import Flags, Floats
 
-_OWN_SHARE = 0.5  # of the gap, for the solver; the rest is for what fixing and later cuts cost
+_OWN_SHARE = 0.25  # of the gap, for the solver; the rest is for what fixing and later cuts cost
 _REPAIR_SHARE = 0.25  # of the gap: the most that a repair may add before a wider search is tried
 _WINDOW_H = 3  # on each side of a period under repair
 

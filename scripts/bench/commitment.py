@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -102,5 +103,5 @@ def _shed_mwh(day: str, kind: str, out: Path) -> float:
     return float(pd.read_csv(out / "replay" / "outages.csv")["forecast_shed_mw"].sum())
 
 
-def _cells(numbers: Sequence[float]) -> list[str]:
+def _cells(numbers: Any) -> list[str]:
     return [f"{number:,.{k % 2}f}" for k, number in enumerate(numbers)]
