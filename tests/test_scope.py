@@ -130,10 +130,12 @@ def test_no_command_is_given_for_an_input_in_memory():
 def test_a_day_says_what_is_spare_and_what_its_stops_cost(cli):
     arguments = small_day(case=changed(merit_order(), "gencost", 1, 2, 70))
     on = table("on.csv", "time,2", zip(times(3), (1, 1, 0), strict=True))
-    text = said(cli(*command(arguments, "--commitment", on)))
+    printed = cli(*command(arguments, "--commitment", on))
+    text = said(printed)
     assert f"{times(3)[1]} ok 110.00 10.00 40.00 20.00 110.00" in text
     assert f"Spare up 30.00 MW at the least, at {times(3)[1]}" in text
-    assert "with 70.00 $ for stops" in text and "Outages None was studied" in text
+    assert "and not its 70.00 $ of stops" in printed.err and "$ for stops" not in text
+    assert "Outages None was studied" in text
 
 
 def test_ramps_that_bind_and_batteries_are_printed_and_reopen(cli):

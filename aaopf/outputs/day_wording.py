@@ -59,8 +59,9 @@ def sites_sentence(record: Summary) -> str:
 
 
 def switching_costs(summary: Summary, shown: Callable[[float], str]) -> str:
-    """To follow the day's cost."""
-    costs = {kind: summary.get(f"{kind}_cost") for kind in ("start", "stop")}
+    """To follow the day's cost, which has the stops only if the day chose them."""
+    kinds = ("start", "stop") if summary.get("commitment") else ("start",)
+    costs = {kind: summary.get(f"{kind}_cost") for kind in kinds}
     parts = [f"{shown(cost)} $ for {kind}s" for kind, cost in costs.items() if cost]
     return f", with {' and '.join(parts)}" * bool(parts)
 
