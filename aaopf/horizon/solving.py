@@ -164,11 +164,8 @@ def _with_stored_energy(m: Any, states: Sequence[State], day: Sequence[Studied])
         }
         if studied.solved:
             intervals, stored = with_stored_rows(m, studied.intervals, stored)
-            outcome = (
-                None
-                if studied.outcome is None
-                else [*studied.outcome, *(x.scheduled for x in actual.values())]
-            )
+            energies = [band.scheduled for band in actual.values()]
+            outcome = None if studied.outcome is None else [*studied.outcome, *energies]
             studied = replace(studied, intervals=intervals, outcome=outcome).packed()
         else:
             stored = {b: stored_after(m, b, stored[b], band) for b, band in bands.items()}

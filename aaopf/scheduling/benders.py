@@ -186,9 +186,8 @@ class Benders:
 
     def _is_too_cheap(self, draft: Draft) -> bool:
         """Whether the master owes its plan to costs that it has too low, and a cut says so."""
-        allowed = max(_UNDERESTIMATE * self.master.gap, _LEAST_RISE) * abs(
-            draft.solved.operating_cost
-        )
+        share = max(_UNDERESTIMATE * self.master.gap, _LEAST_RISE)
+        allowed = share * abs(draft.solved.operating_cost)
         return draft.underestimate > allowed and bool(self._pool.separate(draft.solved)["forecast"])
 
     def _judged(self, solved: Solved, is_new: bool) -> Draft:
@@ -213,10 +212,8 @@ class Benders:
             is_short = solved.shortfall_mw[t] > 1e-3
             self._strikes.update({(t, x.label) for x in (found.failures if is_short else unmet)})
             if known := self._known.get(keys[t]):
-                failures, unavoidable = (
-                    [*known.failures, *found.failures],
-                    known.unavoidable | found.unavoidable,
-                )
+                failures = [*known.failures, *found.failures]
+                unavoidable = known.unavoidable | found.unavoidable
                 found = replace(known, failures=failures, unavoidable=unavoidable)
             self._known[keys[t]] = found
         given_up = frozenset(case for case, count in self._strikes.items() if count >= _STRIKES)

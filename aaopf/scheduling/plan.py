@@ -41,9 +41,7 @@ class Plan:
     comparison: Comparison | None  # None if the commitment was given
     status: Verdict
     unserved: Sequence[Unserved]
-    unavoidable: Sequence[
-        frozenset[str]
-    ]  # by period: outages that fail as they would under any plan
+    unavoidable: Sequence[frozenset[str]]  # by period: outages that fail under any plan
     limits: Sequence[str]  # a sentence for each limit that was reached
     broken: Sequence[str]  # and for each first ramp or final energy that it cannot keep
     rounds: int

@@ -161,21 +161,16 @@ class Planner:
             limit = f"its time limit of {self._options.time_limit:g} s after {rounds}"
             yield "time_limit", f"planning reached {limit}, so {better} may exist{within}."
         elif draft.open_periods and search.rounds >= benders.MOST_ROUNDS:
-            yield (
-                "iteration_limit",
-                f"planning reached its limit of {rounds}, so {better} may exist.",
-            )
+            limit = f"its limit of {rounds}"
+            yield "iteration_limit", f"planning reached {limit}, so {better} may exist."
         elif timed_out:
             solver = self._options.milp_solver
             yield "time_limit", f"{solver} reached its time limit, so {better} may exist{within}."
 
     def _unserved(self, draft: Draft, t: int, failure: Failure, given_up: bool) -> Unserved:
-        causes = [*exhausted(self._system, draft.states, t, failure), *failure.causes][
-            :_MOST_CAUSES
-        ]
-        return Unserved(
-            self._system.periods[t].time, failure.shed_mw, failure.where_mw, causes, given_up
-        )
+        causes = [*exhausted(self._system, draft.states, t, failure), *failure.causes]
+        period = self._system.periods[t].time
+        return Unserved(period, failure.shed_mw, failure.where_mw, causes[:_MOST_CAUSES], given_up)
 
 
 def _first_plan(context: OpfContext, blind: _Blind) -> tuple[Solved, bool]:

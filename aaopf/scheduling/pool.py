@@ -14,9 +14,7 @@ from aaopf.scheduling.system import SHORTFALL_SHARE, System, peak_mw
 from aaopf.study.blocks import Flags, Floats
 from aaopf.study.outages import Outage
 
-_MARGIN = (
-    1e-3  # of the load behind a bottleneck; a cut is a tangent, and promises a little too much
-)
+_MARGIN = 1e-3  # of the load behind a bottleneck: a cut is a tangent, and promises too much
 _LOSS_ERROR = 5e-3  # of the gap, as a share of the peak: a dispatch may break a cut by so much
 _ROOM_FOR_LOSSES = 1.5  # times the most that an OPF had
 _AT_END_MW = 0.02
@@ -62,9 +60,8 @@ class Pool:
         }
         for kind, cuts in self._cuts.items():
             if cuts:
-                broken = (
-                    np.array([cut.needs - cut.weights @ decisions for cut in cuts]) - slacks[kind]
-                )
+                broken = np.array([cut.needs - cut.weights @ decisions for cut in cuts])
+                broken -= slacks[kind]
                 broken[~np.array([cut.is_due for cut in cuts])] = -inf
                 for t, place in enumerate(broken.argmax(axis=0).tolist()):
                     if broken[place, t] > 0:
@@ -74,15 +71,12 @@ class Pool:
 
     def tightest(self, t: int, solved: Solved) -> list[tuple[Outage | None, Floats]]:
         """The known bottlenecks' worst outcomes in a period, those with the least room first."""
-        decisions, cuts = (
-            solved.stacked[:, t],
-            [x for x in self._cuts["range"] if t in (x.outcomes or ())],
-        )
+        decisions = solved.stacked[:, t]
+        cuts = [cut for cut in self._cuts["range"] if t in (cut.outcomes or ())]
         cuts.sort(key=lambda cut: (cut.weights @ decisions - cut.needs[t]) / cut.margin)
         found = [(cut.outage, cut.outcomes[t]) for cut in cuts if cut.outcomes]
-        return list(
-            {(outage and outage.label, x.tobytes()): (outage, x) for outage, x in found}.values()
-        )
+        distinct = {(outage and outage.label, x.tobytes()): (outage, x) for outage, x in found}
+        return list(distinct.values())
 
     def _enforce(self, kind: str, place: int, t: int) -> None:
         cut = self._cuts[kind][place]
@@ -114,9 +108,8 @@ class Pool:
             + found.shed_mw
         )
         if offers.has_other_costs:
-            master.allow_other_cost(
-                t, -10 * (abs(forecast.other_cost) + abs(forecast.offered_cost))
-            )
+            size = abs(forecast.other_cost) + abs(forecast.offered_cost)
+            master.allow_other_cost(t, -10 * size)
         else:
             rows = injections.weights(found.rows)
             total = needs[t] + injections.firm(rows)
@@ -135,23 +128,19 @@ class Pool:
         if found is None or failure.deficit_mw <= 0 or not weights.any():
             if solved.is_whole and not system.is_given:  # all that is known: not these units
                 on = solved.plan[:, t]
-                self._master.enforce(
-                    "range", self._master.stacked(on_worth=1 - 2 * on), t, 1 - on.sum()
-                )
+                flips = self._master.stacked(on_worth=1 - 2 * on)
+                self._master.enforce("range", flips, t, 1 - on.sum())
             return False
         ranged = (x.after_outage if failure.outage else x.injections for x in system.readings)
         every = [each for each in ranged if each]
-        rows, least = (
-            every[t].weights(found.rows),
-            weights @ self._trial(solved, t) + failure.deficit_mw,
-        )
+        rows = every[t].weights(found.rows)
+        least = weights @ self._trial(solved, t) + failure.deficit_mw
         outcomes = {k: every[k].worst(rows) for k in self._alike[t]}
         needs, is_due = np.full(len(every), -inf), np.zeros(len(every), bool)
         total = least + every[t].at(rows, failure.noise)
         is_general = failure.is_general and not (failure.at_forecast and system.study.storage)
-        spared = max(
-            failure.leeway_mw, _MARGIN * abs(weights).max()
-        )  # for units of next to no worth
+        # So much is not asked for, lest units of next to no worth be started for it.
+        spared = max(failure.leeway_mw, _MARGIN * abs(weights).max())
         for k, noise in outcomes.items():
             need, most = total - every[k].at(rows, noise), self._most(weights, k) - spared
             needs[k] = min(need, most)

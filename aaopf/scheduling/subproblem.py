@@ -126,6 +126,7 @@ def _forecast(search: WorstCase, solution: Solution, offers: Offers) -> Forecast
     z[opf.columns("e")] = z[opf.columns("f")] = 0
     mismatches = opf.program.functions.values(opf.program.complete(z))
     rows = list(opf.rows("p_balance").values())
+    losses = np.nan_to_num(mismatches[rows] - opf.program.row_lower[rows], neginf=0, posinf=0)
     cost, shares = np.eye(1, len(mismatches), opf.output_row("cost"))[0], opf.columns("shed_share")
     shedding = gradient(opf.program, solution.z, cost)[shares] @ solution.z[shares]
     return Forecast(
@@ -134,10 +135,7 @@ def _forecast(search: WorstCase, solution: Solution, offers: Offers) -> Forecast
         offered_cost=float(offered),
         other_cost=float(objective - offered) * offers.has_other_costs,
         shed_mw=shed,
-        losses_mw=study.base_mva
-        * float(
-            np.nan_to_num(mismatches[rows] - opf.program.row_lower[rows], neginf=0, posinf=0).sum()
-        ),
+        losses_mw=study.base_mva * float(losses.sum()),
         output_mw=output,
         curtailed_mw=curtailed,
         multipliers=Multipliers.of(

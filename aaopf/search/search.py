@@ -25,9 +25,8 @@ _DRAWS = 16  # random vertices that may all have been tried before a point insid
 # A value escapes when it passes its interval by the resolution and by this share of a step worth a
 # solve. An essential end escapes already when it uses half of its margin.
 _OF_A_STEP, _OF_THE_MARGIN = 0.1, 0.5
-_OF_A_SHORTFALL = (
-    0.25  # a price that comes this much nearer to a unit's marginal cost is worth a solve
-)
+# A price that comes this much nearer to a unit's marginal cost is worth a solve.
+_OF_A_SHORTFALL = 0.25
 
 
 class Search:
