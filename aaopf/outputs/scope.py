@@ -32,7 +32,8 @@ def _outages(summary: Summary, tables: Tables, scope: Summary) -> Iterator[str]:
             yield "--outages checks the loss of each line and unit."
         return
     failing, minutes = insecure_count(summary), scope["response_minutes"]
-    verdict = f"{outages['studied'] - failing} secure, {failing} not" if failing else "all secure"
+    secure = outages["studied"] - failing
+    verdict = f"{secure:,} secure, {failing:,} not" if failing else "all secure"
     wider = f", voltage limits {outages['emergency_voltage']:g} p.u. wider"
     speed = "at any speed" if minutes is None else f"within {minutes:g} minutes"
     yield (

@@ -71,7 +71,7 @@ def replayed(
     """`day` with the ranges of `planned` and one of its plans, into out/replay."""
     folder, command = out / day / kind, rts.written(out / "rts").day_command()
     given = "--ranges", folder / "ranges.csv", "--commitment", folder / f"{plan}.csv"
-    into = out / ("earlier" if package else "replay")
+    into = out / ("earlier_replay" if package else "replay")
     return _finished(run_aaopf(*command, *given, *options, out=into, package=package), day)
 
 

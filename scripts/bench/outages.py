@@ -31,7 +31,7 @@ def _power_flows() -> tuple[int, float]:
         from pandapower import networks, runpp
 
         net = networks.case1354pegase()
-        runpp(net)
+        runpp(net, numba=False)
         grid = init_from_pandapower(net)
     intact = grid.ac_pf(np.ones(len(grid.get_bus_vn_kv()), complex), 20, 1e-8)
     if not len(intact):
