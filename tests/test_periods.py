@@ -142,7 +142,11 @@ def test_a_span_of_time_has_both_its_ends(options, time, chosen):
 
 @pytest.mark.parametrize(
     ("time", "message"),
-    [(f"{ONE}..{NOON}", f"ends at {NOON}, before"), (f"{NOON}..tomorrow", "not a time such as")],
+    [
+        (f"{ONE}..{NOON}", f"ends at {NOON}, before"),
+        (f"{NOON}..tomorrow", "not a time such as"),
+        (f"{NOON} - {ONE}", "as START..END"),
+    ],
 )
 def test_a_bad_span_of_time(options, time, message):
     with pytest.raises(aaopf.InputError, match=message):

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+from aaopf.errors import InputError
 from aaopf.inputs.period_ranges import PeriodRanges
 from aaopf.inputs.series import Ranges, Series, Times, read_commitment, read_ranges
+from aaopf.inputs.series.dates import spans
 from aaopf.inputs.tables.unitnames import UnitFinder
 from aaopf.inputs.text import quoted
 from aaopf.inputs.validation.faults import describe, rows
@@ -13,6 +15,8 @@ from aaopf.study import Period, Study
 
 def periods_of(study: Study, options: Options, ranges: Ranges | None, one: bool) -> list[Period]:
     """Every period, or those of `--time`. With `one`, several are an error."""
+    if not one and options.time and ".." not in options.time and spans(options.time):
+        raise InputError(f"--time: write the span {quoted(options.time)} as START..END")
     if ranges is None and options.ranges is not None:
         ranges = read_ranges(options.ranges, options.date_order, options.timezone)
     plan = None

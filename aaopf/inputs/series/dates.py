@@ -134,6 +134,11 @@ def _start(text: str) -> tuple[str, Zone | None, bool]:
     return start.lower(), zone, bool(end)
 
 
+def spans(text: str) -> bool:
+    """Whether it has an end too, as in 18:00 - 19:00."""
+    return _start(text)[2]
+
+
 def is_stamp(text: str) -> bool:
     """Whether it is surely a time. A count of days or of seconds might be any number."""
     try:
