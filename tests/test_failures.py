@@ -8,14 +8,18 @@ import sys
 import time
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 import aaopf
 import networks as n
+from aaopf.acopf.diagnosis import SlackOpf
+from aaopf.acopf.opf import Opf
 from aaopf.jobs import studies
 from aaopf.solvers import ipopt
+from aaopf.solvers.program import Effort
 from aaopf.solvers.status import Status
 from networks import changed, merit_order, triangle
 
@@ -89,7 +93,21 @@ def test_a_slack_opf_that_fails_with_its_flow_limits_still_names_limits(cli, wri
     monkeypatch.setattr(ipopt._SetUp, "solve", fail_with_flow_limits)
     case = changed(changed(merit_order(), "bus", 1, n.PD, 175), "branch", 0, n.RATE, 65)
     status, _, err = cli("opf", write("case.m", case), "--out", "out")
-    assert status == 3 and "Even without some flow" in err and "maximum P of" in err
+    assert status == 3 and "likely and not certain" in err and "maximum P of" in err
+
+
+@pytest.mark.parametrize("succeeds", [Effort.RESTORING, Effort.PATIENT])
+def test_a_slack_opf_at_a_local_minimum_does_not_hide_a_solution(succeeds, write, monkeypatch):
+    case = write("case.m", merit_order())
+    expected, attempt = aaopf.opf(case).summary["cost"], Opf.attempt
+
+    def run_out(self, noise, start, effort=Effort.QUICK):
+        solution = attempt(self, noise, start, effort)
+        return solution if effort is succeeds else replace(solution, status=Status.LIMIT)
+
+    monkeypatch.setattr(Opf, "attempt", run_out)
+    monkeypatch.setattr(SlackOpf, "diagnose", lambda *_: SimpleNamespace(refutes=True))
+    assert aaopf.opf(case).summary["cost"] == pytest.approx(expected, rel=1e-5)
 
 
 def test_a_full_disk_leaves_earlier_results_intact(earlier, cli, monkeypatch):

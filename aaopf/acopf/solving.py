@@ -44,23 +44,26 @@ def solve(
     ask: Callable[[], Opinion | None],
     effort: Effort = Effort.QUICK,
 ) -> Answer[Opinion]:
-    """Try `start`, or the case's own values. If that fails, `ask` for a second opinion.
+    """Try `start`, or the case's own values and flat ones. Then `ask` for a second opinion.
 
-    To fail from every start is slow, so a refutation is put to one more attempt, or after a BRIEF
-    effort to none. Without one, every start is tried.
+    To fail from every start is slow, so a refutation ends the attempts at two, or at one for a
+    BRIEF effort. Without one, every start is tried.
     """
     solution = opf.attempt(noise, start or opf.case_start(), effort)
+    statuses = [solution.status]
+    tries_twice = not (solution.solved or effort is Effort.BRIEF or opf.program.is_contradictory)
+    if tries_twice and not start:
+        solution = opf.attempt(noise, opf.flat_start(), Effort.RESTORING)
+        statuses.append(solution.status)
     if solution.solved:
-        return Answer(Status.OPTIMAL, solution, 1)
-    statuses, opinion = [solution.status], ask()
+        return Answer(Status.OPTIMAL, solution, len(statuses))
+    opinion = ask()
     refuted = opinion is not None and opinion.refutes
 
     def further() -> Iterator[Solution]:
         if refuted:
-            if effort is not Effort.BRIEF and not opf.program.is_contradictory:
-                yield opf.attempt(
-                    noise, opf.case_start() if start else opf.flat_start(), Effort.BRIEF
-                )
+            if tries_twice and start:
+                yield opf.attempt(noise, opf.case_start(), Effort.BRIEF)
             return
         if start and effort is Effort.BRIEF:
             yield opf.attempt(noise, start)

@@ -52,6 +52,7 @@ _WARM = {
 }
 # Where the optimum is very flat, correcting the Hessian's inertia leaves only tiny steps.
 _INERTIA_FREE = {"neg_curv_test_tol": 1e-11}
+_EARLY_RESTORATION = {"expect_infeasible_problem": "yes"}
 _NEARLY_FEASIBLE = 1e-3
 _TOLERANCE, _PRECISE_TOLERANCE = 1e-6, 1e-8
 _KEPT_SET_UPS = 4
@@ -111,6 +112,7 @@ class EmbeddedIpopt:
             **_ALWAYS,
             **({"max_iter": 500} if effort is Effort.PATIENT else _TUNED),
             **({"max_iter": _BRIEF_ITERATIONS} if effort is Effort.BRIEF else {}),
+            **(_EARLY_RESTORATION if effort is Effort.RESTORING else {}),
             **(_WARM if warm else {}),
             **(_INERTIA_FREE if crawled else {}),
             "tol": _PRECISE_TOLERANCE if effort is Effort.PRECISE else _TOLERANCE,

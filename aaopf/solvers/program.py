@@ -24,6 +24,7 @@ _ROOM = 1e-3  # a constant row with more to spare does a barrier no harm
 class Effort(Enum):
     BRIEF = auto()  # a quick solve that may give up early, where there may be no solution
     QUICK = auto()
+    RESTORING = auto()  # a quick solve after a failure, which seeks a feasible point first
     PRECISE = auto()  # for finite differences
     PATIENT = auto()  # the solver's own defaults, after a failure
 

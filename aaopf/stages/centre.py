@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from aaopf.acopf.context import OpfContext
+from aaopf.acopf.diagnosis import Diagnosis
 from aaopf.acopf.limits import list_violations
 from aaopf.acopf.opf import Opf, Point
 from aaopf.acopf.shunts import blames_shunts
+from aaopf.acopf.solving import Answer
 from aaopf.errors import NoSolutionError
 from aaopf.solvers import kkt
 from aaopf.solvers.program import Effort, Solution
@@ -62,29 +64,38 @@ def doubts(opf: Opf, point: Point) -> Iterator[str]:
 
 
 def _solve(context: OpfContext, noise: Floats, where: str, start: Solution | None = None) -> Point:
-    opf, name, answer = context.opf, context.study.name, context.solve(noise, start)
-    if answer.solved:
-        point = opf.point(noise, _off_saddle(opf, noise, opf.refined(noise, answer.solution)))
-        if start is None and _has_collapsed(opf, point):
-            flat = opf.attempt(noise, opf.flat_start(), Effort.PATIENT)
-            if flat.solved and not _has_collapsed(opf, opf.point(noise, flat)):
-                return opf.point(noise, opf.refined(noise, flat))
-        return point
-    diagnosis, solution = answer.opinion, answer.solution
+    opf, answer = context.opf, context.solve(noise, start)
+    solution, shunts = answer.solution, "" if answer.solved else blames_shunts(context, noise)
+    if answer.status is Status.INFEASIBLE and solution.status is not answer.status and not shunts:
+        # Only the slack OPF says so, and that can end in a local minimum.
+        solution = opf.attempt(noise, opf.flat_start(), Effort.PATIENT)
+    if not solution.solved:
+        raise NoSolutionError(f"{_cause(context, answer, where)}\n{shunts}".strip())
+    point = opf.point(noise, _off_saddle(opf, noise, opf.refined(noise, solution)))
+    if start is None and _has_collapsed(opf, point):
+        flat = opf.attempt(noise, opf.flat_start(), Effort.PATIENT)
+        if flat.solved and not _has_collapsed(opf, opf.point(noise, flat)):
+            return opf.point(noise, opf.refined(noise, flat))
+    return point
+
+
+def _cause(context: OpfContext, answer: Answer[Diagnosis], where: str) -> str:
+    name, diagnosis, solution = context.study.name, answer.opinion, answer.solution
     if diagnosis and diagnosis.violations:
         smallest = "The smallest violations that allow one are"
         if not diagnosis.is_complete:
-            smallest = "Even without some flow and angle limits, it needs these violations"
-        cause = f"{name} has no solution {where}. {smallest}:\n"
-        cause += list_violations(diagnosis.violations)
-    else:
-        verdict = "its limits can all be met" if diagnosis else "it may have none"
-        cause = (
-            f"{context.options.nlp_solver} found no solution of {name} {where} from any start "
-            f"({solution.status}: {solution.message}), and {verdict}. "
-            "See --solver-log, or try other solver options or another --nlp-solver."
-        )
-    raise NoSolutionError(f"{cause}\n{blames_shunts(context, noise)}".strip())
+            smallest = (
+                "That is likely and not certain, as the search for the smallest violations did not "
+                "converge. Without some flow and angle limits, it found these"
+            )
+        listed = list_violations(diagnosis.violations)
+        return f"{name} has no solution {where}. {smallest}:\n{listed}"
+    verdict = "its limits can all be met" if diagnosis else "it may have none"
+    return (
+        f"{context.options.nlp_solver} found no solution of {name} {where} from any start "
+        f"({solution.status}: {solution.message}), and {verdict}. "
+        "See --solver-log, or try other solver options or another --nlp-solver."
+    )
 
 
 def _has_collapsed(opf: Opf, point: Point) -> bool:
