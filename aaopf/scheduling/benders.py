@@ -159,14 +159,14 @@ class Benders:
             is_last = self.rounds >= MOST_ROUNDS or self.master.is_late
             # A cut from another period may show a failure that no OPF need confirm.
             failing = set() if is_last or not is_new else self._pool.separate(solved)["range"]
-            is_done = False
+            is_done, unserved = False, failing
             if not failing:
                 self._drafts.append(draft := self._judged(solved, is_new))
-                failing = draft.open_periods
+                failing, unserved = draft.open_periods, {t for t, _ in draft.failures}
                 is_done = not failing and not self._is_too_cheap(draft)
             if is_new or failing:
                 self._report(
-                    f"Round {self.rounds}: {len(failing)} of {len(self.system.periods)} periods "
+                    f"Round {self.rounds}: {len(unserved)} of {len(self.system.periods)} periods "
                     f"fail, cost {solved.operating_cost:,.0f}, gap {self.gap(solved):.2%}"
                 )
             commitments = {draft.solved.plan.tobytes() for draft in self._drafts}
@@ -180,8 +180,11 @@ class Benders:
                 )
                 if not self._drafts or self._drafts[-1].solved is not solved:
                     self._drafts.append(self._judged(solved, is_new))
-                assert self.best
-                return self.best
+                best = self.best
+                assert best
+                if best.solved is not solved:
+                    self._report(f"An earlier plan is best: cost {best.solved.operating_cost:,.0f}")
+                return best
             solved, is_new = repaired, True
 
     def _is_too_cheap(self, draft: Draft) -> bool:
