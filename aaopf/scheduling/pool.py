@@ -73,7 +73,9 @@ class Pool:
         """The known bottlenecks' worst outcomes in a period, those with the least room first."""
         decisions = solved.stacked[:, t]
         cuts = [cut for cut in self._cuts["range"] if t in (cut.outcomes or ())]
-        cuts.sort(key=lambda cut: (cut.weights @ decisions - cut.needs[t]) / cut.margin)
+        cuts.sort(
+            key=lambda cut: (cut.weights @ decisions - cut.needs[t]) / (cut.margin or _ROUNDING)
+        )
         found = [(cut.outage, cut.outcomes[t]) for cut in cuts if cut.outcomes]
         distinct = {(outage and outage.label, x.tobytes()): (outage, x) for outage, x in found}
         return list(distinct.values())
