@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from aaopf.inputs.periods import load_periods
+from aaopf.interface.models import Models
 from aaopf.jobs.planning import plan_alone
-from aaopf.modelling.formulations import Formulations
 from aaopf.options import Options
 from networks import branch, bus, case_text, merit_order, network
 
@@ -72,9 +72,9 @@ def day_of(case, loads, units=(), at=None, columns=UNIT_COLUMNS, **options):
 
 def planned(arguments):
     options = Options(**{name: given for name, given in arguments.items() if name != "case"})
-    formulations = Formulations.read(options.models and Path(options.models))
-    periods = load_periods(arguments["case"], options, formulations)
-    return plan_alone(periods, formulations, options)
+    models = Models.read(options.models and Path(options.models))
+    periods = load_periods(arguments["case"], options, models)
+    return plan_alone(periods, models, options)
 
 
 def states(plan):

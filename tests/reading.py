@@ -4,15 +4,15 @@ import aaopf
 import networks as n
 from aaopf.inputs.cases import load_study
 from aaopf.inputs.periods import load_periods
-from aaopf.modelling.formulations import Formulations
+from aaopf.interface.models import Models
 from aaopf.options import Options
 from networks import changed, extended, triangle
 
-MODELS = Formulations.read()
+MODELS = Models.read()
 
 
 def study(case, **options):
-    models = Formulations.read(options["models"]) if options.get("models") else MODELS
+    models = Models.read(options["models"]) if options.get("models") else MODELS
     return load_study(case, Options(**options), models)
 
 
@@ -23,7 +23,7 @@ def with_spare(cost=None, **limits):
 
 def periods(case, workers=None, **options):
     """Each period's study. It takes the arguments that `small_day` gives."""
-    models = Formulations.read(options.get("models"))
+    models = Models.read(options.get("models"))
     return [period.study for period in load_periods(case, Options(**options), models)]
 
 

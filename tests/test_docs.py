@@ -17,7 +17,7 @@ import pytest
 
 import aaopf
 from aaopf.cli.arguments import build_parser
-from aaopf.inputs import limits
+from aaopf.files import limits
 from aaopf.options import Options
 
 ROOT = Path(__file__).parents[1]

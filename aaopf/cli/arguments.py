@@ -90,7 +90,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     convert.add_argument("--out", required=True, metavar="FILE.dat", help="the file to write")
 
-    command("models", "copy the formulations, to edit").add_argument("folder", metavar="DIR")
+    command("models", "copy the models, to edit").add_argument("folder", metavar="DIR")
 
     solve = command(
         "solve", "solve one stage from its model and its .dat file", keywords.MilpKeywords

@@ -8,16 +8,16 @@ from pathlib import Path
 
 from aaopf import bundle
 from aaopf.errors import InputError
+from aaopf.files.text import quoted, some
 from aaopf.inputs.dat.names import without_taken_columns
 from aaopf.inputs.dat.study import read_dat_study
 from aaopf.inputs.data import with_data
 from aaopf.inputs.formats import casefile, matpower, pandapower, psse
 from aaopf.inputs.outages import with_outages
 from aaopf.inputs.tables import storage, uncertainty, units
-from aaopf.inputs.text import quoted, some
 from aaopf.inputs.timeline import periods_of
 from aaopf.inputs.validation.faults import rows
-from aaopf.modelling.formulations import Formulations
+from aaopf.interface.models import Models
 from aaopf.options import CaseInput, Options
 from aaopf.study import CostSegments, CostTerms, Period, Study
 
@@ -30,28 +30,26 @@ _READERS = {
 }
 
 
-def load_study(case: CaseInput, options: Options, formulations: Formulations) -> Study:
+def load_study(case: CaseInput, options: Options, models: Models) -> Study:
     """The case, with the sources and the changes that the options ask for, at their time."""
     is_timed = options.ranges is not None or options.commitment is not None
     if options.time is not None and not is_timed:
         raise InputError("--time picks a period of --ranges or --commitment, and neither is given")
-    study = load_untimed(case, options, formulations, ranges_follow=options.ranges is not None)
+    study = load_untimed(case, options, models, ranges_follow=options.ranges is not None)
     if is_timed:
         periods = periods_of(study, options, None, one=True)
-        study = completed(periods, options, formulations, whole_day=False)[0].study
+        study = completed(periods, options, models, whole_day=False)[0].study
     else:
         study = with_outages(storage.with_own_batteries(study, is_timed=False), options)
-        study = with_data(study, options, formulations, [])[0]
+        study = with_data(study, options, models, [])[0]
     if study.response_minutes < inf or study.enforce_ramps:
         study = study.warn(*units.ramp_warnings(study))
     return study.warn(*last_warnings([study]))
 
 
-def load_untimed(
-    case: CaseInput, options: Options, formulations: Formulations, ranges_follow: bool
-) -> Study:
+def load_untimed(case: CaseInput, options: Options, models: Models, ranges_follow: bool) -> Study:
     """The study before its ranges and its commitment."""
-    study = read_case(case, formulations, options.accept_omissions)
+    study = read_case(case, models, options.accept_omissions)
     study = replace(
         study,
         flow_limit=options.flow_limit or study.flow_limit,
@@ -62,7 +60,7 @@ def load_untimed(
         enforce_ramps=int(options.ramps or study.enforce_ramps),
     )
     if options.models is not None:
-        study = without_taken_columns(study, formulations)
+        study = without_taken_columns(study, models)
     if options.minimise_losses:
         study = _with_losses_as_cost(study)
     if options.units is not None:
@@ -80,7 +78,7 @@ def load_untimed(
 
 
 def completed(
-    periods: Sequence[Period], options: Options, formulations: Formulations, whole_day: bool = True
+    periods: Sequence[Period], options: Options, models: Models, whole_day: bool = True
 ) -> list[Period]:
     """The periods with what had to wait for their times and their units."""
     first, known = periods[0].study, len(periods[0].study.warnings)
@@ -90,9 +88,7 @@ def completed(
         storage.require_reach(first, len(periods) * periods[0].hours)
         first = first.warn(*units.ramp_warnings(first))
     finished = []
-    for period, study in zip(
-        periods, with_data(first, options, formulations, periods), strict=True
-    ):
+    for period, study in zip(periods, with_data(first, options, models, periods), strict=True):
         own = period.study
         timed = replace(
             study,
@@ -127,7 +123,7 @@ def last_warnings(studies: Sequence[Study]) -> list[str]:
     return warnings
 
 
-def read_case(case: CaseInput, formulations: Formulations, accept_omissions: bool = False) -> Study:
+def read_case(case: CaseInput, models: Models, accept_omissions: bool = False) -> Study:
     if isinstance(case, Mapping):
         is_net = any(kind.__name__ == "pandapowerNet" for kind in type(case).__mro__)
         struct = pandapower.read_net(case) if is_net else casefile.read_dict(case)
@@ -141,7 +137,7 @@ def read_case(case: CaseInput, formulations: Formulations, accept_omissions: boo
     path = bundled.get(case, Path(case)) if isinstance(case, str) else Path(case)
     suffix = path.suffix.lower()
     if suffix == ".dat":
-        return read_dat_study(path, formulations)
+        return read_dat_study(path, models)
     if suffix in _READERS:
         return matpower.study_from(_READERS[suffix](path), accept_omissions)
     cause = "this kind of file is not read" if path.is_file() else "no such file or bundled study"

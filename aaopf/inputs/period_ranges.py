@@ -3,12 +3,12 @@
 from dataclasses import replace
 from math import fsum, inf, isnan
 
-from aaopf.inputs.series import Range, Ranges, scale
-from aaopf.inputs.series.names import match_names, refuse_near_misses
-from aaopf.inputs.series.units import split_unit
+from aaopf.files.text import quoted, some
+from aaopf.forecasting.series import Range, Ranges, scale
+from aaopf.forecasting.series.names import match_names, refuse_near_misses
+from aaopf.forecasting.series.units import split_unit
 from aaopf.inputs.tables.uncertainty.rounding import last_digit, settled, sum_slack
 from aaopf.inputs.tables.uncertainty.source import Source, as_columns, as_list
-from aaopf.inputs.text import quoted, some
 from aaopf.inputs.validation import bounds as range_rules
 from aaopf.inputs.validation.faults import first_fault, rows
 from aaopf.study import Groups, Study

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from aaopf.errors import InputError
+from aaopf.files.text import quoted
+from aaopf.forecasting.series import Ranges, Series, Times, read_commitment, read_ranges
+from aaopf.forecasting.series.dates import spans
 from aaopf.inputs.period_ranges import PeriodRanges
-from aaopf.inputs.series import Ranges, Series, Times, read_commitment, read_ranges
-from aaopf.inputs.series.dates import spans
 from aaopf.inputs.tables.unitnames import UnitFinder
-from aaopf.inputs.text import quoted
 from aaopf.inputs.validation.faults import describe, rows
 from aaopf.options import Options
 from aaopf.study import Period, Study

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from aaopf.acopf.context import OpfContext
+from aaopf.dispatch.context import OpfContext
 from aaopf.errors import AaopfError, InputError
+from aaopf.intervals.contraction import contract, paper_intervals
+from aaopf.intervals.pipeline import Clock, Findings, run_study
 from aaopf.jobs.job import Job
 from aaopf.options import CaseInput, Place, checked, values
 from aaopf.options.keywords import ExchangeKeywords, public
 from aaopf.outputs.result import Result
-from aaopf.outputs.tables import to_user_units
+from aaopf.outputs.run_tables import to_user_units
 from aaopf.solvers import catalogue
 from aaopf.solvers.external import EXTRAS
-from aaopf.stages.contraction import contract, paper_intervals
-from aaopf.stages.pipeline import Clock, Findings, run_study
 from aaopf.study.blocks import Floats
 
 if TYPE_CHECKING:
@@ -119,7 +119,7 @@ def _with_nlp(job: Job, baseline: Findings, name: str) -> Row:
     findings, clock = baseline, job.clock
     if name != job.options.nlp_solver:
         options, clock = replace(job.options, nlp_solver=name, nlp_options={}), Clock()
-        context = OpfContext(job.context().state, job.formulations, options)
+        context = OpfContext(job.context().state, job.models, options)
         findings = run_study(context, options, None, clock)
     unsolved = [each.status for each in findings.scenarios if each.status != "optimal"]
     return {
@@ -139,7 +139,7 @@ def _with_lp(job: Job, baseline: Findings, name: str) -> Row:
     assert paper
     choice = choice if name == choice.name else replace(choice, name=name, options={})
     started = time.perf_counter()
-    solved = contract(job.study, job.formulations, paper.stage_data["contraction"], choice)
+    solved = contract(job.study, job.models, paper.stage_data["contraction"], choice)
     seconds = time.perf_counter() - started
     ends = paper_intervals(paper.expansion, solved, baseline.layout, baseline.centre.values)
     return {

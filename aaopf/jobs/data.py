@@ -10,14 +10,14 @@ from typing import Any, Unpack
 from pyomo.environ import value
 
 from aaopf.errors import InputError
+from aaopf.files.folder import bytes_writer, publish_alone, publish_file, text_writer
 from aaopf.inputs.tables.uncertainty import group_records, records
+from aaopf.interface.instances import opf_blocks
+from aaopf.interface.models import Models
 from aaopf.jobs.job import Job, log
-from aaopf.modelling.formulations import Formulations
-from aaopf.modelling.instances import opf_blocks
 from aaopf.options import CaseInput, Place
 from aaopf.options.keywords import PeriodKeywords, public
 from aaopf.outputs.datfile import dat_lines
-from aaopf.outputs.folder import bytes_writer, publish_alone, publish_file, text_writer
 from aaopf.study import Study
 from aaopf.study.state import State
 
@@ -55,7 +55,7 @@ def check(case: CaseInput, **options: Unpack[PeriodKeywords]) -> dict[str, Any]:
 
 def _period(study: Study) -> dict[str, Any]:
     """What the period changes, by the bundled model: a user's copy may not name its loads."""
-    bundled, state = Formulations.read(), State(replace(study, extras=()))
+    bundled, state = Models.read(), State(replace(study, extras=()))
     m = bundled.build("opf", opf_blocks(state, bundled), study.origin)
     units = study.generators.where(study.generators.in_service)
     running, modelled = units.where(units.committed), set(m.GENERATORS)
@@ -100,12 +100,12 @@ def convert(case: CaseInput, *, out: Place, **options: Unpack[PeriodKeywords]) -
 
 @public
 def copy_models(folder: Place) -> list[Path]:
-    """Copy the formulations, to edit and pass as `models`. Returns the paths of the copies.
+    """Copy the models, to edit and pass as `models`. Returns the paths of the copies.
 
     Args:
         folder: where they go. An edited file there is never replaced.
     """
-    files = {Path(folder, name): content for name, content in Formulations.read().files.items()}
+    files = {Path(folder, name): content for name, content in Models.read().files.items()}
     for path, content in files.items():
         if path.exists() and (path.is_dir() or path.read_bytes() != content):
             raise InputError(f"{path} is already there and differs. Choose another folder.")

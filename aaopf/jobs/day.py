@@ -7,24 +7,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
-from aaopf.acopf.context import OpfContext
+from aaopf.compat import checkpoints
+from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError, NoSolutionError
-from aaopf.horizon import tables
-from aaopf.horizon.solving import DaySolver, SolvedDay
-from aaopf.horizon.summary import describe_day
-from aaopf.horizon.surplus import surplus_warning
-from aaopf.jobs import format2
+from aaopf.files.folder import publish_file, text_writer
 from aaopf.jobs.day_inputs import Day, bundled_day, read_day
 from aaopf.jobs.job import Job, log
 from aaopf.jobs.ranges import Tables, series_inputs
+from aaopf.multiperiod.solving import DaySolver, SolvedDay
+from aaopf.multiperiod.surplus import surplus_warning
 from aaopf.options import CaseInput, Options, Place, checked, values
 from aaopf.options.keywords import DayKeywords, public
-from aaopf.outputs.checkpoint import Checkpoint, fingerprint
+from aaopf.outputs import day_tables
 from aaopf.outputs.columns import Columns, csv_lines
-from aaopf.outputs.folder import publish_file, text_writer
+from aaopf.outputs.day_summary import describe_day
 from aaopf.outputs.report.page import report_lines
 from aaopf.outputs.result import Result, stage_files
 from aaopf.outputs.source_totals import source_totals
+from aaopf.workers.checkpoint import Checkpoint, fingerprint
 from aaopf.workers.launch import open_executor
 from aaopf.workers.progress import activity
 
@@ -80,7 +80,7 @@ def day(
     job.study = study = read.periods[0].study.warn(*read.warnings, *checkpoint.others())
     job.require_uncertainty()
     job.require_room_for_slopes()
-    context = OpfContext(study, job.formulations, job.options)
+    context = OpfContext(study, job.models, job.options)
     with job.solving("nlp", "lp", *["milp"] * bool(commit or study.storage or study.enforce_ramps)):
         solved = _solve(job, read, context, commit, checkpoint)
         surplus = surplus_warning(solved.periods, context)
@@ -91,7 +91,7 @@ def day(
         first = f"At {solved.periods[0].time}, {solved.periods[0].studied.summary['cause']}"
         raise NoSolutionError(f"no period has a solution. {first}\n{surplus}".strip())
 
-    found = {**tables.day_tables(solved), **read.tables}
+    found = {**day_tables.day_tables(solved), **read.tables}
     found["source_totals"] = source_totals(read.periods, read.actuals, context)
     described = describe_day(solved, found, job.options)
     warnings = *study.warnings, *filter(None, [surplus]), *described["warnings"]
@@ -106,7 +106,7 @@ def day(
 
 
 def _settings(options: Options) -> Options:
-    """Without the files, whose content the periods and the formulations hold."""
+    """Without the files, whose content the periods and the models hold."""
     unset: dict[str, Any] = dict.fromkeys(_FILES)
     return replace(options, **unset)
 
@@ -116,7 +116,7 @@ def _checkpoint(job: Job, read: Day, commit: bool) -> Checkpoint:
     options = replace(_settings(job.options), workers=None, scheduler=None, solver_log=False)
     key = fingerprint(periods, read.actuals, job.own_models, options, commit)
     checkpoint = Checkpoint(job.out, "day", key)
-    format2.take_over_day(job, read, options, commit, checkpoint)
+    checkpoints.take_over_day(job, read, options, commit, checkpoint)
     return checkpoint
 
 
@@ -128,7 +128,7 @@ def _solve(
     with open_executor(context, workers, options.scheduler) as executor:
         with job.clock.timing("build"), activity("Building the OPF"):
             _ = context.opf  # before the workers fork, so that they inherit it
-        earlier, settings = partial(format2.studied, checkpoint, context), _settings(options)
+        earlier, settings = partial(checkpoints.studied, checkpoint, context), _settings(options)
         solver = DaySolver(periods, read.actuals, context, executor, checkpoint, settings, earlier)
         try:
             with job.clock.timing("periods"), job.telling_what_is_kept(solver.finished):
@@ -136,7 +136,7 @@ def _solve(
         except KeyboardInterrupt:
             if job.out and solver.planner and (best := solver.planner.best_so_far()):
                 times, (states, units) = [period.time for period in periods], best
-                _keep(job.out, tables.plan_tables(times, states, units if commit else None))
+                _keep(job.out, day_tables.plan_tables(times, states, units if commit else None))
             raise
 
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from aaopf import bundle
 from aaopf.errors import InputError
-from aaopf.fitting.record import Validation
-from aaopf.horizon.outcomes import actuals_by_time
-from aaopf.horizon.period import Actuals
+from aaopf.forecasting.fitting.record import Validation
+from aaopf.forecasting.series import Series, read_actuals, read_ranges
+from aaopf.forecasting.series.meters import at_standstill, size_mw
 from aaopf.inputs.periods import load_periods
-from aaopf.inputs.series import Series, read_actuals, read_ranges
-from aaopf.inputs.series.meters import at_standstill, size_mw
 from aaopf.inputs.tables.uncertainty import series_columns
 from aaopf.jobs.job import Job
 from aaopf.jobs.ranges import fit_files, tables_of
+from aaopf.multiperiod.outcomes import actuals_by_time
+from aaopf.multiperiod.period import Actuals
 from aaopf.options import CaseInput
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.fitted import backtest_tables, ranges_table, validation_summary
@@ -66,7 +66,7 @@ def read_day(job: Job, fitting: Mapping[str, Any], commit: bool) -> Day:
         tables = {"ranges": ranges_table(ranges), **backtest_tables(validation)}
     else:
         ranges = read_ranges(options.ranges, order, zone)
-    periods = load_periods(job.inputs["case"], options, job.formulations, ranges)
+    periods = load_periods(job.inputs["case"], options, job.models, ranges)
     if series is None and actuals:
         sources = periods[0].study.sources
         capacities = dict(zip(sources.source_name, sources.source_capacity_mw, strict=True))

@@ -5,14 +5,14 @@ from typing import Any, Unpack
 from pyomo.core import Objective, value
 
 from aaopf.errors import NoSolutionError
+from aaopf.files.folder import Writer, rendered
+from aaopf.interface.models import Model, reported
+from aaopf.intervals.pipeline import find_centre, run_paper_stages
 from aaopf.jobs.job import Job
-from aaopf.modelling.formulations import Model, reported
 from aaopf.options import CaseInput, Place, checked, values
 from aaopf.options.keywords import ExchangeKeywords, public
 from aaopf.outputs.export import FORMATS, export_file, maximises
-from aaopf.outputs.folder import Writer, rendered
 from aaopf.outputs.result import Result
-from aaopf.stages.pipeline import find_centre, run_paper_stages
 
 Solved = tuple[dict[str, Model], dict[str, Any]]  # the instances by stage, and keys of the summary
 
@@ -52,7 +52,7 @@ def export(
             del instances["opf"]
     files: dict[str, Writer] = {}
     for stage, instance in instances.items():
-        with reported(job.formulations.path(stage), job.study.origin):
+        with reported(job.models.path(stage), job.study.origin):
             files |= rendered({f"{stage}.{suffix}": export_file(instance, format)})
         if format == "mps" and maximises(instance):
             found["warnings"].append("glpsol cannot read an MPS file that maximises; it reads LP")
@@ -78,9 +78,7 @@ def _solve_period(job: Job, needs_lp: bool) -> Solved:
             warnings.append(f"only the OPF is exported, with the case's start values: {error}")
         if centre and study.sources:
             paper = run_paper_stages(context, job.options, centre, job.clock)
-            lp = job.formulations.build(
-                "contraction", paper.stage_data["contraction"], study.origin
-            )
+            lp = job.models.build("contraction", paper.stage_data["contraction"], study.origin)
             for symbol, noise in zip(study.symbols, paper.contraction.noise.tolist(), strict=True):
                 lp.noise[symbol.key].set_value(noise, skip_validation=True)
             instances["contraction"] = lp

@@ -15,24 +15,24 @@ from pyomo.core.expr import identify_variables
 from threadpoolctl import threadpool_limits
 
 from aaopf import __version__
-from aaopf.acopf.context import OpfContext
+from aaopf.compat.copies import adapted
+from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError
-from aaopf.inputs import limits
+from aaopf.files import limits
+from aaopf.files.folder import Writer, check_writable
 from aaopf.inputs.cases import load_study
 from aaopf.inputs.tables.schedule import read_bands
-from aaopf.modelling.copies import adapted
-from aaopf.modelling.formulations import Formulations
-from aaopf.modelling.instances import opf_blocks
+from aaopf.interface.instances import opf_blocks
+from aaopf.interface.models import Models
+from aaopf.intervals.centre import solve_centre
+from aaopf.intervals.pipeline import Clock
 from aaopf.options import CaseInput, Options, Place, checked
 from aaopf.options.values import described, place
 from aaopf.outputs.columns import Columns
-from aaopf.outputs.folder import Writer, check_writable
 from aaopf.outputs.result import Result
 from aaopf.outputs.summary import Summary, describe_job
 from aaopf.security.outage import chosen_outage, in_outage
 from aaopf.solvers.catalogue import version_of
-from aaopf.stages.centre import solve_centre
-from aaopf.stages.pipeline import Clock
 from aaopf.study import Study
 from aaopf.study.state import Bands, State
 from aaopf.workers.progress import activity
@@ -77,7 +77,7 @@ class Job:
         self.inputs["outages"] = None if self.options.outage_list else self.options.outages
         self.inputs["data"] = self.options.data or None
         models = self.options.models
-        self.formulations = Formulations.read(None if models is None else Path(models))
+        self.models = Models.read(None if models is None else Path(models))
         self._study: Study | None = None
         self._solvers: dict[str, Any] = {}
 
@@ -86,7 +86,7 @@ class Job:
         """Read on first use. A job of several periods reads its own, and sets the first here."""
         if self._study is None:
             with self.clock.timing("read"):
-                self.study = load_study(self.inputs["case"], self.options, self.formulations)
+                self.study = load_study(self.inputs["case"], self.options, self.models)
         assert self._study
         return self._study
 
@@ -99,7 +99,7 @@ class Job:
     @property
     def own_models(self) -> Mapping[str, bytes]:
         """The files of --models."""
-        return {} if self.options.models is None else self.formulations.files
+        return {} if self.options.models is None else self.models.files
 
     @contextmanager
     def solving(self, *kinds: str) -> Iterator[None]:
@@ -125,7 +125,7 @@ class Job:
     def context(self) -> OpfContext:
         """For one period: within the bands of --schedule, and in the outage of --outage."""
         study, options = self.study, self.options
-        context = OpfContext(self.state, self.formulations, options)
+        context = OpfContext(self.state, self.models, options)
         if not study.outage:
             return context
         centre = solve_centre(context).solution if context.state.is_tied_to_forecast else None
@@ -150,11 +150,11 @@ class Job:
 
     def _has_own_objective(self) -> bool:
         """Whether an edited opf.py minimises something that the case's costs do not give."""
-        blocks = opf_blocks(State(adapted(self.study, self.formulations)), self.formulations)
-        m = self.formulations.build("opf", blocks, self.study.origin)
+        blocks = opf_blocks(State(adapted(self.study, self.models)), self.models)
+        m = self.models.build("opf", blocks, self.study.origin)
         objectives = m.component_data_objects(Objective)
         priced = (x for each in objectives for x in identify_variables(each.expr, False))
-        return not self.formulations.are_bundled and any(
+        return not self.models.are_bundled and any(
             x.parent_component().local_name != "shed_share" for x in priced
         )
 

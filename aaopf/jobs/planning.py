@@ -3,25 +3,25 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from aaopf.acopf.context import OpfContext
+from aaopf.commitment.plan import Plan
+from aaopf.commitment.planner import Planner
+from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError
-from aaopf.horizon.summary import describe_plan
 from aaopf.inputs.periods import load_periods
+from aaopf.interface.models import Model, Models, reported
 from aaopf.jobs.day_inputs import bundled_day
 from aaopf.jobs.job import Job
-from aaopf.modelling.formulations import Formulations, Model, reported
 from aaopf.options import CaseInput, Options, Place
-from aaopf.scheduling.plan import Plan
-from aaopf.scheduling.planner import Planner
+from aaopf.outputs.day_summary import describe_plan
 from aaopf.solvers.milp import Milp, MilpOutcome, stop_of
 from aaopf.study import Period
 from aaopf.study.blocks import Block
 from aaopf.workers.launch import open_executor
 
 
-def plan_alone(periods: Sequence[Period], formulations: Formulations, options: Options) -> Plan:
+def plan_alone(periods: Sequence[Period], models: Models, options: Options) -> Plan:
     """Commit a day's units without the five stages."""
-    context = OpfContext(periods[0].study, formulations, options)
+    context = OpfContext(periods[0].study, models, options)
     workers = min(options.worker_count, len(periods))
     with open_executor(context, workers, options.scheduler) as executor:
         planner = Planner(periods, context, executor, options, commit=True)
@@ -42,16 +42,16 @@ class Planning:
             if getattr(job.options, other) is not None:
                 raise InputError(f"--commit plans every period, so it cannot go with --{other}")
         with job.clock.timing("read"):
-            periods = load_periods(case, job.options, job.formulations)
+            periods = load_periods(case, job.options, job.models)
         job.study = periods[0].study
         with job.solving("nlp", "milp"), job.clock.timing("commitment"):
-            plan = plan_alone(periods, job.formulations, job.options)
+            plan = plan_alone(periods, job.models, job.options)
         self.warnings = [*job.study.warnings, *plan.warnings, *describe_plan(plan)["alerts"]]
         self._blocks: Sequence[Block] = plan.blocks
 
     def build(self) -> Model:
-        return self.job.formulations.build("commitment", self._blocks, self.job.study.origin)
+        return self.job.models.build("commitment", self._blocks, self.job.study.origin)
 
     def solve(self, instance: Model, options: Options) -> MilpOutcome:
-        with reported(self.job.formulations.path("commitment"), self.job.study.origin):
+        with reported(self.job.models.path("commitment"), self.job.study.origin):
             return Milp(instance, options.milp).solve(stop_of(options))

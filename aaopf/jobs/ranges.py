@@ -13,20 +13,20 @@ from threadpoolctl import threadpool_limits
 
 from aaopf import __version__
 from aaopf.errors import InputError
-from aaopf.inputs.series import DateOrder, parse_day, read_actuals, read_forecasts
+from aaopf.files.folder import check_writable, publish_alone, text_writer
+from aaopf.forecasting.series import DateOrder, parse_day, read_actuals, read_forecasts
 from aaopf.inputs.tables.uncertainty import read_sources, series_columns
 from aaopf.jobs.job import Inputs, log
 from aaopf.options import Place, TableInput, checked, values
 from aaopf.options.keywords import public
 from aaopf.outputs.columns import csv_lines
 from aaopf.outputs.fitted import backtest_tables, ranges_table, validation_summary
-from aaopf.outputs.folder import check_writable, publish_alone, text_writer
 from aaopf.outputs.result import Result
 from aaopf.study import FORMAT
 from aaopf.workers.progress import activity, progress
 
 if TYPE_CHECKING:
-    from aaopf.fitting.fit import Fitted
+    from aaopf.forecasting.fitting.fit import Fitted
 
 Tables: TypeAlias = "TableInput | Sequence[TableInput]"
 # Below, a band would be missed more than held. Above, a year of hours has too few misses to learn.
@@ -126,7 +126,7 @@ def fit_files(
         titles = series_columns(uncertainty)
         expected = read_forecasts(forecasts, capacities, date_order, timezone, titles[0], studied)
         happened = read_actuals(actuals, expected, capacities, date_order, timezone, titles[1])
-    from aaopf.fitting.fit import fit  # scikit-learn takes a second to load
+    from aaopf.forecasting.fitting.fit import fit  # scikit-learn takes a second to load
 
     with threadpool_limits(1), progress("Fitting", count, unit="day") as advance:
         fitted = fit(sources, groups, expected, happened, studied, percent, advance)

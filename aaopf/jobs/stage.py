@@ -8,12 +8,15 @@ import numpy as np
 from pyomo.environ import Expression, Objective, Var, value
 
 from aaopf import bundle
-from aaopf.acopf.compiled import SELDOM_BINDING, complete_objective
+from aaopf.dispatch.compiled import SELDOM_BINDING, complete_objective
 from aaopf.errors import InputError, NoSolutionError
 from aaopf.inputs.dat.statements import read_dat
 from aaopf.inputs.dat.study import blocks_of, origin_of
+from aaopf.interface.models import build_instance, is_superseded, load_model, reported
+from aaopf.intervals.contraction import solve_breaking_ties
+from aaopf.intervals.expansion import build_affine
+from aaopf.intervals.pipeline import Clock
 from aaopf.jobs.job import Inputs, log
-from aaopf.modelling.formulations import build_instance, is_superseded, load_model, reported
 from aaopf.options import Options, Place
 from aaopf.options.keywords import MilpKeywords, public
 from aaopf.outputs.columns import Columns
@@ -23,9 +26,6 @@ from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.milp import Milp, has_integers, stop_of
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Outcome, Status
-from aaopf.stages.contraction import solve_breaking_ties
-from aaopf.stages.expansion import build_affine
-from aaopf.stages.pipeline import Clock
 from aaopf.study import FORMAT
 
 

@@ -4,18 +4,20 @@ from functools import partial
 from pathlib import Path
 from typing import Unpack
 
-from aaopf.acopf.context import OpfContext
+from aaopf.compat import checkpoints
+from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError
-from aaopf.inputs import limits
+from aaopf.files import limits
+from aaopf.files.folder import text_writer
 from aaopf.inputs.tables.scenarios import read_scenario
-from aaopf.jobs import format2
+from aaopf.interface.instances import opf_blocks
+from aaopf.intervals.centre import replay
+from aaopf.intervals.montecarlo import Tally
+from aaopf.intervals.pipeline import Sampling, find_centre, run_monte_carlo, run_study
 from aaopf.jobs.job import Job, log
-from aaopf.modelling.instances import opf_blocks
 from aaopf.options import CaseInput, Place, TableInput, checked, values
 from aaopf.options.keywords import OpfKeywords, RunKeywords, SampleKeywords, public
-from aaopf.outputs import tables
-from aaopf.outputs.checkpoint import Checkpoint, fingerprint
-from aaopf.outputs.folder import text_writer
+from aaopf.outputs import run_tables
 from aaopf.outputs.operating_point import operating_tables
 from aaopf.outputs.outages import describe_outages, outage_table, reserve_up
 from aaopf.outputs.report.page import report_lines
@@ -24,10 +26,8 @@ from aaopf.outputs.stored_energy import with_stored_energy
 from aaopf.outputs.summary import describe_findings, describe_point
 from aaopf.security.checks import Security
 from aaopf.security.outage import OutageResult
-from aaopf.stages.centre import replay
-from aaopf.stages.montecarlo import Tally
-from aaopf.stages.pipeline import Sampling, find_centre, run_monte_carlo, run_study
 from aaopf.study.blocks import Table
+from aaopf.workers.checkpoint import Checkpoint, fingerprint
 from aaopf.workers.launch import open_executor
 
 
@@ -66,10 +66,10 @@ def run(
     described = describe_findings(findings)
     described |= dict.fromkeys(["outages", "outage_reserve_up_mw"])
     found = {
-        "intervals": with_stored_energy(tables.intervals(findings), context),
-        "scenarios": tables.scenarios(findings.study, [*findings.scenarios, *worst]),
-        "drivers": tables.drivers(findings),
-        "limits": tables.limits(findings),
+        "intervals": with_stored_energy(run_tables.intervals(findings), context),
+        "scenarios": run_tables.scenarios(findings.study, [*findings.scenarios, *worst]),
+        "drivers": run_tables.drivers(findings),
+        "limits": run_tables.limits(findings),
     }
     if checked_outages:
         found["outages"] = outages
@@ -81,7 +81,7 @@ def run(
             described["status"] = "insecure"
     summary = job.summary(described)
     if compare:
-        found["comparison"] = tables.comparison(findings)
+        found["comparison"] = run_tables.comparison(findings)
     files = stage_files(job.study.name, findings.paper.stage_data)
     files["report.html"] = text_writer(partial(report_lines, summary, found))
     result = job.finish(summary, found, files)
@@ -136,8 +136,8 @@ def montecarlo(
     with job.solving("nlp"):
         findings = run_monte_carlo(job.context(), job.options, sampling, job.clock)
     found = {
-        "intervals": tables.intervals(findings),
-        "scenarios": tables.scenarios(findings.study, findings.scenarios),
+        "intervals": run_tables.intervals(findings),
+        "scenarios": run_tables.scenarios(findings.study, findings.scenarios),
     }
     result = job.finish(job.summary(describe_findings(findings)), found, {})
     checkpoint.discard()
@@ -153,7 +153,7 @@ def _sampling(job: Job, samples: int, seed: int) -> tuple[Sampling, Checkpoint]:
         size, limits.SAMPLES_TIMES_SYMBOLS, "samples times symbols", job.study.name
     )
     checkpoint = Checkpoint(job.out, "montecarlo", _key(job, job.options.track, samples, seed))
-    format2.take_over_samples(job, samples, seed, checkpoint)
+    checkpoints.take_over_samples(job, samples, seed, checkpoint)
     for warning in checkpoint.others():
         log.warning(warning)
 
@@ -207,7 +207,7 @@ def opf(
             context = context.responding_to(point.solution)
             point = replay(context, point, noise, f"scenario {scenario}")
         found = operating_tables(context.opf, point)
-    data = opf_blocks(context.state, job.formulations)
+    data = opf_blocks(context.state, job.models)
     if noise is not None:
         data.append(Table([symbol.key for symbol in study.symbols], {"noise": noise.tolist()}))
     summary = {

@@ -114,7 +114,7 @@ class Options:
     )
     minimise_losses: bool = _switch("price every MW at 1, in place of the case's costs")
     models: Place | None = _option(
-        None, values.place, "DIR", "a folder of edited formulations, from `aaopf models`"
+        None, values.place, "DIR", "a folder of edited models, from `aaopf models`"
     )
 
     method: Literal["verified", "paper"] = _choice(

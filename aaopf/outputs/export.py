@@ -5,7 +5,7 @@ from typing import Any
 
 from pyomo.core import Objective
 
-from aaopf.outputs.folder import Writer
+from aaopf.files.folder import Writer
 
 # Each format's file suffix, whether it takes a nonlinear model, and its writer's own options.
 FORMATS: dict[str, tuple[str, bool, dict[str, Any]]] = {

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from aaopf.fitting.record import Miss, Score, Validation
-from aaopf.inputs.series import Ranges
+from aaopf.forecasting.fitting.record import Miss, Score, Validation
+from aaopf.forecasting.series import Ranges
 from aaopf.outputs.columns import Columns
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from pyomo.environ import value
 
-from aaopf.acopf.opf import Opf, Point
+from aaopf.dispatch.opf import Opf, Point
 from aaopf.outputs.columns import Columns
-from aaopf.outputs.tables import rounded
+from aaopf.outputs.run_tables import rounded
 from aaopf.study.blocks import Floats
 
 

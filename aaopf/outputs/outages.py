@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from aaopf.acopf.scenarios import Scenario
+from aaopf.dispatch.scenarios import Scenario
 from aaopf.outputs.columns import Columns, records
 from aaopf.security.outage import OutageResult, Verdict
 from aaopf.solvers.status import Status

@@ -9,10 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from aaopf.files.folder import Writer, bytes_writer, publish, rendered, text_writer
 from aaopf.outputs import glance
 from aaopf.outputs.columns import Columns, csv_lines
 from aaopf.outputs.datfile import dat_lines
-from aaopf.outputs.folder import Writer, bytes_writer, publish, rendered, text_writer
 from aaopf.outputs.stored import read_folder
 from aaopf.study.blocks import Block
 

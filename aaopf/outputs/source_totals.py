@@ -5,9 +5,9 @@ from math import nan
 
 import numpy as np
 
-from aaopf.acopf.context import OpfContext
+from aaopf.dispatch.context import OpfContext
 from aaopf.outputs.columns import Columns
-from aaopf.outputs.tables import rounded
+from aaopf.outputs.run_tables import rounded
 from aaopf.study import Period
 from aaopf.study.blocks import Floats
 from aaopf.study.state import State

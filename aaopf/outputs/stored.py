@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from aaopf.errors import InputError
-from aaopf.outputs import manifest
+from aaopf.files import manifest
 from aaopf.outputs.columns import Columns
 from aaopf.study import FORMAT
 from aaopf.study.spreadsheet import SCENARIO_FIELDS, as_text

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import nan
 from typing import Any
 
-from aaopf.acopf.context import OpfContext
+from aaopf.dispatch.context import OpfContext
 from aaopf.outputs.columns import Columns, records
 from aaopf.study.state import Band, stored_after
 

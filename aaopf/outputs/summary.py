@@ -8,16 +8,16 @@ from importlib.metadata import version
 from math import isfinite
 from typing import Any
 
-from aaopf.acopf.layout import Layout
-from aaopf.acopf.opf import Opf, Point
-from aaopf.acopf.relief import NOTICEABLE_MW, Relief, explain_relief
+from aaopf.dispatch.layout import Layout
+from aaopf.dispatch.opf import Opf, Point
+from aaopf.dispatch.relief import NOTICEABLE_MW, Relief, explain_relief
+from aaopf.intervals.centre import doubts
+from aaopf.intervals.pipeline import Findings
 from aaopf.options import Options
 from aaopf.outputs.operating_point import losses_mw
-from aaopf.outputs.tables import to_user_units
+from aaopf.outputs.run_tables import to_user_units
 from aaopf.outputs.wording import MEANINGS
 from aaopf.solvers.status import Status
-from aaopf.stages.centre import doubts
-from aaopf.stages.pipeline import Findings
 from aaopf.study import FORMAT, Study
 
 _RELIEFS = {"shed": "shedding", "curtailed": "curtailment"}

@@ -8,7 +8,7 @@ from pyomo.environ import Constraint, value
 from pyomo.repn import generate_standard_repn
 
 from aaopf.errors import ComponentError, InputError
-from aaopf.modelling.formulations import Formulations, build_instance, reported
+from aaopf.interface.models import Models, build_instance, reported
 from aaopf.polytope.range import Range
 from aaopf.study import Study
 from aaopf.study.blocks import Block, Floats, Grid, Members, Scalar, Table
@@ -42,16 +42,16 @@ def range_blocks(study: Study) -> list[Block]:
     return blocks
 
 
-def build_range(study: Study, formulations: Formulations) -> Any:
-    is_own = not formulations.is_superseded("range")  # or a user's `budget` means something else
-    added = formulations.declared_in("range", study.extras) if is_own else []
-    return formulations.build("range", [*added, *range_blocks(study)], study.origin)
+def build_range(study: Study, models: Models) -> Any:
+    is_own = not models.is_superseded("range")  # or a user's `budget` means something else
+    added = models.declared_in("range", study.extras) if is_own else []
+    return models.build("range", [*added, *range_blocks(study)], study.origin)
 
 
-def read_range(study: Study, formulations: Formulations) -> Range:
-    m, path = build_range(study, formulations), formulations.path("range")
-    if m.budget.value < inf and not formulations.are_bundled:
-        bundled = formulations.load_bundled("range")
+def read_range(study: Study, models: Models) -> Range:
+    m, path = build_range(study, models), models.path("range")
+    if m.budget.value < inf and not models.are_bundled:
+        bundled = models.load_bundled("range")
         if _budget(m) != _budget(build_instance(bundled, path, range_blocks(study), study.origin)):
             raise InputError(f"{path}: the search knows the budget only in its bundled form")
     noise = [m.noise[symbol.key] for symbol in study.symbols]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from aaopf.acopf.opf import Opf
+from aaopf.dispatch.opf import Opf
 from aaopf.polytope.range import Range
 from aaopf.solvers.functions import Matrix
 from aaopf.study.blocks import Floats, Ints

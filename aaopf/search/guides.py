@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aaopf.acopf.layout import Element
-from aaopf.acopf.opf import Opf, Point
+from aaopf.dispatch.layout import Element
+from aaopf.dispatch.opf import Opf, Point
 from aaopf.search.ends import Ends, both_ends
 from aaopf.search.frank_wolfe import FrankWolfe
 from aaopf.search.policy import RULES

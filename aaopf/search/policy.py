@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aaopf.acopf.layout import Layout
+from aaopf.dispatch.layout import Layout
 from aaopf.search.ends import Tangent
 from aaopf.study.blocks import Flags, Floats, Ints
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Sequence
 
-from aaopf.outputs.checkpoint import Checkpoint, Memo, fingerprint
 from aaopf.security.outage import OutageResult, check_outages
 from aaopf.study import Study
 from aaopf.study.outages import Outage, outages_of
 from aaopf.study.state import State
+from aaopf.workers.checkpoint import Checkpoint, Memo, fingerprint
 from aaopf.workers.executor import Executor
 
 _CHUNK = 50  # outages in a task, whatever the number of workers

@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from aaopf.acopf.context import OpfContext
-from aaopf.acopf.relief import NOTICEABLE_MW, explain_relief
+from aaopf.dispatch.context import OpfContext
+from aaopf.dispatch.relief import NOTICEABLE_MW, explain_relief
 from aaopf.search.transfers import Transfers
-from aaopf.search.worst_case import Trial, WorstCase
+from aaopf.security.worst_case import Trial, WorstCase
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats

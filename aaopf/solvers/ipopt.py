@@ -11,12 +11,12 @@ import casadi
 import numpy as np
 
 from aaopf.errors import InputError
+from aaopf.signals import held_signals
 from aaopf.solvers.functions import Pattern
 from aaopf.solvers.interior import follow
 from aaopf.solvers.program import FEASIBLE, Effort, Program, Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Flags, Floats, Ints
-from aaopf.workers.signals import held_signals
 
 _STATUSES = {
     "Solve_Succeeded": Status.OPTIMAL,

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linprog
 
-from aaopf.acopf.context import OpfContext
-from aaopf.acopf.probing import Probe, probe
-from aaopf.modelling.formulations import Formulations
+from aaopf.dispatch.context import OpfContext
+from aaopf.dispatch.probing import Probe, probe
+from aaopf.interface.models import Models
+from aaopf.intervals.centre import solve_centre
 from aaopf.options import Options
 from aaopf.polytope.range import Range
 from aaopf.polytope.sampling import uniform_samples
-from aaopf.stages.centre import solve_centre
 from aaopf.study.blocks import Floats
 from aaopf.workers.executor import in_order
 from aaopf.workers.launch import open_executor
@@ -34,7 +34,7 @@ def write_reference(case: Path, path: Path, seed: int, **options: Any) -> None:
     their best points.
     """
     study, random = read_study(case, **options), np.random.default_rng(seed)
-    context = OpfContext(study, Formulations.read(), Options())
+    context = OpfContext(study, Models.read(), Options())
     centre, layout, space = solve_centre(context), context.opf.layout, context.range
     size, totals = len(centre.noise), [layout[name].start for name in ("total_pg", "cost")]
     best = np.array([-centre.values, centre.values])  # lower ends are negated

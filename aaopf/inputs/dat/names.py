@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pyomo.core import Param, Set
 
-from aaopf.modelling.formulations import STAGES, Formulations
+from aaopf.interface.models import STAGES, Models
 from aaopf.study import FORMAT, SETTINGS, TABLES, Study
 
 SCALARS = ("format", "base_mva", "flow_limit", "REFERENCE_BUSES")
@@ -51,15 +51,15 @@ _DECLARED_SINCE = {
 class Names:
     """A copy of the models may have taken a name for itself that a later format came to use."""
 
-    def __init__(self, formulations: Formulations) -> None:
-        self._formulations = formulations
+    def __init__(self, models: Models) -> None:
+        self._models = models
 
     def owner(self, name: str) -> Literal["case", "study", "user"]:
         if name in _TUNING or self.is_taken(name):
             return "user"
         if name in OWN:
             return "case"
-        if name in self._released and self._formulations.model_with(name) is not None:
+        if name in self._released and self._models.model_with(name) is not None:
             return "study"
         return "user" if _bundled().model_with(name) is None else "study"
 
@@ -67,18 +67,18 @@ class Names:
         """Whether an older copy declares the name, although the models of its format did not."""
         released = self._released
         is_new = bool(released) and name not in released
-        return is_new and self._formulations.model_with(name) is not None
+        return is_new and self._models.model_with(name) is not None
 
     def model_with(self, name: str) -> Any:
         """Models copied from an earlier release do not declare all that a study holds today."""
-        model = self._formulations.model_with(name)
+        model = self._models.model_with(name)
         return _bundled().model_with(name) if model is None and name in OWN else model
 
     def declared(self) -> list[str]:
         """Every Param and Set that can be given a value, the user's last."""
-        files = self._formulations.files
+        files = self._models.files
         stages = [stage for stage in (*STAGES, "commitment") if f"{stage}.py" in files]
-        models = map(self._formulations.declarations, stages)
+        models = map(self._models.declarations, stages)
         found = {each.local_name for m in models for each in m.component_objects((Param, Set))}
         return sorted(found | OWN, key=lambda name: (self.owner(name) == "user", name))
 
@@ -88,16 +88,16 @@ class Names:
     @cached_property
     def _released(self) -> set[str]:
         """The names in the copy's own format, or none if that is today's."""
-        stated = self._formulations.declarations("opf").component("format")
+        stated = self._models.declarations("opf").component("format")
         known = [k for k in range(1, FORMAT + 1) if stated is not None and k in stated.domain]
         if (newest := max(known, default=1)) == FORMAT:
             return set()
         return {name for k in range(1, newest + 1) for name in _DECLARED_SINCE[k].split()}
 
 
-def without_taken_columns(study: Study, formulations: Formulations) -> Study:
+def without_taken_columns(study: Study, models: Models) -> Study:
     """Keep the case's values from the Params that an older copy declares for its own ends."""
-    names, tables = Names(formulations), dict[str, Any]()
+    names, tables = Names(models), dict[str, Any]()
     for table in TABLES:
         columns = getattr(study, table)
         used = columns.table().columns.keys() & columns.optional()
@@ -106,5 +106,5 @@ def without_taken_columns(study: Study, formulations: Formulations) -> Study:
 
 
 @cache
-def _bundled() -> Formulations:
-    return Formulations.read()
+def _bundled() -> Models:
+    return Models.read()

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from aaopf.errors import InputError
-from aaopf.inputs import limits
+from aaopf.files import limits
+from aaopf.files.text import quoted, read_text
 from aaopf.inputs.dat.tokens import (
     STARTS_AS_NUMBER,
     Mark,
@@ -21,7 +22,6 @@ from aaopf.inputs.dat.tokens import (
     spelt,
     statements,
 )
-from aaopf.inputs.text import quoted, read_text
 from aaopf.study.blocks import Key
 
 _BOOLEANS = {"true": True, "false": False}

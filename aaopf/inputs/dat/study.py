@@ -7,22 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from aaopf.errors import InputError
-from aaopf.inputs import limits
+from aaopf.files import limits
+from aaopf.files.text import quoted, read_text
 from aaopf.inputs.dat.indices import is_by_elements
 from aaopf.inputs.dat.names import OWN, SCALARS, Names
 from aaopf.inputs.dat.statements import DatFile, read_dat
 from aaopf.inputs.formats.start_angles import with_shifted_start
-from aaopf.inputs.text import quoted, read_text
 from aaopf.inputs.validation import find_fault
-from aaopf.modelling.formulations import Formulations
+from aaopf.interface.models import Models
 from aaopf.study import FORMAT, LEFT_OUT, SETTINGS, TABLES, Columns, Study
 from aaopf.study.blocks import Block, Members, Origin, Scalar, Table, name_of
 
 _FORMAT = re.compile(r"^\s*param\s+format\s*:=\s*(\d+)\s*;", re.MULTILINE)
 
 
-def read_dat_study(path: Path, formulations: Formulations) -> Study:
-    names = Names(formulations)
+def read_dat_study(path: Path, models: Models) -> Study:
+    names = Names(models)
     dat = _read(path, names)
     for name in (*SCALARS[1:], "BUSES", "CASE_GENERATORS"):
         if None not in dat.values.get(name, {}):

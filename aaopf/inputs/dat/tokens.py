@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from aaopf.errors import InputError
-from aaopf.inputs.text import quoted
+from aaopf.files.text import quoted
 
 _TOKEN = re.compile(
     r"""(?P<gap>\#[^\n]*+|/\*.*?\*/|\s++)

@@ -9,33 +9,33 @@ from typing import Any
 from pyomo.core import Set
 
 from aaopf.errors import InputError
+from aaopf.files.text import quoted
 from aaopf.inputs.dat.indices import is_by_elements
 from aaopf.inputs.dat.names import Names
 from aaopf.inputs.dat.statements import read_dat
 from aaopf.inputs.dat.study import blocks_of, origin_of
+from aaopf.inputs.data.columns import read_data_table
 from aaopf.inputs.data.given import Entries, Given, has_default, refusal
-from aaopf.inputs.data.table import read_data_table
-from aaopf.inputs.text import quoted
-from aaopf.modelling.formulations import Formulations
+from aaopf.interface.models import Models
 from aaopf.options import Options
 from aaopf.study import Period, Study
 from aaopf.study.blocks import Block, Key, Members, Origin, Scalar, Table, for_pyomo, name_of
 
 
 def with_data(
-    study: Study, options: Options, formulations: Formulations, periods: Sequence[Period]
+    study: Study, options: Options, models: Models, periods: Sequence[Period]
 ) -> list[Study]:
     """The study with the data of each period in turn, or just once if there are no periods."""
     count = max(len(periods), 1)
     if not options.data:
         return [study] * count
-    names, warnings = Names(formulations), list[str]()
+    names, warnings = Names(models), list[str]()
     given = _of_blocks(study.extras, study.origin)
     for source in options.data:
         if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".dat":
             given += _of_dat(Path(source), study, names)
         else:
-            given += read_data_table(source, study, formulations, periods, options, warnings)
+            given += read_data_table(source, study, models, periods, options, warnings)
     layers: dict[str, list[Given]] = {}
     for each in given:
         layers.setdefault(each.name, []).append(each)

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from aaopf.inputs.series.dates import HOUR, parse_option
-from aaopf.inputs.series.stamps import Clock, read_stamps
-from aaopf.inputs.series.table import read_table
-from aaopf.inputs.series.times import Times
-from aaopf.inputs.tables.cells import Tabular
+from aaopf.files.cells import Tabular
+from aaopf.forecasting.series.dates import HOUR, parse_option
+from aaopf.forecasting.series.stamps import Clock, read_stamps
+from aaopf.forecasting.series.timed_rows import read_table
+from aaopf.forecasting.series.times import Times
 from aaopf.options import Options
 from aaopf.study import Period
 

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from aaopf.errors import InputError
-from aaopf.inputs import limits
+from aaopf.files import limits
+from aaopf.files.text import read_bytes, read_text
 from aaopf.inputs.formats.matlab.interpreter import Unknown, interpret
 from aaopf.inputs.formats.matlab.tokens import MatlabError
-from aaopf.inputs.text import read_bytes, read_text
 from aaopf.study import FlowLimit
 from aaopf.study.details import CaseDetails
 

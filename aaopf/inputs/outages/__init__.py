@@ -5,10 +5,10 @@ from dataclasses import replace
 from math import inf
 
 from aaopf.errors import InputError
+from aaopf.files.text import loose, some
 from aaopf.inputs.outages.elements import Elements, Listing
 from aaopf.inputs.outages.files import read_list
 from aaopf.inputs.tables.storage import namesakes
-from aaopf.inputs.text import loose, some
 from aaopf.inputs.validation.faults import rows
 from aaopf.options import Options
 from aaopf.study import Outages, Study

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from aaopf.errors import InputError
+from aaopf.files.cells import Place
 from aaopf.inputs.formats.matlab.interpreter import Unknown, interpret
 from aaopf.inputs.formats.matlab.library import INDEX_FUNCTIONS
 from aaopf.inputs.formats.matlab.tokens import MatlabError
 from aaopf.inputs.outages.elements import Elements, Listing
-from aaopf.inputs.tables.cells import Place
 from aaopf.study.details import Element
 
 _CODE = {name: code for function in INDEX_FUNCTIONS.values() for name, code in function.items()}

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from aaopf.files.cells import Place
+from aaopf.files.text import loose, quoted, some
 from aaopf.inputs.outages.elements import NOUNS, Elements, Listing
-from aaopf.inputs.tables.cells import Place
-from aaopf.inputs.text import loose, quoted, some
 from aaopf.study.details import Element
 
 _Found = TypeVar("_Found")

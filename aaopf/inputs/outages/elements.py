@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
+from aaopf.files.cells import Cell, Place
+from aaopf.files.text import loose, quoted, some
 from aaopf.inputs.dat.indices import named_elements
-from aaopf.inputs.tables.cells import Cell, Place
 from aaopf.inputs.tables.unitnames import Finder
-from aaopf.inputs.text import loose, quoted, some
 from aaopf.inputs.validation.faults import rows
 from aaopf.study import Study
 from aaopf.study.details import Element

@@ -5,13 +5,13 @@ import re
 from pathlib import Path
 
 from aaopf.errors import InputError
-from aaopf.inputs import limits
+from aaopf.files import limits
+from aaopf.files.cells import Tabular
+from aaopf.files.text import read_text
 from aaopf.inputs.outages.change_table import read_change_table
 from aaopf.inputs.outages.con import read_con
 from aaopf.inputs.outages.elements import Elements, Listing
-from aaopf.inputs.outages.table import read_outage_table
-from aaopf.inputs.tables.cells import Tabular
-from aaopf.inputs.text import read_text
+from aaopf.inputs.outages.rows import read_outage_table
 from aaopf.options import OUTAGE_LISTS
 
 _CONTINGENCY = re.compile(r"^\s*CONTINGENCY[ \t]+[^,;\t\n]+$", re.IGNORECASE | re.MULTILINE)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aaopf.errors import InputError
-from aaopf.inputs import limits
-from aaopf.inputs.text import quoted, read_text
+from aaopf.files import limits
+from aaopf.files.text import quoted, read_text
 from aaopf.study import Study
 from aaopf.study.blocks import Floats
 from aaopf.study.spreadsheet import SCENARIO_FIELDS, as_text, scenario_columns

@@ -3,10 +3,10 @@
 import numpy as np
 
 from aaopf.errors import InputError
-from aaopf.inputs.series.stamps import Clock, read_stamps
-from aaopf.inputs.series.table import read_table
-from aaopf.inputs.tables.numerals import Numerals
-from aaopf.inputs.tables.sheets import Record, normal, read_sheet
+from aaopf.files.numerals import Numerals
+from aaopf.files.sheets import Record, normal, read_sheet
+from aaopf.forecasting.series.stamps import Clock, read_stamps
+from aaopf.forecasting.series.timed_rows import read_table
 from aaopf.options import Options
 from aaopf.study import Study
 from aaopf.study.state import Band, Bands

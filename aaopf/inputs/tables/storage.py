@@ -6,11 +6,11 @@ from math import isclose, sqrt
 from typing import Any
 
 from aaopf.errors import InputError
-from aaopf.inputs.tables.cells import Cell, Tabular
-from aaopf.inputs.tables.numerals import Numerals
-from aaopf.inputs.tables.sheets import read_sheet, says_total, title_of
+from aaopf.files.cells import Cell, Tabular
+from aaopf.files.numerals import Numerals
+from aaopf.files.sheets import read_sheet, says_total, title_of
+from aaopf.files.text import some
 from aaopf.inputs.tables.unitnames import Finder, UnitFinder
-from aaopf.inputs.text import some
 from aaopf.inputs.validation import equipment, network
 from aaopf.inputs.validation.faults import describe, first_fault, rows
 from aaopf.study import Storage, Study

@@ -4,9 +4,9 @@ import difflib
 import re
 from collections.abc import Mapping
 
-from aaopf.inputs.tables.cells import Cell
-from aaopf.inputs.tables.sheets import title_of
-from aaopf.inputs.text import loose, quoted, some
+from aaopf.files.cells import Cell
+from aaopf.files.sheets import title_of
+from aaopf.files.text import loose, quoted, some
 from aaopf.study import Generators
 
 _ROW = re.compile(r"\+?(\d{1,15})([.,]0{1,2})?", re.ASCII)

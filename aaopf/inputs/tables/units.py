@@ -7,11 +7,11 @@ from math import inf, isfinite
 from typing import Any
 
 from aaopf.errors import InputError
-from aaopf.inputs.tables.cells import Cell, Tabular
-from aaopf.inputs.tables.numerals import Numerals, yes_or_no
-from aaopf.inputs.tables.sheets import read_sheet, says_total
+from aaopf.files.cells import Cell, Tabular
+from aaopf.files.numerals import Numerals, yes_or_no
+from aaopf.files.sheets import read_sheet, says_total
+from aaopf.files.text import some
 from aaopf.inputs.tables.unitnames import UnitFinder
-from aaopf.inputs.text import some
 from aaopf.inputs.validation.equipment import initial_outputs
 from aaopf.inputs.validation.faults import describe, first_fault, rows
 from aaopf.study import Period, Study

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from math import fsum
 
-from aaopf.inputs.text import quoted, some
+from aaopf.files.text import quoted, some
 from aaopf.inputs.validation.faults import Findings, rows
 from aaopf.study import Sources, Study
 

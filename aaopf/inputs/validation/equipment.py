@@ -2,7 +2,7 @@
 
 from math import inf
 
-from aaopf.inputs.text import quoted
+from aaopf.files.text import quoted
 from aaopf.inputs.validation.faults import Findings, rows
 from aaopf.study import Study
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from aaopf.inputs.text import quoted
+from aaopf.files.text import quoted
 from aaopf.study import Columns, Study
 from aaopf.study.blocks import Key
 

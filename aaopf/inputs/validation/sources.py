@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from aaopf.inputs import limits
-from aaopf.inputs.text import quoted
+from aaopf.files import limits
+from aaopf.files.text import quoted
 from aaopf.inputs.validation.faults import Findings, describe, rows
 from aaopf.study import KINDS, Groups, Sources, Study
 

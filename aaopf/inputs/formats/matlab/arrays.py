@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aaopf.inputs import limits
+from aaopf.files import limits
 from aaopf.inputs.formats.matlab.library import ELEMENTWISE, Array
 
 ALL = slice(None)  # the index `:`

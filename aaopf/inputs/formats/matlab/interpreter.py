@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from aaopf.inputs import limits
+from aaopf.files import limits
 from aaopf.inputs.formats.matlab import library
 from aaopf.inputs.formats.matlab.arrays import (
     ALL,

@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from aaopf.inputs import limits
+from aaopf.files import limits
+from aaopf.files.text import quoted
 from aaopf.inputs.formats.matlab.tokens import MatlabError, Token, Tokens
-from aaopf.inputs.text import quoted
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from aaopf.errors import InputError
-from aaopf.inputs import limits
+from aaopf.files import limits
 from aaopf.inputs.formats.casefile import CaseStruct
 from aaopf.inputs.formats.matpower import costs, generators, network
 from aaopf.inputs.formats.matpower.matrix import Matrix, lists, whole

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from aaopf.errors import InputError
+from aaopf.files.text import some
 from aaopf.inputs.formats.casefile import CaseStruct
 from aaopf.inputs.formats.matlab.library import DC_LINE_COLUMNS, INDEX_FUNCTIONS
-from aaopf.inputs.text import some
 from aaopf.study.blocks import Flags, Floats
 
 # The columns of each matrix, and how many of them a case must give.

@@ -9,8 +9,8 @@ from typing import Any
 
 from aaopf.inputs.formats.casefile import CaseStruct
 from aaopf.inputs.formats.pandapower.case import case_from
+from aaopf.inputs.formats.pandapower.frames import Net
 from aaopf.inputs.formats.pandapower.library import load_net, reading
-from aaopf.inputs.formats.pandapower.tables import Net
 
 __all__ = ["read_net", "read_pandapower"]
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from aaopf.inputs.formats.casefile import CaseStruct
 from aaopf.inputs.formats.pandapower.costs import Costs
+from aaopf.inputs.formats.pandapower.frames import Element, Net
 from aaopf.inputs.formats.pandapower.grid import Branch, Grid, Node, grid_of, thyristor_susceptance
 from aaopf.inputs.formats.pandapower.library import Circuit
 from aaopf.inputs.formats.pandapower.notes import note_differences
 from aaopf.inputs.formats.pandapower.storage import batteries_of
-from aaopf.inputs.formats.pandapower.tables import Element, Net
 from aaopf.inputs.formats.pandapower.units import Unit, demand, units_of
 from aaopf.inputs.formats.pandapower.voltages import Voltage, voltages
 from aaopf.study import details

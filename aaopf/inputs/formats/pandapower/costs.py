@@ -5,9 +5,9 @@ from math import inf
 
 import numpy as np
 
-from aaopf.inputs.formats.pandapower.tables import Element, Net
+from aaopf.files.text import quoted
+from aaopf.inputs.formats.pandapower.frames import Element, Net
 from aaopf.inputs.formats.pandapower.units import CONSUMERS, Unit, is_controllable
-from aaopf.inputs.text import quoted
 from aaopf.study.blocks import Floats
 
 _PIECEWISE, _POLYNOMIAL = 1, 2

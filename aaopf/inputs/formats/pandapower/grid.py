@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aaopf.errors import InputError
+from aaopf.inputs.formats.pandapower.frames import Element, Net
 from aaopf.inputs.formats.pandapower.library import Circuit, option, per_unit
-from aaopf.inputs.formats.pandapower.tables import Element, Net
 
 _WINDINGS = ("hv", "mv", "lv")
 _ENDS = {

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aaopf.errors import InputError, silenced
-from aaopf.inputs import limits
-from aaopf.inputs.formats.pandapower.tables import Net
-from aaopf.inputs.text import quoted, read_text
+from aaopf.files import limits
+from aaopf.files.text import quoted, read_text
+from aaopf.inputs.formats.pandapower.frames import Net
 
 # pandapower imports whatever module its JSON names, so only its data classes are let through.
 _DATA_CLASSES = ("pandapowerNet", "DataFrame", "Series", "Index", "RangeIndex", "tuple", "set")

@@ -1,7 +1,7 @@
 """Tell the user where the model and `runpp` part ways."""
 
+from aaopf.inputs.formats.pandapower.frames import Net, listed
 from aaopf.inputs.formats.pandapower.grid import Grid
-from aaopf.inputs.formats.pandapower.tables import Net, listed
 from aaopf.inputs.formats.pandapower.units import CONSUMERS, injection
 
 _CONVERTERS = ("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc")

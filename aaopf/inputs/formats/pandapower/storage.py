@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import inf
 from typing import Any
 
-from aaopf.inputs.formats.pandapower.tables import Element, Net, listed
+from aaopf.inputs.formats.pandapower.frames import Element, Net, listed
 from aaopf.inputs.formats.pandapower.units import Unit
 from aaopf.study import Storage
 

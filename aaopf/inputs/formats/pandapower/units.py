@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from math import acos, inf, tan
 
 from aaopf.errors import InputError
+from aaopf.inputs.formats.pandapower.frames import Element, Net, listed
 from aaopf.inputs.formats.pandapower.grid import Grid, Inner, Node, thyristor_susceptance
-from aaopf.inputs.formats.pandapower.tables import Element, Net, listed
 
 Range = tuple[float, float]
 LOADS = ("load", "asymmetric_load")

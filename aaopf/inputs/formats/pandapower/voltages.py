@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from aaopf.inputs.formats.pandapower.frames import Net
 from aaopf.inputs.formats.pandapower.grid import Grid, Node
-from aaopf.inputs.formats.pandapower.tables import Net
 from aaopf.inputs.formats.pandapower.units import Range, Unit
 
 _NO_LIMITS = (0.0, 2.0)  # p.u., as pandapower reads an empty cell

@@ -6,13 +6,13 @@ raw.py and rawx.py turn a file into the same records. The other modules turn tho
 from pathlib import Path
 
 from aaopf.errors import InputError
-from aaopf.inputs import limits
+from aaopf.files import limits
+from aaopf.files.text import read_text
 from aaopf.inputs.formats.casefile import CaseStruct
 from aaopf.inputs.formats.psse import dclines, equipment, omissions, transformers
 from aaopf.inputs.formats.psse.network import Network
 from aaopf.inputs.formats.psse.raw import parse_raw
 from aaopf.inputs.formats.psse.rawx import parse_rawx
-from aaopf.inputs.text import read_text
 
 __all__ = ["read_psse"]
 

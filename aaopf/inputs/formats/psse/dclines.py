@@ -7,10 +7,10 @@ Control, chapter 10.
 from dataclasses import dataclass
 from math import acos, cos, pi, radians, sin, sqrt
 
+from aaopf.files.text import quoted
 from aaopf.inputs.formats.psse.equipment import q_per_p
 from aaopf.inputs.formats.psse.network import Bus, Network
 from aaopf.inputs.formats.psse.records import Record
-from aaopf.inputs.text import quoted
 
 _BLOCKED, _POWER, _CURRENT = 0, 1, 2  # values of MDC
 _HOLDS_VOLTAGE, _HOLDS_POWER = 1, 2  # values of a VSC's TYPE

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aaopf.errors import InputError
+from aaopf.files.text import some
 from aaopf.inputs.formats.casefile import CaseStruct
 from aaopf.inputs.formats.psse.records import Document, Record
-from aaopf.inputs.text import some
 from aaopf.study import FlowLimit
 from aaopf.study.details import CaseDetails
 

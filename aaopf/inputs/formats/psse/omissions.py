@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 
+from aaopf.files.text import quoted
 from aaopf.inputs.formats.psse.dclines import vsc_is_on
 from aaopf.inputs.formats.psse.equipment import is_closed
 from aaopf.inputs.formats.psse.network import Network
 from aaopf.inputs.formats.psse.records import Document, Record
-from aaopf.inputs.text import quoted
 from aaopf.study.islands import islands
 
 # By a substation terminal's type: the section of its equipment, and the fields of ID and status.

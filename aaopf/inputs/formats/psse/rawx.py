@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from aaopf.errors import InputError
+from aaopf.files.text import quoted, some
 from aaopf.inputs.formats.psse.layouts import FURTHER_LINES, LABELS, REVISIONS, TITLES, layout
 from aaopf.inputs.formats.psse.records import Document
-from aaopf.inputs.text import quoted, some
 
 _SETTINGS = ("general", "gauss", "newton", "adjust", "tysl", "solver", "rating")
 _MULTI_TERMINAL_PARTS = ("ntermdcconv", "ntermdcbus", "ntermdclink")

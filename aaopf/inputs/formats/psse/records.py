@@ -7,8 +7,8 @@ from math import isinf
 from pathlib import Path
 
 from aaopf.errors import InputError
+from aaopf.files.text import quoted
 from aaopf.inputs.formats.psse.layouts import TITLES
-from aaopf.inputs.text import quoted
 
 QUOTES = ("'", '"')
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.ASCII)

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from math import ceil
 
+from aaopf.files.text import quoted
 from aaopf.inputs.formats.psse.layouts import FURTHER_LINES, TITLES, layout
 from aaopf.inputs.formats.psse.lines import Lines
 from aaopf.inputs.formats.psse.records import QUOTES, Document, Record
-from aaopf.inputs.text import quoted
 
 _SPARE_FIELDS = 2  # some programs append a pair, such as coordinates
 _COMPLEX_POINTS_A_LINE = 6

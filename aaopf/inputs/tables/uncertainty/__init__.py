@@ -1,8 +1,8 @@
 """Give a study its uncertain sources: from a table, or as a share of its loads and renewables."""
 
+from aaopf.inputs.tables.uncertainty.reader import read_sources, series_columns, with_table
 from aaopf.inputs.tables.uncertainty.records import group_records, records
 from aaopf.inputs.tables.uncertainty.shares import with_load_deviation, with_renewables
-from aaopf.inputs.tables.uncertainty.table import read_sources, series_columns, with_table
 
 __all__ = [
     "group_records",

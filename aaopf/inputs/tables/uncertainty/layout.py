@@ -4,11 +4,11 @@ import re
 from dataclasses import replace
 from math import fsum, isclose
 
-from aaopf.inputs import limits
-from aaopf.inputs.tables.cells import Cell, Tabular
-from aaopf.inputs.tables.numerals import Numerals
-from aaopf.inputs.tables.sheets import Record, Sheet, normal, read_sheet, says_total
-from aaopf.inputs.text import quoted
+from aaopf.files import limits
+from aaopf.files.cells import Cell, Tabular
+from aaopf.files.numerals import Numerals
+from aaopf.files.sheets import Record, Sheet, normal, read_sheet, says_total
+from aaopf.files.text import quoted
 from aaopf.study import KINDS
 
 # Each column, and abbreviations that would be a silent loss if they were ignored.

@@ -2,9 +2,9 @@
 
 from math import acos, inf, nan, tan
 
-from aaopf.inputs.tables.cells import Cell
-from aaopf.inputs.tables.numerals import Numerals, yes_or_no
-from aaopf.inputs.tables.sheets import title_of
+from aaopf.files.cells import Cell
+from aaopf.files.numerals import Numerals, yes_or_no
+from aaopf.files.sheets import title_of
 from aaopf.inputs.tables.uncertainty.shares import fixed_q_mvar
 from aaopf.inputs.tables.uncertainty.source import Source, about
 from aaopf.inputs.tables.unitnames import UnitFinder

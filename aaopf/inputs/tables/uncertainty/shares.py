@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from aaopf.errors import InputError
-from aaopf.inputs import limits
+from aaopf.files import limits
 from aaopf.inputs.tables.uncertainty.source import Source, about, as_columns, as_list
 from aaopf.inputs.tables.unitnames import UnitFinder
 from aaopf.inputs.validation import find_fault

@@ -1,0 +1,1 @@
+"""All that older releases need: it turns what they stored into what this release works with."""

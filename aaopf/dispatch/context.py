@@ -1,0 +1,94 @@
+"""What a process needs to solve a state's OPFs: sent to a worker once, built on first use."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from aaopf.compat.copies import adapted
+from aaopf.dispatch.boundary import Boundary
+from aaopf.dispatch.diagnosis import Diagnosis, SlackOpf
+from aaopf.dispatch.opf import READ, Opf
+from aaopf.dispatch.solving import Answer, solve
+from aaopf.interface.instances import Instances
+from aaopf.interface.models import Models
+from aaopf.options import Options
+from aaopf.polytope.range import Range
+from aaopf.polytope.statement import read_range
+from aaopf.solvers.program import Effort, Solution
+from aaopf.study import Study
+from aaopf.study.blocks import Block, Floats, for_pyomo
+from aaopf.study.state import State
+
+_OPTIONS = ("nlp_solver", "nlp_options", "solver_log", "track", "minimise_losses")
+_OF_THE_STATE = ("opf", "slack", "boundary")
+
+
+class OpfContext:
+    def __init__(self, state: State | Study, models: Models, options: Options) -> None:
+        state = state if isinstance(state, State) else State(state)
+        self.state = replace(state, study=adapted(state.study, models))
+        self.models, self._instances = models, Instances(models)
+        self.options = Options(**{name: getattr(options, name) for name in _OPTIONS})
+        self._perturbation: Opf | None = None
+        self.memory: dict[Any, Any] = {}  # for a worker's tasks, to save work and change no answer
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OpfContext, (self.state, self.models, self.options)
+
+    @property
+    def study(self) -> Study:
+        return self.state.study
+
+    def at(self, state: State) -> "OpfContext":
+        """The context of another state, on the same Pyomo instances where they can serve it."""
+        context = object.__new__(OpfContext)
+        vars(context).update(vars(self))
+        if state.study is not self.study:
+            state = replace(state, study=adapted(state.study, self.models))
+            vars(context).pop("range", None)
+        context.state, context._perturbation = state, None
+        for name in _OF_THE_STATE:
+            vars(context).pop(name, None)
+        return context
+
+    def responding_to(self, centre: Solution) -> "OpfContext":
+        """The context of every point but the forecast, where --response and a schedule differ."""
+        if self.state.dispatch is not None or not self.state.is_tied_to_forecast:
+            return self
+        return self.at(self.state.responding(self.opf.dispatch(centre)))
+
+    @cached_property
+    def opf(self) -> Opf:
+        return self._variant("opf", self.options)
+
+    @cached_property
+    def slack(self) -> SlackOpf:
+        """Always with the embedded Ipopt, so that it is a second opinion on the chosen solver."""
+        return SlackOpf(self._variant("imbalance", Options()))
+
+    def solve(
+        self, noise: Floats, start: Solution | None = None, effort: Effort = Effort.QUICK
+    ) -> Answer[Diagnosis]:
+        """The OPF's solution with its multipliers, or else the limits that leave it none."""
+        near = start.z[self.opf.program.variables] if start else None
+        return solve(self.opf, noise, start, lambda: self.slack.diagnose(noise, near), effort)
+
+    def perturbation(self, data: Sequence[Block]) -> Opf:
+        """The model of perturbation.py. A study has one centre, so the data never changes."""
+        self._perturbation = self._perturbation or self._variant("perturbation", self.options, data)
+        return self._perturbation
+
+    def _variant(self, stage: str, options: Options, more: Sequence[Block] = ()) -> Opf:
+        """The model of a file that starts from opf.py."""
+        self.models.require(stage, READ)
+        data = self._instances.data(stage, self.state) | for_pyomo(more)
+        return Opf(self.state, self._instances.serving(stage, self.study, data), data, options)
+
+    @cached_property
+    def range(self) -> Range:
+        return read_range(self.study, self.models)
+
+    @cached_property
+    def boundary(self) -> Boundary:
+        return Boundary(self.state, self.models, self.range)

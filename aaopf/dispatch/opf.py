@@ -1,0 +1,206 @@
+"""The OPF of opf.py in one operating state, to be solved at any noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from aaopf.dispatch.compiled import CompiledOpf
+from aaopf.dispatch.layout import Element, Layout
+from aaopf.dispatch.quantities import layout_of
+from aaopf.interface.instances import Data, Instance
+from aaopf.interface.models import reported
+from aaopf.options import Options
+from aaopf.solvers import kkt
+from aaopf.solvers.catalogue import nlp_solver
+from aaopf.solvers.program import Effort, NlpSolver, Program, Solution
+from aaopf.solvers.status import Status
+from aaopf.study.blocks import Floats, Ints
+from aaopf.study.state import State
+
+READ = ("noise", "e", "f", "pg", "qg", "cost", "v_squared", "p_flow", "q_flow")
+_VECTOR_GROUP_DEG = 25  # behind a larger shift, a flat angle leads to a collapsed voltage
+_AT_LIMIT = 3e-4  # a barrier method can stop this far short of a limit that binds weakly
+
+
+@dataclass(frozen=True)
+class Point:
+    """A solved OPF whose balances and limits have all been checked."""
+
+    noise: Floats
+    solution: Solution
+    values: Floats  # in the order of the layout
+    binding: Ints  # limits: the program's rows, then its columns; negative for a lower one
+
+
+class Opf:
+    """States share an instance, which holds the data of one at a time."""
+
+    def __init__(self, state: State, instance: Instance, data: Data, options: Options) -> None:
+        self.state, self.study, self._choice = state, state.study, options.nlp
+        self._instance, self._data = instance, data
+        m = self.instance
+        with reported(*instance.place):
+            instance.compiled = instance.compiled or CompiledOpf(m, self.study, options)
+            self.compiled: CompiledOpf = instance.compiled
+            self.program = self.compiled.in_state(state)
+        self.columns, self.rows = self.compiled.columns, self.compiled.rows
+
+    @property
+    def instance(self) -> Any:
+        """The Pyomo instance that the program was compiled from, with this state's data."""
+        self._instance.take(self._data)
+        return self._instance.model
+
+    @property
+    def fixed_params(self) -> set[str]:
+        """The mutable Params whose values the model's rules took."""
+        return self._instance.fixed
+
+    @cached_property
+    def _elements(self) -> dict[str, list[Element]]:
+        """Those that the state has: no unit that is off, and no bus that is dark."""
+        off = {gen for gen, on in self.state.committed.items() if not on}
+        balanced = self.program.row_lower == self.program.row_upper
+        idle = {bus for bus, row in self.rows("p_balance").items() if not balanced[row]}
+        absent = {"pg": off, "qg": off, "vm": set(self.state.lost.buses), "price": idle}
+        return {
+            name: [key for key in rows if key not in absent.get(name, ())]
+            for name, rows in self.compiled.outputs.items()
+        }
+
+    @cached_property
+    def layout(self) -> Layout:
+        _ = self.instance
+        return layout_of(self.compiled.quantities, self._elements)
+
+    @cached_property
+    def _reporting(self) -> Program:
+        rows = self.compiled.outputs
+        outputs = [rows[name][key] for name, keys in self._elements.items() for key in keys]
+        return replace(self.program, outputs=np.array(outputs))
+
+    def output_row(self, quantity: str) -> int:
+        """The program's row of a quantity of the whole system."""
+        return self.compiled.outputs[quantity]["system"]
+
+    def total(self, quantity: str, solution: Solution) -> float:
+        """Such a quantity, in its unit."""
+        value = self.program.functions.values(solution.z)[self.output_row(quantity)]
+        return float(value * self.compiled.quantities[quantity].scale)
+
+    def dispatch(self, solution: Solution) -> dict[int, float]:
+        """Each unit's output, in p.u."""
+        outputs = solution.z[self.columns("pg")].tolist()
+        return dict(zip(self.compiled.outputs["pg"], outputs, strict=True))  # type: ignore[arg-type]
+
+    # Solving
+
+    @cached_property
+    def _solver(self) -> NlpSolver:
+        return nlp_solver(self.instance, self.program, self._choice)
+
+    def attempt(self, noise: Floats, start: Solution, effort: Effort = Effort.QUICK) -> Solution:
+        start = replace(start, z=self.program.at(start.z, noise))
+        if self._choice.name == "ipopt":
+            found = self._solver.solve(start, effort)
+        elif self.program.is_contradictory:
+            found = Solution(Status.INFEASIBLE, start.z, message="its limits contradict")
+        else:  # other solvers read the instance itself
+            _ = self.instance
+            with self.program.imposed():
+                found = self._solver.solve(start, effort)
+        solution = self.program.checked(found)
+        if solution.solved and solution.column_multipliers is None:
+            known = kkt.with_multipliers(self.program, solution)
+            return known or replace(solution, row_multipliers=None)
+        return solution
+
+    def attempt_from(self, noise: Floats, state: Floats, effort: Effort = Effort.QUICK) -> Solution:
+        """From values of the model's variables, with no multipliers."""
+        return self.attempt(noise, Solution(Status.FAILED, self.program.with_state(state)), effort)
+
+    def case_start(self) -> Solution:
+        return Solution(Status.FAILED, self.program.start)
+
+    def flat_start(self) -> Solution:
+        program, study = self.program, self.study
+        flat = program.start.copy()
+        angle = np.radians(study.buses.by_key("va_start_deg")[study.reference_buses[0]])
+        if max(map(abs, study.branches.shift_deg), default=0) > _VECTOR_GROUP_DEG:
+            angle = np.radians(study.buses.va_start_deg)
+        flat[self.columns("e")], flat[self.columns("f")] = np.cos(angle), np.sin(angle)
+        boxed = np.isfinite(program.lower) & np.isfinite(program.upper)
+        flat[boxed] = (program.lower[boxed] + program.upper[boxed]) / 2
+        return Solution(Status.FAILED, flat)
+
+    def refined(self, noise: Floats, solution: Solution) -> Solution:
+        """The same optimum to the tolerance that finite differences need, if it can be had."""
+        better = self.attempt(noise, solution, Effort.PRECISE)
+        if not better.solved:
+            return solution
+        return better.after(solution.iterations and solution.iterations + (better.iterations or 0))
+
+    # Reading a solution
+
+    def point(self, noise: Floats, solution: Solution) -> Point:
+        program = self._reporting
+        rows = program.functions.values(solution.z)
+        values = rows[program.outputs]
+        values[self.layout["vm"]] **= 0.5
+        values[self.layout["price"]] = (
+            -program.sense * self._multipliers(solution)[self._price_rows]
+        )
+        sides = np.concatenate(
+            [
+                kkt.binding_sides(rows, program.row_lower, program.row_upper, _AT_LIMIT),
+                kkt.binding_sides(solution.z, program.lower, program.upper, _AT_LIMIT),
+            ]
+        )
+        binding = np.flatnonzero(sides)
+        return Point(noise, solution, values, binding * sides[binding])
+
+    def prices(self, solution: Solution, balance: str) -> Floats:
+        """At each bus, what one more MW or MVAr of load adds to the objective."""
+        multipliers, rows = self._multipliers(solution), self.rows(balance)
+        found = [multipliers[rows[bus]] if bus in rows else np.nan for bus in self.study.buses.keys]
+        return -self.program.sense * np.array(found) / self.study.base_mva
+
+    def rents(self, solution: Solution, units: Sequence[Any]) -> Floats:
+        """By how much the price at each unit's bus passes its marginal cost, at a limit of P."""
+        multipliers = np.asarray(self.with_multipliers(solution).column_multipliers)
+        return self.program.sense * multipliers[self.columns("pg", units)]
+
+    def derivatives(
+        self, point: Point, rough: bool = False, symbols: Ints | slice = slice(None)
+    ) -> tuple[kkt.Derivatives, Floats]:
+        """Those of the program, and the slopes of the layout's quantities in single precision."""
+        solution, layout = self.with_multipliers(point.solution), self.layout
+        program = replace(self._reporting, parameters=self.program.parameters[symbols])
+        found = kkt.derivatives(program, solution, self._price_rows, rough)
+        slopes = found.outputs.astype(np.float32)
+        slopes[layout["vm"]] *= 0.5 / np.maximum(point.values[layout["vm"]], 1e-3)[:, None]
+        slopes[layout["price"]] = -self.program.sense * found.multipliers
+        return found, slopes
+
+    def with_multipliers(self, solution: Solution) -> Solution:
+        """The solver's own, or else an estimate."""
+        if solution.row_multipliers is None:
+            return kkt.with_estimated_multipliers(self.program, solution)
+        return solution
+
+    def slopes(self, solution: Solution) -> Floats:
+        """Of the optimal value by each symbol, from the multipliers alone."""
+        weights = self._multipliers(solution).copy()
+        weights[self.program.objective] = 1
+        return self.program.functions.gradient(solution.z, weights)[self.program.parameters]
+
+    def _multipliers(self, solution: Solution) -> Floats:
+        return np.asarray(self.with_multipliers(solution).row_multipliers)
+
+    @cached_property
+    def _price_rows(self) -> Ints:
+        rows = self.rows("p_balance")
+        return np.array([rows[bus] for bus in self.layout.elements["price"]], int)

@@ -1,0 +1,103 @@
+"""Stage 5: solve and expand again at chosen points, until the intervals stop growing.
+
+The answers of a round are taken in the order that its points were chosen, so the result does not
+depend on the number of workers.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from aaopf.dispatch.boundary import Edge
+from aaopf.dispatch.context import OpfContext
+from aaopf.dispatch.opf import Point
+from aaopf.dispatch.probing import probe
+from aaopf.dispatch.scenarios import Scenario
+from aaopf.search.ends import Tangent, as_intervals
+from aaopf.search.guides import PriceGuides
+from aaopf.search.policy import Policy
+from aaopf.search.region import Region
+from aaopf.search.search import Search
+from aaopf.search.stopping import Stopping
+from aaopf.solvers.program import Solution
+from aaopf.solvers.status import Status
+from aaopf.study.blocks import Floats, Ints
+from aaopf.workers.executor import Executor, in_order
+from aaopf.workers.progress import progress
+
+_WARM_STARTS = 64  # solved points that are kept to start from, beside the centre
+Known = TypeVar("Known", Point, Edge)
+
+
+@dataclass(frozen=True)
+class Verification:
+    intervals: Floats  # the lower ends, then the upper
+    reached: Floats
+    closest: Ints  # the scenario of each value in `reached`
+    scenarios: list[Scenario]
+    converged: bool
+    solves: int
+    region: Region  # over the free symbols
+
+
+def verify(
+    context: OpfContext, executor: Executor, centre: Point, slopes: Floats, cap: int
+) -> Verification:
+    """`slopes` are those of the centre, and `cap` is the most points that may be tried."""
+    layout, symbols, space = context.opf.layout, context.study.symbols, context.range
+    sizes = np.array([sum(span.half_width for span in each.spans) for each in symbols])
+    free = space.free  # the search knows of no other symbol
+
+    def tangent(point: Point, slopes: Floats) -> Tangent:
+        return Tangent(point.noise[free].astype(np.float32), point.values, slopes)
+
+    search = _begin(context, sizes[free], centre, tangent(centre, slopes.take(free, axis=1)))
+    scenarios, points, solves = [Scenario.of("centre", centre, layout)], 0, 0
+    starts, edges = deque[Point](maxlen=_WARM_STARTS), deque[Edge](maxlen=_WARM_STARTS)
+
+    def job(noise: Floats) -> tuple[Floats, Solution, Edge | None]:
+        def nearest(known: list[Known]) -> Known:
+            return known[(abs(np.array([each.noise for each in known]) - noise) @ sizes).argmin()]
+
+        return noise, nearest([centre, *starts]).solution, nearest([*edges]) if edges else None
+
+    with progress("Verifying") as advance:
+        while not search.converged and points < cap:
+            chosen = search.next_round(cap - points)
+            jobs = [job(space.noise_at(noise)) for _, noise in chosen]
+            for (kind, _), found in zip(chosen, in_order(executor, probe, jobs), strict=True):
+                points, solves = points + 1, solves + found.solves
+                if found.status is not Status.OPTIMAL:
+                    nearest = found.edge.noise if found.edge else None
+                    scenarios.append(Scenario(kind, found.status, found.noise, nearest=nearest))
+                    kind = "projection"
+                elif found.point:
+                    starts.append(found.point)
+                if found.edge:
+                    edges.append(found.edge)
+                    search.region.cut(found.noise[free], found.edge.noise[free])
+                if found.point and found.slopes is not None:
+                    search.add(len(scenarios), tangent(found.point, found.slopes), found.solves)
+                    scenarios.append(Scenario.of(kind, found.point, layout))
+                else:
+                    search.add(len(scenarios), None, found.solves)
+                advance(1)
+    reached = as_intervals(search.ends.best)
+    return Verification(
+        intervals=layout.clip(search.intervals, reached),
+        reached=reached,
+        closest=search.ends.scenario.reshape(2, -1),
+        scenarios=scenarios,
+        converged=search.converged,
+        solves=solves,
+        region=search.region,
+    )
+
+
+def _begin(context: OpfContext, sizes: Floats, centre: Point, tangent: Tangent) -> Search:
+    opf, space = context.opf, context.range.of_free_symbols()
+    policy = Policy.of(opf.layout, tangent)
+    stopping = Stopping(policy, len(opf.study.buses), space.dimensions)
+    return Search(space, sizes, tangent, policy, PriceGuides.of(opf, centre), stopping)

@@ -1,0 +1,103 @@
+"""Study one period. This is the task that a worker gets."""
+
+import gc
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aaopf.dispatch.context import OpfContext
+from aaopf.dispatch.opf import Point
+from aaopf.errors import NoSolutionError
+from aaopf.intervals.centre import solve_outcome
+from aaopf.intervals.pipeline import Clock, Findings, run_study
+from aaopf.options import Options
+from aaopf.outputs import run_tables
+from aaopf.outputs.summary import Summary, describe_findings
+from aaopf.study.state import State
+from aaopf.workers.progress import quiet
+
+NO_SOLUTION = "no_solution"
+Actuals = Sequence[float]  # MW, in the order of the study's sources
+
+
+@dataclass(frozen=True)
+class Studied:
+    """What is kept of a period: no solutions or slopes, so that a long day fits in memory."""
+
+    summary: Summary  # as for a run; with NO_SOLUTION, only the `status` and its `cause`
+    intervals: Mapping[str, Any] = field(default_factory=dict)
+    unserved: Sequence[Sequence[float]] = ()  # noise that sheds or has no solution, worst first
+    in_range: bool | None = None  # whether the actuals were, if there are any
+    outcome: Any = None  # the OPF at the actuals, for each row of `intervals`, if it has a solution
+    sources_mw: Sequence[float] = ()  # what each curtailable one gives at the forecast
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> "Studied":
+        return cls(**stored).packed()
+
+    @property
+    def status(self) -> str:
+        return str(self.summary["status"])
+
+    @property
+    def solved(self) -> bool:
+        return self.status != NO_SOLUTION
+
+    def rows_of(self, quantity: str) -> list[int]:
+        return [k for k, name in enumerate(self.intervals.get("quantity", ())) if name == quantity]
+
+    def column(self, quantity: str, name: str) -> dict[Any, float]:
+        """By element."""
+        table = self.intervals
+        return {table["element"][row]: float(table[name][row]) for row in self.rows_of(quantity)}
+
+    def packed(self) -> "Studied":
+        """With arrays for the columns of numbers, which take a quarter of a list's memory."""
+        columns = {
+            name: np.array(cells) if all(isinstance(cell, float) for cell in cells) else cells
+            for name, cells in self.intervals.items()
+        }
+        outcome = None if self.outcome is None else np.array(self.outcome)
+        return replace(self, intervals=columns, outcome=outcome)
+
+
+class Task(NamedTuple):
+    time: str
+    state: State
+    actuals: Actuals | None
+    options: Options
+
+
+def study_period(shared: OpfContext, task: Task) -> Studied:
+    gc.collect(1)  # the last period's affine model is large, and full of cycles
+    _, state, actuals, options = task
+    study, context = state.study, shared.at(state)
+    in_range = None if actuals is None else bool(context.range.holds(study.noise_at(actuals)))
+    alone = replace(options, workers=1, scheduler=None)
+    with quiet():
+        try:
+            findings = run_study(context, alone, None, Clock())
+        except NoSolutionError as error:
+            summary = {"status": NO_SOLUTION, "cause": str(error), "warnings": list(study.warnings)}
+            return Studied(summary, unserved=[[0.0] * len(study.symbols)], in_range=in_range)
+        summary, intervals = describe_findings(findings), run_tables.intervals(findings)
+        point = None if actuals is None else solve_outcome(context, findings.centre, actuals)
+    outcome = run_tables.to_user_units(findings, point.values) if point else None
+    sources = sources_mw(context, findings.centre)
+    return Studied(summary, intervals, _unserved(findings), in_range, outcome, sources).packed()
+
+
+def sources_mw(context: OpfContext, centre: Point) -> list[float]:
+    study = context.study
+    curtailed = study.base_mva * centre.solution.z[context.opf.columns("curtailment")]
+    forecasts = study.sources.where(study.sources.source_curtailable).forecasts_mw
+    return [float(mw) for mw in np.array(forecasts) - curtailed]
+
+
+def _unserved(findings: Findings) -> list[list[float]]:
+    """The scenario that sheds most, and one for each cause of there being no solution."""
+    shedding = [findings.reliefs["shed"]] if "shed" in findings.reliefs else []
+    numbers = [each.scenario for each in findings.causes] + [each.scenario for each in shedding]
+    return [findings.scenarios[number].noise.tolist() for number in numbers]

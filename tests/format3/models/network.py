@@ -1,0 +1,271 @@
+"""The network equations, stated once for opf.py and affine.py.
+
+They stand over e, f, pg, qg and the variables of recourse.py, which the expansion turns into affine
+forms. `product` multiplies two of them: exactly in the OPF, and by (13) in the expansion.
+"""
+
+from cmath import rect
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from math import radians
+from pathlib import Path
+from runpy import run_path
+from typing import Any
+
+from pyomo.environ import Expression, Param, Set, quicksum
+
+Model = Any
+Term = Any
+Product = Callable[[Model, Term, Term], Term]
+
+
+def add_incidence(model: Model) -> None:
+    """Which branch ends, converters, generators and sources meet at each bus."""
+
+    def by_bus(m: Model, members: Iterable[tuple[int | None, Any]]) -> dict[int, list[Any]]:
+        groups = defaultdict(list)
+        for bus, member in members:
+            groups[bus].append(member)
+        return {bus: groups[bus] for bus in m.BUSES}
+
+    def both_ends(m: Model) -> list[tuple[int, str]]:
+        return [(branch, end) for branch in m.BRANCHES for end in ("from", "to")]
+
+    model.ENDS = Set(
+        initialize=both_ends, dimen=2, doc="Branch ends: (branch, from) and (branch, to)"
+    )
+
+    model.ENDS_AT = Set(
+        model.BUSES,
+        dimen=2,
+        initialize=lambda m: by_bus(m, ((buses_of(m, *end)[0], end) for end in m.ENDS)),
+        doc="Branch ends at the bus",
+    )
+    model.GENERATORS_AT = Set(
+        model.BUSES,
+        dimen=1,
+        initialize=lambda m: by_bus(m, ((m.gen_bus[gen], gen) for gen in m.GENERATORS)),
+        doc="Generators at the bus",
+    )
+    model.SOURCES_AT = Set(
+        model.BUSES,
+        dimen=1,
+        initialize=lambda m: by_bus(m, ((m.source_bus[s], s) for s in m.SOURCES)),
+        doc="Uncertain sources at the bus",
+    )
+    model.SOURCE_UNITS_AT = Set(
+        model.BUSES,
+        dimen=1,
+        initialize=lambda m: by_bus(m, ((m.gen_bus[gen], gen) for gen in m.SOURCE_UNITS)),
+        doc="Generators of curtailable sources at the bus",
+    )
+
+    model.STORAGE_AT = Set(
+        model.BUSES,
+        dimen=1,
+        initialize=lambda m: by_bus(m, ((m.storage_bus[b], b) for b in m.STORAGE)),
+        doc="Batteries at the bus",
+    )
+
+    def converters(m: Model) -> Iterable[tuple[int, tuple[int, str]]]:
+        for line in m.DC_LINES:
+            yield from ((m.dc_from_bus[line], (line, "from")), (m.dc_to_bus[line], (line, "to")))
+
+    model.CONVERTERS_AT = Set(
+        model.BUSES,
+        dimen=2,
+        initialize=lambda m: by_bus(m, converters(m)),
+        doc="Ends of DC lines at the bus",
+    )
+
+
+def buses_of(m: Model, branch: int, end: str) -> tuple[int, int]:
+    """The bus at this end of a branch, and the bus at the other."""
+    first, second = m.from_bus[branch], m.to_bus[branch]
+    return (first, second) if end == "from" else (second, first)
+
+
+def turns_ratio(m: Model, branch: int) -> Term:
+    return m.tap[branch]
+
+
+def admittances(m: Model, branch: int, end: str) -> tuple[Term, Term, Term, Term]:
+    """The current into this end per unit of voltage: g and b of its own bus, then the other's."""
+    series = 1 / complex(m.resistance[branch], m.reactance[branch])
+    tap, shift = turns_ratio(m, branch), radians(m.shift_deg[branch])
+    own = series + 0.5j * m.charging[branch]
+    other = -series * rect(1, shift if end == "from" else -shift)
+    behind = tap**2 if end == "from" else 1
+    return own.real / behind, own.imag / behind, other.real / tap, other.imag / tap
+
+
+def add_branch_flows(model: Model, product: Product) -> None:
+    """What enters each end of each branch."""
+
+    @model.Expression(model.ENDS, doc="(65) Real part of the current into the end [p.u.]")
+    def current_real(m: Model, branch: int, end: str) -> Term:
+        i, j = buses_of(m, branch, end)
+        g_own, b_own, g_other, b_other = admittances(m, branch, end)
+        current = g_own * m.e[i] - b_own * m.f[i] + g_other * m.e[j] - b_other * m.f[j]
+        return m.status(m.branch_on, branch) * current
+
+    @model.Expression(model.ENDS, doc="(66) Imaginary part of the current into the end [p.u.]")
+    def current_imag(m: Model, branch: int, end: str) -> Term:
+        i, j = buses_of(m, branch, end)
+        g_own, b_own, g_other, b_other = admittances(m, branch, end)
+        current = g_own * m.f[i] + b_own * m.e[i] + g_other * m.f[j] + b_other * m.e[j]
+        return m.status(m.branch_on, branch) * current
+
+    @model.Expression(model.ENDS, doc="(37) Real power into the end [p.u.]")
+    def p_flow(m: Model, branch: int, end: str) -> Term:
+        bus, _ = buses_of(m, branch, end)
+        real, imag = m.current_real[branch, end], m.current_imag[branch, end]
+        return product(m, m.e[bus], real) + product(m, m.f[bus], imag)
+
+    @model.Expression(model.ENDS, doc="(38) Reactive power into the end [p.u.]")
+    def q_flow(m: Model, branch: int, end: str) -> Term:
+        bus, _ = buses_of(m, branch, end)
+        real, imag = m.current_real[branch, end], m.current_imag[branch, end]
+        return product(m, m.f[bus], real) - product(m, m.e[bus], imag)
+
+    @model.Expression(model.ENDS, doc="(20), (60) Square of what the rating limits [p.u.]")
+    def flow_squared(m: Model, branch: int, end: str) -> Term:
+        if m.flow_limit.value == "current":
+            first, second = m.current_real[branch, end], m.current_imag[branch, end]
+        else:
+            first, second = m.p_flow[branch, end], m.q_flow[branch, end]
+        return product(m, first, first) + product(m, second, second)
+
+
+def add_bus_injections(model: Model, product: Product) -> None:
+    """What each bus sends into the network and its shunt."""
+
+    def b_fixed(m: Model, bus: int) -> float:
+        return 0 if bus in m.SWITCHED_SHUNTS else m.b_shunt[bus]
+
+    @model.Expression(model.BUSES, doc="(17), (30)-(31) Square of the voltage magnitude [p.u.]")
+    def v_squared(m: Model, bus: int) -> Term:
+        return product(m, m.e[bus], m.e[bus]) + product(m, m.f[bus], m.f[bus])
+
+    @model.Expression(model.BUSES, doc="(32)-(33), (35) Real part of the bus current [p.u.]")
+    def bus_current_real(m: Model, bus: int) -> Term:
+        shunt = m.g_shunt[bus] * m.e[bus] - b_fixed(m, bus) * m.f[bus]
+        return shunt + sum(m.current_real[end] for end in m.ENDS_AT[bus])
+
+    @model.Expression(model.BUSES, doc="(32), (34), (36) Imaginary part of the bus current [p.u.]")
+    def bus_current_imag(m: Model, bus: int) -> Term:
+        shunt = m.g_shunt[bus] * m.f[bus] + b_fixed(m, bus) * m.e[bus]
+        return shunt + sum(m.current_imag[end] for end in m.ENDS_AT[bus])
+
+    @model.Expression(model.BUSES, doc="(39), (41), (43), (45), (47) Real injection [p.u.]")
+    def p_injection(m: Model, bus: int) -> Term:
+        real, imag = m.bus_current_real[bus], m.bus_current_imag[bus]
+        return product(m, m.e[bus], real) + product(m, m.f[bus], imag)
+
+    @model.Expression(model.BUSES, doc="(40), (42), (44), (46), (48) Reactive injection [p.u.]")
+    def q_injection(m: Model, bus: int) -> Term:
+        real, imag = m.bus_current_real[bus], m.bus_current_imag[bus]
+        sent = product(m, m.f[bus], real) - product(m, m.e[bus], imag)
+        if bus in m.SWITCHED_SHUNTS:
+            return sent - product(m, m.b_switched[bus], m.v_squared[bus])
+        return sent
+
+
+def add_sources(model: Model, position: Callable[[Model, str], Term]) -> None:
+    """What the uncertain sources give or draw. `position` is where in its range a symbol stands."""
+
+    def at_position(m: Model, span: str) -> Term:
+        return m.forecast[span] + m.half_width[span] * position(m, m.symbol_of[span])
+
+    @model.Expression(model.SOURCES, doc="(22) Real power of the source, less curtailment [p.u.]")
+    def p_source(m: Model, source: int) -> Term:
+        curtailed = m.curtailment[source] if source in m.CURTAILABLE else 0
+        return m.status(m.source_on, source) * at_position(m, f"P{source}") - curtailed
+
+    @model.Expression(model.SOURCES, doc="(23) Reactive power of the source [p.u.]")
+    def q_source(m: Model, source: int) -> Term:
+        span = f"Q{source}"
+        own = at_position(m, span) if span in m.SPANS else m.source_q_min_mvar[source] / m.base_mva
+        return m.status(m.source_on, source) * own + m.source_q_per_p[source] * m.p_source[source]
+
+    model.UNCERTAIN_AREAS = Set(
+        dimen=1,
+        initialize=lambda m: sorted({m.source_area[s] for s in m.SOURCES} - {None}),
+        doc="Areas whose total load is a source",
+    )
+
+    @model.Expression(model.UNCERTAIN_AREAS, doc="(22)-(23) The area's load over the case's [-]")
+    def area_scale(m: Model, area: int) -> Term:
+        total = sum(m.p_source[s] for s in m.SOURCES if m.source_area[s] == area)
+        return 1 / sum(m.p_demand[bus] for bus in m.BUSES if m.bus_area[bus] == area) * total
+
+
+def add_loads(model: Model, product: Product) -> None:
+    """Each bus's load, and the part that is shed. Uncertain loads replace the case's."""
+
+    def load(m: Model, bus: int, demand: Param, power: Expression) -> Term:
+        loads = [power[s] for s in m.SOURCES_AT[bus] if m.source_kind[s] == "load"]
+        scale = m.area_scale[m.bus_area[bus]] if m.bus_area[bus] in m.UNCERTAIN_AREAS else 1
+        return scale * (sum(loads) if loads else demand[bus])
+
+    @model.Expression(model.BUSES, doc="(15), (22) Real load [p.u.]")
+    def p_load(m: Model, bus: int) -> Term:
+        return m.status(m.bus_on, bus) * load(m, bus, m.p_demand, m.p_source)
+
+    @model.Expression(model.BUSES, doc="(16), (23) Reactive load [p.u.]")
+    def q_load(m: Model, bus: int) -> Term:
+        return m.status(m.bus_on, bus) * load(m, bus, m.q_demand, m.q_source)
+
+    @model.Expression(doc="Real load at the buses that an outage leaves dark [p.u.]")
+    def p_cut_off(m: Model) -> Term:
+        dark = ((1 - on) * load(m, bus, m.p_demand, m.p_source) for bus, on in m.bus_on.items())
+        return quicksum(dark)  # `sum` would nest its terms, one level a bus
+
+    @model.Expression(model.SHEDDING_BUSES, doc="Real load that is shed [p.u.]")
+    def p_shed(m: Model, bus: int) -> Term:
+        return product(m, m.shed_share[bus], m.p_load[bus])
+
+    @model.Expression(model.SHEDDING_BUSES, doc="Reactive load that is shed with it [p.u.]")
+    def q_shed(m: Model, bus: int) -> Term:
+        return product(m, m.shed_share[bus], m.q_load[bus])
+
+
+def add_mismatches(model: Model) -> None:
+    """Generation less demand less injection."""
+
+    def net_demand(m: Model, bus: int, load: Term, power: Term, shed: Term) -> Term:
+        injections = [power[s] for s in m.SOURCES_AT[bus] if m.source_kind[s] != "load"]
+        return load[bus] - (shed[bus] if bus in m.SHEDDING_BUSES else 0) - sum(injections)
+
+    def dc_injection(m: Model, line: int, end: str) -> Term:
+        if end == "from":
+            return -m.dc_flow[line]
+        fixed = m.status(m.dc_on, line) * m.dc_loss_fixed[line]
+        return (1 - m.dc_loss_share[line]) * m.dc_flow[line] - fixed
+
+    @model.Expression(model.BUSES, doc="(37) Real power mismatch [p.u.]")
+    def p_mismatch(m: Model, bus: int) -> Term:
+        generation = sum(m.pg[gen] for gen in m.GENERATORS_AT[bus])
+        generation += sum(m.storage_p[battery] for battery in m.STORAGE_AT[bus])
+        generation += sum(dc_injection(m, *end) for end in m.CONVERTERS_AT[bus])
+        demand = net_demand(m, bus, m.p_load, m.p_source, m.p_shed)
+        return generation - demand - m.p_injection[bus]
+
+    @model.Expression(model.BUSES, doc="(38) Reactive power mismatch [p.u.]")
+    def q_mismatch(m: Model, bus: int) -> Term:
+        generation = sum(m.qg[gen] for gen in m.GENERATORS_AT[bus])
+        generation += sum(m.source_unit_qg[gen] for gen in m.SOURCE_UNITS_AT[bus])
+        generation += sum(m.storage_q[battery] for battery in m.STORAGE_AT[bus])
+        generation += sum(m.dc_reactive[end] for end in m.CONVERTERS_AT[bus])
+        demand = net_demand(m, bus, m.q_load, m.q_source, m.q_shed)
+        return generation - demand - m.q_injection[bus]
+
+
+def add_network(model: Model, product: Product, position: Callable[[Model, str], Term]) -> None:
+    run_path(str(Path(__file__).with_name("recourse.py")))["add_recourse"](model)
+    add_incidence(model)
+    add_branch_flows(model, product)
+    add_bus_injections(model, product)
+    add_sources(model, position)
+    add_loads(model, product)
+    add_mismatches(model)

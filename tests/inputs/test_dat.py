@@ -1,0 +1,142 @@
+"""Studies as .dat files."""
+
+import csv
+from math import inf
+from pathlib import Path
+from runpy import run_path
+
+import pytest
+
+import aaopf
+from aaopf import bundle
+from aaopf.inputs.cases import read_case
+from aaopf.interface.models import STAGES, Models
+from aaopf.study.blocks import Scalar
+from networks import HEADER, merit_order
+
+NAMES = [
+    "two words", 'a "quote"', "it's", "x; include other.dat;", "# no comment", "12", "1e3", ".",
+    ":=", "param", "true", "a[1]", "(*)", "/* open", "Éole 風", "back\\slash", "=1+1", "scenario",
+]  # fmt: skip
+
+
+@pytest.fixture
+def named(write):
+    with Path("sources.csv").open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows([HEADER.split(","), *([x, 2, "wind", 0, 1] for x in NAMES)])
+    aaopf.convert(write("case.m", merit_order()), uncertainty="sources.csv", out="study.dat")
+    return Path("study.dat")
+
+
+def test_names_stay_text_for_aaopf_and_for_plain_pyomo(named):
+    assert [source["name"] for source in aaopf.check(named)["sources"]] == NAMES
+    m = run_path(str(bundle.MODELS / "opf.py"))["model"].create_instance(str(named))
+    # Pyomo takes a dot for a missing value, even in quotes.
+    assert list(m.source_name.values()) == ["" if name == "." else name for name in NAMES]
+
+
+def test_names_stay_text_in_spreadsheets_and_still_replay(named):
+    result = aaopf.run(named, out="out", max_solves=2, workers=1)
+    for name in ("scenarios.csv", "drivers.csv"):
+        lines = Path("out", name).read_text(encoding="utf-8").splitlines()
+        cells = {cell for row in csv.reader(lines) for cell in row}
+        assert "'=1+1" in cells and "=1+1" not in cells
+    replayed = aaopf.opf(named, scenarios="out/scenarios.csv", scenario=2).summary["cost"]
+    assert replayed == pytest.approx(result.scenarios.cost[2], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "include other.dat;",
+        "load other.tab : p_demand;",
+        "load other.db using=sqlite3 query='select 1' : p_demand;",
+        "store out.tab : p_demand;",
+        "namespace x { include other.dat; }",
+        "param tolerance := 1 include other.dat;",
+    ],
+)
+@pytest.mark.parametrize("job", [["check"], ["solve", bundle.MODELS / "opf.py"]])
+def test_a_dat_file_opens_no_other_file(command, job, cli, write, study30):
+    write("other.dat", "param base_mva := 5;")
+    study = write("study.dat", study30.read_text() + command)
+    status, _, err = cli(*job, study)
+    assert status == 2 and f"study.dat, line {len(study.read_text().splitlines())}:" in err
+    assert {path.name for path in Path().iterdir()} == {"other.dat", "study.dat"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("\n2 1.2 0 ", "\n2 1.2 ", "each row here needs 10 values"),
+        ("\n2 1.2 0 ", "\n2 lots 0 ", "p_demand of '2' is 'lots', not a number"),
+        ("\n2 2 0 0 0 0.5 ", "\n2 7 0 0 0 0.5 ", "bus 7 is not in the case"),
+        ("\nparam format := 3", "\nparam format := 4", "Upgrade aaopf"),
+    ],
+)
+def test_a_mistake_is_named_with_its_line(old, new, cause, cli, write):
+    aaopf.convert(write("case.m", merit_order()), out="study.dat")
+    text = Path("study.dat").read_text()
+    line = text[: text.index(old)].count("\n") + 2
+    status, _, err = cli("check", write("study.dat", text.replace(old, new)))
+    assert status == 2 and err.startswith(f"error: study.dat, line {line}:") and cause in err
+
+
+def test_a_default_alone_is_read_and_kept(edited, write):
+    models = edited(
+        "model.most = Param(model.GENERATORS, default=9)\n"
+        "model.cap = Constraint(rule=lambda m: m.pg[1] <= m.most[1])"
+    )
+    aaopf.convert(write("case.m", merit_order()), out="a.dat")
+    study = write("a.dat", Path("a.dat").read_text() + "param most default 0.8;")
+    assert aaopf.opf(study, models=models, out="out").generators.pg_mw[0] == pytest.approx(80)
+    m = run_path(str(models / "opf.py"))["model"].create_instance("out/stages/opf.dat")
+    assert m.cap.ub == 0.8
+
+
+def test_pyomos_other_forms_are_read_and_kept(edited, write, study30):
+    models = edited(
+        "model.ZONES = Set(); model.IN_ZONE = Set(model.ZONES); model.PAIRS = Set(dimen=2)\n"
+        "model.share = Param(model.ZONES, model.ZONES)",
+        "case.py",
+    )
+    forms = """
+        set ZONES := north south; set IN_ZONE[north] := 1 2; set IN_ZONE[south] := 3;
+        set PAIRS := (1, north) (2, south);
+        param share default 0.5 := [north, *] south 0.25;
+    """
+    aaopf.convert(write("a.dat", study30.read_text() + forms), models=models, out="b.dat")
+    m = run_path(str(models / "opf.py"))["model"].create_instance("b.dat")
+    assert (list(m.IN_ZONE["north"]), list(m.PAIRS)) == ([1, 2], [(1, "north"), (2, "south")])
+    assert (m.share["north", "south"], m.share["south", "north"]) == (0.25, 0.5)
+    edited('model.cap = Constraint(rule=lambda m: m.pg[2] <= m.share["south", "north"])')
+    assert aaopf.opf("b.dat", models=models).generators.pg_mw[1] == pytest.approx(50)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "param cap :=\n9O;",
+        "param cap :=\n90MW;",
+        "param most := 1 80\n2 O9;",
+        "param most := 1 80\n2 1.2.3;",
+        "param most\ndefault 1.O;",
+    ],
+)
+@pytest.mark.parametrize("job", [["check", "--models", "models"], ["solve", "models/opf.py"]])
+def test_a_mistyped_number_names_its_own_line(data, job, cli, edited, write, study30):
+    edited("model.cap = Param(default=1); model.most = Param(model.GENERATORS, default=9)")
+    status, _, err = cli(*job, write("study.dat", f"{data}\n{study30.read_text()}"))
+    assert status == 2 and err.startswith("error: study.dat, line 2:") and "not a number" in err
+
+
+def test_models_of_format_1_read_a_later_study_and_keep_their_own_names(write):
+    Path("old").mkdir()
+    for stage in STAGES:
+        write(f"old/{stage}.py", "from pyomo.environ import *\nmodel = AbstractModel()\n")
+    write("old/opf.py", Path("old/opf.py").read_text() + "model.budget = Param()")
+    aaopf.convert(merit_order() | {"bus_name": ["A", "B"]}, out="a.dat")
+    write("a.dat", Path("a.dat").read_text() + "param budget := 7;")
+    study = read_case("a.dat", Models.read(Path("old")))
+    assert (study.buses.bus_name, study.budget) == (["A", "B"], inf)
+    assert study.extras == [Scalar("budget", 7)]
