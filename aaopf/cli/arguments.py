@@ -17,8 +17,8 @@ _EXITS = """exit status:
 _CASE = "ieee30, pegase1354, or a .m, .mat, .dat, .raw, .rawx or pandapower .json file"
 _DEFAULTS = Options()
 _HEADINGS: dict[str, tuple[Any, ...]] = {
-    "the study": (keywords.PeriodKeywords,),
-    "the method": (keywords.MethodKeywords, keywords.TrackKeywords),
+    "the study": (keywords.PeriodKeywords, keywords.ReplanKeywords),
+    "the method": (keywords.MethodKeywords, keywords.ProofKeywords, keywords.TrackKeywords),
     "solvers": (keywords.MilpKeywords,),
     "workers": (keywords.WorkerKeywords,),
 }

@@ -38,7 +38,10 @@ from aaopf.study.state import Bands, State
 from aaopf.workers.progress import activity
 
 log = logging.getLogger("aaopf")
-_INPUTS = ("uncertainty", "ranges", "commitment", "units", "storage", "schedule", "models")
+_INPUTS = (
+    *("uncertainty", "ranges", "commitment", "units", "storage", "reserves", "schedule", "replan"),
+    "models",
+)
 
 
 class Inputs(dict[str, Any]):

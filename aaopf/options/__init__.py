@@ -90,8 +90,12 @@ class Options:
         "hold units to what they can ramp in so many minutes",
     )
     storage: "TableInput | None" = _table("the batteries")
+    reserves: "TableInput | None" = _table("the reserve requirements")
     ramps: bool = _switch("keep every path through a day's ranges to the units' ramp rates")
     schedule: "TableInput | None" = _table("a day's schedule.csv, whose bands hold at --time")
+    replan: Place | None = _option(
+        None, values.place, "FOLDER", "with --time START.., start from that day's results"
+    )
     switch_shunts: bool = _switch("let the OPF set each shunt's susceptance within its range")
     outages: "TableInput | None" = _option(
         None, values.table, "LIST", "outages to check: all, branches, generators, or a file"
@@ -116,6 +120,9 @@ class Options:
     models: Place | None = _option(
         None, values.place, "DIR", "a folder of edited models, from `aaopf models`"
     )
+    formulation: str | None = _option(
+        None, values.text, "NAME", "rectangular (the default), polar, dc, soc, or one of --models"
+    )
 
     method: Literal["verified", "paper"] = _choice(
         "verified", ("verified", "paper"), "paper stops before verification"
@@ -127,8 +134,9 @@ class Options:
     max_solves: int = _option(
         2000, values.count, "N", "the most points that verification may solve"
     )
+    prove: bool = _switch("give a policy, and prove that it keeps every limit over the range")
     track: Sequence[str] = _option(
-        (), values.names, "NAME", "also report these Vars or Expressions of opf.py"
+        (), values.names, "NAME", "also report these Vars, Expressions or Constraints of opf.py"
     )
 
     nlp_solver: str = _option("ipopt", values.text, "NAME", "ipopt, pounce, a Pyomo name or a path")

@@ -34,6 +34,7 @@ class StudyKeywords(TypedDict, total=False):
     shedding: float | None
     response: float | None
     storage: "TableInput | None"
+    reserves: "TableInput | None"
     ramps: bool
     switch_shunts: bool
     outages: "TableInput | None"
@@ -44,12 +45,21 @@ class StudyKeywords(TypedDict, total=False):
     flow_limit: Literal["power", "current"] | None
     minimise_losses: bool
     models: Place | None
+    formulation: str | None
 
 
 class PeriodKeywords(StudyKeywords, total=False):
     time: str | datetime | None
     outage: str | None
     schedule: "TableInput | None"
+
+
+class ReplanKeywords(TypedDict, total=False):
+    replan: Place | None
+
+
+class ProofKeywords(TypedDict, total=False):
+    prove: bool
 
 
 class TrackKeywords(TypedDict, total=False):
@@ -84,23 +94,23 @@ class WorkerKeywords(TypedDict, total=False):
     scheduler: str | None
 
 
-class OpfKeywords(PeriodKeywords, SolverKeywords, WorkerKeywords):
+class OpfKeywords(PeriodKeywords, TrackKeywords, SolverKeywords, WorkerKeywords):
     pass
 
 
-class SampleKeywords(OpfKeywords, TrackKeywords):
+class SampleKeywords(OpfKeywords):
     pass
 
 
-class ExchangeKeywords(OpfKeywords, MethodKeywords, MilpKeywords):
+class ExchangeKeywords(OpfKeywords, ReplanKeywords, MethodKeywords, MilpKeywords):
     pass
 
 
-class RunKeywords(SampleKeywords, MethodKeywords):
+class RunKeywords(OpfKeywords, MethodKeywords, ProofKeywords):
     pass
 
 
-class DayKeywords(PeriodKeywords, MethodKeywords, TrackKeywords, MilpKeywords, WorkerKeywords):
+class DayKeywords(RunKeywords, ReplanKeywords, MilpKeywords):
     pass
 
 
