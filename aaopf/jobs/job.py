@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import fields
 from datetime import datetime
 from functools import cached_property
@@ -67,6 +67,22 @@ def _warn_of_fractions(options: Mapping[str, Any]) -> None:
     for name in ("load_deviation", "renewables"):
         if isinstance(given := options.get(name), float) and 0 < given < 1:
             log.warning(f'{name}={given:g} is {given:g}%. For a share, give "{100 * given:g}%".')
+
+
+@contextmanager
+def telling_what_is_kept(
+    out: Path | None, finished: Callable[[], Mapping[str, int]]
+) -> Iterator[None]:
+    """If the work stops, say how much of it is kept. `finished` counts that, by its noun."""
+    try:
+        yield
+    except BaseException:
+        counts = {noun: count for noun, count in finished().items() if count}
+        if out and counts:
+            kept = " and ".join(f"{n} finished {noun}{'s' * (n > 1)}" for noun, n in counts.items())
+            verb = "is" if sum(counts.values()) == 1 else "are"
+            log.warning(f"{kept} {verb} kept in {out}, and the same command resumes from there")
+        raise
 
 
 class Job:
@@ -134,22 +150,10 @@ class Job:
         centre = solve_centre(context).solution if context.state.is_tied_to_forecast else None
         return in_outage(context, centre, chosen_outage(context))
 
-    @contextmanager
-    def telling_what_is_kept(self, finished: Callable[[], Mapping[str, int]]) -> Iterator[None]:
-        """If the work stops, say how much of it is kept. `finished` counts that, by its noun."""
-        try:
-            yield
-        except BaseException:
-            counts = {noun: count for noun, count in finished().items() if count}
-            if self.out and counts:
-                kept = " and ".join(
-                    f"{n} finished {noun}{'s' * (n > 1)}" for noun, n in counts.items()
-                )
-                verb = "is" if sum(counts.values()) == 1 else "are"
-                log.warning(
-                    f"{kept} {verb} kept in {self.out}, and the same command resumes from there"
-                )
-            raise
+    def telling_what_is_kept(
+        self, finished: Callable[[], Mapping[str, int]]
+    ) -> AbstractContextManager[None]:
+        return telling_what_is_kept(self.out, finished)
 
     def _has_own_objective(self) -> bool:
         """Whether an edited opf.py minimises something that the case's costs do not give."""
