@@ -66,7 +66,7 @@ def _with_emergency_limits(study: Study, options: Options) -> Study:
 
 def _with_list(study: Study, options: Options) -> Study:
     elements, warnings = Elements(study), list[str]()
-    table: list[Row] = [row[1:] for row in rows(study.outages, *Outages.names())]
+    table: list[Row] = [row[1:] for row in rows(study.outages, *Outages.names()[:3])]
     label, chosen = study.outage, [row for row in table if row[0] == study.outage]
     if options.outage_list:
         table = [_row(each.label, each) for each in _each(study, elements, options.outage_list)]
