@@ -65,6 +65,7 @@ class Origin:
     lines: Mapping[str, Mapping[str | None, int]] = field(default_factory=dict)
     paths: Mapping[str, str] = field(default_factory=dict)  # of the names from other files
     of_elements: Sequence[str] = ()  # Params by the case's elements, some outside their index
+    given: Mapping[str, Any] = field(default_factory=dict)  # by --data and --set, for the summary
 
 
 def is_left_out(value: object) -> bool:
