@@ -48,6 +48,8 @@ model.b_shunt_max = Param(
 model.switch_shunts = Param(default=0, doc="1 if the OPF sets each shunt's susceptance [-]")
 model.v_min = Param(model.BUSES, within=NonNegativeReals, doc="(21) Lowest voltage [p.u.]")
 model.v_max = Param(model.BUSES, default=inf, doc="(21) Highest voltage [p.u.]")
+model.emergency_v_min = Param(model.BUSES, within=Text, default=None, doc="After an outage [p.u.]")
+model.emergency_v_max = Param(model.BUSES, within=Text, default=None, doc="After an outage [p.u.]")
 model.vm_start = Param(model.BUSES, doc="Voltage magnitude that a solve starts from [p.u.]")
 model.va_start_deg = Param(model.BUSES, doc="Voltage angle that a solve starts from [degrees]")
 model.bus_area = Param(model.BUSES, within=Text, default=None, doc="Area of the bus")
@@ -74,6 +76,11 @@ model.angle_min_deg = Param(model.BRANCHES, default=-inf, doc="Lowest angle acro
 model.angle_max_deg = Param(model.BRANCHES, default=inf, doc="Highest angle across [degrees]")
 model.branch_name = Param(model.BRANCHES, within=Text, default="", doc="Name in the case")
 model.circuit = Param(model.BRANCHES, within=Text, default="", doc="Circuit id in the case")
+model.parallel_circuits = Param(model.BRANCHES, default=1, doc="Equal circuits that it lumps [-]")
+model.g_from = Param(model.BRANCHES, default=0, doc="Its part of the from bus's g_shunt [p.u.]")
+model.b_from = Param(model.BRANCHES, default=0, doc="Its part of the from bus's b_shunt [p.u.]")
+model.g_to = Param(model.BRANCHES, default=0, doc="Its part of the to bus's g_shunt [p.u.]")
+model.b_to = Param(model.BRANCHES, default=0, doc="Its part of the to bus's b_shunt [p.u.]")
 
 # DC lines: real power leaves the from bus, and each converter may inject reactive power
 
@@ -110,6 +117,20 @@ model.committed = Param(
     model.CASE_GENERATORS, default=1, mutable=True, doc="0 for a unit that is off this period [-]"
 )
 model.ramp_mw_per_min = Param(model.CASE_GENERATORS, default=inf, doc="Ramp rate [MW/min]")
+model.ramp_30_mw = Param(
+    model.CASE_GENERATORS, within=Text, default=None, doc="Its move in 30 minutes, if given [MW]"
+)
+
+
+def ramp_mw(m: Model, gen: int, minutes: float) -> Term:
+    """How far a unit moves in this time: a line through its moves in 10 and in 30 minutes."""
+    in_10, in_30 = 10 * m.ramp_mw_per_min[gen], m.ramp_30_mw[gen]
+    if in_30 is None or minutes <= 10:
+        return minutes * m.ramp_mw_per_min[gen]
+    return in_10 + (in_30 - in_10) * (minutes - 10) / 20 if minutes < 30 else in_30 * minutes / 30
+
+
+model.ramp_mw = ramp_mw
 
 # A capability curve: the reactive limits at two real outputs, and straight lines through them
 
@@ -145,9 +166,13 @@ run_path(str(Path(__file__).with_name("storage.py")))["add_storage_data"](model)
 model.OUTAGE_ROWS = Set(dimen=1, initialize=(), doc="Each element of each outage, by number")
 model.outage_label = Param(model.OUTAGE_ROWS, within=Text, doc="The outage that it belongs to")
 model.outage_kind = Param(
-    model.OUTAGE_ROWS, within=["branch", "generator", "dc_line"], doc="Kind of element"
+    model.OUTAGE_ROWS,
+    within=["branch", "generator", "dc_line", "bus", "p_load", "q_load"],
+    doc="Kind of element",
 )
-model.outage_element = Param(model.OUTAGE_ROWS, doc="The element's row in the case")
+model.outage_element = Param(model.OUTAGE_ROWS, doc="The element's row in the case, or its bus")
+model.outage_factor = Param(model.OUTAGE_ROWS, default=1, doc="What a load is multiplied by [-]")
+model.outage_added = Param(model.OUTAGE_ROWS, default=0, doc="What is then added to it [p.u.]")
 model.outage = Param(within=Text, default="", doc="The outage that the whole study is in, if any")
 model.emergency_rating = Param(
     within=Text, default="", doc="Branch limit after an outage: A, B, C, or a multiple of A [-]"
@@ -210,6 +235,11 @@ model.dc_on = Param(model.OUTAGE_DC_LINES, default=1, mutable=True, doc="0 while
 model.source_on = Param(model.OUTAGE_SOURCES, default=1, mutable=True, doc="0 while out [-]")
 model.bus_on = Param(model.OUTAGE_BUSES, default=1, mutable=True, doc="0 while dark [-]")
 model.holds_angle = Param(model.SPARE_REFERENCES, default=0, mutable=True, doc="1 while in use [-]")
+model.OUTAGE_LOADS = Set(within=model.BUSES, initialize=(), doc="Buses whose load may change")
+model.p_factor = Param(model.OUTAGE_LOADS, default=1, mutable=True, doc="On its real load [-]")
+model.q_factor = Param(model.OUTAGE_LOADS, default=1, mutable=True, doc="On its reactive load [-]")
+model.p_added = Param(model.OUTAGE_LOADS, default=0, mutable=True, doc="Real load added [p.u.]")
+model.q_added = Param(model.OUTAGE_LOADS, default=0, mutable=True, doc="Reactive load added [p.u.]")
 model.EMERGENCY_CURTAILABLE = Set(
     within=model.SOURCES, initialize=(), doc="Sources that may be curtailed only after an outage"
 )

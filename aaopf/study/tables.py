@@ -28,6 +28,9 @@ LEFT_OUT: dict[str, float | str | None] = {
     **dict.fromkeys(("circuit", "machine_id", "dc_circuit", "storage_name"), ""),
     **dict.fromkeys(("curve_p1", "curve_q1_min", "curve_q1_max"), 0),
     **dict.fromkeys(("curve_p2", "curve_q2_min", "curve_q2_max"), 0),
+    **dict.fromkeys(("emergency_v_min", "emergency_v_max", "ramp_30_mw"), None),
+    **dict.fromkeys(("g_from", "b_from", "g_to", "b_to", "outage_added"), 0),
+    **dict.fromkeys(("parallel_circuits", "outage_factor"), 1),
 }
 
 
@@ -104,6 +107,8 @@ class Buses(Columns):
     bus_name: Sequence[str] = ()
     b_shunt_min: Sequence[float | None] = ()  # None for the lesser of zero and b_shunt
     b_shunt_max: Sequence[float | None] = ()
+    emergency_v_min: Sequence[float | None] = ()  # None for v_min
+    emergency_v_max: Sequence[float | None] = ()
 
 
 @dataclass(frozen=True)
@@ -130,6 +135,11 @@ class Branches(Columns):
     rating_b: Numbers = ()
     rating_c: Numbers = ()
     circuit: Sequence[str] = ()
+    g_from: Numbers = ()  # the parts of its buses' shunts that go out with it
+    b_from: Numbers = ()
+    g_to: Numbers = ()
+    b_to: Numbers = ()
+    parallel_circuits: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
@@ -179,6 +189,16 @@ class Generators(Columns):
     curve_q1_max: Numbers = ()
     curve_q2_min: Numbers = ()
     curve_q2_max: Numbers = ()
+    ramp_30_mw: Sequence[float | None] = ()  # None for 30 times ramp_mw_per_min
+
+    def ramp_rates(self, minutes: float) -> dict[int, float]:
+        """Each unit's mean rate over so long, in MW/min. `ramp_mw` of models/case.py by minutes."""
+        rates = self.by_key("ramp_mw_per_min")
+        for gen, in_30 in self.by_key("ramp_30_mw").items():
+            if in_30 is not None and minutes > 10:
+                in_10, time = 10 * rates[gen], min(minutes, 30)
+                rates[gen] = (in_10 + (in_30 - in_10) * (time - 10) / 20) / time
+        return rates
 
 
 @dataclass(frozen=True)
@@ -204,8 +224,10 @@ class Outages(Columns):
 
     SET, NOUN = "OUTAGE_ROWS", "outage row"
     outage_label: Sequence[str]
-    outage_kind: Sequence[str]  # branch, generator or dc_line
+    outage_kind: Sequence[str]  # branch, generator, dc_line or bus; p_load or q_load at a bus
     outage_element: Sequence[int]
+    outage_factor: Numbers = ()  # a load is multiplied by this, and then raised by the next
+    outage_added: Numbers = ()
 
 
 @dataclass(frozen=True)
