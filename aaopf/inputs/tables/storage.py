@@ -23,6 +23,8 @@ COLUMNS = {
     "energy_mwh": ("energy", "capacity", "capacitymwh"),
     "initial_mwh": ("initial", "soc", "socpct"),
     "efficiency_pct": ("efficiency", "roundtrip"),
+    "charge_efficiency_pct": ("chargeefficiency", "chargingefficiency", "etac"),
+    "discharge_efficiency_pct": ("dischargeefficiency", "dischargingefficiency", "etad"),
     "charge_mw": ("charge", "maxchargemw"),
     "min_mwh": ("min", "minenergy", "minenergymwh", "minsoc"),
     "final_mwh": ("final", "endmwh", "finalsoc"),
@@ -30,7 +32,9 @@ COLUMNS = {
     "q_max_mvar": ("qmax",),
     "cost_per_mwh": ("cost",),
 }
-_REQUIRED = list(COLUMNS)[:6]
+_REQUIRED = list(COLUMNS)[:5]
+_ONE_WAY = ("charge_efficiency_pct", "discharge_efficiency_pct")
+_EITHER = "give efficiency_pct, or else both charge_efficiency_pct and discharge_efficiency_pct"
 _NUMBERS = list(COLUMNS)[2:]
 _STORAGE_UNIT = re.compile(r"storage \d+(: |$)")  # as the pandapower reader names one
 _SAME_AS = {"charge_mw": "power_mw", "final_mwh": "initial_mwh"}  # others are zero by default
@@ -39,7 +43,8 @@ _SAME_AS = {"charge_mw": "power_mw", "final_mwh": "initial_mwh"}  # others are z
 def with_storage(study: Study, table: Tabular) -> Study:
     """The table's batteries take the place of those in a .dat study."""
     sheet = read_sheet(table, COLUMNS, "storage")
-    if missing := [name for name in _REQUIRED if name not in sheet.columns]:
+    efficiencies = _ONE_WAY if set(_ONE_WAY) & set(sheet.columns) else ("efficiency_pct",)
+    if missing := [name for name in (*_REQUIRED, *efficiencies) if name not in sheet.columns]:
         raise sheet.place.error(sheet.header_line, f"there is no column {', '.join(missing)}")
     cells = (row[name] for _, row in sheet.rows for name in _NUMBERS if name in row)
     numerals = Numerals(cells, sheet.delimiter)
@@ -111,10 +116,11 @@ def with_own_batteries(study: Study, is_timed: bool) -> Study:
 def require_reach(study: Study, hours: float) -> None:
     """Refuse a final energy that charging all day at full power would not reach."""
     columns = ("initial_mwh", "final_mwh", "charge_mw", "efficiency_pct")
-    for key, initial, final, power, efficiency in rows(
+    for key, initial, final, power, round_trip in rows(
         study.storage, *(f"storage_{name}" for name in columns)
     ):
-        if final > (most := initial + power * hours * sqrt(efficiency / 100)) + 1e-9:
+        efficiency = sqrt(round_trip / 100)
+        if final > (most := initial + power * hours * efficiency) + 1e-9:
             raise InputError(
                 f"{study.details.battery_rows.get(key, study.name)}: "
                 f"{describe(study, 'storage', key)}: its final_mwh of {final:g} is out of reach. "
@@ -138,4 +144,19 @@ def _battery(
     values: dict[str, Any] = {name: numerals.number(row, name) for name in _NUMBERS if name in row}
     values = {name: values[same] for name, same in _SAME_AS.items()} | values
     values |= {"name": title_of(row["name"]), "bus": buses.find(row["bus"], notes)}
+    values |= _efficiencies(values)
     return [values.get(name.removeprefix("storage_"), 0.0) for name in Storage.names()]
+
+
+def _efficiencies(values: dict[str, Any]) -> dict[str, float | None]:
+    """A study holds that of the round trip, and that of charging if the two ways differ."""
+    ways = [values[name] for name in _ONE_WAY if name in values]
+    if len(ways) != (0 if "efficiency_pct" in values else 2):
+        raise ValueError(_EITHER if ways else f"efficiency_pct is empty; {_EITHER}")
+    for name, pct in zip(_ONE_WAY, ways, strict=False):
+        if not 1 < pct <= 100:
+            hint = f". Write {pct * 100:g} for {pct:.0%}." * (0 < pct <= 1)
+            raise ValueError(f"{name} is {pct:g}, but is a percentage, up to 100{hint}")
+    if not ways:
+        return {"charge_efficiency_pct": None}
+    return {"efficiency_pct": ways[0] * ways[1] / 100}
