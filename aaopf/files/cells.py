@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from aaopf.errors import InputError
 from aaopf.files import limits
-from aaopf.files.text import decode, quoted, read_bytes
+from aaopf.files.text import code_page, decode, quoted, read_bytes
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -71,7 +71,8 @@ def load(path: Path, byte_limit: int) -> tuple[str | Readings, list[str]]:
     if content.startswith(b"PK\x03\x04"):
         return worksheets(content, path, byte_limit), []
     text, assumed = decode(content, path)
-    return text, [f"{path}: it is not UTF-8, so its names were read as Windows-1252"] * assumed
+    note = f"{path}: it is not UTF-8, so its names were read as Windows-{code_page()[2:]}"
+    return text, [note] * assumed
 
 
 def _frame(frame: Any, first_column: str, place: Place) -> list[tuple[int, list[Cell]]]:

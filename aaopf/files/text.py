@@ -1,6 +1,7 @@
 """Read a user's file as bytes or as text, whatever its encoding and line ends."""
 
 import codecs
+import locale
 import stat
 import unicodedata
 from collections.abc import Sequence
@@ -44,11 +45,17 @@ def decode(content: bytes, where: object) -> tuple[str, bool]:
         if not encoding.startswith("utf-8"):
             raise InputError(f"{where}: damaged {encoding} text at byte {error.start}") from error
         # Numbers and syntax are the same in every code page; only names and comments differ.
-        text, assumed = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+        text, assumed = content.removeprefix(codecs.BOM_UTF8).decode(code_page(), "replace"), True
     text = text.rstrip("\0\x1a").lstrip("\ufeff")
     if "\0" in text:
         raise InputError(f"{where}: this is not a text file")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed
+
+
+def code_page() -> str:
+    """The encoding of text that is not UTF-8: this Windows system's own, or Western Europe's."""
+    own = locale.getencoding().lower()
+    return own if own.startswith("cp") and own != "cp65001" else "cp1252"
 
 
 def _encoding(content: bytes) -> str:

@@ -1,15 +1,19 @@
 """Studies as .dat files."""
 
 import csv
+import locale
+from functools import partial
 from math import inf
 from pathlib import Path
 from runpy import run_path
 
 import pytest
+from pyomo.environ import DataPortal
 
 import aaopf
 from aaopf import bundle
 from aaopf.inputs.cases import read_case
+from aaopf.inputs.dat.statements import read_dat
 from aaopf.interface.models import STAGES, Models
 from aaopf.study.blocks import Scalar
 from networks import HEADER, merit_order
@@ -140,3 +144,115 @@ def test_models_of_format_1_read_a_later_study_and_keep_their_own_names(write):
     study = read_case("a.dat", Models.read(Path("old")))
     assert (study.buses.bus_name, study.budget) == (["A", "B"], inf)
     assert study.extras == [Scalar("budget", 7)]
+
+
+DECLARED = """
+from pyomo.environ import *
+model = AbstractModel()
+model.A, model.B, model.PAIRS = Set(), Set(), Set(dimen=2)
+model.OF, model.PAIRS_OF = Set(model.A), Set(model.A, dimen=2)
+model.s, model.p = Param(default=1), Param(model.A, default=1)
+model.q, model.r = Param(model.A, model.B, default=1), Param(model.A, model.B, default=1)
+model.cube = Param(model.A, model.B, model.A, default=1)
+model.share = Param(model.A, within=UnitInterval, default=1)
+model.label = Param(model.A, within=Any, default="")
+model.x = Var(bounds=(1, 2))
+model.cost = Objective(
+    rule=lambda m: m.x * m.s * sum(m.p[a] * m.q[a, b] for a in m.A for b in m.B)
+)
+"""
+SETS = 'set A := 1 2; set B := u "Mühle";\n'
+
+
+def values_in(path):
+    model = run_path("model.py")["model"]
+    dat = read_dat(Path(path), lambda name: None if model.component(name) is None else model)
+    return dat.values, dat.defaults
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        'param q (tr) : 1 2 := u 3 4 "Mühle" 5 .;',
+        "param q default 7 (tr) : 1 2 := u 3 4;",
+        'param q : u "Mühle" := 1 3 5 2 4 6;',
+        'param q default 0 := [*,u] 1 3 2 4 [1,*] "Mühle" 5;',
+        "param cube := [1,*,*] u 1 3 u 2 4 [*,u,2] 2 5;",
+        "param : q r := 1 u 3 . 2 u 4 5;",
+        'param label default "none" := 1 "7" 2 true;',
+        'set PAIRS := (1, u) (2, "Mühle");',
+        "set PAIRS := (1,*) u v (*,w) 1 2;",
+        'set PAIRS : 1 2 := "Mühle" + - u + +;',
+        "set OF[1] := u v; set OF[2] := ; set PAIRS_OF[1] := (1,u) (2,u);",
+        'table q(A,B) : A B q := 1 "Mühle" 3 2 u 4;',
+        "table s := 4;",
+    ],
+)
+def test_each_form_gives_what_pyomo_reads(data, write, monkeypatch):
+    write("model.py", DECLARED)
+    Path("a.dat").write_text(SETS + data, encoding=locale.getencoding())
+    portal = DataPortal(model=run_path("model.py")["model"], filename="a.dat")
+    assert values_in("a.dat") == (portal.data(), portal._default)
+    Path("windows.dat").write_text(SETS + data, encoding="cp1252")
+    monkeypatch.setattr("builtins.open", partial(open_in, "cp1252", open))
+    assert values_in("windows.dat") == (portal.data(), portal._default)
+
+
+def open_in(code_page, plain, file, mode="r", *more, **named):
+    return plain(file, mode, *more, **(named if "b" in mode else {"encoding": code_page, **named}))
+
+
+def test_text_that_is_not_utf8_is_in_the_code_page_of_the_system(write, monkeypatch):
+    write("model.py", DECLARED)
+    Path("a.dat").write_text('set A := "Ветер";', encoding="cp1251")
+    monkeypatch.setattr(locale, "getencoding", lambda: "cp1251")
+    assert values_in("a.dat")[0] == {"A": {None: ["Ветер"]}}
+
+
+@pytest.mark.parametrize(
+    ("data", "values"),
+    [
+        ("param default 0 : q := 1 u 3;", {"q": {(1, "u"): 3}}),
+        ("param q : u := 1 3 : v := 1 4;", {"q": {(1, "u"): 3, (1, "v"): 4}}),
+        ('param q := [*, "Mühle"] 1 3;', {"q": {(1, "Mühle"): 3}}),
+        ("param q := [1,u] 3 [2,u] 4;", {"q": {(1, "u"): 3, (2, "u"): 4}}),
+        (
+            "param cube := [*,*,1] : u := 2 3 [*,*,2] (tr) : 1 := u 4;",
+            {"cube": {(2, "u", 1): 3, (1, "u", 2): 4}},
+        ),
+        ('set OF["two words"] := 1;', {"OF": {"two words": [1]}}),
+    ],
+)
+def test_forms_that_only_ampl_reads(data, values, write):
+    write("model.py", DECLARED)
+    assert values_in(write("a.dat", data))[0] == values
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        ('param p := 1 2\n2 "0.3";', "Remove the quotes"),
+        ("param q : u :=\n1 '3';", "Remove the quotes"),
+        ("param q := [*,u] 1 2\n2 3O;", "not a number"),
+        ("param q := [*,u] 1 2\n2;", "each row here needs 2 values"),
+        ("param q := [*,u] 1 2\n[1,*] u 3;", "stands twice"),
+        ("param q :=\n[*] 1 2;", "an index of 2 parts, not 1"),
+        ("param q :=\n[*,u 1 2;", "never closed"),
+        ("param q (tr) : 1 2 :=\nu 3;", "each row here needs 3 values"),
+        ("param p := 1 2\n2 0,5;", "with a point"),
+        ("param p := 1 2\n2 \u22125;", "cannot stand outside quotes"),
+        ("\nparam p : u := 1 2;", "does not have two indices"),
+        ("\nparam q r := 1 u 2 3;", "start with `param :`"),
+        ("\nparam p default := 1 2;", "`default` needs a value"),
+        ("\nparam s := 1 2;", "takes one value"),
+        ("\nparam s = 1;", "no `:=`"),
+        ("set PAIRS := (1,u)\n(2,u,3);", "each member of PAIRS has 2 parts"),
+        ("\nset OF := 1 2;", "write `set OF[INDEX] :=`"),
+        ("\nset PAIRS[1] := 1 2;", "has no index"),
+        ("\ntable q(A,B) : A B q := 1 u;", "Pyomo cannot read this `table` statement"),
+    ],
+)
+def test_a_mistake_in_any_form_names_the_datas_line(data, cause, cli, write):
+    status, _, err = cli("solve", write("model.py", DECLARED), write("a.dat", SETS + data))
+    assert status == 2 and err.startswith("error: a.dat, line 3:") and cause in err
+    assert "Error" not in err
