@@ -1,5 +1,6 @@
 """The failures that a user can act on. The command line prints each as one message."""
 
+import errno
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,6 +35,10 @@ class NoSolutionError(AaopfError):
     """The OPF at the centre, or a stage that the intervals need, was not solved."""
 
     exit_status = 3
+
+
+def is_disk_full(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
