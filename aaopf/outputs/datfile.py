@@ -21,7 +21,7 @@ def dat_lines(blocks: Iterable[Block], heading: str) -> Iterator[str]:
             case Scalar(name, value):
                 yield f"param {name} := {_word(value)} ;\n"
             case Members(name, members, index):
-                family = "" if index is None else f"[{_words(index).replace(' ', ',')}]"
+                family = "" if index is None else f"[{_words(index, ',')}]"
                 yield f"set {name}{family} := {' '.join(map(_member, members))} ;\n"
             case Table() if block.keys or block.default is not None:
                 yield from _table(block)
@@ -51,8 +51,8 @@ def _member(key: Key) -> str:
     return f"({', '.join(map(_word, key))})" if isinstance(key, tuple) else _word(key)
 
 
-def _words(key: Key) -> str:
-    return " ".join(map(_word, key)) if isinstance(key, tuple) else _word(key)
+def _words(key: Key, between: str = " ") -> str:
+    return between.join(map(_word, key)) if isinstance(key, tuple) else _word(key)
 
 
 def _word(value: Any) -> str:
