@@ -6,7 +6,7 @@ from itertools import takewhile
 from typing import Any
 
 import aaopf
-from aaopf.options import Options, flag, keywords, values
+from aaopf.options import Options, assignments, flag, keywords, values
 
 _EXITS = """exit status:
   0  done
@@ -34,7 +34,10 @@ class _Command(argparse.ArgumentParser):
             if name.startswith("--") and " " not in name and name not in known:
                 hint = keywords.suggestion(name, known) or f" See {self.prog} --help."
                 self.exit(2, f"error: {self.prog} has no option {ascii(name)[1:-1]}.{hint}\n")
-        return super().parse_known_args(args, namespace)
+        parsed, rest = super().parse_known_args(args, namespace)
+        if given := vars(parsed).pop("set", None):  # last, so that they replace a file's values
+            parsed.data = [*vars(parsed).get("data", ()), *given]
+        return parsed, rest
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -148,13 +151,30 @@ def _add_option(group: Any, name: str) -> None:
     how: dict[str, Any] = {"metavar": shown, "help": meaning}
     if read is values.switch:
         how = {"action": "store_true", "help": meaning}
-    elif read in (values.settings, values.names, values.tables):
+    elif read in (values.settings, values.names, values.data):
         how |= {"action": "append", "help": f"{meaning}; may be repeated"}
         how["type"] = _setting if read is values.settings else str
     elif default is not None:
         how["help"] += f" (default {default})"
     flags = dict.fromkeys([flag(name), flag(name).replace("minimise", "minimize")])
     group.add_argument(*flags, dest=name, **how)
+    if name == "data":
+        _add_set(group)
+
+
+def _add_set(group: Any) -> None:
+    meaning = "a value for a Param, also as NAME[INDEX]=VALUE; may be repeated"
+    group.add_argument(
+        "--set", action="append", type=_assignment, metavar="NAME=VALUE", help=meaning
+    )
+
+
+def _assignment(text: str) -> dict[str, Any]:
+    try:
+        target, value = assignments.split_assignment(text)
+        return assignments.flattened({target: assignments.number_or_text(value)})
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _setting(text: str) -> tuple[str, Any]:

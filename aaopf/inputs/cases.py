@@ -11,7 +11,7 @@ from aaopf.errors import InputError
 from aaopf.files.text import quoted, some
 from aaopf.inputs.dat.names import without_taken_columns
 from aaopf.inputs.dat.study import read_dat_study
-from aaopf.inputs.data import with_data
+from aaopf.inputs.data import own, with_data
 from aaopf.inputs.formats import casefile, matpower, pandapower, psse
 from aaopf.inputs.outages import with_outages
 from aaopf.inputs.tables import storage, uncertainty, units
@@ -42,6 +42,7 @@ def load_study(case: CaseInput, options: Options, models: Models) -> Study:
     else:
         study = with_outages(storage.with_own_batteries(study, is_timed=False), options)
         study = with_data(study, options, models, [])[0]
+        own.require_held(study, options, models)
     if study.response_minutes < inf or study.enforce_ramps:
         study = study.warn(*units.ramp_warnings(study))
     return study.warn(*last_warnings([study]))
@@ -65,7 +66,7 @@ def load_untimed(case: CaseInput, options: Options, models: Models, ranges_follo
         study = _with_losses_as_cost(study)
     if options.units is not None:
         study = units.with_units(study, options.units)
-    study = units.with_initial_states(study)
+    study = units.with_initial_states(own.with_network_values(study, options, models))
     if options.storage is not None:
         study = storage.with_storage(study, options.storage)
     if options.uncertainty is not None:
@@ -74,7 +75,7 @@ def load_untimed(case: CaseInput, options: Options, models: Models, ranges_follo
         study = uncertainty.with_renewables(study, options.renewables / 100)
     if options.load_deviation is not None:
         study = uncertainty.with_load_deviation(study, options.load_deviation / 100)
-    return study
+    return own.with_source_values(study, options, models)
 
 
 def completed(
@@ -89,15 +90,16 @@ def completed(
         first = first.warn(*units.ramp_warnings(first))
     finished = []
     for period, study in zip(periods, with_data(first, options, models, periods), strict=True):
-        own = period.study
+        its = period.study
         timed = replace(
             study,
-            sources=own.sources,
-            groups=own.groups,
-            generators=replace(study.generators, committed=own.generators.committed),
+            sources=its.sources,
+            groups=its.groups,
+            generators=replace(study.generators, committed=its.generators.committed),
             period_h=period.hours,
-            warnings=(*own.warnings, *study.warnings[known:]),
+            warnings=(*its.warnings, *study.warnings[known:]),
         )
+        own.require_held(timed, options, models)
         finished.append(replace(period, study=timed))
     return finished
 

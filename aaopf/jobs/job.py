@@ -94,7 +94,7 @@ class Job:
         self.out = None if out is None else Path(checked("out", out, place))
         self.inputs = Inputs(case=case, **{key: getattr(self.options, key) for key in _INPUTS})
         self.inputs["outages"] = None if self.options.outage_list else self.options.outages
-        self.inputs["data"] = self.options.data or None
+        self.inputs["data"] = [x for x in self.options.data if not isinstance(x, Mapping)] or None
         models = self.options.models
         self.models = Models.read(None if models is None else Path(models))
         self._study: Study | None = None
@@ -188,8 +188,8 @@ class Job:
             "workers": self.options.worker_count,
         }
         last["versions"]["aaopf"] = __version__
-        seconds = self.clock.seconds
-        return {**general, **found, "seconds": seconds, **self.inputs.provenance(), **last}
+        found = {**found, "data": dict(self.study.origin.given), "seconds": self.clock.seconds}
+        return {**general, **found, **self.inputs.provenance(), **last}
 
     def finish(
         self, summary: Summary, tables: Mapping[str, Columns], files: Mapping[str, Writer]

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 Place: TypeAlias = str | Path
 TableInput: TypeAlias = "str | Path | DataFrame"
+DataInput: TypeAlias = "str | Path | DataFrame | Mapping[str, Any]"
 CaseInput: TypeAlias = "str | Path | Mapping[str, Any]"  # a pandapower net is a mapping too
 OUTAGE_LISTS = ("all", "branches", "generators")  # values of --outages that are not files
 _MOST_WORKERS_ON_WINDOWS = 61  # a process pool waits on 63 handles there, and two are its own
@@ -109,8 +110,8 @@ class Options:
     emergency_voltage: float | None = _option(
         None, values.voltage_margin, "P.U.", "widen the voltage limits after an outage by so much"
     )
-    data: "Sequence[TableInput]" = _option(
-        (), values.tables, "FILE", "values for what edited models declare, as .dat or a table"
+    data: "Sequence[Any]" = _option(  # each a DataInput
+        (), values.data, "FILE", "values for what edited models declare: .dat, .gdx or a table"
     )
     accept_omissions: bool = _switch("go on although equipment in the case is left out")
     flow_limit: Literal["power", "current"] | None = _choice(

@@ -14,7 +14,7 @@ from functools import wraps
 from typing import Any, Literal, ParamSpec, TypedDict, TypeVar, get_args
 
 from aaopf.errors import InputError
-from aaopf.options import Options, Place, TableInput
+from aaopf.options import DataInput, Options, Place, TableInput
 
 FIELDS = {each.name: each for each in fields(Options)}
 _Arguments = ParamSpec("_Arguments")
@@ -40,7 +40,7 @@ class StudyKeywords(TypedDict, total=False):
     outages: "TableInput | None"
     emergency_rating: str | float | None
     emergency_voltage: float | None
-    data: "TableInput | Sequence[TableInput]"
+    data: "DataInput | Sequence[DataInput]"
     accept_omissions: bool
     flow_limit: Literal["power", "current"] | None
     minimise_losses: bool

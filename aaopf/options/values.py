@@ -16,6 +16,8 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from aaopf.options.assignments import flattened
+
 
 def positive(given: Any) -> float:
     number = _number(given)
@@ -166,6 +168,12 @@ def table(given: Any) -> Any:
 def tables(given: Any) -> tuple[Any, ...]:
     """One table, or several."""
     return tuple(map(table, given if isinstance(given, list | tuple) else [given]))
+
+
+def data(given: Any) -> tuple[Any, ...]:
+    """Tables, and mappings of values by name."""
+    listed = given if isinstance(given, list | tuple) else [given]
+    return tuple(flattened(each) if isinstance(each, Mapping) else table(each) for each in listed)
 
 
 def is_frame(given: Any) -> bool:

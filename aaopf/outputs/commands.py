@@ -25,10 +25,16 @@ def chosen_options(options: Mapping[str, Any]) -> Iterator[tuple[str, str | None
         if isinstance(value, Mapping):
             yield from ((name, f"{key}={each}") for key, each in value.items())
         elif isinstance(value, list | tuple):
-            yield from ((name, str(each)) for each in value)
+            for each in value:
+                yield from _assignments(each) if isinstance(each, Mapping) else [(name, str(each))]
         elif value not in (None, getattr(defaults, name, False)):
             text = f"{value:.15g}" if isinstance(value, float) else str(value)
             yield name, None if value is True else text + "%" * (name in _PERCENTAGES)
+
+
+def _assignments(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for target, value in given.items():
+        yield "set", f"{target}={','.join(map(str, value)) if isinstance(value, list) else value}"
 
 
 def replay_command(summary: Summary, row: Mapping[str, Any], folder: str | Path) -> str | None:

@@ -1,8 +1,9 @@
 """Give a study the values of --data, for the Params and Sets that edited models declare."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,17 @@ from pyomo.core import Set
 
 from aaopf.errors import InputError
 from aaopf.files.text import quoted
-from aaopf.inputs.dat.indices import is_by_elements
+from aaopf.inputs.dat.indices import is_by_elements, kinds_in
 from aaopf.inputs.dat.names import Names
 from aaopf.inputs.dat.statements import read_dat
 from aaopf.inputs.dat.study import blocks_of, origin_of
+from aaopf.inputs.data.assigned import Indices, assignments, read_assignments
 from aaopf.inputs.data.columns import read_data_table
 from aaopf.inputs.data.given import Entries, Given, has_default, refusal
+from aaopf.inputs.data.symbols import read_gdx_data
 from aaopf.interface.models import Models
 from aaopf.options import Options
+from aaopf.options.assignments import EVERY, target_of
 from aaopf.study import Period, Study
 from aaopf.study.blocks import Block, Key, Members, Origin, Scalar, Table, for_pyomo, name_of
 
@@ -29,11 +33,17 @@ def with_data(
     count = max(len(periods), 1)
     if not options.data:
         return [study] * count
-    names, warnings = Names(models), list[str]()
+    names, indices, warnings = Names(models), Indices(study, len(periods)), list[str]()
     given = _of_blocks(study.extras, study.origin)
+    of_the_case = len(given)
     for source in options.data:
-        if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".dat":
+        suffix = Path(source).suffix.lower() if isinstance(source, str | os.PathLike) else None
+        if isinstance(source, Mapping):
+            given += read_assignments(assignments([source]), names, indices)
+        elif suffix == ".dat":
             given += _of_dat(Path(source), study, names)
+        elif suffix == ".gdx":
+            given += read_gdx_data(Path(source), study, names, indices, warnings)
         else:
             given += read_data_table(source, study, models, periods, options, warnings)
     layers: dict[str, list[Given]] = {}
@@ -47,7 +57,8 @@ def with_data(
         study.origin.path,
         {name: each[-1].lines for name, each in layers.items()},
         {name: each[-1].place for name, each in layers.items()},
-        [name for name, each in layers.items() if all(one.of_elements for one in each)],
+        [name for name, each in layers.items() if _may_pass_its_index(each)],
+        _record(given[of_the_case:], options, names, periods),
     )
     study, studies = replace(study, origin=origin).warn(*warnings), []
     for k in range(count):
@@ -59,6 +70,30 @@ def with_data(
             extras += _blocks(components[name], entries, _default(layers[name]))
         studies.append(replace(study, extras=extras))
     return studies
+
+
+def _may_pass_its_index(layers: Sequence[Given]) -> bool:
+    stated = [each.of_elements for each in layers if each.of_elements is not None]
+    return bool(stated) and all(stated)
+
+
+def _record(
+    given: Sequence[Given], options: Options, names: Names, periods: Sequence[Period]
+) -> dict[str, Any]:
+    """Every value by its target, as `data` takes them. One that is timed has a value by time."""
+    record = {x.target: x.value for x in assignments(options.data) if names.owner(x.name) == "case"}
+    for layer in given:
+        if layer.default is not None:
+            places = len(kinds_in(names.model_with(layer.name).component(layer.name).index_set()))
+            record = {k: x for k, x in record.items() if not k.startswith(f"{layer.name}[")}
+            record[target_of(layer.name, (EVERY,) * places)] = layer.default
+        record |= {target_of(layer.name, key): x for key, x in layer.entries.items()}
+        timed: dict[str, dict[str, Any]] = {}
+        for period, entries in zip(periods, layer.by_period, strict=False):
+            for key, value in entries.items():
+                timed.setdefault(target_of(layer.name, key), {})[period.time] = value
+        record |= timed
+    return {key: str(x) if x in (inf, -inf) else x for key, x in record.items()}
 
 
 def _of_blocks(blocks: Sequence[Block], origin: Origin) -> list[Given]:

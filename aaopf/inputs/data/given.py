@@ -19,7 +19,7 @@ class Given:
     by_period: list[Entries] = field(default_factory=list)
     default: Any = None
     lines: dict[str | None, int] = field(default_factory=dict)  # as in Origin
-    of_elements: bool = False
+    of_elements: bool | None = False  # None if the other sources of this name decide
 
 
 def refusal(name: str, names: Names) -> str | None:

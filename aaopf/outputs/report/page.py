@@ -31,6 +31,7 @@ def report_lines(
     content = {"run": run_content, "day": day_content}[summary["job"]](summary, tables)
     data = {part: content[part] for part in ("figures", "listings")}
     options = {k: v for k, v in summary["options"].items() if k not in summary.get("inputs", {})}
+    options["data"] = [x for x in summary["options"].get("data", ()) if isinstance(x, Mapping)]
     return environment.get_template(f"{summary['job']}.html").generate(
         **content,
         summary=summary,
