@@ -30,6 +30,7 @@ __all__ = [
     "ranges",
     "run",
     "solve",
+    "sweep",
 ]
 
 # Each is imported on first use, so that `aaopf --help` need not wait for Pyomo.
@@ -42,6 +43,7 @@ _HOMES = {
     "jobs.ranges": ("ranges",),
     "jobs.stage": ("solve",),
     "jobs.studies": ("montecarlo", "opf", "run"),
+    "jobs.sweep": ("sweep",),
 }
 
 if typing.TYPE_CHECKING:
@@ -52,6 +54,7 @@ if typing.TYPE_CHECKING:
     from aaopf.jobs.ranges import ranges
     from aaopf.jobs.stage import solve
     from aaopf.jobs.studies import montecarlo, opf, run
+    from aaopf.jobs.sweep import sweep
     from aaopf.outputs.result import Result
 else:
 

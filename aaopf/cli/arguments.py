@@ -35,9 +35,20 @@ class _Command(argparse.ArgumentParser):
                 hint = keywords.suggestion(name, known) or f" See {self.prog} --help."
                 self.exit(2, f"error: {self.prog} has no option {ascii(name)[1:-1]}.{hint}\n")
         parsed, rest = super().parse_known_args(args, namespace)
-        if given := vars(parsed).pop("set", None):  # last, so that they replace a file's values
-            parsed.data = [*vars(parsed).get("data", ()), *given]
+        if isinstance(data := vars(parsed).get("data"), list):  # --set replaces a file's values
+            data.sort(key=lambda each: isinstance(each, dict))
         return parsed, rest
+
+
+class _Vary(argparse.Action):
+    def __call__(self, parser: Any, parsed: Any, text: Any, *_: Any) -> None:  # type: ignore[override]
+        try:
+            name, listed = assignments.split_assignment(text)
+        except ValueError:
+            parser.error(f"--vary needs NAME=V1,V2,..., not {text!r}")
+        if name in (vary := vars(parsed).setdefault("vary", {})):
+            parser.error(f"--vary {name} is given twice. List its values together.")
+        vary[name] = [str(value) for value in assignments.split_list(listed)]
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -65,8 +76,17 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("--compare", type=int, metavar="N", help="add N Monte Carlo samples")
 
     day = command("day", "find the reserves of every period of a day", keywords.DayKeywords)
-    day.add_argument("--commit", action="store_true", help="choose which units are on")
-    _add_fitting(day, required=False)
+    sweep = command("sweep", "repeat a study for several values", keywords.DayKeywords)
+    sweep.add_argument(
+        "--vary",
+        required=True,
+        action=_Vary,
+        metavar="NAME=V1,V2,...",
+        help="the values of a Param or an option; a second --vary makes a grid",
+    )
+    for each in (day, sweep):
+        each.add_argument("--commit", action="store_true", help="choose which units are on")
+        _add_fitting(each, required=False)
 
     ranges = command("ranges", "fit a day's ranges to past forecast errors")
     ranges.add_argument("--uncertainty", required=True, metavar="FILE", help="the sources")
@@ -113,13 +133,13 @@ def build_parser() -> argparse.ArgumentParser:
     )
     solvers.add_argument("case", metavar="CASE", nargs="?", help=_CASE)
 
-    for each in (run, day, opf, montecarlo, check, convert, export):
+    for each in (run, day, sweep, opf, montecarlo, check, convert, export):
         each.add_argument("case", metavar="CASE", help=_CASE)
     for each in (export, solvers):
         each.add_argument("--commit", action="store_true", help="take the commitment MILP of a day")
     for each in (run, montecarlo):
         each.add_argument("--seed", type=int, metavar="S", help="the samples' seed (default 0)")
-    for each in (run, day, ranges, opf, montecarlo, solve, export, solvers):
+    for each in (run, day, sweep, ranges, opf, montecarlo, solve, export, solvers):
         each.add_argument("--out", metavar="DIR", help="where results go (default: in results/)")
     return parser
 
@@ -165,7 +185,7 @@ def _add_option(group: Any, name: str) -> None:
 def _add_set(group: Any) -> None:
     meaning = "a value for a Param, also as NAME[INDEX]=VALUE; may be repeated"
     group.add_argument(
-        "--set", action="append", type=_assignment, metavar="NAME=VALUE", help=meaning
+        "--set", dest="data", action="append", type=_assignment, metavar="NAME=VALUE", help=meaning
     )
 
 

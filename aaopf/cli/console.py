@@ -8,6 +8,7 @@ from typing import Any
 from aaopf.cli.day import describe_day
 from aaopf.cli.fitted import describe_ranges
 from aaopf.cli.scope import describe_scope
+from aaopf.cli.sweep import describe_sweep
 from aaopf.cli.text import fixed, paragraph, plain, printable, significant, table, wrapped
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.wording import alerts, shedding_alerts
@@ -23,16 +24,16 @@ _MONEY = "$/h"
 
 def describe(summary: Summary, tables: Tables, out: str | None) -> str:
     bodies = {"opf": _opf, "solve": _solve, "export": _export, "solvers": _solvers}
-    body = (bodies | {"day": describe_day, "ranges": describe_ranges}).get(
+    body = (bodies | {"day": describe_day, "ranges": describe_ranges, "sweep": describe_sweep}).get(
         summary["job"], _intervals
     )
     lines = list(body(summary, tables))
     if has_report := summary["job"] in ("run", "day"):
         lines += describe_scope(summary, tables, out or ".")
-    if "meaning" in summary and (has_report or summary["reserve_up_mw"] is not None):
+    if "meaning" in summary and (has_report or summary.get("reserve_up_mw") is not None):
         lines += ["", *wrapped(summary["meaning"])]
     if out:
-        report = f"; open {Path(out, 'report.html')}" * has_report
+        report = f"; open {Path(out, 'report.html')}" * (has_report or summary["job"] == "sweep")
         lines += ["", f"Results are in {out}{report}"]
     return printable("\n".join(lines))
 

@@ -99,4 +99,7 @@ def _as_row(task: Task, context: Any, trial: Any) -> Row:
         status, message = "failed", str(error)
     except Exception as error:  # a solver or an edited model may raise anything
         status, message = "failed", f"{type(error).__name__}: {error}"
-    return {"status": status, "message": " ".join(message.split())}
+    return {
+        "status": status,
+        "message": "\n".join(filter(None, map(str.strip, message.splitlines()))),
+    }

@@ -14,7 +14,6 @@ from pyomo.core import Objective
 from pyomo.core.expr import identify_variables
 from threadpoolctl import threadpool_limits
 
-from aaopf import __version__
 from aaopf.compat.copies import adapted
 from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError
@@ -180,23 +179,30 @@ class Job:
         )
 
     def summary(self, found: Summary) -> Summary:
-        general = describe_job(self.name, self.study, self.options, self._solvers)
-        last = {key: general.pop(key, {}) for key in ("options", "solvers", "versions")}
-        last["options"] = {
-            **{each.name: described(getattr(self.options, each.name)) for each in fields(Options)},
-            "flow_limit": self.study.flow_limit,
-            "workers": self.options.worker_count,
+        general = describe_job(self.name, self.study, self._solvers)
+        summary = self.recorded({**general, **found, "data": dict(self.study.origin.given)})
+        summary["options"]["flow_limit"] = self.study.flow_limit
+        return summary
+
+    def recorded(self, summary: Summary) -> Summary:
+        """The summary, ending in how it was made."""
+        options = {x.name: described(getattr(self.options, x.name)) for x in fields(Options)}
+        last = {
+            "seconds": self.clock.seconds,
+            **self.inputs.provenance(),
+            "options": options | {"workers": self.options.worker_count},
+            **{key: summary[key] for key in ("solvers", "versions")},
         }
-        last["versions"]["aaopf"] = __version__
-        found = {**found, "data": dict(self.study.origin.given), "seconds": self.clock.seconds}
-        return {**general, **found, **self.inputs.provenance(), **last}
+        return {key: value for key, value in summary.items() if key not in last} | last
 
     def finish(
         self, summary: Summary, tables: Mapping[str, Columns], files: Mapping[str, Writer]
     ) -> Result:
         for warning in summary["warnings"][len(self.study.warnings) :]:
             log.warning(warning)
-        result = Result(summary, tables, files, self.inputs.paths())
+        return self.written(Result(summary, tables, files, self.inputs.paths()))
+
+    def written(self, result: Result) -> Result:
         if self.out:
             with activity("Writing"):
                 result.write(self.out)

@@ -53,7 +53,10 @@ def run(
         compare: add this many Monte Carlo samples, and the table `comparison`.
         seed: the samples' seed.
     """
-    job = Job("run", case, out, options)
+    return study_period(Job("run", case, out, options), compare, seed)
+
+
+def study_period(job: Job, compare: int = 0, seed: int = 0) -> Result:
     job.require_uncertainty()
     job.require_room_for_slopes()
     sampling, checkpoint = _sampling(job, compare, seed) if compare else (None, None)

@@ -6,6 +6,7 @@ from itertools import islice
 from math import isfinite
 from typing import Any
 
+from aaopf.outputs import sweeps
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.day_wording import day_alerts
 from aaopf.outputs.outage_wording import insecure_count
@@ -16,6 +17,7 @@ Summary = Mapping[str, Any]
 _MOST_ROWS = 30  # a day's periods fit
 _MOST_WARNINGS = 5
 _ALERTS = {"run": alerts, "montecarlo": alerts, "day": day_alerts, "opf": shedding_alerts}
+_ALERTS["sweep"] = sweeps.alerts
 _POWERS = ("mw", "mvar")  # shown to two decimals, which hides a solver's version of zero
 _INTERVAL_COLUMNS = ("quantity", "element", "name", "unit", "lower", "centre", "upper")
 
@@ -68,7 +70,9 @@ def _headline(summary: Summary) -> str:
 
 
 def _main_table(tables: Mapping[str, Columns]) -> tuple[list[str], list[list[str]]]:
-    name = next((k for k in ("periods", "intervals", "generators", *tables) if k in tables), None)
+    name = next(
+        (k for k in ("sweep", "periods", "intervals", "generators", *tables) if k in tables), None
+    )
     table = tables[name] if name else {}
     header, rows = list(table), records(table)
     if name == "intervals":  # the system's totals, then each unit's output

@@ -47,7 +47,11 @@ class Result:
         return cls(summary, tables, {name: bytes_writer(data) for name, data in files.items()})
 
     def figures(self) -> "dict[str, Figure]":
-        """The charts of the report, as Plotly figures by name. Only `run` and `day` have any."""
+        """The charts of the report, as Plotly figures by name.
+
+        A figure's `write_image("cost.pdf")` saves it as PDF or SVG, with the `figures` extra and
+        Chrome or Chromium.
+        """
         from plotly.graph_objects import Figure
 
         from aaopf.outputs.report.figures import figures

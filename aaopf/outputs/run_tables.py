@@ -53,15 +53,15 @@ def intervals(findings: Findings) -> Columns:
         "upper_scenario": closest[1],
         **pair("limit_", np.where(np.isfinite(limits), limits, np.nan)),
     }
-    places = _places(study, findings.layout)
-    table["bus"] = places.pop("bus")
+    where = places(study, findings.layout)
+    table["bus"] = where.pop("bus")
     if findings.paper and findings.monte_carlo:
         table |= pair("montecarlo_", findings.monte_carlo.reached)
         table["montecarlo_deviation_pct"] = deviation(findings.monte_carlo.reached)
-    return table | places
+    return table | where
 
 
-def _places(study: Study, layout: Layout) -> dict[str, list[Any]]:
+def places(study: Study, layout: Layout) -> dict[str, list[Any]]:
     """Where in the network each of the layout's elements is, and the case's name for it."""
     units, buses, branches, lines = study.generators, study.buses, study.branches, study.dc_lines
     stores = study.storage
@@ -76,13 +76,13 @@ def _places(study: Study, layout: Layout) -> dict[str, list[Any]]:
         "storage": (stores.keys, {"bus": stores.storage_bus, "name": stores.storage_name}),
         "dc_flow": (lines.keys, {**of_lines, "name": lines.dc_name}),
     }
-    places: dict[str, list[Any]] = {"bus": [], "from_bus": [], "to_bus": [], "name": []}
+    found: dict[str, list[Any]] = {"bus": [], "from_bus": [], "to_bus": [], "name": []}
     for quantity, elements in layout.elements.items():
         keys, columns = known.get(quantity, ((), {})) if quantity in layout else ((), {})
-        for name, cells in places.items():
+        for name, cells in found.items():
             cell_of = dict(zip(keys, columns.get(name, ()), strict=False))
             cells += [None if cell_of.get(k) == "" else cell_of.get(k) for k in elements]
-    return places
+    return found
 
 
 def comparison(findings: Findings) -> Columns:

@@ -37,7 +37,7 @@ _USUAL = (
     "solution.csv", "forms.csv", "solvers.csv", "periods.csv",
     "outcomes.csv", "ramps.csv", "commitment.csv", "first_commitment.csv", "ranges.csv",
     "outages.csv", "schedule.csv", "binding_ramps.csv", "source_totals.csv", "backtest_days.csv",
-    "backtest_hours.csv", "backtest_misses.csv",
+    "backtest_hours.csv", "backtest_misses.csv", "sweep.csv",
     "report.html", "stages/*.dat",
 )  # fmt: skip
 

@@ -8,12 +8,12 @@ from importlib.metadata import version
 from math import isfinite
 from typing import Any
 
+from aaopf import __version__
 from aaopf.dispatch.layout import Layout
 from aaopf.dispatch.opf import Opf, Point
 from aaopf.dispatch.relief import NOTICEABLE_MW, Relief, explain_relief
 from aaopf.intervals.centre import doubts
 from aaopf.intervals.pipeline import Findings
-from aaopf.options import Options
 from aaopf.outputs.operating_point import losses_mw
 from aaopf.outputs.run_tables import to_user_units
 from aaopf.outputs.wording import MEANINGS
@@ -25,7 +25,7 @@ _NEARLY_ALL = 0.999  # samples can miss a small part with no solution, but it is
 Summary = dict[str, Any]
 
 
-def describe_job(job: str, study: Study, options: Options, solvers: dict[str, Any]) -> Summary:
+def describe_job(job: str, study: Study, solvers: dict[str, Any]) -> Summary:
     """The keys that every job's summary has."""
     return {
         "format": FORMAT,
@@ -36,13 +36,14 @@ def describe_job(job: str, study: Study, options: Options, solvers: dict[str, An
         "sources": len(study.sources),
         "scope": _scope(study),
         "warnings": list(study.warnings),
-        "options": {},
         "solvers": solvers,
-        "versions": {
-            "python": platform.python_version(),
-            **{name: version(name) for name in ("aaopf", "pyomo", "numpy", "scipy")},
-        },
+        "versions": versions(),
     }
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("pyomo", "numpy", "scipy")}
+    return {"python": platform.python_version(), "aaopf": __version__, **libraries}
 
 
 def _scope(study: Study) -> Summary:

@@ -19,13 +19,13 @@ def square(offset, number):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_failure_or_a_crash_is_a_row(workers):
-    errors = NoSolutionError("none\nfound"), InputError("bad"), ZeroDivisionError("by zero")
+    errors = NoSolutionError("none\n  found"), InputError("bad"), ZeroDivisionError("by zero")
     trials = dict(zip("abcdefg", (2, "crash", *errors, "crash", 3), strict=True))
     rows = Experiment("sweep", None, Options(workers=workers)).run(square, 1, trials)
     assert [row["status"] for row in rows.values()] == [
         *("ok", "crashed", "no_solution", "refused", "failed", "crashed", "ok")
     ]
-    assert (rows["a"]["value"], rows["g"]["value"], rows["c"]["message"]) == (5, 10, "none found")
+    assert (rows["a"]["value"], rows["g"]["value"], rows["c"]["message"]) == (5, 10, "none\nfound")
 
 
 def test_kept_rows_serve_the_same_key_alone(tmp_path):

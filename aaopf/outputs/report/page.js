@@ -14,9 +14,11 @@ function append(parent, tag, properties = {}) {
 function showChart(chart) {
   const [plot, choice, relative] = [".plot", "select", "input"].map((part) => chart.querySelector(part));
   const config = { responsive: true, displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]] };
+  const name = () => (choice?.value ?? chart.dataset.figure) + (relative?.checked ? "_change" : "");
+  const save = append(chart, "button", { textContent: "Save as SVG", className: "save" });
+  save.onclick = () => Plotly.downloadImage(plot, { format: "svg", filename: name(), width: plot.clientWidth, height: plot.clientHeight });
   chart.onchange = () => {
-    const name = (choice?.value ?? chart.dataset.figure) + (relative?.checked ? "_change" : "");
-    const { data, layout } = structuredClone(figures[name]);
+    const { data, layout } = structuredClone(figures[name()]);
     // On a phone, a finger on a chart must still scroll the page.
     if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
     plot.style.height = `${layout.height}px`;

@@ -13,9 +13,11 @@ from aaopf.outputs.insecure import insecure_groups
 from aaopf.outputs.report.day_content import day_content
 from aaopf.outputs.report.rows import number
 from aaopf.outputs.report.run_content import run_content
+from aaopf.outputs.report.sweep_content import sweep_content
 from aaopf.outputs.scope import checked
 
 _HERE = Path(__file__).parent
+_CONTENTS = {"run": run_content, "day": day_content, "sweep": sweep_content}
 _MOST_OUTAGES = 8  # of a group, with their commands
 
 
@@ -28,7 +30,10 @@ def report_lines(
         loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["number"] = lambda *arguments: number(*arguments) or "none"
-    content = {"run": run_content, "day": day_content}[summary["job"]](summary, tables)
+    content = _CONTENTS[summary["job"]](summary, tables)
+    if summary["job"] in ("run", "day"):
+        content["checked"] = checked(summary, tables)
+        content["insecure"] = list(insecure_groups(summary, tables, folder, _MOST_OUTAGES))
     data = {part: content[part] for part in ("figures", "listings")}
     options = {k: v for k, v in summary["options"].items() if k not in summary.get("inputs", {})}
     options["data"] = [x for x in summary["options"].get("data", ()) if isinstance(x, Mapping)]
@@ -36,8 +41,6 @@ def report_lines(
         **content,
         summary=summary,
         options=[f"{flag(name)} {text or ''}".rstrip() for name, text in chosen_options(options)],
-        checked=checked(summary, tables),
-        insecure=list(insecure_groups(summary, tables, folder, _MOST_OUTAGES)),
         # With no `<` in it, nothing in a user's name can end the element that holds the data.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
         style=_read(_HERE / "page.css"),
