@@ -17,7 +17,7 @@ def describe_scope(summary: Summary, tables: Mapping[str, Columns], out: str) ->
     for group in insecure_groups(summary, tables, out, _MOST_OUTAGES):
         yield from ("", f"{group.heading}, each with the command that replays its worst outcome:")
         for outage in group.listed:
-            yield from ("", *wrapped(f"{outage.title} {outage.harm}.", later="  "))
+            yield from ("", *wrapped(f"{outage.title} {outage.effect}.", later="  "))
             yield from wrapped(f"  Why: {outage.cause}", later="  ")
             yield f"  {one_line(outage.command or '')}"
         if group.rest:

@@ -6,16 +6,20 @@ from typing import Any, NamedTuple
 
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.commands import replay_command
-from aaopf.outputs.outage_wording import harm, title
+from aaopf.outputs.outage_wording import effect, title
 from aaopf.outputs.outages import foremost, worst_rows
 
 
 class Insecure(NamedTuple):
     title: str
-    harm: str
+    effect: str
     cause: str
     scenario: int
     command: str | None
+
+    @property
+    def harm(self) -> str:
+        return self.effect
 
 
 class Group(NamedTuple):
@@ -41,7 +45,7 @@ def insecure_groups(
         others = row["periods"] - 1
         more = f", and fails in {others} more period{'s' * (others > 1)}" * bool(others)
         command = replay_command(summary, row, folder)
-        return Insecure(title(row), harm(row) + more, row["cause"], row["scenario"], command)
+        return Insecure(title(row), effect(row) + more, row["cause"], row["scenario"], command)
 
     for heading, members in groups.items():
         if listed := foremost(members, most):

@@ -1,7 +1,7 @@
 """The sentences about outages, shared by the terminal and the report."""
 
 from collections.abc import Mapping
-from math import isfinite
+from math import floor, isfinite, log10
 from typing import Any
 
 Record = Mapping[str, Any]
@@ -24,7 +24,7 @@ def outage_alerts(summary: Record) -> list[str]:
     kinds = [f"{counts[k]} {said[counts[k] > 1]}" for k, said in _FAILURES.items() if k in counts]
     lines = [f"{count} of {outages['studied']} outages {verb} not secure: {', '.join(kinds)}."]
     if worst := next((row for row in outages["worst"] if row["status"] == "sheds_load"), None):
-        lines.append(f"The loss of {title(worst)} {harm(worst)}.")
+        lines.append(f"The loss of {title(worst)} {effect(worst)}.")
     if beyond := outages.get("unmendable"):
         lines.append(f"No plan can mend {len(beyond)} of the outages.")
     if left := outages.get("unmended"):
@@ -42,15 +42,20 @@ def title(row: Record) -> str:
     return f"{row['outage']} ({row['name']})" if row["name"] else str(row["outage"])
 
 
-def harm(row: Record) -> str:
+def effect(row: Record) -> str:
     """What the outage does, to follow its title."""
-    most, at_forecast = (_mw(row[key]) for key in ("most_shed_mw", "forecast_shed_mw"))
+    most, at_forecast = (megawatts(row[key]) for key in ("most_shed_mw", "forecast_shed_mw"))
     shed = f"sheds up to {most}" + f" ({at_forecast} at the forecast)" * bool(at_forecast)
     said = [_FAILURES[row["status"]][0]] if row["status"] not in ("secure", "sheds_load") else []
-    said += [shed] * bool(most) + [f"cuts off {_mw(row['cut_off_mw'])}"] * bool(row["cut_off_mw"])
+    said += [shed] * bool(most) + [f"cuts off {megawatts(row['cut_off_mw'])}"] * bool(
+        row["cut_off_mw"]
+    )
     when = f"at {row['time']} " if "time" in row else ""
     return when + (" and ".join(said) or "is secure")
 
 
-def _mw(value: float | None) -> str:
-    return f"{value:,.2f} MW" if value and isfinite(value) else ""
+def megawatts(value: float | None) -> str:
+    """With two decimals, or more where those would hide it. Nothing for none."""
+    if not (value and isfinite(value)):
+        return ""
+    return f"{value:,.{max(2, 1 - floor(log10(abs(value))))}f} MW"

@@ -2,8 +2,9 @@
 
 from collections.abc import Collection, Sequence
 
-from aaopf.security.outage import OutageResult, check_outages
+from aaopf.security.outage import OutageJob, OutageResult, check_outages
 from aaopf.study import Study
+from aaopf.study.blocks import Floats
 from aaopf.study.outages import Outage, outages_of
 from aaopf.study.state import State
 from aaopf.workers.checkpoint import Checkpoint, Memo, fingerprint
@@ -41,29 +42,32 @@ class Security:
         return sum(map(len, self._memo.answers))
 
     def check(
-        self, states: Sequence[State], only: Collection[str] | None = None
+        self, states: Sequence[State], only: Collection[str] | None = None, at: Floats | None = None
     ) -> list[list[OutageResult]]:
-        """Each state's results, in the order of the list. A unit that is off cannot be lost."""
+        """Each state's results, in the order of the list. A unit that is off cannot be lost.
+
+        With `at`, only that outcome and the forecast are checked, and not the range.
+        """
         if not self.outages:
             return [[] for _ in states]
-        jobs, owners = dict[str, tuple[str, State, Sequence[Outage]]](), []
+        jobs, owners = dict[str, OutageJob](), []
         for state in states:
             on, key = state.committed, state_key(state)
             due = [
                 outage
                 for label, outage in self.outages.items()
-                if (only is None or label in only) and on.get(outage.unit or 0, 1)
+                if (only is None or label in only) and outage.applies(on)
             ]
             chunks = [due[k : k + _CHUNK] for k in range(0, len(due), _CHUNK)]
-            named = {_name(key, chunk): (key, state, chunk) for chunk in chunks}
+            named = {_name(key, chunk, at): OutageJob(key, state, chunk, at) for chunk in chunks}
             jobs |= named
             owners.append(list(named))
-        found = self._memo.run(jobs, "Checking outages", "outage", lambda job: len(job[2]))
+        found = self._memo.run(jobs, "Checking outages", "outage", lambda job: len(job.outages))
         return [[result for name in names for result in found[name]] for names in owners]
 
 
-def _name(key: str, outages: Sequence[Outage]) -> str:
-    return f"outages-{fingerprint(key, [outage.label for outage in outages])}"
+def _name(key: str, outages: Sequence[Outage], at: Floats | None) -> str:
+    return f"outages-{fingerprint(key, [outage.label for outage in outages], at)}"
 
 
 def _stored(results: list[OutageResult]) -> object:

@@ -3,24 +3,36 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from functools import cached_property
+from math import floor, log10
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from aaopf.dispatch.context import OpfContext
-from aaopf.dispatch.relief import NOTICEABLE_MW, explain_relief
+from aaopf.dispatch.opf import Opf
+from aaopf.dispatch.relief import explain_relief
+from aaopf.errors import NoSolutionError
+from aaopf.files.text import some
 from aaopf.search.transfers import Transfers
 from aaopf.security.worst_case import Trial, WorstCase
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats
-from aaopf.study.outages import Elements, Outage, outages_of, with_emergency_limits
+from aaopf.study.outages import Elements, Network, Outage, outages_of, with_emergency_limits
 from aaopf.study.state import State
 
 Verdict = Literal["no_solution", "failed", "partly_infeasible", "sheds_load", "secure"]
 _CARRIED = 2  # worst outcomes of earlier outages, which each later one is tried at
 _STEEPEST = 2  # outages of a task, and outcomes of each, from which the total output is climbed
 _MOST_CAUSES = 3
+
+
+class OutageJob(NamedTuple):
+    key: str  # stands for the state
+    state: State
+    outages: Sequence[Outage]
+    at: Floats | None = None  # the one outcome to check beside the forecast; None for the range
 
 
 @dataclass(frozen=True)
@@ -42,21 +54,34 @@ class OutageResult:
 def in_outage(context: OpfContext, centre: Solution | None, outage: Outage) -> OpfContext:
     """The context after an outage. `centre` is the intact forecast, if the state is tied to it."""
     state = context.responding_to(centre).state if centre else context.state
-    return context.at(replace(state, study=with_emergency_limits(state.study), outage=outage))
+    study = outage.with_remaining_circuits(with_emergency_limits(state.study))
+    return context.at(replace(state, study=study, outage=outage))
 
 
 def chosen_outage(context: OpfContext) -> Outage:
-    return outages_of(context.study, context.study.outage)[0]
+    """The one that a whole job is in."""
+    study = context.study
+    network = Network(study, context.state.committed)
+    outage = network.blacked_out(network.with_these_units(outages_of(study, study.outage)[0]))
+    if len(outage.lost.buses) == len(study.buses):
+        raise NoSolutionError(
+            f"{study.name}: without {outage.label} no running unit is left, so all the load is lost"
+        )
+    return outage
 
 
 class BeforeOutages:
     """The intact network under the emergency limits, from whose points every outage starts."""
 
-    def __init__(self, context: OpfContext, centre: Solution, among: Elements) -> None:
-        self.dispatch = context.opf.dispatch(centre)
+    def __init__(
+        self, context: OpfContext, centre: Solution, among: Elements, at: Floats | None = None
+    ) -> None:
+        self.dispatch, self.at = context.opf.dispatch(centre), at
         self.context = in_outage(context, centre, Outage("", "", Elements(), among))
         self.search = search = WorstCase(self.context)
         search.solve(search.forecast)
+        if at is not None:
+            return
         self.lowest, self.regional = search.net_demand(-1), search.regional_outcomes()
         solved = [search.solve(noise) for noise in self.regional]
         self.highest = search.highest_output(max(solved, key=search.output_mw))
@@ -65,44 +90,48 @@ class BeforeOutages:
             search.interior(noise, centred=True)
         # By about so much the units give more at an interior point than at the optimum.
         inside = search.interior(self.highest.noise) or self.highest
-        self.excess_mw = max(search.output_mw(inside) - search.output_mw(self.highest), 0) + 0.1
+        excess_mw = search.output_mw(inside) - search.output_mw(self.highest)
+        self.excess_mw = max(excess_mw, 0) + 10 * search.resolution_mw
 
     @classmethod
-    def of(
-        cls, shared: OpfContext, key: str, state: State, among: Elements
-    ) -> "BeforeOutages | None":
+    def of(cls, shared: OpfContext, job: OutageJob) -> "BeforeOutages | None":
         """None if the intact forecast has no solution. A worker keeps the latest."""
+        key = job.key, None if job.at is None else job.at.tobytes()
         if shared.memory.get(cls, ("",))[0] != key:
-            context = shared.at(state)
-            answer = context.solve(np.zeros(len(state.study.symbols)))
-            shared.memory[cls] = (
-                key,
-                cls(context, answer.solution, among) if answer.solved else None,
-            )
+            context, among = shared.at(job.state), job.outages[0].among
+            answer = context.solve(np.zeros(len(job.state.study.symbols)))
+            found = cls(context, answer.solution, among, job.at) if answer.solved else None
+            shared.memory[cls] = key, found
         return shared.memory[cls][1]
 
+    @cached_property
+    def network(self) -> Network:
+        return Network(self.context.study, self.context.state.committed)
+
     def after(self, outage: Outage) -> WorstCase:
-        return WorstCase(self.context.at(replace(self.context.state, outage=outage)), self.search)
+        study = outage.with_remaining_circuits(self.context.study)
+        context = self.context.at(replace(self.context.state, study=study, outage=outage))
+        return WorstCase(context, self.search)
 
 
-def check_outages(
-    shared: OpfContext, job: tuple[str, State, Sequence[Outage]]
-) -> list[OutageResult]:
-    """The key stands for the state."""
-    key, state, outages = job
-    before = BeforeOutages.of(shared, key, state, outages[0].among)
+def check_outages(shared: OpfContext, job: OutageJob) -> list[OutageResult]:
+    before = BeforeOutages.of(shared, job)
     if before is None:
         return []
+    outages = [*map(before.network.with_these_units, job.outages)]
     results, carried = [], deque[Floats](maxlen=_CARRIED)
     steepest: list[tuple[float, int, WorstCase]] = []
     for place, outage in enumerate(outages):
+        if outage.unsupplied or len(outage.lost.buses) == len(job.state.study.buses):
+            results.append(_blackout(before, outage))
+            continue
         search = searched(before, outage, list(carried))
-        if search.failures or _gives_more_elsewhere(before, search):
+        if job.at is None and (search.failures or _gives_more_elsewhere(before, search)):
             _raise_output(search)
         results.append(result := _result(before, outage, search))
         if result.status == "sheds_load" and not result.forecast_shed_mw:
             carried.append(np.array(result.worst))
-        if result.rise_mw is not None and not search.failures:
+        if job.at is None and result.rise_mw is not None and not search.failures:
             steepest = sorted([*steepest, (-result.rise_mw, place, search)])[:_STEEPEST]
     for _, place, search in steepest:
         _raise_output(search)
@@ -116,9 +145,12 @@ def searched(before: BeforeOutages, outage: Outage, carried: Sequence[Floats]) -
     An outage that fails at one of them is tried in every region too.
     """
     search = before.after(outage)
-    if search.check(search.forecast).status is Status.OPTIMAL:
+    if before.at is not None:
+        search.solve(before.at)
+    elif search.check(search.forecast).status is Status.OPTIMAL:
         search.solve(before.highest.noise)
-        across = before.transfers.across(outage.lost)
+        weakened = Elements(branches=tuple(branch for branch, _ in outage.circuits))
+        across = before.transfers.across(Elements.union([outage.lost, weakened]))
         sides = [search.demand.dearest(sign * across) for sign in (1, -1)]
         search.search([search.net_demand(1), *sides, before.lowest, *carried])
         if search.failures:
@@ -142,10 +174,7 @@ def _raise_output(search: WorstCase) -> None:
 
 def _result(before: BeforeOutages, outage: Outage, search: WorstCase) -> OutageResult:
     opf, forecast, failures = search.opf, search.check(search.forecast), search.failures
-    program, base = opf.program, opf.study.base_mva
-    cut_off = program.functions.values(program.at(program.start, forecast.noise))[
-        opf.compiled.cut_off
-    ]
+    base, resolution = opf.study.base_mva, search.resolution_mw
     dispatchable = opf.study.generators.by_key("dispatchable")
     surviving = (gen for gen in before.dispatch.keys() - set(outage.lost.generators))
     scheduled = base * sum(before.dispatch[gen] for gen in sorted(surviving) if dispatchable[gen])
@@ -161,20 +190,65 @@ def _result(before: BeforeOutages, outage: Outage, search: WorstCase) -> OutageR
 
     def shed(trials: Sequence[Trial]) -> float | None:
         most = max((trial.shed_mw for trial in trials), default=0.0)
-        return round(most, 4) * (most > NOTICEABLE_MW) + 0.0 if forecast.solution else None
+        return _rounded(most * (most > resolution), resolution) if forecast.solution else None
 
     return OutageResult(
         label=outage.label,
         name=outage.name,
         status=status,
-        cut_off_mw=round(float(cut_off) * base, 4) + 0.0,
+        cut_off_mw=_rounded(_cut_off_mw(opf, forecast.noise), resolution),
         forecast_shed_mw=shed([forecast]),
         most_shed_mw=shed(failures),
-        rise_mw=round(max(outputs) - scheduled, 4) if outputs else None,
+        rise_mw=_rounded(max(outputs) - scheduled, resolution) if outputs else None,
         worst=failures[0].noise.tolist() if failures else None,
         cause="; ".join(causes_of(search, failures[0])[:_MOST_CAUSES]) if failures else "",
         solves=search.solves,
     )
+
+
+def _blackout(before: BeforeOutages, outage: Outage) -> OutageResult:
+    """An outage that leaves an island no unit. All the load there counts as shed."""
+    study, forecast = before.context.study, before.search.forecast
+    dark = before.network.blacked_out(outage)
+    connected, blacked_out = before.after(outage), before.after(dark)
+    resolution = connected.resolution_mw
+
+    def lost_mw(noise: Floats) -> float:
+        return _cut_off_mw(blacked_out.opf, noise) - _cut_off_mw(connected.opf, noise)
+
+    worst = before.at
+    if worst is None:
+        worst = connected.demand.dearest(1.0 * np.isin(study.buses.keys, outage.unsupplied))
+    rest = OutageResult(outage.label, outage.name, "secure", 0.0, 0.0, 0.0, None, None, "", 0)
+    shed_mw, where = [(lost_mw(worst), worst)], ""
+    if len(dark.lost.buses) < len(study.buses):
+        search = searched(before, dark, [worst])
+        rest, where = _result(before, dark, search), f" for bus {some(outage.unsupplied)}"
+        shed_mw += [(lost_mw(each.noise) + each.shed_mw, each.noise) for each in search.failures]
+    rest = replace(rest, cut_off_mw=_rounded(_cut_off_mw(connected.opf, forecast), resolution))
+    most, worst = max(shed_mw, key=lambda pair: pair[0])
+    if max(lost_mw(noise) for _, noise in shed_mw) <= resolution:
+        return rest
+    cause = f"no running unit is left{where}, so all the load{' there' * bool(where)} is lost"
+    is_solved = rest.status in ("secure", "sheds_load")
+    return replace(
+        rest,
+        status="sheds_load" if is_solved else rest.status,
+        forecast_shed_mw=_rounded(lost_mw(forecast) + (rest.forecast_shed_mw or 0), resolution),
+        most_shed_mw=_rounded(most, resolution),
+        worst=worst.tolist() if is_solved else rest.worst,
+        cause="; ".join(filter(None, (cause, rest.cause))),
+    )
+
+
+def _cut_off_mw(opf: Opf, noise: Floats) -> float:
+    values = opf.program.functions.values(opf.program.at(opf.program.start, noise))
+    return opf.study.base_mva * float(values[opf.compiled.cut_off])
+
+
+def _rounded(mw: float, resolution_mw: float) -> float:
+    """To two digits below the resolution."""
+    return round(mw, 2 - floor(log10(resolution_mw) + 1e-9)) + 0.0
 
 
 def causes_of(search: WorstCase, failure: Trial) -> list[str]:

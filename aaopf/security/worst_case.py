@@ -14,7 +14,6 @@ import numpy as np
 
 from aaopf.dispatch.context import OpfContext
 from aaopf.dispatch.diagnosis import Diagnosis
-from aaopf.dispatch.relief import NOTICEABLE_MW
 from aaopf.search.demand import NetDemand
 from aaopf.search.ends import Tangent
 from aaopf.search.frank_wolfe import climb
@@ -24,11 +23,15 @@ from aaopf.solvers.interior import find_interior
 from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Flags, Floats
+from aaopf.study.scale import lost_load_price, resolution_mw, size_mw
 
-_CLEARANCE = 0.02  # p.u.; about how far an interior point keeps from a limit that is worth a price
-_RESOLUTION_MW = 0.05
+# About how far an interior point keeps from a limit that is worth a price: in p.u., or as a share
+# of a load that is below one p.u.
+_CLEARANCE = 0.02
+_LEAST_GAIN = 5  # resolutions; a climb ends where a step would gain less
+_LEAST_PRICE = 1e-4  # of that of lost load; the usual price where the margin costs nothing
 _CLIMBS = 2  # from so many of the outcomes that shed most, and of those nearest a limit
-_STRAINED = 1  # a limit is near where prices differ by this many usual prices
+_NEAR_LIMIT = 1  # a limit is near where prices differ by this many usual prices
 _MOST_APPROACHES = 3
 _REGIONS = 5
 
@@ -43,10 +46,7 @@ class Trial:
     is_optimum: bool = False
     shed_mw: float = 0.0
     diagnosis: Diagnosis | None = None
-
-    @property
-    def is_served(self) -> bool:
-        return self.status is Status.OPTIMAL and self.shed_mw <= NOTICEABLE_MW
+    is_served: bool = False  # whether it has a solution that sheds no load
 
 
 class WorstCase:
@@ -57,6 +57,7 @@ class WorstCase:
 
     def __init__(self, context: OpfContext, near: "WorstCase | None" = None) -> None:
         self.context, self.opf, self.solves = context, context.opf, 0
+        self.resolution_mw: float = near.resolution_mw if near else resolution_mw(context.study)
         self.forecast = np.zeros(len(context.study.symbols))
         is_alike = near and near.opf.program.functions.shape == self.opf.program.functions.shape
         self._near = near if is_alike else None
@@ -98,7 +99,9 @@ class WorstCase:
         self.solves += answer.solves
         if answer.solved:
             solution = self.opf.with_multipliers(answer.solution)
-            trial = Trial(noise, answer.status, solution, True, self.opf.total("shed", solution))
+            shed_mw = self.opf.total("shed", solution)
+            is_served = shed_mw <= self.resolution_mw
+            trial = Trial(noise, answer.status, solution, True, shed_mw, is_served=is_served)
             self._optima.append(trial)
         else:
             trial = known or Trial(noise, answer.status, diagnosis=answer.opinion)
@@ -118,7 +121,7 @@ class WorstCase:
         if found is None or not self.opf.program.checked(found).solved:
             return None
         self._watched = self._watched | (found.row_multipliers != 0)
-        self._interior.append(Trial(noise, Status.OPTIMAL, found))
+        self._interior.append(Trial(noise, Status.OPTIMAL, found, is_served=True))
         return self._interior[-1]
 
     def search(self, starts: Iterable[Floats]) -> None:
@@ -126,7 +129,7 @@ class WorstCase:
         for noise in starts:
             self.check(noise)
         served = [trial for trial in self._trials.values() if trial.is_served]
-        for trial in sorted(served, key=self._strain, reverse=True)[:_CLIMBS]:
+        for trial in sorted(served, key=self._price_spread, reverse=True)[:_CLIMBS]:
             self._approach_limits(trial)
         price = self.opf.study.shedding_price
 
@@ -139,22 +142,22 @@ class WorstCase:
 
         for trial in [each for each in self.failures if each.is_optimum][:_CLIMBS]:
             if first := tangent(trial):
-                resolution = _RESOLUTION_MW + 0.002 * trial.shed_mw
+                resolution = _LEAST_GAIN * self.resolution_mw + 0.002 * trial.shed_mw
                 climb(self.context.range, first, lambda x: tangent(self.solve(x)), resolution)
 
     def _approach_limits(self, trial: Trial) -> None:
         """Go to the outcome that the prices weigh most, while limits raise them."""
         for _ in range(_MOST_APPROACHES):
-            if not trial.is_served or self._strain(trial) < _STRAINED:
+            if not trial.is_served or self._price_spread(trial) < _NEAR_LIMIT:
                 return
             noise = self.demand.dearest(*self._prices(trial))
             if _key(noise) in self._trials:
                 return
             trial = self.check(noise)
 
-    def _strain(self, trial: Trial) -> float:
+    def _price_spread(self, trial: Trial) -> float:
         """The spread of the real prices, or the largest reactive one, in usual prices."""
-        real, reactive = self._prices(trial) / (self._barrier / _CLEARANCE)
+        real, reactive = self._prices(trial) / self._usual_price
         return float(max(np.ptp(real), abs(reactive).max()))
 
     def highest_output(self, start: Trial) -> Trial:
@@ -172,7 +175,7 @@ class WorstCase:
             return _tangent(trial.noise, base * value, base * slopes)
 
         if first := tangent(start):
-            resolution = _RESOLUTION_MW + 1e-4 * abs(first.values.item())
+            resolution = _LEAST_GAIN * self.resolution_mw + 1e-4 * abs(first.values.item())
             climb(self.context.range, first, lambda x: tangent(self.solve(x)), resolution)
         return max(tried, key=self.output_mw)
 
@@ -228,13 +231,21 @@ class WorstCase:
         return replace(program.without_rows(rows), upper=upper)
 
     @cached_property
+    def _usual_price(self) -> float:
+        """For a p.u. It is the same for every state that starts from these points."""
+        if self._near and self._near._optima:
+            return self._near._usual_price
+        study = self.opf.study
+        prices = [abs(self.opf.prices(t.solution, "p_balance")) for t in self._optima if t.solution]
+        usual = min(np.nanmedian(prices, axis=1).max(), 0.01 * study.shedding_price)
+        return study.base_mva * max(float(usual), _LEAST_PRICE * lost_load_price(study))
+
+    @cached_property
     def _barrier(self) -> float:
-        """The same for every state that starts from these points."""
         if self._near and self._near._optima:
             return self._near._barrier
-        prices = [abs(self.opf.prices(t.solution, "p_balance")) for t in self._optima if t.solution]
-        usual = min(np.nanmedian(prices, axis=1).max(), 0.01 * self.opf.study.shedding_price)
-        return _CLEARANCE * self.opf.study.base_mva * max(float(usual), 1.0)
+        study = self.opf.study
+        return _CLEARANCE * min(size_mw(study) / study.base_mva, 1) * self._usual_price
 
 
 def _tangent(noise: Floats, value: Floats, slopes: Floats) -> Tangent:

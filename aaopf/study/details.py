@@ -27,7 +27,11 @@ class CaseDetails:
     left_out: Sequence[Element] = ()  # out of service, and in no table of the study
     ramp_doubts: Mapping[int, str] = field(default_factory=dict)  # by generator
     without_ramp_10: Sequence[int] = ()  # units whose ramp rate, if any, is from another column
-    with_line_shunts: Sequence[int] = ()  # branches whose own shunts stand at their buses
+    bus_rows: Sequence[int] = ()  # the bus numbers in the order of the case, isolated ones too
+    base_kv: Mapping[int, float] = field(default_factory=dict)  # by bus
+    loads: Mapping[int, Mapping[str, complex]] = field(default_factory=dict)  # MVA, by bus and id
+    # The buses along each, by its lower end, its higher end and its id.
+    multi_section_lines: Mapping[tuple[int, int, str], Sequence[int]] = field(default_factory=dict)
     batteries: Storage = field(default_factory=lambda: Storage.from_rows([]))  # by generator
     battery_warnings: Sequence[str] = ()  # for a study in which they are batteries
     battery_rows: Mapping[int, str] = field(default_factory=dict)  # the file and line of --storage

@@ -20,6 +20,8 @@ from aaopf.study import FlowLimit
 from aaopf.study.details import CaseDetails
 
 REQUIRED = ("baseMVA", "bus", "gen", "branch")
+# Fields branch_g_from and so on: the p.u. of its buses' GS and BS that belong to each branch.
+END_SHUNTS = ("g_from", "b_from", "g_to", "b_to")
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,17 @@ from math import inf
 
 from aaopf.errors import InputError
 from aaopf.files.text import loose, some
-from aaopf.inputs.outages.elements import Elements, Listing
+from aaopf.inputs.outages.elements import Elements, Entry, Listing
 from aaopf.inputs.outages.files import read_list
 from aaopf.inputs.tables.storage import namesakes
 from aaopf.inputs.validation.faults import rows
 from aaopf.options import Options
 from aaopf.study import Outages, Study
 from aaopf.study.details import Element
+from aaopf.study.outages import Action, Network, outages_of
 
-Row = tuple[str, str, int]  # the columns of Outages
+Row = tuple[str, str, int, float, float]  # the columns of Outages
+_MOST_NAMED = 5  # of the outages that are left out, each with its cause
 
 
 def with_outages(study: Study, options: Options) -> Study:
@@ -23,13 +25,13 @@ def with_outages(study: Study, options: Options) -> Study:
     if options.outages is not None or options.outage is not None:
         study = _with_list(study, options)
     if study.outages:
-        return study.warn(*_doubts(study))
+        return study.warn(*_warnings(study))
     if options.emergency_rating or options.emergency_voltage:
         return study.warn("the emergency limits have no effect without --outages or --outage")
     return study
 
 
-def _doubts(study: Study) -> Iterator[str]:
+def _warnings(study: Study) -> Iterator[str]:
     """What makes the state after an outage other than the user may expect."""
     chosen, lower = study.emergency_rating, []
     for key, normal, *later in rows(study.branches, "rating", "rating_b", "rating_c"):
@@ -46,8 +48,26 @@ def _doubts(study: Study) -> Iterator[str]:
             "--emergency-rating A keeps the normal ratings after an outage."
         )
     out = set(zip(study.outages.outage_kind, study.outages.outage_element, strict=True))
-    if shunted := [row for row in study.details.with_line_shunts if ("branch", row) in out]:
-        yield f"the line shunts of branch {some(shunted)} stay at their buses when it goes out"
+    limits = rows(study.buses, "v_min", "v_max", "emergency_v_min", "emergency_v_max")
+    if narrower := [
+        bus
+        for bus, v_min, v_max, low, high in limits
+        if (low or 0) > v_min or (high or inf) < v_max
+    ]:
+        yield (
+            f"the emergency voltage limits of bus {some(narrower)} are tighter than its normal "
+            "ones. --emergency-voltage 0 keeps the normal limits after an outage."
+        )
+    circuits = rows(study.branches, "parallel_circuits")
+    if lumped := [key for key, count in circuits if count > 1 and ("branch", key) in out]:
+        yield (
+            f"{some([*map(study.branches.label, lumped)])} has parallel circuits, and its outage "
+            "is that of one. To lose more, repeat it within an outage of a list."
+        )
+    if study.outage:
+        network = Network(study, study.generators.by_key("committed"))
+        if buses := network.with_these_units(outages_of(study, study.outage)[0]).unsupplied:
+            yield f"no running unit is left for bus {some(buses)}, so all the load there is lost"
     if stores := [gen for gen in sorted(namesakes(study)) if ("generator", gen) in out]:
         yield (
             f"the battery that has the name of {some([*map(study.generators.label, stores)])} "
@@ -60,13 +80,14 @@ def _with_emergency_limits(study: Study, options: Options) -> Study:
         multiple = rating if rating.isalpha() else round(float(rating[:-1]) / 100, 12)
         study = replace(study, emergency_rating=multiple)
     if options.emergency_voltage is not None:
-        study = replace(study, emergency_voltage=options.emergency_voltage)
+        buses = replace(study.buses, emergency_v_min=(), emergency_v_max=())
+        study = replace(study, buses=buses, emergency_voltage=options.emergency_voltage)
     return study
 
 
 def _with_list(study: Study, options: Options) -> Study:
     elements, warnings = Elements(study), list[str]()
-    table: list[Row] = [row[1:] for row in rows(study.outages, *Outages.names()[:3])]
+    table: list[Row] = [row[1:] for row in rows(study.outages, *Outages.names())]
     label, chosen = study.outage, [row for row in table if row[0] == study.outage]
     if options.outage_list:
         table = [_row(each.label, each) for each in _each(study, elements, options.outage_list)]
@@ -81,17 +102,24 @@ def _with_list(study: Study, options: Options) -> Study:
 
 
 def _listed(listing: Listing, warnings: list[str]) -> list[Row]:
-    if not listing.entries:
+    entries = [entry for entry in listing.entries if entry[0] not in listing.left_out]
+    causes = list(listing.left_out.values())
+    if not entries:
+        if found := [*causes, *listing.warnings]:
+            raise InputError(f"{found[0].removesuffix('.')}. The list has no other to study.")
         raise listing.place.error(None, "it lists no outage")
-    idle = dict.fromkeys(
-        each.name or each.label for _, each in listing.entries if not each.in_service
-    )
-    warnings += listing.warnings
-    if idle:
+    warnings += [*listing.warnings, *causes[:_MOST_NAMED]]
+    if more := list(listing.left_out)[_MOST_NAMED:]:
+        warnings.append(
+            f"{listing.place}: {len(more)} more outages have an action that is not modelled, and "
+            f"are not studied: {some(more)}"
+        )
+    elements = (each for _, each in entries if isinstance(each, Element))
+    if idle := dict.fromkeys(each.name or each.label for each in elements if not each.in_service):
         warnings.append(
             f"{listing.place}: {some(list(idle))} is already out of service, so nothing changes"
         )
-    return list(dict.fromkeys(_row(*entry) for entry in listing.entries))
+    return [_row(*entry) for entry in entries]
 
 
 def _each(study: Study, elements: Elements, word: str) -> list[Element]:
@@ -135,5 +163,5 @@ def _chosen(
     return element.label, [row]
 
 
-def _row(label: str, element: Element) -> Row:
-    return label, element.kind, element.row
+def _row(label: str, entry: Entry) -> Row:
+    return label, *(Action(entry.kind, entry.row) if isinstance(entry, Element) else entry)

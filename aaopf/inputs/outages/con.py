@@ -2,13 +2,18 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+from itertools import pairwise
+from math import isfinite
 from pathlib import Path
 from typing import TypeVar
 
 from aaopf.files.cells import Place
 from aaopf.files.text import loose, quoted, some
-from aaopf.inputs.outages.elements import NOUNS, Elements, Listing
+from aaopf.inputs.outages.elements import NOUNS, Elements, Entry, Listing
+from aaopf.inputs.outages.loads import NotModelledError
 from aaopf.study.details import Element
+from aaopf.study.outages import Action
 
 _Found = TypeVar("_Found")
 _CURLY = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
@@ -20,16 +25,18 @@ _WORD = re.compile(
 )
 # A /* comments out its line, and further ones only if a */ comes before the next /*.
 _BLOCK_COMMENT = re.compile(r"/\*(?:(?!/\*|\*/).)*+\*/", re.DOTALL)
-_IGNORED = ("COM", "BUSNUMBERS", "BUSNAMES")
+_START = re.compile(r"\s*CONTINGENCY\s", re.IGNORECASE)
+_EVENT = re.compile(r"\s*(OPEN|TRIP|DISCONNECT|REMOVE|SET)\s.*\bBUS\b", re.IGNORECASE)
+_END = re.compile(r"\s*END\b", re.IGNORECASE)
 _VERBS = ("OPEN", "TRIP", "DISCONNECT", "REMOVE")
 _BRANCHES = ("BRANCH", "LINE", "TRANSFORMER", "XFMR")
 _MACHINES = ("UNIT", "MACHINE", "GENERATOR", "GEN")
 _DC_LINES = ("TWOTERMDC", "VSCDC", "DCLINE", "DC")
-_KILOVOLTS = re.compile(r"\s*\d+\.\d*$|\s+\d+$")  # that end an extended bus name
-_NOT_MODELLED = (
-    "is not modelled. An outage opens a branch, removes a unit, disconnects a bus or blocks a "
-    "DC line. For each element in turn, use --outages all."
-)
+_CIRCUIT = ("CIRCUIT", "CKT", "ID", "CIRCUITS", "CIRCUT")  # operators' lists have the last two
+_LOAD_SIGNS = {"INCREASE": 1, "RAISE": 1, "DECREASE": -1, "REDUCE": -1}
+_LOAD_SIGNS |= dict.fromkeys(("SET", "CHANGE", "ALTER", "MODIFY"), 1)
+_KILOVOLTS = re.compile(r"\s*(\d+\.\d*)$|\s+(\d+)$")  # that end an extended bus name
+_NAME_WIDTH = 12  # of the name in it
 
 
 class _Words:
@@ -42,16 +49,26 @@ class _Words:
                 raise ValueError("a quote is not closed")
             if match.lastgroup == "word":
                 self._left.append(match[0])
-            if self._left and self._left[0].upper() in _IGNORED:
+            if self._left and self._left[0].upper() == "COM":
                 self._left = []
                 break
 
     def __bool__(self) -> bool:
         return bool(self._left)
 
+    @property
+    def next(self) -> str:
+        return self._left[0].upper() if self._left else ""
+
+    @property
+    def opens_block(self) -> bool:
+        """Whether lines follow that end with an END of their own."""
+        words = [word.upper() for word in self._left]
+        return words == ["SKIP"] or words[-1] == "DISPATCH" or words[:2] == ["DEFAULT", "DISPATCH"]
+
     def skip(self, *keywords: str) -> bool:
         """Take the next word if it is one of these."""
-        found = bool(self._left) and self._left[0].upper() in keywords
+        found = self.next in keywords
         del self._left[:found]
         return found
 
@@ -66,56 +83,107 @@ class _Words:
             yield self.take("")
 
     def refusal(self) -> ValueError:
-        return ValueError(f"{quoted(self.line)} {_NOT_MODELLED}")
+        if self.next not in _CIRCUIT and get_close_matches(self.next, _CIRCUIT[:2], 1, 0.65):
+            return ValueError(f"{quoted(self._left[0])} is not known. Did you mean CIRCUIT?")
+        return NotModelledError(f"{quoted(self.line)} is not modelled")
 
 
 def read_con(text: str, path: Path, elements: Elements) -> Listing:
-    listing, events = Listing(Place(str(path))), _Events(elements)
-    started: dict[str, int] = {}  # the line of each label
-    label = None
     text = _BLOCK_COMMENT.sub(lambda found: " " + "\n" * found[0].count("\n"), text)
-    for number, line in enumerate(text.split("\n"), 1):
+    reader, lines = _Reader(Listing(Place(str(path))), _Events(elements)), text.split("\n")
+    last_end = max((k for k, line in enumerate(lines, 1) if _END.match(line)), default=0)
+    for number, line in enumerate(lines, 1):
+        if reader.has_ended and not (number < last_end and _START.match(line)):
+            reader.pass_over(number, line)
+            continue
         try:
-            if not (words := _Words(line)):
-                continue
-            if words.skip("END"):
-                label = None
-                if words and not words.skip("CONTINGENCY", "OF"):
-                    raise words.refusal()
-            elif words.skip("CONTINGENCY"):
-                if not (label := " ".join(" ".join(words.rest()).split())):
-                    raise ValueError("the contingency has no name")
-                if (first := started.setdefault(label, number)) != number:
-                    raise ValueError(f"line {first} already has a contingency {quoted(label)}")
-            else:
-                out = events.read(words)
-                if label is None:
-                    raise ValueError("this stands outside any CONTINGENCY ... END")
-                listing.entries += [(label, each) for each in out]
+            if words := _Words(line):
+                reader.read(number, words)
         except ValueError as error:
-            raise listing.place.error(number, str(error)) from None
-    filled = {name for name, _ in listing.entries}
-    for name in (name for name in started if name not in filled):
-        raise listing.place.error(started[name], f"contingency {quoted(name)} takes nothing out")
-    if label is not None:
-        listing.warnings.append(
-            f"{path}: no END follows {quoted(label)}; check that it is complete"
-        )
-    return listing
+            raise reader.listing.place.error(number, str(error)) from None
+    return reader.finished()
+
+
+class _Reader:
+    """Follows the blocks of the file: its contingencies, and those that it does not study."""
+
+    def __init__(self, listing: Listing, events: "_Events") -> None:
+        self.listing, self._events, self.has_ended = listing, events, False
+        self._started: dict[str, int] = {}  # the line of each label
+        self._label: str | None = None
+        self._is_in_block = False
+
+    def read(self, number: int, words: _Words) -> None:
+        if words.skip("END"):
+            if words and not words.skip("CONTINGENCY", "OF"):
+                raise ValueError(f"{quoted(words.line)} is not understood")
+            if not self._is_in_block:
+                self.has_ended, self._label = self._label is None, None
+            self._is_in_block = False
+        elif words.skip("CONTINGENCY"):
+            if not (label := " ".join(" ".join(words.rest()).split())):
+                raise ValueError("the contingency has no name")
+            if (first := self._started.setdefault(label, number)) != number:
+                raise ValueError(f"line {first} already has a contingency {quoted(label)}")
+            if self.has_ended:
+                self._warn(number, "this follows the file's END, and is studied all the same")
+            self._label, self._is_in_block, self.has_ended = label, False, False
+            self._events.loads_left.clear()
+        elif words.next in ("BUSNAMES", "BUSNUMBERS"):
+            self._events.prefers_names = words.next == "BUSNAMES"
+        elif not self._is_in_block:
+            self._is_in_block = words.opens_block
+            self._statement(number, words)
+
+    def _statement(self, number: int, words: _Words) -> None:
+        if self._label is None:
+            if words.next in (*_VERBS, *_LOAD_SIGNS):
+                raise ValueError("this stands outside any CONTINGENCY ... END")
+            is_automatic = words.next in ("SINGLE", "DOUBLE", "BUSDOUBLE", "PARALLEL")
+            hint = ". For each element in turn, use --outages all." * is_automatic
+            self._warn(number, f"{quoted(words.line)} is not modelled, and is passed over{hint}")
+            return
+        try:
+            self.listing.entries += [(self._label, each) for each in self._events.read(words)]
+        except NotModelledError as error:
+            self.listing.leave_out(self._label, number, str(error))
+
+    def pass_over(self, number: int, line: str) -> None:
+        if _EVENT.match(line):
+            self._warn(number, "this follows the file's END, and is not studied")
+
+    def _warn(self, number: int, text: str) -> None:
+        self.listing.warnings.append(f"{self.listing.place.at(number)}: {text}")
+
+    def finished(self) -> Listing:
+        listing = self.listing
+        filled = {label for label, _ in listing.entries} | listing.left_out.keys()
+        for label in (label for label in self._started if label not in filled):
+            cause = f"contingency {quoted(label)} takes nothing out"
+            raise listing.place.error(self._started[label], cause)
+        if self._label is not None:
+            listing.warnings.append(
+                f"{listing.place}: no END follows {quoted(self._label)}; check that it is complete"
+            )
+        return listing
 
 
 class _Events:
     def __init__(self, elements: Elements) -> None:
-        self._elements = elements
+        self._elements, self._details, self.prefers_names = elements, elements.study.details, False
+        self.loads_left: dict[int, dict[str, complex]] = {}  # in this contingency, by bus and id
         self._has_ids = {
             kind: any(each.id for each in rows.values()) for kind, rows in elements.of.items()
         }
 
-    def read(self, words: _Words) -> list[Element]:
-        """What one line takes out."""
-        if not words.skip("BLOCK", *_VERBS):
+    def read(self, words: _Words) -> Sequence[Entry]:
+        """What one line does."""
+        out: Sequence[Entry]
+        if words.next in _LOAD_SIGNS:
+            out = self._load_change(words)
+        elif not words.skip("BLOCK", *_VERBS):
             raise words.refusal()
-        if words.skip(*_DC_LINES):
+        elif words.skip(*_DC_LINES):
             words.skip("LINE")
             out = [self._dc_line(words)]
         elif words.skip(*_MACHINES):
@@ -124,8 +192,10 @@ class _Events:
             out = self._branches(words, (3,))[:1]
         elif words.skip(*_BRANCHES):
             out = self._branches(words, (2, 3))
+        elif words.skip("LOAD"):
+            out = self._lost_load(words)
         elif words.skip("BUS"):
-            out = self._elements.of_bus(self._bus(words))
+            out = [Action("bus", self._bus(words))]
         else:
             raise words.refusal()
         if words:
@@ -133,11 +203,76 @@ class _Events:
         return out
 
     def _bus(self, words: _Words) -> int:
+        """By its number, its name, or its extended name, which ends in its kV."""
         words.skip("BUS")
-        name, buses = words.take("a bus"), self._elements.buses
-        if not (name.isdecimal() or buses.has_name(name)):
-            name = _KILOVOLTS.sub("", name) or name
-        return buses.find(name, [])
+        is_quoted, buses = words.next.startswith(("'", '"')), self._elements.buses
+        text = words.take("a bus")
+        named = buses.rows_named(text)
+        if text.isdecimal() and not (named and self.prefers_names):
+            number = buses.find(text, [])
+            if is_quoted and named and number not in named:
+                raise ValueError(
+                    f"{quoted(text)} is ambiguous: it is the name of bus {some(named)} and the "
+                    "number of another. Write BUSNAMES above it, or leave the quotes out."
+                )
+            return number
+        if not named and (found := _KILOVOLTS.search(text)):
+            name, kv = text[: found.start()], found[1] or found[2]
+            if found.start() < _NAME_WIDTH < found.end() and not buses.has_name(name):
+                name, kv = text[:_NAME_WIDTH], text[_NAME_WIDTH:]  # a full name touches its kV
+            text, named, base_kv = name.strip(), buses.rows_named(name), self._details.base_kv
+            is_number = re.fullmatch(r"\s*\d+\.?\d*", kv)
+            named = [b for b in named if is_number and base_kv.get(b) == float(kv)] or named
+        if len(named) > 1:
+            raise ValueError(f"buses {some(named)} are all named {quoted(text)}; give the number")
+        if text.isdecimal() and not named:
+            raise ValueError(f"the case has no bus named {quoted(text)}")
+        return named[0] if named else buses.find(text, [])
+
+    def _load_change(self, words: _Words) -> list[Action]:
+        """Such as SET BUS 7 LOAD TO 50 MW. The load keeps its power factor."""
+        sign = _LOAD_SIGNS[words.take("").upper()]
+        if words.next != "BUS":
+            raise words.refusal()
+        bus = self._bus(words)
+        if not words.skip("LOAD") or words.next not in ("TO", "BY"):
+            raise words.refusal()
+        kept, sign = (0, 1) if words.take("").upper() == "TO" else (1, sign)
+        text = words.take("the amount")
+        try:
+            amount = sign * float(text.removesuffix("%"))
+        except ValueError:
+            amount = float("nan")
+        if not isfinite(amount):
+            raise ValueError(f"the amount {quoted(text)} is not a number")
+        if text.endswith("%") or words.skip("PERCENT", "%"):
+            return self._elements.loads.change_total([bus], kept + amount / 100, 0)
+        if not words.skip("MW"):
+            raise words.refusal()
+        return self._elements.loads.change_total([bus], kept, amount)
+
+    def _lost_load(self, words: _Words) -> list[Action]:
+        """One of several loads at a bus goes as its share of their sum in the case."""
+        own = None if words.skip("FROM", "AT") else words.take("the load's id")
+        words.skip("FROM", "AT")
+        bus, loads = self._bus(words), self._elements.loads
+        if own is None or (own == "1" and not self._has_ids["generator"]):
+            return loads.change_total([bus], 0, 0)
+        if not self._details.loads:
+            raise NotModelledError("the study does not keep the ids of its loads")
+        at_bus = self.loads_left.setdefault(bus, dict(self._details.loads.get(bus, {})))
+        if loose(own) not in at_bus:
+            raise ValueError(f"the case has no load at bus {bus} with the id {quoted(own)}")
+        before, at_bus[loose(own)] = sum(at_bus.values()), 0
+        after = sum(at_bus.values())
+        parts = ("p_load", before.real, after.real), ("q_load", before.imag, after.imag)
+        base = self._elements.study.base_mva
+        return [
+            Action(kind, bus, new / old)
+            if old and new / old >= 0
+            else Action(kind, bus, 1, (new - old) / base)
+            for kind, old, new in parts
+        ]
 
     def _ends(self, words: _Words) -> tuple[list[int], str]:
         """The buses, and the circuit's id."""
@@ -145,12 +280,16 @@ class _Events:
         buses = [self._bus(words)]
         while words.skip("TO"):
             buses.append(self._bus(words))
-        return buses, words.take("its id") if words.skip("CIRCUIT", "CKT", "ID") else "1"
+        if words and words.next not in _CIRCUIT:
+            raise words.refusal()
+        return buses, words.take("its id") if words.skip(*_CIRCUIT) else "1"
 
     def _branches(self, words: _Words, counts: Sequence[int]) -> list[Element]:
         buses, circuit = self._ends(words)
         if len(buses) not in counts or len(set(buses)) < len(buses):
             raise words.refusal()
+        if len(buses) == 2 and circuit.startswith("&"):
+            return self._sections(buses, circuit)
         first = self._elements.at(buses[0], "branch")
         if len(buses) == 2:
             found = [[each] for each in first if set(each.buses) == set(buses)]
@@ -158,6 +297,21 @@ class _Events:
             found = [*filter(None, (self._windings(each, buses) for each in first))]
         what = f"{'branch' if len(buses) == 2 else 'transformer'} between buses {some(buses)}"
         return self._with_id(found, [each[0] for each in found], circuit, what)
+
+    def _sections(self, ends: Sequence[int], line: str) -> list[Element]:
+        """The branches of a multi-section line."""
+        path = self._details.multi_section_lines.get((min(ends), max(ends), loose(line)))
+        if path is None:
+            raise ValueError(
+                f"the case has no multi-section line {quoted(line)} between buses {some(ends)}. "
+                "Only a PSS/E file holds them; in any other case, list each section."
+            )
+        return [
+            each
+            for pair in pairwise(path)
+            for each in self._elements.at(pair[0], "branch")
+            if set(each.buses) == set(pair)
+        ]
 
     def _windings(self, branch: Element, buses: Sequence[int]) -> list[Element]:
         """The branches in the order of these buses, if this one leads to their star point."""

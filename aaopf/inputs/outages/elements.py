@@ -9,13 +9,16 @@ from difflib import get_close_matches
 from aaopf.files.cells import Cell, Place
 from aaopf.files.text import loose, quoted, some
 from aaopf.inputs.dat.indices import named_elements
+from aaopf.inputs.outages.loads import Loads
 from aaopf.inputs.tables.unitnames import Finder
 from aaopf.inputs.validation.faults import rows
 from aaopf.study import Study
 from aaopf.study.details import Element
+from aaopf.study.outages import Action
 
 NOUNS = {"branch": "branch", "generator": "generator", "dc_line": "DC line"}
 _LABEL = re.compile(r"(branch|generator|gen|dc[ _]?line)[ _]*(\d{1,15})", re.ASCII)
+Entry = Element | Action  # what goes out, or else a dark bus or a change of load
 
 
 @dataclass
@@ -23,14 +26,20 @@ class Listing:
     """What a file lists: each element with the label of its outage."""
 
     place: Place
-    entries: list[tuple[str, Element]] = field(default_factory=list)
+    entries: list[tuple[str, Entry]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)  # the sentence that says why, by label
+
+    def leave_out(self, label: str, line: int | None, cause: str) -> None:
+        where = self.place.at(line) if line else self.place
+        self.left_out.setdefault(label, f"{where}: {cause}. Outage {quoted(label)} is not studied.")
 
 
 class Elements:
     """Those out of service are here too. Each method raises ValueError for what the case lacks."""
 
     def __init__(self, study: Study) -> None:
+        self.study, self.loads = study, Loads(study)
         self.of: dict[str, dict[int, Element]] = {kind: {} for kind in NOUNS}
         for each in sorted([*_of(study), *study.details.left_out], key=lambda each: each.row):
             self.of[each.kind][each.row] = each
@@ -48,12 +57,6 @@ class Elements:
     def at(self, bus: int, kind: str) -> list[Element]:
         """In the order of their rows."""
         return [each for each in self._at[bus] if each.kind == kind]
-
-    def of_bus(self, bus: int) -> list[Element]:
-        """What goes out with a bus."""
-        if not self._at[bus]:
-            raise ValueError(f"nothing is connected to bus {bus}")
-        return [each for each in self._at[bus] if each.in_service] or self._at[bus]
 
     def find(self, kind: str, cell: Cell) -> Element:
         """By row or by name."""

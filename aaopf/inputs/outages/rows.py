@@ -45,6 +45,8 @@ def read_outage_table(table: Tabular, elements: Elements) -> Listing:
         if not out:
             raise sheet.place.error(line, f"this row names no {kinds}")
         name = title_of(row["name"]) if "name" in row else " + ".join(each.label for each in out)
+        if "name" not in row and loose(name) in labels:
+            continue
         label = labels.setdefault(loose(name), " ".join(name.split()))
         listing.entries += [(label, each) for each in out]
     if 0 < len(unnamed) < len(sheet.rows):

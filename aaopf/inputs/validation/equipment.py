@@ -7,7 +7,7 @@ from aaopf.inputs.validation.faults import Findings, rows
 from aaopf.study import Study
 
 _ROUNDING_MW = 1e-6
-_OUTAGE_KINDS = ("branch", "generator", "dc_line")
+_OUTAGE_KINDS = ("branch", "generator", "dc_line", "bus", "p_load", "q_load")
 
 
 def _settings(study: Study) -> Findings:
@@ -31,6 +31,22 @@ def _shunts(study: Study) -> Findings:
         if (min(given, 0) if low is None else low) > (max(given, 0) if high is None else high):
             column = "b_shunt_max" if low is None else "b_shunt_min"
             yield "buses", key, column, "b_shunt_min is above b_shunt_max"
+
+
+def _emergency_data(study: Study) -> Findings:
+    columns = "v_min", "v_max", "emergency_v_min", "emergency_v_max"
+    for key, v_min, v_max, low, high in rows(study.buses, *columns):
+        is_given = (low, high) != (None, None)
+        if is_given and not (v_min if low is None else low) <= (v_max if high is None else high):
+            cause = "its lowest emergency voltage is above its highest"
+            yield "buses", key, "emergency_v_max" if low is None else "emergency_v_min", cause
+    for key, count in rows(study.branches, "parallel_circuits"):
+        if count < 1:
+            yield "branches", key, "parallel_circuits", "parallel_circuits is below 1"
+    for key, rate, in_30 in rows(study.generators, "ramp_mw_per_min", "ramp_30_mw"):
+        if in_30 is not None and not (0 <= in_30 < inf and rate < inf):
+            cause = "ramp_30_mw needs a ramp_mw_per_min, and must be finite and not negative"
+            yield "generators", key, "ramp_30_mw", cause
 
 
 def _curves(study: Study) -> Findings:
@@ -83,14 +99,21 @@ def batteries(study: Study) -> Findings:
 
 
 def _outages(study: Study) -> Findings:
-    for key, label, kind, row in rows(study.outages, *study.outages.names()):
+    buses = {*study.buses.keys, *study.isolated.keys}
+    columns = "outage_label", "outage_kind", "outage_element", "outage_factor"
+    for key, label, kind, row, factor in rows(study.outages, *columns):
         if not label:
             yield "outages", key, "outage_label", "it has no label"
         if kind not in _OUTAGE_KINDS:
             cause = f"its kind is {quoted(kind)}, not {' or '.join(_OUTAGE_KINDS)}"
             yield "outages", key, "outage_kind", cause
-        if row < 1:
+        elif kind in ("bus", "p_load", "q_load"):
+            if row not in buses:
+                yield "outages", key, "outage_element", f"the case has no bus {row}"
+        elif row < 1:
             yield "outages", key, "outage_element", f"its element is {row}, but rows count from 1"
+        if factor < 0:
+            yield "outages", key, "outage_factor", "outage_factor is negative"
 
 
-CHECKS = (_settings, _shunts, _curves, initial_outputs, batteries, _outages)
+CHECKS = (_settings, _shunts, _emergency_data, _curves, initial_outputs, batteries, _outages)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from aaopf.outputs.columns import Columns, records
-from aaopf.outputs.outage_wording import harm, title
+from aaopf.outputs.outage_wording import effect, title
 from aaopf.outputs.outages import foremost, worst_first, worst_rows
 from aaopf.outputs.report import charts
 from aaopf.outputs.report.charts import Figure, as_text, points
@@ -86,4 +86,4 @@ def outages_by_period(table: Columns, timeline: Timeline) -> Iterator[tuple[str,
 
 
 def _hover(row: Record) -> str:
-    return f"<b>{as_text(title(row))}</b><br>{harm(row)}"
+    return f"<b>{as_text(title(row))}</b><br>{effect(row)}"

@@ -81,6 +81,8 @@ def study_from(case: CaseStruct, accept_omissions: bool = False) -> Study:
         left_out=[*idle, *case.details.left_out],
         ramp_doubts=generators.ramp_doubts(gen, kept),
         without_ramp_10=generators.without_ramp_10(gen, kept),
+        bus_rows=whole(bus["BUS_I"]),
+        base_kv=dict(zip(whole(bus["BUS_I"]), bus["BASE_KV"].tolist(), strict=True)),
     )
     study = Study(
         name=case.path.stem,

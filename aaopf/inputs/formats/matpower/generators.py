@@ -12,7 +12,7 @@ from aaopf.study import Generators
 from aaopf.study.blocks import Flags, Floats
 
 _LIMITS = ("PMIN", "PMAX", "QMIN", "QMAX")
-_RAMP_MINUTES = {"RAMP_10": 10, "RAMP_30": 30, "RAMP_AGC": 1}  # the first that is given counts
+_RAMP_MINUTES = {"RAMP_10": 10, "RAMP_30": 30, "RAMP_AGC": 1}  # the first that is given is the rate
 _RAMPS_AGREE = 2  # the factor by which the columns' rates may differ
 _FUEL_OF_TYPE = dict.fromkeys(("WT", "WS", "W1", "W2", "W3", "W4"), "wind") | {"PV": "solar"}
 _CURVE = {
@@ -50,6 +50,9 @@ def generators(
     given = (np.where(abs(gen[name]) < LARGEST, gen[name], 0) / base for name in ("PG", "QG"))
     rates = _ramp_rates(gen)
     ramp = rates[np.isfinite(rates).argmax(axis=0), np.arange(len(gen))]
+    # Beside RAMP_10, RAMP_30 says how far the unit gets in the longer time.
+    has_both = np.isfinite(rates[:2]).all(axis=0) & ~np.isclose(rates[0], rates[1], 1e-9, 0)
+    in_30 = zip(gen["RAMP_30"][kept].tolist(), has_both[kept], strict=True)
     numbers = {
         **dict(zip(("p_start", "q_start"), given, strict=True)),
         **{f"{name[0]}_{name[1:]}".lower(): gen[name] / base for name in _LIMITS},
@@ -64,6 +67,7 @@ def generators(
         fuel=_fuels(gen)[kept].tolist(),
         gen_name=gen.names[kept].tolist(),
         machine_id=gen.ids[kept].tolist(),
+        ramp_30_mw=[mw if is_given else None for mw, is_given in in_30],
         in_service=whole(on[kept]),
         dispatchable=whole(gen.numbers("gen_dispatchable", 1)[kept] != 0),
         **dict(zip(numbers, lists(kept, *numbers.values()), strict=True)),
@@ -76,6 +80,8 @@ def ramp_doubts(gen: Matrix, kept: Flags) -> dict[int, str]:
     fastest = np.where(np.isfinite(rates), rates, 0).max(axis=0)
     with np.errstate(invalid="ignore"):  # a column that spans the unit's range gives a least rate
         slower = (rates * _RAMPS_AGREE < fastest) & (rates * minutes < gen["PMAX"] - gen["PMIN"])
+    # A unit may slow down after ten minutes, as long as it gets further.
+    slower[1] &= ~(np.isfinite(rates[0]) & (gen["RAMP_30"] > gen["RAMP_10"]))
     return {
         row + 1: ", ".join(
             f"{rate:.3g} MW/min by {name}"

@@ -4,6 +4,7 @@ from math import inf, nan
 
 import numpy as np
 
+from aaopf.inputs.formats.casefile import END_SHUNTS
 from aaopf.inputs.formats.matpower.matrix import Matrix, lists, row_numbers, whole
 from aaopf.inputs.validation.network import LARGEST, angle_limit_is_usable
 from aaopf.study import Branches, Buses, DcLines
@@ -71,6 +72,8 @@ def buses(bus: Matrix, live: Flags, base: float, end_shunts: Floats) -> Buses:
     columns.append([int(area) if area.is_integer() else None for area in bus["BUS_AREA"][live]])
     columns.append(bus.names[live].tolist())
     columns += _shunt_ranges(bus, live, base, end_shunts.imag)
+    for field, normal in (("bus_evlo", voltages[0]), ("bus_evhi", voltages[1])):
+        columns.append(_unless(live, given := bus.numbers(field, nan), given == normal))
     return Buses(whole(bus["BUS_I"][live]), *columns)
 
 
@@ -82,23 +85,28 @@ def _shunt_ranges(bus: Matrix, live: Flags, base: float, fixed: Floats) -> list[
         given = bus.numbers(field, nan) / base
         ends.append(outer(own, np.where(np.isnan(given), 0, given)) + fixed)
         usual &= np.isclose(ends[-1], outer(own + fixed, 0), rtol=1e-12, atol=1e-14)
-    return [
-        [None if is_usual else value for value, is_usual in zip(end, usual[live], strict=True)]
-        for end in lists(live, *ends)
-    ]
+    return [_unless(live, end, usual) for end in ends]
+
+
+def _unless(rows: Flags, values: Floats, is_usual: Flags) -> list[float | None]:
+    """A column that holds None where the value is the usual one, or is not given."""
+    pairs = zip(*lists(rows, values), (is_usual | np.isnan(values))[rows], strict=True)
+    return [None if is_none else value for value, is_none in pairs]
+
+
+def _exported_shunts(branch: Matrix) -> tuple[Floats, Floats]:
+    """The admittance that pandapower's exported fields add at each branch's from and to end."""
+    conductance = branch.numbers("branch_g", 0)
+    further = branch.numbers("branch_g_asym", 0) + 1j * branch.numbers("branch_b_asym", 0)
+    return conductance / _taps(branch) ** 2 / 2, (conductance + further) / 2
 
 
 def end_shunts(bus: Matrix, branch: Matrix, on: Flags) -> Floats:
-    """The shunt admittance at each bus that pandapower's fields add to the ends of branches."""
-    conductance = branch.numbers("branch_g", 0)
-    further = branch.numbers("branch_g_asym", 0) + 1j * branch.numbers("branch_b_asym", 0)
+    """Their sum at each bus."""
     shunts, order = np.zeros(len(bus), complex), np.argsort(bus["BUS_I"])
-    for end, added in (
-        ("F_BUS", conductance / _taps(branch) ** 2),
-        ("T_BUS", conductance + further),
-    ):
+    for end, added in zip(("F_BUS", "T_BUS"), _exported_shunts(branch), strict=True):
         rows = order[np.searchsorted(bus["BUS_I"], branch[end][on], sorter=order)]
-        np.add.at(shunts, rows, added[on] / 2)
+        np.add.at(shunts, rows, added[on])
     return shunts  # type: ignore[return-value]
 
 
@@ -120,6 +128,10 @@ def branches(branch: Matrix, on: Flags, base: float, warnings: list[str]) -> Bra
     adds_nothing = ((later == inf) | (later == rating))[:, on].all()
     columns += [branch.names[on].tolist(), *([(), ()] if adds_nothing else lists(on, *later))]
     columns.append(branch.ids[on].tolist())
+    exported = (part for end in _exported_shunts(branch) for part in (end.real, end.imag))
+    for name, part in zip(END_SHUNTS, exported, strict=True):
+        columns += lists(on, branch.numbers(f"branch_{name}", 0) + part)
+    columns.append(whole(branch.numbers("branch_parallel", 1)[on]))
     return Branches(row_numbers(on), *_ends(branch, on), *columns)
 
 

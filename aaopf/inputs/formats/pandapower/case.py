@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from aaopf.inputs.formats.casefile import CaseStruct
+from aaopf.inputs.formats.casefile import END_SHUNTS, CaseStruct
 from aaopf.inputs.formats.pandapower.costs import Costs
 from aaopf.inputs.formats.pandapower.frames import Element, Net
 from aaopf.inputs.formats.pandapower.grid import Branch, Grid, Node, grid_of, thyristor_susceptance
@@ -59,6 +59,10 @@ def case_from(net: Net) -> CaseStruct:
         "gen_dispatchable": np.array([[unit.is_dispatchable] for unit in units], float),
     }
     fields["bus_bs_min"], fields["bus_bs_max"] = _shunt_ranges(net, grid)
+    at_ends = np.array([_end_shunts(branch.circuit) for branch in branches], complex)
+    for name, column in zip(END_SHUNTS, at_ends.view(float).reshape(-1, 4).T, strict=True):
+        fields[f"branch_{name}"] = column
+    fields["branch_parallel"] = np.array([_parallel(branch.element) for branch in branches])
     if dc_lines:
         fields["dcline"] = np.array([_dc_line(net, line) for line in dc_lines], float)
         fields["dcline_name"] = _texts(line.name() for line in dc_lines)
@@ -123,16 +127,23 @@ def _areas(net: Net) -> dict[Node, float]:
     return {index: float(zone) for index, zone in zones.items()} if is_numbered else {}
 
 
+def _end_shunts(circuit: Circuit) -> tuple[complex, complex]:
+    """MATPOWER's branch has only equal charging at its ends. This rest goes to their buses."""
+    charging = 1j * circuit.shunt_from.imag
+    return (circuit.shunt_from - charging) / circuit.tap**2, circuit.shunt_to - charging
+
+
+def _parallel(element: Element) -> float:
+    return max(element.number("parallel", 1), 1) if element.table in ("line", "trafo") else 1
+
+
 def _shunts(net: Net, grid: Grid) -> dict[Node, complex]:
-    """MATPOWER's branch has only equal charging at its ends. The rest goes to their buses."""
     to_earth: dict[Node, complex] = defaultdict(complex)
     for index, admittance in grid.to_earth.items():
         to_earth[index] = admittance
     for branch in grid.branches:
-        circuit, (near, far) = branch.circuit, branch.ends
-        charging = 1j * circuit.shunt_from.imag
-        to_earth[near] += (circuit.shunt_from - charging) / circuit.tap**2
-        to_earth[far] += circuit.shunt_to - charging
+        for end, admittance in zip(branch.ends, _end_shunts(branch.circuit), strict=True):
+            to_earth[end] += admittance
     for svc in net.in_service("svc"):
         if not svc.flag("controllable"):
             bus, angle = net.bus_of(svc), svc.number("thyristor_firing_angle_degree")
@@ -185,7 +196,8 @@ def _sized_ties(
 def _branch(grid: Grid, branch: Branch) -> list[float]:
     c, ends = branch.circuit, (grid.numbers[end] for end in branch.ends)
     pi_section = c.series.real, c.series.imag, 2 * c.shunt_from.imag
-    return [*ends, *pi_section, c.rating_mva, 0, 0, c.tap, c.shift_deg, 1, -360, 360]
+    ratings = c.rating_mva, 0, c.emergency_rating_mva
+    return [*ends, *pi_section, *ratings, c.tap, c.shift_deg, 1, -360, 360]
 
 
 def _generator(net: Net, grid: Grid, unit: Unit) -> list[float]:

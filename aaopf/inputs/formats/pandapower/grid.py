@@ -55,7 +55,7 @@ class Grid:
     """What is energised. Branches are in the order of their rows in the case."""
 
     branches: list[Branch]
-    ties: list[Branch]  # a tree of closed switches over each set of fused buses
+    ties: list[Branch]  # closed switches: a tree over each set of fused buses, then the others
     fused_to: dict[Node, Node]  # every energised bus, and the one that stands for its set
     inner: list[Inner]
     references: dict[Node, Element]  # the slack that sets each island's angle
@@ -90,7 +90,9 @@ def grid_of(net: Net) -> Grid:
     branches = [branch for branch in branches if all(end in joined for end in branch.ends)]
     for branch in branches:
         joined.merge(*branch.ends)
-    ties = [branch for branch in branches if _fuses(branch) and fused.merge(*branch.ends)]
+    switches = (each for each in branches if _fuses(each) and each.ends[0] != each.ends[1])
+    # A switch that closes a ring carries the load when another opens.
+    ties = sorted(switches, key=lambda switch: not fused.merge(*switch.ends))
     references = _references(net, joined)
     supplied = {joined[bus] for bus in references}
     fused_to = {node: fused[node] for node in nodes if joined[node] in supplied}

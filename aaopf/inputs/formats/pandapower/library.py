@@ -19,6 +19,7 @@ from aaopf.inputs.formats.pandapower.frames import Net
 _DATA_CLASSES = ("pandapowerNet", "DataFrame", "Series", "Index", "RangeIndex", "tuple", "set")
 _DATA_MODULES = ("pandapower.auxiliary", "pandas", "pandas.core.frame", "pandas.core.series")
 _PASSIVE = ("line", "trafo", "trafo3w", "impedance", "shunt", "ward", "xward")
+_RATED, _AFTER_OUTAGE = ("line", "trafo", "trafo3w"), "max_loading_percent_nminus1"
 _DEFAULT_OPTIONS = {"trafo_model": "t", "switch_rx_ratio": 2}  # those of runpp
 
 
@@ -32,6 +33,7 @@ class Circuit(NamedTuple):
     shift_deg: float = 0
     rating_mva: float = 0  # 0 for none
     is_reciprocal: bool = True
+    emergency_rating_mva: float = 0
 
 
 @contextmanager
@@ -97,14 +99,20 @@ def per_unit(net: Net) -> tuple[list[Circuit], dict[int, complex]]:
     from pandapower.pypower.idx_bus import BS, GS
 
     model = option(net, "trafo_model")
-    ppc = to_ppc(
-        _passive_copy(net), trafo_model=model, check_connectivity=False, init="flat", mode="opf"
-    )
+    options = {"trafo_model": model, "check_connectivity": False, "init": "flat", "mode": "opf"}
+    ppc = to_ppc(_passive_copy(net), **options)
     bus, branch = ppc["bus"][: len(net.buses)], np.real(ppc["branch"])
     g, g_asym, b_asym, r_asym, x_asym = (
         np.real(ppc.get(f"branch_{name}", np.zeros(len(branch))))
         for name in ("g", "g_asym", "b_asym", "r_asym", "x_asym")
     )
+    emergency = np.zeros(len(branch))
+    if any(_AFTER_OUTAGE in net.tables.get(name, ()) for name in _RATED):
+        passive = _passive_copy(net)
+        for name in _RATED:
+            passive[name]["max_loading_percent"] = passive[name].get(_AFTER_OUTAGE, np.nan)
+            passive[name] = passive[name].astype({"max_loading_percent": float})
+        emergency = np.real(to_ppc(passive, **options)["branch"][:, RATE_A])
     shunt = (g + 1j * branch[:, BR_B]) / 2
     columns = (
         branch[:, BR_R] + 1j * branch[:, BR_X],
@@ -114,6 +122,7 @@ def per_unit(net: Net) -> tuple[list[Circuit], dict[int, complex]]:
         branch[:, SHIFT],
         np.nan_to_num(branch[:, RATE_A], posinf=0),
         (r_asym == 0) & (x_asym == 0),
+        np.nan_to_num(emergency, posinf=0),
     )
     circuits = [Circuit(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
     to_earth = (bus[:, GS] + 1j * bus[:, BS]) / net.base_mva

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from math import acos, copysign, tan
 
+from aaopf.files.text import loose
 from aaopf.inputs.formats.psse.network import LOAD_BUS, Bus, Network, ratings
 from aaopf.inputs.formats.psse.records import Record
 
@@ -11,6 +12,7 @@ _NO_LIMIT = 9999.0  # PSS/E's default for a generator's limits
 _JUST_ABOVE_ZERO_MW = 1e-9
 _POWER_FACTOR_MODES = _LIMITING_POWER_FACTOR, _FIXED_POWER_FACTOR = 2, 3  # values of WMOD
 _SHUNT_BLOCKS = 8
+_LOCKED = 0  # a switched shunt's MODSW
 _SWITCH_REACTANCE = 1e-4  # PSS/E's default
 
 
@@ -69,11 +71,15 @@ def q_per_p(record: Record, power_factor: str) -> float:
 def add_loads(network: Network) -> None:
     for record in network.document["load"]:
         bus = network.bus(record)
+        name = loose(record.text("loadid", "1"))
+        bus.loads.setdefault(name, 0)
         if not record.in_service:
             continue
         # YQ is a susceptance: it is negative where the load draws Q.
         current, admittance = record.pair("ip", "iq"), record.pair("yp", "yq").conjugate()
-        bus.demand_mva += record.pair("pl", "ql") + current * bus.vm + admittance * bus.vm**2
+        mva = record.pair("pl", "ql") + current * bus.vm + admittance * bus.vm**2
+        bus.demand_mva += mva
+        bus.loads[name] += mva
         if (current or admittance) and bus.live:
             note = "the load at bus {} depends on voltage; it is held as at the file's voltage"
             network.warn(note, bus.number)
@@ -101,7 +107,9 @@ def add_shunts(network: Network) -> None:
         network.bus(record).add_shunt(record.in_service * record.pair("gl", "bl"))
     for record in network.document["swshunt"]:
         bus, initial = network.bus(record), record.number("binit")
-        if record.in_service:
+        if record.in_service and record.whole("modsw", 1) == _LOCKED:
+            bus.shunt_mva += initial * 1j
+        elif record.in_service:
             blocks = list(_blocks_mvar(record))
             reactors, capacitors = (sum(side(b, 0) for b in blocks) for side in (min, max))
             bus.add_shunt(initial * 1j, reactors, capacitors)
@@ -118,15 +126,13 @@ def _blocks_mvar(shunt: Record) -> Iterator[float]:
 
 def add_lines(network: Network) -> None:
     for record in network.document["acline"]:
-        start, end = ends = network.bus(record), network.bus(record, "jbus")
-        if record.in_service and start.live and end.live:
-            start.shunt_mva += record.pair("gi", "bi") * network.base_mva
-            end.shunt_mva += record.pair("gj", "bj") * network.base_mva
+        ends = network.bus(record), network.bus(record, "jbus")
         network.add_branch(
             record,
             branch_name(record, *ends),
             ends,
             complex(record.number("rpu"), record.number("xpu", None)),
+            (record.pair("gi", "bi"), record.pair("gj", "bj")),
             BR_B=record.number("bpu"),
             BR_STATUS=record.in_service,
             **ratings(record),

@@ -37,7 +37,7 @@ TITLES = {
     "subterm": "substation terminal",
 }
 # Sections that only group or label equipment.
-LABELS = ("system", "area", "msline", "zone", "iatrans", "owner")
+LABELS = ("system", "area", "zone", "iatrans", "owner")
 
 # What writers call each section in their comments. The first match counts.
 _HEADINGS = {

@@ -1,14 +1,14 @@
 """The network as it is built from the records, and its matrices in MATPOWER's columns."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from aaopf.errors import InputError
-from aaopf.files.text import some
-from aaopf.inputs.formats.casefile import CaseStruct
+from aaopf.files.text import loose, some
+from aaopf.inputs.formats.casefile import END_SHUNTS, CaseStruct
 from aaopf.inputs.formats.psse.records import Document, Record
 from aaopf.study import FlowLimit
 from aaopf.study.details import CaseDetails
@@ -39,6 +39,7 @@ class Bus:
     v_min: float
     v_max: float
     demand_mva: complex = 0
+    loads: dict[str, complex] = field(default_factory=dict)  # the demand's parts, by id
     shunt_mva: complex = 0  # G + jB at 1 p.u.
     fall_mvar: float = 0  # how far switching its shunts can lower B
     rise_mvar: float = 0
@@ -91,8 +92,20 @@ class Network:
         self._rows[matrix].append(_Row(record, name, columns))
 
     def add_branch(
-        self, record: Record, name: str, ends: tuple[Bus, Bus], z: complex, **columns: float
+        self,
+        record: Record,
+        name: str,
+        ends: tuple[Bus, Bus],
+        z: complex,
+        shunts: tuple[complex, complex] = (0, 0),
+        /,
+        **columns: float,
     ) -> None:
+        """The shunts at its ends are in p.u. They count among their buses' shunts."""
+        if columns["BR_STATUS"] and all(bus.live for bus in ends):
+            for bus, shunt, end in zip(ends, shunts, ("from", "to"), strict=True):
+                bus.shunt_mva += shunt * self.base_mva
+                columns |= {f"g_{end}": shunt.real, f"b_{end}": shunt.imag}
         if abs(z) < _LEAST_IMPEDANCE:
             z = _LEAST_IMPEDANCE * 1j
         columns |= {"F_BUS": ends[0].number, "T_BUS": ends[1].number}
@@ -121,8 +134,13 @@ class Network:
         fields["bus_bs_min"] = np.array([bus.shunt_mva.imag - bus.fall_mvar for bus in buses])
         fields["bus_bs_max"] = np.array([bus.shunt_mva.imag + bus.rise_mvar for bus in buses])
         flow_limit = self._flow_limit()
-        lines = enumerate((row.record for row in tables["branch"]), 1)
-        shunted = [k for k, line in lines if line.pair("gi", "bi") or line.pair("gj", "bj")]
+        fields["bus_evlo"], fields["bus_evhi"] = np.array([*map(_emergency_limits, buses)]).T
+        for name in END_SHUNTS:
+            fields[f"branch_{name}"] = _matrix(tables["branch"], [name])
+        details = CaseDetails(
+            loads={bus.number: bus.loads for bus in buses if bus.loads},
+            multi_section_lines=dict(map(_multi_section_line, self.document["msline"])),
+        )
         return CaseStruct(
             self.document.path,
             fields,
@@ -130,7 +148,7 @@ class Network:
             warnings=self.document.warnings + _sentences(self._warnings),
             omissions=self.document.omissions + _sentences(self._omissions),
             flow_limit=flow_limit,
-            details=CaseDetails(with_line_shunts=shunted),
+            details=details,
         )
 
     def _flow_limit(self) -> FlowLimit:
@@ -138,8 +156,8 @@ class Network:
         header, rated = self.document["caseid"][0], Counter[FlowLimit]()
         for row in self._rows["branch"]:
             if row.columns["BR_STATUS"] and any(row.columns[name] for name in RATINGS):
-                field = "xfrrat" if row.record.section == "transformer" else "nxfrat"
-                rated["current" if header.number(field) > 0 else "power"] += 1
+                column = "xfrrat" if row.record.section == "transformer" else "nxfrat"
+                rated["current" if header.number(column) > 0 else "power"] += 1
         kind: FlowLimit = "current" if rated["current"] >= max(rated["power"], 1) else "power"
         if len(rated) > 1:
             self.document.warnings.append(
@@ -175,6 +193,21 @@ def _bus(record: Record) -> Bus:
         v_min=record.number("nvlo", 0.9),
         v_max=record.number("nvhi") or 1.1,
     )
+
+
+def _emergency_limits(bus: Bus) -> tuple[float, float]:
+    """EVLO and EVHI. Where one is left out, its default is no tighter than the normal limit."""
+    if bus.record.section != "bus":  # a star point
+        return bus.v_min, bus.v_max
+    low = bus.record.number("evlo", min(bus.v_min, 0.9))
+    return max(low, 0), bus.record.number("evhi") or max(bus.v_max, 1.1)
+
+
+def _multi_section_line(record: Record) -> tuple[tuple[int, int, str], list[int]]:
+    first, last = (abs(record.whole(end)) for end in ("ibus", "jbus"))
+    joints = filter(None, (abs(record.whole(f"dum{k}", 0)) for k in range(1, 10)))
+    key = min(first, last), max(first, last), loose(record.text("mslid", "&1"))
+    return key, [first, *joints, last]
 
 
 def _bus_row(bus: Bus) -> _Row:

@@ -54,14 +54,15 @@ def _add_two_windings(network: Network, record: Record, tables: Tables) -> None:
     first = _winding(network, record, "1", "ibus", tables)
     second = network.bus(record, "jbus")
     second_ratio = _ratio(record, "2", second)
-    if record.in_service and second.live:
-        first.bus.shunt_mva += _magnetising_mva(record, first.bus, network.base_mva)
+    is_on = record.in_service and second.live
+    magnetising = _magnetising_mva(record, first.bus, network.base_mva) if is_on else 0
     # MATPOWER's branch has one ratio, so the impedance moves through the second.
     network.add_branch(
         record,
         branch_name(record, first.bus, second),
         (first.bus, second),
         _impedance(record, "1_2", network.base_mva) * first.correction * second_ratio**2,
+        (magnetising / network.base_mva, 0),
         TAP=first.ratio / second_ratio,
         SHIFT=first.shift_deg,
         **first.ratings,
@@ -78,8 +79,8 @@ def _add_three_windings(network: Network, record: Record, tables: Tables, number
     name = branch_name(record, *(winding.bus for winding in windings))
     closed = _WINDINGS_IN_SERVICE[record.code("stat", _WINDINGS_IN_SERVICE, 1)]
     live = [winding for winding in windings if winding.number in closed and winding.bus.live]
-    if windings[0] in live:
-        windings[0].bus.shunt_mva += _magnetising_mva(record, windings[0].bus, network.base_mva)
+    is_on = windings[0] in live
+    magnetising = _magnetising_mva(record, windings[0].bus, network.base_mva) if is_on else 0
     if record.whole("zcod", 0) and any(winding.correction != 1 for winding in live):
         network.omit("the bus-to-bus impedance correction (ZCOD 1) of transformer {}", name)
         windings = [replace(winding, correction=1) for winding in windings]
@@ -91,6 +92,7 @@ def _add_three_windings(network: Network, record: Record, tables: Tables, number
             f"{name} winding {winding.number}",
             (winding.bus, star),
             ((z12 + z23 + z31) / 2 - opposite) * winding.correction,
+            (magnetising / network.base_mva if winding.number == "1" else 0, 0),
             TAP=winding.ratio,
             SHIFT=winding.shift_deg,
             **winding.ratings,
