@@ -1,6 +1,8 @@
 """From a solver's name to the solver."""
 
+import re
 import shutil
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -9,12 +11,13 @@ from pyomo.core import Var
 
 from aaopf.errors import ComponentError, InputError
 from aaopf.options import SolverChoice
-from aaopf.solvers import embedded
+from aaopf.solvers import embedded, quadratic
 from aaopf.solvers.external import ExternalNlp, NotInstalledError, PyomoSolver
 from aaopf.solvers.ipopt import EmbeddedIpopt
 from aaopf.solvers.program import NlpSolver, Program
 from aaopf.solvers.status import Outcome
 
+AUTO = "auto"  # interior.py for warm starts, and Ipopt behind it
 _EMBEDDED = {"ipopt": "casadi", "glpk": "swiglpk", "highs": "highspy"}
 # The names that `aaopf solvers` looks for, each default first.
 KNOWN = {
@@ -22,12 +25,39 @@ KNOWN = {
     "lp": ("glpk", "highs", "gurobi", "cbc", "scip", "cplex_direct", "xpress", "mosek", "gams"),
     "milp": ("highs", "glpk", "gurobi", "cbc", "scip", "cplex_direct", "xpress", "mosek", "gams"),
 }
+_LIMIT_OPTION = re.compile("iter|time|lim$|limit$|seconds", re.IGNORECASE)
 
 
 def nlp_solver(instance: Any, program: Program, choice: SolverChoice) -> NlpSolver:
-    if choice.name == "ipopt":
+    """For a program compiled from the instance, which must hold the same data at each solve."""
+    if choice.name in (AUTO, "ipopt"):
         return EmbeddedIpopt(program, choice.options, choice.log)
+    if choice.name in quadratic.NAMES:
+        return quadratic.QuadraticNlp(program, choice)
     return ExternalNlp(instance, program, choice)
+
+
+def reads_instance(choice: SolverChoice) -> bool:
+    """Whether the solver goes by the Pyomo instance, and not by the program alone."""
+    return choice.name not in (AUTO, "ipopt", *quadratic.NAMES)
+
+
+def allows_own_method(choice: SolverChoice) -> bool:
+    """Whether interior.py may be used. A solver that is named, or given options, does it all."""
+    return choice.name == AUTO and not choice.options
+
+
+def second_opinion(choice: SolverChoice, is_quadratic: bool = False) -> SolverChoice:
+    """The solver of a problem that explains a failure, which a limit of the user's may have caused.
+
+    Ipopt stands in for one that cannot take an objective that `is_quadratic`.
+    """
+    if choice.name == AUTO:
+        return SolverChoice(AUTO)
+    if is_quadratic and choice.name in quadratic.LINEAR_ONLY:
+        return SolverChoice("ipopt")
+    kept = {key: x for key, x in choice.options.items() if not _LIMIT_OPTION.search(key)}
+    return replace(choice, options=kept)
 
 
 def solve_lp(instance: Any, choice: SolverChoice) -> Outcome:
@@ -42,10 +72,12 @@ def solve_lp(instance: Any, choice: SolverChoice) -> Outcome:
 
 def version_of(kind: str, name: str) -> str:
     """The solver's version. Raises InputError, with advice, if it cannot be used."""
-    if name in (("ipopt",) if kind == "nlp" else embedded.NAMES):
+    if kind == "nlp" and name == AUTO:
+        return f"aaopf's own method, and Ipopt from casadi {version('casadi')}"
+    if name in (_EMBEDDED if kind == "nlp" else embedded.NAMES):
         return f"embedded, from {_EMBEDDED[name]} {version(_EMBEDDED[name])}"
-    if name in embedded.NAMES:
-        raise InputError(f"{name} solves linear models only. Pass it as --lp-solver.")
+    if name == AUTO:
+        raise InputError(f"auto is an NLP solver. For --{kind}-solver, use highs or glpk.")
     return PyomoSolver(SolverChoice(name)).version
 
 

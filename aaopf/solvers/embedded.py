@@ -9,6 +9,7 @@ import numpy as np
 
 from aaopf.errors import ComponentError
 from aaopf.options import SolverChoice
+from aaopf.solvers.external import ExternalLinear
 from aaopf.solvers.linear import Answer, Linear, LinearReader, LinearSolver, RowError
 from aaopf.solvers.status import Outcome, Status
 from aaopf.study.blocks import Floats
@@ -29,7 +30,7 @@ class EmbeddedLinear:
     """Each solve leaves its solution, if it finds one, in the instance's variables."""
 
     def __init__(self, instance: Any, choice: SolverChoice) -> None:
-        self._reader, self._solver = LinearReader(instance), _solver(choice)
+        self._reader, self._solver = LinearReader(instance), linear_solver(choice)
 
     def solve(
         self, gap: float = 0.0, seconds: float = inf, warm: bool = False, relaxed: bool = False
@@ -53,28 +54,36 @@ class EmbeddedLinear:
         for column in np.flatnonzero(problem.lower > problem.upper):
             cause = f"no integer lies between the bounds of {self._reader.variables[column].name}"
             return Answer(Status.INFEASIBLE, 0, cause, None)
-        deadline = monotonic() + seconds
-        answer = self._solver.solve(problem, gap, max(seconds, 0.0), start)
-        if answer.status is not Status.UNBOUNDED:
-            return answer
-        # There is no optimum. The problem is unbounded only if it has a solution at all.
-        costless = replace(problem, costs=np.zeros_like(problem.costs))
-        check = self._solver.solve(costless, gap, max(deadline - monotonic(), 0.0), None)
-        if check.x is not None:
-            return Answer(Status.UNBOUNDED, answer.iterations, "the objective has no bound", None)
-        status = Status.INFEASIBLE if check.status is Status.UNBOUNDED else check.status
-        return Answer(status, answer.iterations, check.message, None)
+        return solve_linear(self._solver, problem, gap, seconds, start)
 
 
-def _solver(choice: SolverChoice) -> LinearSolver:
+def solve_linear(
+    solver: LinearSolver, problem: Linear, gap: float, seconds: float, start: Floats | None
+) -> Answer:
+    """As `solver.solve`, but UNBOUNDED only if the problem has a solution at all."""
+    deadline = monotonic() + seconds
+    answer = solver.solve(problem, gap, max(seconds, 0.0), start)
+    if answer.status is not Status.UNBOUNDED:
+        return answer
+    costless = replace(problem, costs=np.zeros_like(problem.costs), hessian=None)
+    check = solver.solve(costless, gap, max(deadline - monotonic(), 0.0), None)
+    if check.x is not None:
+        return Answer(Status.UNBOUNDED, answer.iterations, "the objective has no bound", None)
+    status = Status.INFEASIBLE if check.status is Status.UNBOUNDED else check.status
+    return Answer(status, answer.iterations, check.message, None)
+
+
+def linear_solver(choice: SolverChoice) -> LinearSolver:
     """Each library is loaded only when it is chosen."""
     if choice.name == "glpk":
         from aaopf.solvers.glpk import EmbeddedGlpk
 
         return EmbeddedGlpk(choice)
-    from aaopf.solvers.highs import EmbeddedHighs
+    if choice.name == "highs":
+        from aaopf.solvers.highs import EmbeddedHighs
 
-    return EmbeddedHighs(choice)
+        return EmbeddedHighs(choice)
+    return ExternalLinear(choice)
 
 
 def _with_whole_bounds(problem: Linear) -> Linear:

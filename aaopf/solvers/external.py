@@ -12,13 +12,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyomo.environ import Constraint, Objective, SolverFactory, Suffix, Var
+from pyomo.environ import ConcreteModel, Constraint, Objective, SolverFactory, Suffix, Var
 from pyomo.opt import TerminationCondition as Ended
 
 from aaopf.errors import InputError, silenced
 from aaopf.options import SolverChoice
+from aaopf.solvers import kkt
+from aaopf.solvers.counts import count_solve
+from aaopf.solvers.linear import Answer, Linear
 from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Outcome, Status
+from aaopf.study.blocks import Floats
 
 _STATUSES = {
     Ended.optimal: Status.OPTIMAL,
@@ -188,9 +192,13 @@ class ExternalNlp:
 
     def solve(self, start: Solution, effort: Effort) -> Solution:
         program, duals = self._program, self._instance.dual
+        if program.is_contradictory:
+            return Solution(Status.INFEASIBLE, start.z, message="its limits contradict")
+        count_solve(self._solver.choice.name)
         program.load(start.z)
         duals.clear()
-        outcome = self._solver.solve(self._instance)
+        with program.imposed():
+            outcome = self._solver.solve(self._instance)
         multipliers = None
         if duals:
             multipliers = np.zeros(len(program.row_lower))
@@ -198,4 +206,51 @@ class ExternalNlp:
                 if component.ctype is Constraint:
                     multipliers[row] = duals.get(component) or 0.0
         z = program.complete(np.clip(program.read(), program.lower, program.upper))
-        return Solution(outcome.status, z, multipliers, None, outcome.iterations, outcome.message)
+        solution = Solution(outcome.status, z, None, None, outcome.iterations, outcome.message)
+        if not solution.solved:
+            return solution
+        signed = kkt.with_multipliers(program, replace(solution, row_multipliers=multipliers))
+        return signed or solution
+
+
+class ExternalLinear:
+    """A Pyomo solver on the matrices of an LP or QP. It takes no start and no limits."""
+
+    def __init__(self, choice: SolverChoice) -> None:
+        self._solver = PyomoSolver(choice)
+
+    def solve(self, problem: Linear, gap: float, seconds: float, start: Floats | None) -> Answer:
+        m = _as_model(problem)
+        outcome = self._solver.solve(m)
+        if outcome.status is not Status.OPTIMAL:
+            return Answer(outcome.status, outcome.iterations, outcome.message, None)
+        x = np.clip([each.value or 0.0 for each in m.x.values()], problem.lower, problem.upper)
+        duals = np.zeros(len(problem.row_lower))
+        for row, constraint in m.rows.items():
+            duals[row] = m.dual.get(constraint) or 0.0
+        given = duals if m.dual else None
+        return Answer(outcome.status, outcome.iterations, outcome.message, x, duals=given)
+
+
+def _as_model(problem: Linear) -> Any:
+    m, matrix = ConcreteModel(), problem.matrix
+    m.x = Var(range(len(problem.costs)), bounds=lambda _, k: (problem.lower[k], problem.upper[k]))
+
+    def weighted(columns: Any, sizes: Any) -> Any:
+        return sum(a * m.x[k] for k, a in zip(columns.tolist(), sizes.tolist(), strict=True))
+
+    def row(_: Any, k: int) -> Any:
+        entries = slice(*matrix.indptr[k : k + 2])
+        lower, upper = problem.row_lower[k], problem.row_upper[k]
+        body = weighted(matrix.indices[entries], matrix.data[entries]) + 0 * m.x[0]
+        return body == lower if lower == upper else (lower, body, upper)
+
+    cost = problem.constant + weighted(np.arange(len(problem.costs)), problem.costs)
+    if problem.hessian is not None:
+        square = problem.hessian.tocoo()
+        entries = zip(square.row.tolist(), square.col.tolist(), square.data.tolist(), strict=True)
+        cost += sum(size / 2 * m.x[i] * m.x[j] for i, j, size in entries)
+    m.rows = Constraint(range(matrix.shape[0]), rule=row)
+    m.objective = Objective(expr=cost)
+    m.dual = Suffix(direction=Suffix.IMPORT)
+    return m

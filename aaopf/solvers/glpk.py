@@ -69,7 +69,11 @@ class EmbeddedGlpk:
                 found = glpk.glp_mip_status(native) in (glpk.GLP_OPT, glpk.GLP_FEAS)
             columns = range(1, len(problem.costs) + 1)
             x = np.array([value_of(native, k) for k in columns]) if found else None
-            return Answer(status, glpk.glp_get_it_cnt(native), str(status), x)
+            duals = None
+            if found and not problem.whole.any():
+                rows = range(1, len(problem.row_lower) + 1)
+                duals = np.array([glpk.glp_get_row_dual(native, k) for k in rows])
+            return Answer(status, glpk.glp_get_it_cnt(native), str(status), x, duals=duals)
         finally:
             glpk.glp_delete_prob(native)
 
@@ -122,7 +126,7 @@ def _parameters(choice: SolverChoice) -> Any:
 def _fill(native: Any, problem: Linear) -> None:
     matrix = problem.matrix.tocoo()
     glpk.glp_add_rows(native, max(matrix.shape[0], 1))  # it aborts at none
-    glpk.glp_add_cols(native, matrix.shape[1])
+    glpk.glp_add_cols(native, max(matrix.shape[1], 1))
     for k, limits in enumerate(zip(problem.row_lower, problem.row_upper, strict=True), 1):
         glpk.glp_set_row_bnds(native, k, *_bounds(*limits))
     glpk.glp_set_obj_coef(native, 0, problem.constant)

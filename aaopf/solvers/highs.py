@@ -7,6 +7,7 @@ from typing import Any
 import highspy
 import numpy as np
 from highspy import HighsModelStatus as Ended
+from scipy import sparse
 
 from aaopf.errors import InputError
 from aaopf.options import SolverChoice
@@ -42,7 +43,9 @@ class EmbeddedHighs:
         if passed == highspy.HighsStatus.kError:
             _refuse_large_coefficients(highs, problem)
             return Answer(Status.FAILED, 0, "it refused the model; --solver-log says why", None)
-        if is_lp and self._basis is not None:
+        if problem.hessian is not None:
+            _pass_hessian(highs, problem.hessian)
+        elif is_lp and self._basis is not None:
             added = len(problem.row_lower) - len(self._basis.row_status)
             self._basis.row_status += [highspy.HighsBasisStatus.kBasic] * added
             highs.setBasis(self._basis)
@@ -63,10 +66,12 @@ class EmbeddedHighs:
                 _refuse_small_coefficients(highs, problem, x)
         elif status is Status.OPTIMAL:
             status, message = Status.FAILED, "its answer breaks a limit"
+        duals = None
         if is_lp and status is Status.OPTIMAL:
-            self._basis = highs.getBasis()
+            self._basis, duals = highs.getBasis(), np.array(highs.getSolution().row_dual)
         bound = -inf if is_lp else info.mip_dual_bound
-        return Answer(status, info.simplex_iteration_count, message.lower(), x, bound)
+        iterations = info.simplex_iteration_count + max(info.qp_iteration_count, 0)
+        return Answer(status, iterations, message.lower(), x, bound, duals)
 
     def _set_up(self, gap: float, seconds: float) -> Any:
         highs = highspy.Highs()
@@ -94,6 +99,14 @@ def _pass_model(highs: Any, problem: Linear) -> Any:
         *(problem.row_lower, problem.row_upper),
         *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
         problem.whole.astype(np.int32),
+    )
+
+
+def _pass_hessian(highs: Any, hessian: Any) -> None:
+    lower = sparse.tril(hessian, format="csc")
+    highs.passHessian(
+        *(lower.shape[0], lower.nnz, int(highspy.HessianFormat.kTriangular)),
+        *(lower.indptr.astype(np.int32), lower.indices.astype(np.int32), lower.data),
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from aaopf.errors import InputError
 from aaopf.signals import held_signals
+from aaopf.solvers.counts import OWN_METHOD, count_solve
 from aaopf.solvers.functions import Pattern
 from aaopf.solvers.interior import follow
 from aaopf.solvers.program import FEASIBLE, Effort, Program, Solution
@@ -62,19 +63,27 @@ _BRIEF_ITERATIONS = 100  # a cold solve that succeeds takes 15 to 60
 class EmbeddedIpopt:
     """Solves one program many times. The answer depends only on the start that it is given.
 
-    A quick solve from a warm start goes to interior.py first, and to Ipopt if that gives up. A user
-    who sets Ipopt's options or asks for its log gets Ipopt throughout.
+    With `auto`, a quick solve from a warm start goes to interior.py first, and to Ipopt if that
+    gives up. A user who sets Ipopt's options or asks for its log gets Ipopt throughout.
     """
 
-    def __init__(self, program: Program, options: Mapping[str, Any], log: bool) -> None:
+    def __init__(
+        self, program: Program, options: Mapping[str, Any], log: bool, auto: bool = True
+    ) -> None:
         self.program = program
         self._options = {"print_level": 5 if log else 0, **options}
-        self._follows = not (options or log)
+        self._follows = auto and not (options or log)
 
     def solve(self, start: Solution, effort: Effort) -> Solution:
         program = self.program
         if program.is_contradictory:
             return Solution(Status.INFEASIBLE, start.z, None, None, 0, "its limits contradict")
+        solution, used_ipopt = self._solve(start, effort)
+        count_solve("ipopt" if used_ipopt else OWN_METHOD)
+        return solution
+
+    def _solve(self, start: Solution, effort: Effort) -> tuple[Solution, bool]:
+        program, used_ipopt = self.program, False
         enforced = np.ones_like(program.lazy) if effort is Effort.PATIENT else ~program.lazy
         if start.row_multipliers is not None:
             enforced |= program.near_limit(start.z) | (start.row_multipliers != 0)
@@ -88,6 +97,7 @@ class EmbeddedIpopt:
                 solution = follow(program, enforced, start)
             else:
                 solution = self._set_up(enforced, effort, warm, crawled).solve(program, start)
+                used_ipopt = True
             iterations += solution.iterations or 0
             if follows and warm and not solution.solved and effort is not Effort.BRIEF:
                 follows = False
@@ -99,9 +109,9 @@ class EmbeddedIpopt:
                 continue
             missed = ~enforced & (violations > FEASIBLE / 10)
             if not solution.solved:
-                return replace(solution, iterations=iterations, relaxed=relaxed)
+                return replace(solution, iterations=iterations, relaxed=relaxed), used_ipopt
             if not missed.any():
-                return solution.after(iterations)
+                return solution.after(iterations), used_ipopt
             enforced, relaxed = enforced | program.near_limit(solution.z), solution
             if warm or start.solved:
                 start = solution

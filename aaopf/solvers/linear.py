@@ -17,7 +17,7 @@ from aaopf.study.blocks import Flags, Floats
 
 @dataclass(frozen=True)
 class Linear:
-    """Minimise `costs @ x + constant`, with each row and column between its bounds."""
+    """Minimise `costs @ x + constant + x @ hessian @ x / 2` within the bounds."""
 
     costs: Floats
     constant: float
@@ -27,12 +27,14 @@ class Linear:
     lower: Floats
     upper: Floats
     whole: Flags  # the columns that must be integers
+    hessian: Any = None  # symmetric and positive semidefinite, by columns
 
 
 @dataclass(frozen=True)
 class Answer(Outcome):
     x: Floats | None  # an optimum, or a MILP's best solution at a limit; or else None
     bound: float = -inf
+    duals: Floats | None = None  # without integers: the optimum's derivative by each row's limit
 
 
 class RowError(Exception):

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from aaopf import __version__
 from aaopf.errors import AaopfError, InputError
+from aaopf.solvers.counts import with_counts, without_counts
 from aaopf.workers.executor import Answer, InProcess, Item
 
 try:
@@ -106,7 +107,7 @@ class Cluster:
                 except TimeoutError:  # its worker has died since, and Dask computes it again
                     future.add_done_callback(finished.put)
                 else:
-                    yield pending.pop(future), answer
+                    yield pending.pop(future), without_counts(answer)
         except AaopfError:
             raise
         except Exception as error:  # Dask has many kinds for a lost scheduler or worker
@@ -134,4 +135,4 @@ async def _greet(address: str) -> None:
 def _run(plugin: str, job: bytes) -> Any:
     task, item = pickle.loads(job)
     with _one_at_a_time, threadpool_limits(1):
-        return task(distributed.get_worker().plugins[plugin].get(), item)
+        return with_counts(task, distributed.get_worker().plugins[plugin].get(), item)

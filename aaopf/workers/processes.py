@@ -16,6 +16,7 @@ from typing import Any, Self
 from threadpoolctl import threadpool_limits
 
 from aaopf.errors import AaopfError
+from aaopf.solvers.counts import SolveCounts, with_counts, without_counts
 from aaopf.workers.executor import Answer, Item
 
 _context: Any = None  # in a worker
@@ -69,12 +70,15 @@ class Processes:
     ) -> Iterator[tuple[int, Answer]]:
         futures = {self._submit(task, item): k for k, item in enumerate(items)}
         for future in as_completed(futures):
-            yield futures.pop(future), future.result()
+            yield futures.pop(future), without_counts(future.result())
 
     def begin(self, task: Callable[[Any, Item], Answer], item: Item) -> Callable[[], Answer]:
-        return self._submit(task, item).result
+        future = self._submit(task, item)
+        return lambda: without_counts(future.result())
 
-    def _submit(self, task: Callable[[Any, Item], Answer], item: Item) -> Future[Answer]:
+    def _submit(
+        self, task: Callable[[Any, Item], Answer], item: Item
+    ) -> Future[tuple[Answer, SolveCounts]]:
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of forking
             return self._pool.submit(_run, task, item)
 
@@ -95,5 +99,5 @@ def _exit_with_parent() -> None:
     os._exit(1)
 
 
-def _run(task: Callable[[Any, Item], Answer], item: Item) -> Answer:
-    return task(_context, item)
+def _run(task: Callable[[Any, Item], Answer], item: Item) -> tuple[Answer, SolveCounts]:
+    return with_counts(task, _context, item)
