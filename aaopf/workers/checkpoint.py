@@ -24,6 +24,8 @@ Answer = TypeVar("Answer")
 _HELD = {
     "day": "{n} period{s} of an unfinished day",
     "run": "{n} part{s} of an unfinished run",
+    "sweep": "{n} run{s} of an unfinished sweep",
+    "solvers": "{n} run{s} of an unfinished comparison",
     "montecarlo": "{n} unfinished Monte Carlo run{s}",
 }
 
