@@ -21,7 +21,8 @@ from pyomo.core import Block as PyomoBlock
 from pyomo.core.base.component import Component
 
 from aaopf import bundle
-from aaopf.errors import AaopfError, ComponentError, InputError, silenced
+from aaopf.errors import AaopfError, ComponentError, InputError, is_disk_full, silenced
+from aaopf.interface.data_errors import data_error
 from aaopf.interface.indices import skip_rows_outside_index
 from aaopf.solvers.components import refuse_unknown_components
 from aaopf.study import FORMAT
@@ -195,7 +196,9 @@ def reported(path: Path, origin: Origin) -> Iterator[None]:
     except ComponentError as error:
         raise InputError.at(*_find_declaration(path, error.component), str(error)) from error
     except Exception as error:
-        raise _locate(error, path, origin) from error
+        if is_disk_full(error):
+            raise
+        raise data_error(error, origin) or _locate(error, path, origin) from error
 
 
 def _locate(error: Exception, path: Path, origin: Origin) -> InputError:
