@@ -161,6 +161,11 @@ model.period_h = Param(within=PositiveReals, default=1, doc="Length of the perio
 
 run_path(str(Path(__file__).with_name("storage.py")))["add_storage_data"](model)
 
+# Reserve requirements
+
+reserves = run_path(str(Path(__file__).with_name("reserves.py")))
+reserves["add_reserve_data"](model, model.CASE_GENERATORS)
+
 # Outages: the rows of one label go out together
 
 model.OUTAGE_ROWS = Set(dimen=1, initialize=(), doc="Each element of each outage, by number")

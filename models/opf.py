@@ -72,6 +72,7 @@ model.qg = Var(
 add_network = run_path(str(Path(__file__).with_name("network.py")))["add_network"]
 add_network(model, product=lambda m, x, y: x * y, position=lambda m, symbol: m.noise[symbol])
 run_path(str(Path(__file__).with_name("storage.py")))["add_storage_limits"](model)
+run_path(str(Path(__file__).with_name("reserves.py")))["add_reserve_limits"](model)
 
 # Cost
 
@@ -132,7 +133,8 @@ def cost(m: Model) -> Term:
         if takes_part(m, gen, axis)
     )
     shedding = sum(m.shedding_price * shed for shed in m.p_shed.values())
-    return polynomial + m.storage_cost + m.base_mva * (sum(m.piecewise_cost.values()) + shedding)
+    others = m.storage_cost + m.reserve_cost
+    return polynomial + others + m.base_mva * (sum(m.piecewise_cost.values()) + shedding)
 
 
 # Balances and limits

@@ -32,6 +32,8 @@ def complete_objective(m: Any) -> None:
         added.append(m.tie_break)
     if bundled_part(m, "SCHEDULED_STORAGE"):
         added.append(m.storage_deviation_cost)
+    if m.component("reserve_penalty") is not None and m.REQUIREMENTS:
+        added.append(m.reserve_penalty)
     shares = {id(x) for x in (m.component("shed_share") or {}).values() if not x.fixed}
     if shares and shares.isdisjoint(map(id, identify_variables(objective.expr))):
         added.append(m.shedding_price * m.base_mva * sum(m.p_shed.values()))

@@ -23,6 +23,8 @@ from aaopf.study.tables import (
     IsolatedBuses,
     Numbers,
     Outages,
+    Requirements,
+    ReserveZones,
     Sources,
     Storage,
 )
@@ -46,6 +48,8 @@ __all__ = [
     "Numbers",
     "Outages",
     "Period",
+    "Requirements",
+    "ReserveZones",
     "Sources",
     "Span",
     "Storage",
@@ -127,6 +131,8 @@ class Study:
     switch_shunts: int = 0
     enforce_ramps: int = 0
     period_h: float = 1
+    requirements: Requirements = field(default_factory=lambda: Requirements.from_rows([]))
+    reserve_zones: ReserveZones = field(default_factory=lambda: ReserveZones.from_rows([]))
     details: CaseDetails = field(default_factory=CaseDetails, compare=False, repr=False)
 
     @property
@@ -214,6 +220,8 @@ TABLES: dict[str, type[Columns]] = {
     "dc_lines": DcLines,
     "storage": Storage,
     "outages": Outages,
+    "requirements": Requirements,
+    "reserve_zones": ReserveZones,
 }
 
 

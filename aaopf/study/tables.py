@@ -31,6 +31,9 @@ LEFT_OUT: dict[str, float | str | None] = {
     **dict.fromkeys(("emergency_v_min", "emergency_v_max", "ramp_30_mw"), None),
     **dict.fromkeys(("g_from", "b_from", "g_to", "b_to", "outage_added"), 0),
     **dict.fromkeys(("parallel_circuits", "outage_factor"), 1),
+    **dict.fromkeys(("start_minutes", "reserve_max_mw"), inf),
+    **dict.fromkeys(("reserve_price", "requirement_offline"), 0),
+    **dict.fromkeys(("requirement_area", "storage_charge_efficiency_pct"), None),
 }
 
 
@@ -190,6 +193,9 @@ class Generators(Columns):
     curve_q2_min: Numbers = ()
     curve_q2_max: Numbers = ()
     ramp_30_mw: Sequence[float | None] = ()  # None for 30 times ramp_mw_per_min
+    start_minutes: Numbers = ()
+    reserve_max_mw: Numbers = ()
+    reserve_price: Numbers = ()
 
     def ramp_rates(self, minutes: float) -> dict[int, float]:
         """Each unit's mean rate over so long, in MW/min. `ramp_mw` of models/case.py by minutes."""
@@ -216,6 +222,27 @@ class Storage(Columns):
     storage_q_max_mvar: Numbers
     storage_cost_per_mwh: Numbers
     storage_name: Sequence[str] = ()
+    storage_charge_efficiency_pct: Sequence[float | None] = ()  # None splits the round trip evenly
+
+
+@dataclass(frozen=True)
+class Requirements(Columns):
+    SET, NOUN, NAME = "REQUIREMENTS", "requirement", "requirement_name"
+    requirement_name: Sequence[str]
+    requirement_direction: Sequence[str]  # up or down
+    requirement_minutes: Numbers
+    requirement_mw: Numbers
+    requirement_area: Sequence[int | None] = ()
+    requirement_offline: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class ReserveZones(Columns):
+    """A row for each unit of each requirement that only some units may meet."""
+
+    SET, NOUN = "ZONE_ROWS", "zone row"
+    zone_requirement: Sequence[int]
+    zone_generator: Sequence[int]
 
 
 @dataclass(frozen=True)
