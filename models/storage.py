@@ -18,8 +18,9 @@ PATHS = ("lowest", "scheduled", "highest")
 
 def stored_after(m: Model, battery: int, before: Term, given: Term, taken: Term) -> Term:
     """The energy at a period's end [MWh], from that at its start and the power each way [MW]."""
-    efficiency = (m.storage_efficiency_pct[battery] / 100) ** 0.5
-    return before + m.period_h * (efficiency * taken - given / efficiency)
+    charging = m.storage_charge_efficiency_pct[battery] / 100
+    discharging = m.storage_efficiency_pct[battery] / 100 / charging
+    return before + m.period_h * (charging * taken - given / discharging)
 
 
 def add_storage_data(model: Model) -> None:
@@ -32,7 +33,12 @@ def add_storage_data(model: Model) -> None:
     model.storage_min_mwh = Param(model.STORAGE, doc="Least that it holds [MWh]")
     model.storage_initial_mwh = Param(model.STORAGE, doc="Before the first period [MWh]")
     model.storage_final_mwh = Param(model.STORAGE, doc="Least at the end, at the forecast [MWh]")
-    model.storage_efficiency_pct = Param(model.STORAGE, doc="Of a round trip, split evenly [%]")
+    model.storage_efficiency_pct = Param(model.STORAGE, doc="Of a round trip [%]")
+    model.storage_charge_efficiency_pct = Param(
+        model.STORAGE,
+        default=lambda m, battery: 10 * value(m.storage_efficiency_pct[battery]) ** 0.5,
+        doc="Of charging alone; by default, the two ways lose alike [%]",
+    )
     model.storage_q_min_mvar = Param(model.STORAGE, doc="Lowest reactive output [MVAr]")
     model.storage_q_max_mvar = Param(model.STORAGE, doc="Highest reactive output [MVAr]")
     model.storage_cost_per_mwh = Param(model.STORAGE, doc="Cost of what it gives [$/MWh]")
