@@ -9,13 +9,6 @@ from aaopf.study import Study
 from aaopf.study.blocks import Block, Members, Scalar, Table
 from aaopf.study.outages import Elements, Outage
 
-_SWITCHES = (
-    ("branches", "OUTAGE_BRANCHES", "branch_on"),
-    ("dc_lines", "OUTAGE_DC_LINES", "dc_on"),
-    ("sources", "OUTAGE_SOURCES", "source_on"),
-    ("buses", "OUTAGE_BUSES", "bus_on"),
-)
-
 
 class Band(NamedTuple):
     lowest: float
@@ -95,15 +88,9 @@ class State:
     def _outage(self) -> list[Block]:
         if not self.outage:
             return []
-        lost, among, committed = self.lost, self.outage.among, self.committed
+        committed = self.committed
         blocks: list[Block] = [Table([*committed], {"committed": [*committed.values()]})]
-        for kind, members, switch in _SWITCHES:
-            if keys := getattr(among, kind):
-                out = getattr(lost, kind)
-                blocks.append(Table(keys, {switch: [int(k not in out) for k in keys]}, members))
-        if keys := among.references:
-            in_use = [int(bus in lost.references) for bus in keys]
-            blocks.append(Table(keys, {"holds_angle": in_use}, "SPARE_REFERENCES"))
+        blocks += self.outage.blocks()
         sources = self.study.sources
         rows = zip(sources.keys, sources.source_kind, sources.source_p_min_mw, strict=True)
         curtailable = [source for source, kind, low in rows if kind != "load" and low >= 0]
