@@ -63,6 +63,8 @@ def with_units(study: Study, table: Tabular) -> Study:
         except ValueError as error:
             raise sheet.place.error(line, str(error)) from None
     changed: dict[str, Any] = {name: list(column.values()) for name, column in columns.items()}
+    in_30 = rows(study.generators, "ramp_30_mw")
+    changed["ramp_30_mw"] = [None if gen in with_ramp else mw for gen, mw in in_30]
     study = replace(study, generators=replace(study.generators, **changed))
     if fault := first_fault(study, [initial_outputs]):
         raise sheet.place.error(seen.get(fault.key), fault.cause)
@@ -113,7 +115,7 @@ def ramp_warnings(study: Study) -> list[str]:
     return [
         f"the ramp columns of generator {some([finder.label(gen) for gen in doubted], 3)} "
         f"contradict each other. {finder.label(doubted[0])} has {doubts[doubted[0]]}, and the "
-        "first is used. Give the true rates with --units."
+        "first is used, or RAMP_30 for times past 10 minutes. Give the true rates with --units."
     ]
 
 
