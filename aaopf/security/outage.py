@@ -16,6 +16,7 @@ from aaopf.errors import NoSolutionError
 from aaopf.files.text import some
 from aaopf.search.transfers import Transfers
 from aaopf.security.worst_case import Trial, WorstCase
+from aaopf.solvers.counts import counted_once
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats
@@ -99,8 +100,9 @@ class BeforeOutages:
         key = job.key, None if job.at is None else job.at.tobytes()
         if shared.memory.get(cls, ("",))[0] != key:
             context, among = shared.at(job.state), job.outages[0].among
-            answer = context.solve(np.zeros(len(job.state.study.symbols)))
-            found = cls(context, answer.solution, among, job.at) if answer.solved else None
+            with counted_once(key):
+                answer = context.solve(np.zeros(len(job.state.study.symbols)))
+                found = cls(context, answer.solution, among, job.at) if answer.solved else None
             shared.memory[cls] = key, found
         return shared.memory[cls][1]
 

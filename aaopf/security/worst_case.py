@@ -19,6 +19,8 @@ from aaopf.search.ends import Tangent
 from aaopf.search.frank_wolfe import climb
 from aaopf.search.transfers import Transfers
 from aaopf.solvers import kkt
+from aaopf.solvers.catalogue import allows_own_method
+from aaopf.solvers.counts import OWN_METHOD, count_solve
 from aaopf.solvers.interior import find_interior
 from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Status
@@ -109,12 +111,18 @@ class WorstCase:
         return trial
 
     def interior(self, noise: Floats, centred: bool = False) -> Trial | None:
-        """A point within every limit that sheds nothing, if one is found quickly."""
+        """A point within every limit that sheds nothing, if one is found quickly.
+
+        A solver that the user named does every solve, so then there is none.
+        """
+        if not allows_own_method(self.context.options.nlp):
+            return None
         start = self._nearest(noise, self._interior + (self._near._interior if self._near else []))
         start = start or self._nearest_optimum(noise)
         if start is None or self._serving.is_contradictory:
             return None
         self.solves += 1
+        count_solve(OWN_METHOD)
         program = self._bounding_curtailment(self._serving.at(start.z, noise))
         start = replace(start, z=program.at(start.z, noise))
         found = find_interior(program, self._watched, start, self._barrier, centred)
