@@ -2,10 +2,11 @@
 
 from collections.abc import Collection, Sequence
 
+from aaopf.compat.outages import corrections
 from aaopf.security.outage import OutageJob, OutageResult, check_outages
 from aaopf.study import Study
 from aaopf.study.blocks import Floats
-from aaopf.study.outages import Outage, outages_of
+from aaopf.study.outages import outages_of
 from aaopf.study.state import State
 from aaopf.workers.checkpoint import Checkpoint, Memo, fingerprint
 from aaopf.workers.executor import Executor
@@ -58,16 +59,18 @@ class Security:
                 for label, outage in self.outages.items()
                 if (only is None or label in only) and outage.applies(on)
             ]
-            chunks = [due[k : k + _CHUNK] for k in range(0, len(due), _CHUNK)]
-            named = {_name(key, chunk, at): OutageJob(key, state, chunk, at) for chunk in chunks}
+            chunks = (due[k : k + _CHUNK] for k in range(0, len(due), _CHUNK))
+            named = {_name(job): job for job in (OutageJob(key, state, x, at) for x in chunks)}
             jobs |= named
             owners.append(list(named))
         found = self._memo.run(jobs, "Checking outages", "outage", lambda job: len(job.outages))
         return [[result for name in names for result in found[name]] for names in owners]
 
 
-def _name(key: str, outages: Sequence[Outage], at: Floats | None) -> str:
-    return f"outages-{fingerprint(key, [outage.label for outage in outages], at)}"
+def _name(job: OutageJob) -> str:
+    labels, outcome = [each.label for each in job.outages], [] if job.at is None else [job.at]
+    parts = *outcome, *corrections(job.state.study, job.outages)
+    return f"outages-{fingerprint(job.key, labels, *parts)}"
 
 
 def _stored(results: list[OutageResult]) -> object:
