@@ -5,6 +5,7 @@ from typing import Any
 
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.outage_wording import insecure_count, title
+from aaopf.outputs.requirements import requirement_totals, title_of
 
 Summary = Mapping[str, Any]
 Tables = Mapping[str, Columns]
@@ -15,6 +16,7 @@ def checked(summary: Summary, tables: Tables) -> dict[str, str]:
     """By topic. Results of earlier releases have no `scope`."""
     scope = {"response_minutes": summary["options"].get("response"), **summary.get("scope", {})}
     topics = {"Outages": _outages, "Ramps": _ramps, "Storage": _storage}
+    topics |= {"Reserves": _requirements} if "reserves" in tables else {}
     return {topic: " ".join(say(summary, tables, scope)) for topic, say in topics.items()}
 
 
@@ -81,6 +83,13 @@ def _ramps(summary: Summary, tables: Tables, scope: Summary) -> Iterator[str]:
         yield f"Units stay within {minutes:g} minutes' ramp of their output at the forecast."
     if (is_day or minutes is not None) and (free := scope.get("units_without_ramp_rate")):
         yield f"{counted(free, 'unit has', 'units have')} no ramp rate, and may move at any speed."
+
+
+def _requirements(summary: Summary, tables: Tables, _: Summary) -> Iterator[str]:
+    count = counted(len(requirement_totals(tables["reserves"])), "requirement")
+    short = len(set(map(title_of, summary["reserve_shortfalls"])))
+    yield f"{count}, {f'{short} not met' if short else 'met'} at the forecast."
+    yield "Whether the network can deliver that reserve was not checked."
 
 
 def _storage(summary: Summary, _: Tables, scope: Summary) -> Iterator[str]:

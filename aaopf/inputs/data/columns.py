@@ -1,6 +1,7 @@
 """Read a table of --data: key columns, and a column for each Param or Set."""
 
 from collections.abc import Sequence
+from math import isfinite
 from typing import Any
 
 from pyomo.core import Set
@@ -14,12 +15,12 @@ from aaopf.inputs.dat.names import Names
 from aaopf.inputs.dat.statements import holds_text
 from aaopf.inputs.dat.tokens import STARTS_AS_NUMBER
 from aaopf.inputs.data.given import Entries, Given, has_default, refusal
-from aaopf.inputs.data.times import periods_by_line
+from aaopf.inputs.data.limits import LIMITS, is_limit
+from aaopf.inputs.data.times import periods_by_line, with_time_index
 from aaopf.inputs.tables.unitnames import Finder
 from aaopf.interface.models import Models
 from aaopf.options import Options
 from aaopf.options.keywords import suggestion
-from aaopf.options.values import is_frame
 from aaopf.study import Period, Study
 from aaopf.study.blocks import Key
 
@@ -34,7 +35,7 @@ def read_data_table(
     options: Options,
     warnings: list[str],
 ) -> list[Given]:
-    names, source = Names(models), _with_time_index(source)
+    names, source = Names(models), with_time_index(source)
     sheet = _sheet(source, names, study)
     warnings += sheet.warnings
     rows = _keyed(sheet, study, warnings)
@@ -53,29 +54,50 @@ def read_data_table(
     cells = (row[name] for _, row in sheet.rows for name in titles if name in row)
     numerals = Numerals(cells, sheet.delimiter)
     planner = models.declarations("commitment") if "commitment.py" in models.files else None
-    columns = [_Column(name, names.model_with(name), planner, sheet, numerals) for name in titles]
-    return [column.read(rows, periods, warnings) for column in columns]
+    limits = [name for name in titles if is_limit(name, names)]
+    others = (name for name in titles if name not in limits)
+    columns = [_Column(name, names.model_with(name), planner, sheet, numerals) for name in others]
+    return [
+        *(_limit(name, sheet, numerals, rows, len(periods)) for name in limits),
+        *(column.read(rows, periods, warnings) for column in columns),
+    ]
 
 
-def _with_time_index(source: Any) -> Tabular:
-    if is_frame(source) and source.index.names == [None] and source.index.dtype.kind == "M":
-        source = source.rename_axis("time")
-    return source  # type: ignore[no-any-return]
+def _limit(name: str, sheet: Sheet, numerals: Numerals, rows: Sequence[Row], count: int) -> Given:
+    """One of the case's own limits, in each of `count` periods if the table has times."""
+    kind, is_timed = LIMITS[name], "time" in sheet.columns
+    if kind not in sheet.columns:
+        cause = f"{name} has a value for each {kind}, but there is no column {kind}"
+        raise sheet.place.error(sheet.header_line, cause)
+    given = Given(name, str(sheet.place), by_period=[{} for _ in range(count * is_timed)])
+    for line, keys, cells in (row for row in rows if name in row[2]):
+        try:
+            if kind not in keys:
+                raise ValueError(f"{kind} is empty, which {name} needs")
+            if not isfinite(number := numerals.number(cells, name)):
+                raise ValueError(f"{name} is {number}; leave the cell empty instead")
+            entries = given.by_period[keys["time"] - 1] if is_timed else given.entries
+            if (earlier := entries.setdefault(keys[kind], number)) != number:
+                raise ValueError(f"{name} is {number:g} here and {earlier:g} in an earlier row")
+        except ValueError as error:
+            raise sheet.place.error(line, str(error)) from None
+        given.lines[f"{keys[kind]} {keys['time']}" if is_timed else str(keys[kind])] = line
+    return given
 
 
 def _sheet(source: Tabular, names: Names, study: Study) -> Sheet:
     declared = [name for name in names.declared() if name not in KEYS]
-    known = dict.fromkeys((*KEYS, *declared), ())
+    known = dict.fromkeys((*KEYS, *LIMITS, *declared), ())
     own = (name for kind in named_elements(study).values() for name in kind.values())
     sheet = read_sheet(source, known, "data", harmless=known, names=own)
     for title in sheet.unread:
-        hint = suggestion(title, [*KEYS, *names.users(declared)])
+        hint = suggestion(title, [*KEYS, *LIMITS, *names.users(declared)])
         hint = hint or " Check its spelling, or pass --models if it belongs to edited models."
         raise sheet.place.error(sheet.header_line, f"no model declares {quoted(title)}.{hint}")
     if not (titles := [name for name in sheet.columns if name not in KEYS]):
         raise sheet.place.error(sheet.header_line, "no column is titled with a Param's name")
     for name in titles:
-        if cause := refusal(name, names):
+        if not is_limit(name, names) and (cause := refusal(name, names)):
             raise sheet.place.error(sheet.header_line, f"{cause}, so --data cannot")
     if not sheet.rows:
         raise sheet.place.error(sheet.header_line, "no row follows the header")

@@ -115,12 +115,12 @@ def with_own_batteries(study: Study, is_timed: bool) -> Study:
 
 def require_reach(study: Study, hours: float) -> None:
     """Refuse a final energy that charging all day at full power would not reach."""
-    columns = ("initial_mwh", "final_mwh", "charge_mw", "efficiency_pct")
-    for key, initial, final, power, round_trip in rows(
+    columns = ("initial_mwh", "final_mwh", "charge_mw", "efficiency_pct", "charge_efficiency_pct")
+    for key, initial, final, power, round_trip, charging in rows(
         study.storage, *(f"storage_{name}" for name in columns)
     ):
-        efficiency = sqrt(round_trip / 100)
-        if final > (most := initial + power * hours * efficiency) + 1e-9:
+        efficiency = charging / 100 if charging else sqrt(round_trip / 100)
+        if final > (most := initial + power * hours * efficiency) * (1 + 1e-6) + 1e-9:
             raise InputError(
                 f"{study.details.battery_rows.get(key, study.name)}: "
                 f"{describe(study, 'storage', key)}: its final_mwh of {final:g} is out of reach. "

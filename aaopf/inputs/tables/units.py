@@ -16,7 +16,7 @@ from aaopf.inputs.validation.equipment import initial_outputs
 from aaopf.inputs.validation.faults import describe, first_fault, rows
 from aaopf.study import Period, Study
 
-_LONG_H = 8760.0
+LONG_H = 8760.0  # longer than any minimum time
 _RENEWABLE = re.compile(r"(?<![a-z])(wind|solar|(?:rt)?pv)(?![a-z])", re.IGNORECASE)
 # Each column, and abbreviations that would be a silent loss if they were ignored.
 COLUMNS = {
@@ -27,6 +27,7 @@ COLUMNS = {
     "must_run": (),
     "initial_h": ("initial", "initialstatus"),
     "initial_mw": ("initialoutput", "initialpower", "initialp"),
+    "start_minutes": ("startmin", "starttime", "startuptime", "startupminutes"),
 }
 
 
@@ -79,7 +80,7 @@ def with_initial_states(study: Study) -> Study:
     """A unit with only an `initial_mw` has been on, or at zero off, for long enough."""
     columns = "initial_h", "initial_mw", "min_up_h", "min_down_h"
     hours = [
-        (max(up, _LONG_H) if mw else -max(down, _LONG_H)) if h is None and mw is not None else h
+        (max(up, LONG_H) if mw else -max(down, LONG_H)) if h is None and mw is not None else h
         for _, h, mw, up, down in rows(study.generators, *columns)
     ]
     return replace(study, generators=replace(study.generators, initial_h=hours))
