@@ -59,7 +59,7 @@ def add_reserves(model: Model, host: Any, *periods: Set) -> None:
     by_holder = model.HOLDERS, *periods
 
     def ramp_mw(m: Model, gen: int, minutes: float) -> float:
-        return min(m.ramp_mw_per_min[gen] * minutes, UNLIMITED_MW) if minutes > 0 else 0
+        return min(value(host.ramp_mw(m, gen, minutes)), UNLIMITED_MW) if minutes > 0 else 0
 
     def reach_mw(m: Model, row: int, kind: str, key: int) -> float:
         """A battery moves at once."""
@@ -176,6 +176,9 @@ class OnePeriod:
         buses |= {("battery", battery): m.storage_bus[battery] for battery in m.STORAGE}
         return {holder: m.bus_area[bus] for holder, bus in buses.items()}
 
+    def ramp_mw(self, m: Model, gen: int, minutes: float) -> Term:
+        return m.ramp_mw(m, gen, minutes)
+
     def on(self, m: Model, gen: int) -> Term:
         return m.committed[gen]
 
@@ -264,6 +267,9 @@ class WholeDay:
         units = {("generator", unit): m.unit_area[unit] for unit in m.UNITS}
         return units | {("battery", battery): m.battery_area[battery] for battery in m.STORAGE}
 
+    def ramp_mw(self, m: Model, unit: int, minutes: float) -> Term:
+        return m.mean_ramp_mw_per_min[unit, minutes] * minutes
+
     def on(self, m: Model, unit: int, t: int) -> Term:
         return m.on[unit, t]
 
@@ -280,11 +286,24 @@ class WholeDay:
         return low, m.output[key, t], high
 
 
+def ramp_times(m: Model) -> list[float]:
+    delays = {0, *m.start_minutes.values()}
+    times = {minutes - delay for minutes in m.requirement_minutes.values() for delay in delays}
+    return sorted(minutes for minutes in times if minutes > 0)
+
+
 def add_reserve_plan(model: Model) -> None:
     """What commitment.py adds. It prices `reserve_missed_mw` itself."""
     add_reserve_data(model, model.UNITS)
     model.unit_area = Param(model.UNITS, within=Text, default=None, doc="Area of the unit")
     model.battery_area = Param(model.STORAGE, within=Text, default=None, doc="Area of the battery")
+    model.RAMP_TIMES = Set(dimen=1, initialize=ramp_times, doc="Times that units ramp for [min]")
+    model.mean_ramp_mw_per_min = Param(
+        model.UNITS,
+        model.RAMP_TIMES,
+        default=lambda m, unit, _: m.ramp_mw_per_min[unit],
+        doc="Ramp rate over that time, which differs where the case has RAMP_30 [MW/min]",
+    )
     model.period_requirement_mw = Param(
         model.REQUIREMENTS,
         model.PERIODS,

@@ -44,10 +44,24 @@ def requirement_blocks(periods: Sequence[Period], units: Sequence[int]) -> list[
         "reserve_max_mw": [mw if dispatchable else 0 for mw, dispatchable in offered],
         "reserve_price": column("reserve_price"),
     }
+    rates = _other_rates(study, units, requirements)
     return [
         requirements.table(),
         *([study.reserve_zones.table()] if study.reserve_zones else []),
         Table(list(needed), {"period_requirement_mw": list(needed.values())}),
         Table(units, of_units),
+        Table(list(rates), {"mean_ramp_mw_per_min": list(rates.values())}),
         Table(storage.keys, {"battery_area": [area_of[bus] for bus in storage.storage_bus]}),
     ]
+
+
+def _other_rates(
+    study: Study, units: Sequence[int], requirements: Requirements
+) -> dict[tuple[int, float], float]:
+    """By unit and minutes, where the mean rate over that time is not the unit's usual one."""
+    generators = study.generators
+    usual, starts = generators.by_key("ramp_mw_per_min"), generators.by_key("start_minutes")
+    delays = {0, *(starts[gen] for gen in units)}
+    times = {minutes - delay for minutes in requirements.requirement_minutes for delay in delays}
+    rates = {minutes: generators.ramp_rates(minutes) for minutes in sorted(times) if minutes > 0}
+    return {(g, t): rates[t][g] for g in units for t in rates if rates[t][g] != usual[g]}

@@ -22,11 +22,11 @@ def day_sheets(summary: Record, tables: Mapping[str, Columns]) -> dict[str, List
     rows = [{name: column[k] for name, column in intervals.items()} for k in places]
     digits = _digits(rows)
     return {
-        "outputs": _listing(_outputs(rows, digits), ["Unit"], times, "intervals.csv"),
+        "outputs": _listing(_outputs(rows, digits), "Unit", times, "intervals.csv"),
         "switches": _switches(summary.get("starts_and_stops", ()), digits),
         "range_holders": _listing(
             _range_holders(rows, tables.get("schedule", {}), digits),
-            ["Way", "Unit"],
+            "Way: unit",
             times,
             "intervals.csv",
         ),
@@ -41,9 +41,9 @@ def requirement_sheets(
     totals: Sheet = {}
     for row in records(tables.get("reserves", {})):
         for what, column, places in (
-            ("Required MW", "requirement_mw", digits),
-            ("Held MW", "held_mw", digits),
-            ("Price", "price", 2),
+            ("required", "requirement_mw", digits),
+            ("held", "held_mw", digits),
+            ("price", "price", 2),
         ):
             shown = number(row[column], places)
             totals.setdefault((title_of(row), what), {})[row.get("time", "")] = shown
@@ -55,10 +55,8 @@ def requirement_sheets(
     order = [title for title, _ in totals]
     holders = dict(sorted(holders.items(), key=lambda item: order.index(item[0][0])))
     return {
-        "requirements": _listing(totals, ["Requirement", " "], times, "reserves.csv"),
-        "requirement_holders": _listing(
-            holders, ["Requirement", "Unit"], times, "reserve_units.csv"
-        ),
+        "requirements": _listing(totals, "Requirement", times, "reserves.csv"),
+        "requirement_holders": _listing(holders, "Requirement: unit", times, "reserve_units.csv"),
     }
 
 
@@ -115,19 +113,22 @@ def _switches(changes: Sequence[Record], digits: int) -> Listing:
     return listing(changes[:MOST_ROWS], labels, numbers, ("summary.json", len(changes)))
 
 
-def _listing(sheet: Sheet, titles: Sequence[str], times: Sequence[str], file: str) -> Listing:
+def _listing(sheet: Sheet, title: str, times: Sequence[str], file: str) -> Listing:
     """Every period keeps its column, even with nothing in it."""
     shown = times[:_MOST_PERIODS]
     rows = list(sheet)[: _MOST_CELLS // len(shown)]
-    clocks = [time[11:16] for time in shown]
-    headings = clocks if len(set(clocks)) == len(clocks) else [time[5:] for time in shown]
-    columns = [
-        {"title": title, "label": True, "cells": [row[k] for row in rows]}
-        for k, title in enumerate(titles)
-    ] + [
+    columns = [{"title": title, "label": True, "cells": [": ".join(row) for row in rows]}] + [
         {"title": heading, "label": False, "cells": [sheet[row].get(time, "") for row in rows]}
-        for heading, time in zip(headings, shown, strict=True)
+        for heading, time in zip(_headings(shown), shown, strict=True)
     ]
     is_cut = len(rows) < len(sheet) or len(shown) < len(times)
     more = f", in {len(shown)} periods; {file} has all" if is_cut else ""
     return {"columns": columns if rows else [], "more": more}
+
+
+def _headings(times: Sequence[str]) -> list[str]:
+    """The shortest that tell the periods apart."""
+    clocks = [time[11:16] for time in times]
+    if len(set(clocks)) < len(clocks):
+        return [time[5:] for time in times]
+    return [f"{x[:2]}h" for x in clocks] if all(x.endswith(":00") for x in clocks) else clocks
