@@ -23,8 +23,10 @@ def outage_alerts(summary: Record) -> list[str]:
     counts, verb = outages["statuses"], "is" if count == 1 else "are"
     kinds = [f"{counts[k]} {said[counts[k] > 1]}" for k, said in _FAILURES.items() if k in counts]
     lines = [f"{count} of {outages['studied']} outages {verb} not secure: {', '.join(kinds)}."]
-    if worst := next((row for row in outages["worst"] if row["status"] == "sheds_load"), None):
-        lines.append(f"The loss of {title(worst)} {effect(worst)}.")
+    for sheds in (False, True):  # no solution is worse than any load shed
+        alike = (row for row in outages["worst"] if (row["status"] == "sheds_load") == sheds)
+        if worst := next(alike, None):
+            lines.append(f"The loss of {title(worst)} {effect(worst)}.")
     if beyond := outages.get("unmendable"):
         lines.append(f"No plan can mend {len(beyond)} of the outages.")
     if left := outages.get("unmended"):

@@ -82,6 +82,10 @@ def batteries(study: Study) -> Findings:
             cause = f"efficiency_pct is {efficiency:g}, but is a percentage, up to 100"
             cause += f". Write {efficiency * 100:g} for {efficiency:.0%}." * (0 < efficiency <= 1)
             yield "storage", key, "storage_efficiency_pct", cause
+        charging = own["charge_efficiency_pct"]
+        if charging is not None and not efficiency - 1e-9 <= charging <= 100:
+            cause = f"charge_efficiency_pct is {charging:g}, not from the round trip's to 100"
+            yield "storage", key, "storage_charge_efficiency_pct", cause
         for name in (n for n in own if n.endswith(("_mw", "_mwh")) and own[n] < 0):
             yield "storage", key, f"storage_{name}", f"{name} is negative"
         if own["energy_mwh"] == 0:

@@ -12,6 +12,7 @@ from aaopf.files import limits
 from aaopf.inputs.formats.casefile import CaseStruct
 from aaopf.inputs.formats.matpower import costs, generators, network
 from aaopf.inputs.formats.matpower.matrix import Matrix, lists, whole
+from aaopf.inputs.formats.matpower.reserves import with_zonal_reserves
 from aaopf.inputs.formats.start_angles import with_shifted_start
 from aaopf.inputs.validation import find_fault
 from aaopf.study import IsolatedBuses, Sources, Study
@@ -20,7 +21,6 @@ from aaopf.study.details import Element
 
 # Extensions of MATPOWER and PowerModels that a plain `runopf` leaves out too.
 _LEFT_OUT = {
-    "reserves": "reserve zones",
     "if": "interface flow limits",
     "softlims": "soft limits",
     "A": "user constraints",
@@ -108,7 +108,7 @@ def study_from(case: CaseStruct, accept_omissions: bool = False) -> Study:
             raise InputError(f"{case.path}: {fault.cause}")
         row = list(bus["BUS_I"]).index(fault.key) if matrix == "bus" else fault.key - 1
         raise case.error(matrix, row, fault.cause)
-    return with_shifted_start(study)
+    return with_shifted_start(with_zonal_reserves(study, case, len(gen)))
 
 
 def _base_mva(case: CaseStruct) -> float:
