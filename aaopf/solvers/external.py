@@ -13,30 +13,20 @@ from typing import Any
 
 import numpy as np
 from pyomo.environ import ConcreteModel, Constraint, Objective, SolverFactory, Suffix, Var
-from pyomo.opt import TerminationCondition as Ended
+from pyomo.opt import SolverStatus
+from pyomo.repn import generate_standard_repn
 
 from aaopf.errors import InputError, silenced
 from aaopf.options import SolverChoice
 from aaopf.solvers import kkt
 from aaopf.solvers.counts import count_solve
+from aaopf.solvers.interfaces import call
 from aaopf.solvers.linear import Answer, Linear
 from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Outcome, Status
 from aaopf.study.blocks import Floats
 
-_STATUSES = {
-    Ended.optimal: Status.OPTIMAL,
-    Ended.locallyOptimal: Status.OPTIMAL,
-    Ended.globallyOptimal: Status.OPTIMAL,
-    Ended.infeasible: Status.INFEASIBLE,
-    Ended.infeasibleOrUnbounded: Status.UNBOUNDED,
-    Ended.unbounded: Status.UNBOUNDED,
-    Ended.maxIterations: Status.LIMIT,
-    Ended.maxTimeLimit: Status.LIMIT,
-    Ended.maxEvaluations: Status.LIMIT,
-}
-# AMPL's result codes for "solved, but an error is likely", which Pyomo calls optimal.
-_DOUBTFUL = range(100, 200)
+_HOLDS = 1e-5  # relative to a constraint's largest term
 # The extra that installs each, and Pyomo's name for the interface that needs no executable.
 EXTRAS = {"gurobi": "gurobi_direct", "pounce": "pounce"}
 
@@ -72,28 +62,16 @@ class PyomoSolver:
         return check
 
     def _solve(self, instance: Any, load: bool) -> Outcome:
-        choice, log = self.choice, io.StringIO()
-        if choice.name.startswith("gams"):
-            passed: dict[str, Any] = _gams_keywords(dict(choice.options))
-        else:
-            passed = {"options": dict(choice.options)} if choice.options else {}
-        with self._explained(), nullcontext() if choice.log else redirect_stdout(log):
-            results = self._solver.solve(instance, tee=choice.log, load_solutions=False, **passed)
-            ended = results.solver.termination_condition
-            message = " ".join(str(results.solver.message or "").replace("\\x3a", ":").split())
-            if ended == Ended.licensingProblems:
-                raise RuntimeError(f"license: {message}")
-            status = _STATUSES.get(ended, Status.FAILED)
-            # "Acceptable" is Ipopt's word for nearly converged.
-            if "acceptable" in message.lower() or getattr(results.solver, "id", 0) in _DOUBTFUL:
-                status = Status.FAILED
-            if "gap limit reached" in message:  # SCIP's words, which Pyomo gives no status
-                status = Status.OPTIMAL
-            stopped_with_one = status is Status.LIMIT and _has_incumbent(instance, results)
-            if load and (status is Status.OPTIMAL or stopped_with_one):
-                instance.solutions.load_from(results)
-        known = message and "undefined" not in message
-        return Outcome(status, self._iterations(), message if known else str(ended))
+        with (
+            self._explained(),
+            nullcontext() if self.choice.log else redirect_stdout(io.StringIO()),
+        ):
+            ending = call(self._solver, instance, self.choice)
+            if load and ending.status is Status.OPTIMAL:
+                instance.solutions.load_from(ending.results)
+            elif load and ending.status is Status.LIMIT:
+                _load_incumbent(instance, ending.results)
+        return Outcome(ending.status, self._iterations(), ending.message)
 
     def _iterations(self) -> int | None:
         native: Any = getattr(self._solver, "_solver_model", None)
@@ -128,24 +106,40 @@ def _without_objective(instance: Any) -> Iterator[None]:
         objective.expr = expression
 
 
-def _has_incumbent(instance: Any, results: Any) -> bool:
-    """A MILP that stops early may have a solution, which is only not proven the best."""
-    discrete = any(not each.is_continuous() for each in instance.component_data_objects(Var))
-    return discrete and any(solution.variable for solution in results.solution)
+def _load_incumbent(instance: Any, results: Any) -> None:
+    """A MILP that stops early returns a solution, or else any point, which is left out."""
+    variables = [each for each in instance.component_data_objects(Var) if not each.fixed]
+    integers = [each for each in variables if not each.is_continuous()]
+    if not (integers and any(solution.variable for solution in results.solution)):
+        return
+    before = [each.value for each in variables]
+    results.solver.status = SolverStatus.ok  # Pyomo loads nothing after what it takes for an error
+    instance.solutions.load_from(results)
+    is_whole = all(abs(x - round(x)) <= _HOLDS for x in (each.value or 0 for each in integers))
+    if not (
+        is_whole and all(map(_holds, instance.component_data_objects(Constraint, active=True)))
+    ):
+        for variable, number in zip(variables, before, strict=True):
+            variable.set_value(number, skip_validation=True)
+
+
+def _holds(constraint: Any) -> bool:
+    terms = generate_standard_repn(constraint.body)
+    pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+    size = max([1, *(abs(a * (x.value or 0)) for a, x in pairs)])
+    return constraint.body(exception=False) is None or constraint.slack() >= -_HOLDS * size
 
 
 def advice(name: str, complaint: str) -> str:
     """What a user can do about a solver that would not run."""
     said = " ".join(complaint.split())[:400]
-    if re.search("too large|size.limited|size limit|demo.* limit", said, re.IGNORECASE):
+    if re.search("too large|size.limited|size limit|(demo|community).* limit", said, re.IGNORECASE):
         remedy = "The model is over the size limit of its licence. Get a full licence, or use"
     elif re.search("licen[sc]", said, re.IGNORECASE):
         remedy = "It has no valid licence. Install one, or use"
     else:
         remedy = "Check its options and that it takes this kind of model, see --solver-log, or use"
-    return (
-        f"solver {name} did not run: {said}\n{remedy} the embedded default (ipopt, glpk or highs)."
-    )
+    return f"solver {name} did not run: {said}\n{remedy} an embedded one (ipopt, glpk or highs)."
 
 
 def _find(name: str) -> Any:
@@ -159,7 +153,7 @@ def _find(name: str) -> Any:
         with suppress(ImportError):
             importlib.import_module("pyomo_pounce")
     with suppress(ImportError), redirect_stdout(io.StringIO()):
-        solver = SolverFactory(EXTRAS.get(name, name))
+        solver = SolverFactory(_interface(name))
         if solver.available(exception_flag=False):
             return solver
         if "gurobi" in name:
@@ -176,10 +170,10 @@ def _find(name: str) -> Any:
     )
 
 
-def _gams_keywords(options: dict[str, Any]) -> dict[str, Any]:
-    """Pyomo's GAMS interface takes the subsolver by keyword, and the rest as GAMS statements."""
-    keywords = {"solver": options.pop("solver")} if "solver" in options else {}
-    return keywords | {"add_options": [f"option {k}={v};" for k, v in options.items()]}
+def _interface(name: str) -> str:
+    """Pyomo's plain interface to the solver. Its persistent ones only add a way to edit a model."""
+    plain = {"appsi_cbc": "cbc", "appsi_ipopt": "ipopt", "appsi_cplex": "cplex_direct"} | EXTRAS
+    return plain.get(name, re.sub("_persistent$", "_direct", name))
 
 
 class ExternalNlp:

@@ -1,5 +1,6 @@
 """The GLPK inside the `swiglpk` wheel, on the matrices of a linear instance."""
 
+import sys
 from math import inf
 from time import monotonic
 from typing import Any
@@ -9,6 +10,7 @@ import swiglpk as glpk
 
 from aaopf.errors import InputError
 from aaopf.options import SolverChoice
+from aaopf.signals import held_signals
 from aaopf.solvers.linear import Answer, Linear
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats
@@ -25,7 +27,10 @@ _STOPS = {
     glpk.GLP_ENOPFS: Status.INFEASIBLE,
     glpk.GLP_ENODFS: Status.UNBOUNDED,
 }
+_WORDS = {Status.LIMIT: "time or iteration limit reached"}
 _PIVOTS_EACH = 20  # for each row and column. GLPK needs about one, or else cycles for ever.
+# Python sees Ctrl-C only between calls of the simplex method, and when GLPK prints.
+_PIVOTS_A_CALL, _REPORT_MS = 2000, 200
 # GLPK aborts the whole process on a value that it does not like, so each is checked here first.
 _WHOLE, _TOLERANCE = range(2**31), None
 _OPTIONS: dict[str, Any] = {
@@ -73,7 +78,9 @@ class EmbeddedGlpk:
             if found and not problem.whole.any():
                 rows = range(1, len(problem.row_lower) + 1)
                 duals = np.array([glpk.glp_get_row_dual(native, k) for k in rows])
-            return Answer(status, glpk.glp_get_it_cnt(native), str(status), x, duals=duals)
+            return Answer(
+                status, glpk.glp_get_it_cnt(native), _WORDS.get(status, str(status)), x, duals=duals
+            )
         finally:
             glpk.glp_delete_prob(native)
 
@@ -81,18 +88,40 @@ class EmbeddedGlpk:
 def _branch_and_cut(problem: Any, simplex: Any, gap: float, deadline: float) -> Status:
     parameters = glpk.glp_iocp()
     glpk.glp_init_iocp(parameters)
-    parameters.msg_lev, parameters.mip_gap = simplex.msg_lev, float(gap)
+    is_shown = simplex.msg_lev >= glpk.GLP_MSG_ON
+    parameters.msg_lev, parameters.mip_gap = max(simplex.msg_lev, glpk.GLP_MSG_ON), float(gap)
+    parameters.out_frq = parameters.out_frq if is_shown else _REPORT_MS
     parameters.tm_lim = _milliseconds(deadline, simplex)
     parameters.br_tech, parameters.mir_cuts = glpk.GLP_BR_PCH, glpk.GLP_ON
-    code = glpk.glp_intopt(problem, parameters)
+    with held_signals() as held:
+
+        def report(text: str) -> None:
+            if held:
+                parameters.tm_lim = 0
+            if is_shown:
+                sys.stdout.write(text)
+
+        glpk.glp_term_hook(report)
+        try:
+            code = glpk.glp_intopt(problem, parameters)
+        finally:
+            glpk.glp_term_hook(None)
     if code:
         return _STOPS.get(code, Status.FAILED)
     return _STATUSES.get(glpk.glp_mip_status(problem), Status.FAILED)
 
 
 def _simplex(problem: Any, parameters: Any, deadline: float) -> Status:
-    parameters.tm_lim = _milliseconds(deadline, parameters)
-    code = glpk.glp_simplex(problem, parameters)
+    left = most = parameters.it_lim
+    deadline = min(deadline, monotonic() + parameters.tm_lim / 1000)
+    while True:
+        # A presolved problem has no basis to go on from.
+        parameters.it_lim = left if parameters.presolve else min(left, _PIVOTS_A_CALL)
+        parameters.tm_lim = _milliseconds(deadline, parameters)
+        code, left = glpk.glp_simplex(problem, parameters), left - parameters.it_lim
+        if code != glpk.GLP_EITLIM or not left:
+            break
+    parameters.it_lim = most
     if code:
         return _STOPS.get(code, Status.FAILED)
     return _STATUSES.get(glpk.glp_get_status(problem), Status.FAILED)

@@ -3,7 +3,10 @@
 CasADi only carries the calls: values and derivatives come from the program's sparse tensors.
 """
 
+import io
+import re
 from collections.abc import Callable, Mapping
+from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import Any
 
@@ -57,6 +60,7 @@ _EARLY_RESTORATION = {"expect_infeasible_problem": "yes"}
 _NEARLY_FEASIBLE = 1e-3
 _TOLERANCE, _PRECISE_TOLERANCE = 1e-6, 1e-8
 _KEPT_SET_UPS = 4
+_OF_HSL = ("linear_solver", "linear_system_scaling", "dependency_detector")
 _BRIEF_ITERATIONS = 100  # a cold solve that succeeds takes 15 to 60
 
 
@@ -140,7 +144,7 @@ class _SetUp:
     """Ipopt for some of a program's rows and columns, with one set of options."""
 
     def __init__(self, program: Program, rows: Ints, columns: Ints, options: Mapping[str, Any]):
-        self.program, self.rows, self.columns = program, rows, columns
+        self.program, self.rows, self.columns, self._options = program, rows, columns, options
         functions, n, m = program.functions, len(columns), len(rows)
         self._z = program.start.copy()
         self._values: Floats | None = None
@@ -168,8 +172,7 @@ class _SetUp:
                 "opf", "ipopt", problem, {**settings, **quiet, **lean, "ipopt": dict(options)}
             )
         except RuntimeError as error:
-            cause = str(error).splitlines()[-1].split(": ", 1)[-1]
-            raise InputError(f"Ipopt refused an option: {cause}") from error
+            raise _refusal(options) from error
 
     def solve(self, program: Program, start: Solution) -> Solution:
         self.program, rows, columns = program, self.rows, self.columns
@@ -210,7 +213,7 @@ class _SetUp:
         z[columns], row_multipliers[rows], column_multipliers[columns] = answer.values()
         message = stats["return_status"]
         if message == "Invalid_Option":
-            raise InputError("Ipopt refused one of the solver options.")
+            raise _refusal(self._options)
         return Solution(
             _STATUSES.get(message, Status.FAILED),
             program.complete(np.clip(z, program.lower, program.upper)),
@@ -256,6 +259,33 @@ class _SetUp:
         weights = np.zeros(len(self.program.row_lower))
         weights[[self.program.objective]], weights[self.rows] = scale, lam
         return [self._hessian.values_from @ self.program.functions.hessian_inputs(self._z, weights)]
+
+
+def _refusal(options: Mapping[str, Any]) -> InputError:
+    """Ipopt does not say which option it refused, so each is tried on a problem of one variable."""
+    libraries = {name: path for name, path in options.items() if name.endswith("lib")}
+    for name, value in options.items():
+        if cause := _objection({**libraries, name: value}):
+            if name in _OF_HSL and re.fullmatch(r"m[ac]\d\d", str(value)):
+                cause = "it needs the HSL library, which was not found. Give it with hsllib=PATH"
+            elif value == "user-scaling":
+                cause = "the embedded Ipopt is given no scaling_factor. Name an Ipopt executable"
+            return InputError(f"Ipopt does not take the option {name}={value}: {cause}.")
+    listed = ", ".join(f"{name}={value}" for name, value in options.items())
+    return InputError(f"Ipopt does not take these options together: {listed}")
+
+
+def _objection(options: Mapping[str, Any]) -> str | None:
+    x, quiet = casadi.SX.sym("x"), {"sb": "yes", "print_level": 0}
+    settings = {"print_time": False, "ipopt": {**quiet, **options}}
+    try:
+        with redirect_stdout(io.StringIO()):
+            solver = casadi.nlpsol("trial", "ipopt", {"x": x, "f": x**2, "g": x}, settings)
+            solver(lbg=1, ubg=2)
+    except RuntimeError as error:
+        return "there is no such option" if "No such" in str(error) else "the value is not allowed"
+    is_refused = solver.stats()["return_status"] == "Invalid_Option"
+    return "this build cannot use that value" if is_refused else None
 
 
 def _sparsity(pattern: Pattern, height: int, width: int) -> Any:

@@ -25,8 +25,7 @@ _UNEVEN_DOMAIN = (
 # What each solver calls the relative gap and the time limit, by the start of its name in Pyomo.
 _STOP_OPTIONS = {
     "gurobi": ("MIPGap", "TimeLimit"),
-    "appsi_gurobi": ("MIPGap", "TimeLimit"),
-    "appsi_highs": ("mip_rel_gap", "time_limit"),
+    "highs": ("mip_rel_gap", "time_limit"),
     "cbc": ("ratioGap", "seconds"),
     "cplex": ("mip_tolerances_mipgap", "timelimit"),
     "scip": ("limits/gap", "limits/time"),
@@ -96,14 +95,17 @@ class Milp:
                 variable.value = None  # or an earlier solution would pass for this one's
         outcome = PyomoSolver(choice).solve(self._instance)
         objective, found = next(self._instance.component_data_objects(Objective, active=True)), None
-        if outcome.status in (Status.OPTIMAL, Status.LIMIT):
+        variables = self._instance.component_data_objects(Var)
+        is_loaded = any(each.value is not None and not each.fixed for each in variables)
+        if outcome.status is Status.OPTIMAL or is_loaded:  # an objective may be a constant
             with silenced("pyomo"):
                 found = value(objective, exception=False)
         return MilpOutcome(outcome.status, outcome.iterations, outcome.message, found, None)
 
 
 def _with_stop(choice: SolverChoice, gap: float, seconds: float) -> SolverChoice:
-    names = next((v for k, v in _STOP_OPTIONS.items() if choice.name.startswith(k)), None)
+    name = choice.name.removeprefix("appsi_")
+    names = next((v for k, v in _STOP_OPTIONS.items() if name.startswith(k)), None)
     if names is None and seconds < inf:
         raise InputError(
             f"aaopf does not know what {choice.name} calls its time limit. "
