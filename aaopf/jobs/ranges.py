@@ -61,7 +61,7 @@ def ranges(
         days: how many days to fit.
         coverage: the percentage of periods in which a group's sum is to stay in its band.
         date_order: "day-first" or "month-first", for dates such as 03/04/2020.
-        timezone: the zone of times that have no offset, such as "Europe/Berlin".
+        timezone: the zone of the days, and of times that have no offset, such as "Europe/Berlin".
         out: a folder for the results, or a .csv file for the ranges alone. Without it, nothing is
             written.
     """

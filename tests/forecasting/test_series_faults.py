@@ -148,8 +148,9 @@ def test_the_row_of_the_hour_that_spring_skips(save, cell):
     }
 
 
-def test_a_value_in_the_hour_that_spring_skips_is_refused(save):
-    path = save("time,wind", *counted(str, pd.date_range("2024-03-31", periods=5, freq="h")))
+def test_a_value_in_the_hour_that_spring_skips_is_refused_in_local_time(save):
+    times = pd.date_range("2024-03-31", periods=5, freq="h")
+    path = save("time (CET/CEST),wind", *counted(str, times))
     with pytest.raises(InputError, match="line 4: the clocks of Europe/Berlin skip 2024-03-31 02"):
         read_forecasts(path, WIND, timezone="Europe/Berlin")
 

@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import timezone
 
 import numpy as np
 
@@ -10,13 +11,14 @@ from aaopf.errors import InputError
 from aaopf.files.cells import Place, Tabular
 from aaopf.files.text import quoted
 from aaopf.forecasting.series import scale
+from aaopf.forecasting.series.issues import best_values, by_preference, issue_keys
 from aaopf.forecasting.series.long import by_source
-from aaopf.forecasting.series.names import listed, match_names, refuse_near_misses
+from aaopf.forecasting.series.names import listed, longer_titles, match_names, refuse_near_misses
 from aaopf.forecasting.series.stamps import Clock, Stamps, read_stamps, resolutions
 from aaopf.forecasting.series.timed_rows import Table, read_table
 from aaopf.forecasting.series.times import Floats, Integers, Times
 from aaopf.forecasting.series.units import in_mw, is_energy, unit_alone
-from aaopf.forecasting.series.wide import doubled_periods, first_rows, require_once, titled
+from aaopf.forecasting.series.wide import doubled_periods, require_once, titled
 
 _NO_READING = (-999, -9999, -99999)  # what data loggers write for a gap
 
@@ -47,9 +49,11 @@ class Export:
         timed = f"timed by their {'ends' if self.stamps.are_ends else 'starts'}"
         if self.stamps.are_numbered:
             timed = f"numbered, the first from {times.label(0)[11:16]}"
-        return (
-            f"{self.origin}: periods of {minutes} minutes, {timed}; {zone}; {' and '.join(units)}"
-        )
+        said = [f"periods of {minutes} minutes, {timed}", str(zone), " and ".join(units)]
+        header = self.stamps.table.header
+        if "issued" in header.parts:
+            said.append(f"times of issue in {quoted(header.titles[header.parts['issued']])}")
+        return f"{self.origin}: {'; '.join(said)}"
 
 
 def read_exports(
@@ -73,14 +77,33 @@ def read_exports(
     tables = [part for each in listing for part in by_source(read_table(each, what), name_of)]
     found = [_columns(table, name_of) for table in tables]
     notes = _check_titles(tables, found, name_of, columns, what)
-    stamps = [read_stamps(table, clock) for table in tables]
-    if zoned := next((each.times for each in stamps if each.times.zone), None):
-        beside = replace(clock, beside=zoned)
-        stamps = [
-            read_stamps(table, beside) if each.times.offsets is None else each
-            for table, each in zip(tables, stamps, strict=True)
-        ]
-    return [_export(*each, capacities) for each in zip(stamps, found, notes, strict=True)]
+    stamps = _stamps(tables, replace(clock, may_be_market_time=True))
+    exports = []
+    for each, own, noted in zip(stamps, found, notes, strict=True):
+        doubled = doubled_periods(each, issue_keys(each.table))
+        rows, chosen = by_preference(each, what == "forecasts", clock.zone)
+        exports.append(_export(each, own, rows, doubled, [*noted, *chosen], capacities))
+    return exports
+
+
+def _stamps(tables: Sequence[Table], clock: Clock) -> list[Stamps]:
+    """A file that names no zone takes that of another, and first of one with the same titles."""
+    stamps = [read_stamps(table, clock, issue_keys(table)) for table in tables]
+    zoned = next((each.times for each in stamps if each.times.zone), None)
+    fixed = {
+        tuple(each.table.header.titles): each.times.zone
+        for each in stamps
+        if isinstance(each.times.zone, timezone)
+    }
+    for k, (table, each) in enumerate(zip(tables, stamps, strict=True)):
+        market_time = fixed.get(tuple(table.header.titles))
+        if zoned and each.times.offsets is None:
+            stamps[k] = read_stamps(table, replace(clock, beside=zoned), issue_keys(table))
+        elif market_time and market_time != each.times.zone:
+            stamps[k] = read_stamps(
+                table, replace(clock, market_time=market_time), issue_keys(table)
+            )
+    return stamps
 
 
 def unit_error(origin: Place, name: str, fault: str) -> InputError:
@@ -119,6 +142,8 @@ def _check_titles(
         keys, _, last = title.rpartition(":")
         if keys and any(last.strip() in table.header.titles for table in tables):
             hint = f"No row of {quoted(last.strip())} is marked {quoted(keys)}."
+        elif longer := longer_titles([title], others):
+            hint = f"{longer}."
         elif not others:
             hint = ""
         raise tables[0].origin.error(
@@ -133,6 +158,10 @@ def _check_titles(
             refuse_near_misses([] if columns else titles, absent)
         except ValueError as error:
             raise table.origin.error(header.line, f"column {error}") from None
+        longer = longer_titles(absent, titles)
+        longer += f" as {what[:-1]}_column in the uncertainty file." * bool(longer)
+        if longer and (not own or what == "forecasts"):
+            raise table.origin.error(header.line, longer)
         if not own:
             raise table.origin.error(
                 header.line,
@@ -140,17 +169,20 @@ def _check_titles(
                 f"{listed(titles)}. The uncertainty file may name one as {what[:-1]}_column.",
             )
         lost = [] if columns else [t for t in titles if table.has_numbers(header.titles.index(t))]
-        notes.append(
-            [f"{table.origin}: no source has the name of column {listed(lost)}"] * bool(lost)
-        )
+        unread = [f"no source has the name of column {listed(lost)}"] * bool(lost)
+        notes.append([f"{table.origin}: {note}" for note in (*unread, longer) if note])
     return notes
 
 
 def _export(
-    stamps: Stamps, columns: Mapping[str, int], notes: list[str], capacities: Mapping[str, float]
+    stamps: Stamps,
+    columns: Mapping[str, int],
+    rows: Integers,
+    doubled: Integers,
+    notes: list[str],
+    capacities: Mapping[str, float],
 ) -> Export:
-    table, times, rows = stamps.table, stamps.times, first_rows(stamps)
-    doubled, notes = doubled_periods(stamps), [*stamps.warnings, *notes]
+    table, times, notes = stamps.table, stamps.times, [*stamps.warnings, *notes]
     if len(doubled):
         notes.append(
             f"{table.origin}: {times.label(doubled[0])} stands twice, as when the clocks go back. "
@@ -158,8 +190,11 @@ def _export(
         )
     values, units = {}, {name: _unit(table, k) for name, k in columns.items()}
     for name, k in columns.items():
-        written = table.numbers(k)[rows]
-        written[np.isin(written, _NO_READING)] = written[doubled] = np.nan
+        written = table.numbers(k)
+        written = best_values(
+            stamps, rows, np.where(np.isin(written, _NO_READING), np.nan, written)
+        )
+        written[doubled] = np.nan
         try:
             values[name] = in_mw(written, units[name], stamps.lengths)
         except ValueError as error:

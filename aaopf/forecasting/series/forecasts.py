@@ -30,9 +30,19 @@ def read_forecasts(
     """A column for each of the sources that `capacities` names, in its order.
 
     `columns` has the titles that are not the sources' names, and `days` are those to be studied.
+    With a `timezone` the periods are on its clocks, whatever the zones of the files.
     """
     clock = Clock(date_order, timezone, studied=days)
     exports = read_exports(sources, "forecasts", capacities, columns or {}, clock)
+    series = _side_by_side(exports, capacities)
+    local = series.times.in_zone(clock.zone)
+    if np.array_equal(local.clock, series.times.clock):
+        return series
+    readings = [f"{reading}; days of {timezone}" for reading in series.readings]
+    return replace(series, times=local, readings=readings)
+
+
+def _side_by_side(exports: Sequence[Export], capacities: Mapping[str, float]) -> Series:
     first = exports[0]
     for each in exports:
         require_regular(each.stamps, may_change=True)

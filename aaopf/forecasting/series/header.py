@@ -1,21 +1,28 @@
 """Find the header of a time series among the lines above its rows."""
 
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import islice, takewhile
 
 from aaopf.errors import InputError
 from aaopf.files.cells import Rows
 from aaopf.files.sheets import normal, title_of
+from aaopf.files.text import quoted
 from aaopf.forecasting.series.dates import is_stamp
-from aaopf.forecasting.series.titles import part_of, time_columns
+from aaopf.forecasting.series.titles import part_of, says_issued, time_columns
 from aaopf.forecasting.series.units import split_unit, unit_alone, unit_in
 
 _TITLE_ROWS = 50  # that may stand above the header
 SAMPLE_ROWS = 30  # under the header, whose cells show what a column holds
 _SEVERAL = 3  # rows with times; a title block may have two, such as "From" and "To"
+_DATE = re.compile(
+    r"(?<![\d:])(?:\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ][a-z]{3,9}[-, ]+\d{4}"
+    r"|[a-z]{3,9} \d\d?,? \d{4})",
+    re.IGNORECASE,
+)
 Line = tuple[int, list[str]]
 
 
@@ -29,6 +36,7 @@ class Header:
     timing: Collection[int]  # those columns, and others with times, such as the ends of the periods
     units: Sequence[str]  # the cells of the row of units
     remarks: Sequence[str]  # the lines above the titles
+    date: str = ""  # of every row, if it stands above the titles and in no column
 
     @cached_property
     def others(self) -> list[int]:
@@ -58,6 +66,9 @@ def find_header(readings: Mapping[str, Callable[[], Rows]], origin: object, what
     """Of the ways to split a text, the one that gives most columns; of worksheets, the only one."""
     found = [header for name, rows in readings.items() if (header := _header(name, rows()))]
     if not found:
+        undated = (_header(name, rows(), is_dated=True) for name, rows in readings.items())
+        found = [_with_date_above(header, origin) for header in undated if header]
+    if not found:
         raise InputError(
             f"{origin}: no header row was found. It needs a column `time`, or the columns "
             "Year, Month, Day and Period, and a title for each other column."
@@ -73,7 +84,21 @@ def find_header(readings: Mapping[str, Callable[[], Rows]], origin: object, what
     return max(found, key=lambda header: len(header.titles))
 
 
-def _header(delimiter: str, rows: Rows) -> Header | None:
+def _with_date_above(header: Header, origin: object) -> Header:
+    lines = (line for line in header.remarks if not says_issued(line))
+    dates = {date for line in lines for date in _DATE.findall(line) if is_stamp(date)}
+    if len(dates) != 1:
+        title = header.titles[min(header.parts.values())]
+        raise InputError.at(
+            origin,
+            header.line,
+            f"column {quoted(title)} has no date beside it, and the lines above give no one date. "
+            "Add a column `Date`, and fill in the date of each row.",
+        )
+    return replace(header, date=dates.pop())
+
+
+def _header(delimiter: str, rows: Rows, is_dated: bool = False) -> Header | None:
     """The first row of titles with several rows of data under it, or else the likeliest."""
     top: list[Line] = []
     with suppress(InputError):  # a wrong delimiter can unbalance the quotes
@@ -83,7 +108,9 @@ def _header(delimiter: str, rows: Rows) -> Header | None:
                 texts.pop()
             top.append((line, texts))
     best, most = None, (False, -1)
-    for header, count in _candidates(delimiter, top):
+    if is_dated:
+        return next((header for header, n in _candidates(delimiter, top, True) if n), None)
+    for header, count in _candidates(delimiter, top, False):
         is_titled = _has_time_title(header.titles)
         if count >= _SEVERAL and (is_titled or header.parts.get("date") == 0):
             return header
@@ -92,14 +119,16 @@ def _header(delimiter: str, rows: Rows) -> Header | None:
     return best
 
 
-def _candidates(delimiter: str, top: Sequence[Line]) -> Iterator[tuple[Header, int]]:
+def _candidates(
+    delimiter: str, top: Sequence[Line], is_dated: bool
+) -> Iterator[tuple[Header, int]]:
     """Each row that could be the header, with the count of rows of data that follow it."""
     taken = None  # the line of the row of units under the last candidate
     for at, (line, titles) in enumerate(top[:_TITLE_ROWS]):
         # "Date, 17 July 2020" is a line of a title block.
         if len(titles) < 2 or any(map(is_stamp, titles[:3])) or line == taken:
             continue
-        is_titled, below = _has_time_title(titles), top[at + 1 :]
+        is_titled, below = is_dated or _has_time_title(titles), top[at + 1 :]
         if not is_titled and any(is_stamp(title) and not title.isdigit() for title in titles):
             continue
         last, units = line, list[str]()
@@ -109,10 +138,12 @@ def _candidates(delimiter: str, top: Sequence[Line]) -> Iterator[tuple[Header, i
             units = top[at - 1][1]
         cells = (row for _, row in below if row and not row[0].startswith("#"))
         data = list(islice(takewhile(_is_data, cells), SAMPLE_ROWS))
-        parts, timing = time_columns(titles, data if is_titled else data[:1])
+        parts, timing = time_columns(titles, data if is_titled else data[:1], is_dated)
+        if is_dated and not parts.keys() & {"time", "period", "hour", "interval"}:
+            continue
         if parts and not is_titled:
             dated = parts.get("date", 0)
-            data = list(takewhile(lambda row: any(map(is_stamp, row[dated : dated + 1])), data))  # noqa: B023
+            data = list(takewhile(partial(_may_be_dated, k=dated), data))
             is_whole = data and len(data[0]) <= len(titles)
             parts, timing = time_columns(titles, data) if is_whole else ({}, set())
         if parts and len(titles) > len(timing):
@@ -123,6 +154,11 @@ def _candidates(delimiter: str, top: Sequence[Line]) -> Iterator[tuple[Header, i
 def _has_time_title(titles: Sequence[str]) -> bool:
     parts = set(map(part_of, titles))
     return bool(parts & {"time", "date"}) or parts >= {"year", "month", "day"}
+
+
+def _may_be_dated(row: Sequence[str], k: int) -> bool:
+    """The date may stand in a day's first row alone."""
+    return k < len(row) and (not row[k] or is_stamp(row[k]))
 
 
 def _is_data(row: Sequence[str]) -> bool:

@@ -1,6 +1,7 @@
 """Match the names in a time series with those of the sources."""
 
 import difflib
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
@@ -41,6 +42,17 @@ def refuse_near_misses(unknown: Sequence[str], absent: Iterable[str]) -> None:
         if close := difflib.get_close_matches(bare, names, 1, _LIKENESS):
             meant = quoted(names[close[0]])
             raise ValueError(f"{quoted(title)} is not a known name. Did you mean {meant}?")
+
+
+def longer_titles(names: Iterable[str], titles: Sequence[str]) -> str:
+    """Advice for a message, if a name that has no column is a part of some titles."""
+    for name in names:
+        part = re.compile(rf"(?<![^\W_]){re.escape(_plain(name))}(?![^\W_])")
+        if whole := [
+            repr(" ".join(title.split())) for title in titles if part.search(_plain(title))
+        ]:
+            return f"{quoted(name)} is only a part of {some(whole)}. Give the whole title"
+    return ""
 
 
 def listed(names: Iterable[str]) -> str:

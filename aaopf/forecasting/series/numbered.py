@@ -8,6 +8,7 @@ import numpy as np
 
 from aaopf.files.sheets import normal
 from aaopf.files.text import quoted
+from aaopf.forecasting.series.changes import changing
 from aaopf.forecasting.series.dates import DAY, HOUR
 from aaopf.forecasting.series.timed_rows import Table
 from aaopf.forecasting.series.times import Integers, date_label, is_clock_change
@@ -39,9 +40,13 @@ def numbered_seconds(
     within = _within_the_hour(table, parts, notes)
     if "period" in parts:
         numbers = counts(table, parts["period"], 1, 2500)
-        is_hours = not re.search("period|interval|quarter|ptu|isp", normal(_title(table, parts)))
+        is_hours = not re.search(
+            "period|interval|quarter|ptu|isp|position", normal(_title(table, parts))
+        )
         if is_hours and not (numbers % 100).any():  # 100 to 2400
             numbers //= 100
+        if is_hours:
+            numbers = _hours_in_order(numbers, days, zone, table, parts["period"], notes)
         starts = _period_starts(numbers, days, is_hours, zone, table, notes)
         return starts + within * (is_hours or numbers.max() <= 25), numbers
     hours = counts(table, parts["hour"], 0, 25)
@@ -50,6 +55,7 @@ def numbered_seconds(
     if hours.min() > 0 and hours.max() >= 24 and not is_a_time:
         if "minute" in parts:
             notes.append(f"{table.origin}: its hours run from 1 to 24, so hour 1 starts at 00:00")
+        hours = _hours_in_order(hours, days, zone, table, parts["hour"], notes)
         return _period_starts(hours, days, True, zone, table, notes) + within, hours
     return hours * HOUR + within, hours
 
@@ -83,6 +89,46 @@ def _within_the_hour(table: Table, parts: dict[str, int], notes: list[str]) -> I
         step = next(minutes for minutes in _PERIOD_MINUTES if most * minutes <= 60)
         return (numbers - 1) * step * 60
     return np.zeros(len(table.lines), dtype=np.int64)
+
+
+def _hours_in_order(
+    hours: Integers, days: Integers, zone: tzinfo | None, table: Table, k: int, notes: list[str]
+) -> Integers:
+    """Hour 25 is a long day's last in some markets, and its repeated hour in others.
+
+    The order of the rows may tell, or a spring day that skips a number. Otherwise the title does.
+    """
+    if hours.max() != 25:
+        return hours
+    hours, title = hours.copy(), table.header.titles[k]
+    numbers = {day: set(hours[days == day].tolist()) for day in np.unique(days).tolist()}
+    springs = [
+        24 in own
+        for day, own in numbers.items()
+        if len(own) == 23 and changing(day * DAY + np.arange(24) * HOUR, zone, True).any()
+    ]
+    for day in (day for day, own in numbers.items() if 25 in own):
+        rows = days == day
+        twice = changing(day * DAY + np.arange(24) * HOUR, zone, False)
+        if not twice.any():
+            continue
+        last = int(twice.argmax()) + 1  # the hour that repeats, by its end
+        listed = list(dict.fromkeys(hours[rows].tolist()))
+        at = listed.index(25)
+        beside = sorted(listed[max(at - 1, 0) : at + 2])
+        if is_repeat := beside == [last, last + 1, 25] or (not zone and beside == [3, 4, 25]):
+            last = beside[0]
+        else:
+            is_repeat = springs[0] if springs else normal(title) == "oprhr"
+            if not springs:
+                taken = f"the second pass of hour {last}" if is_repeat else "the day's last hour"
+                notes.append(
+                    f"{table.origin}: hour 25 of {date_label(day)} was read as {taken}. If it "
+                    f"repeats hour {last}, put its row there. If not, title the column `Period`."
+                )
+        if is_repeat:
+            hours[rows] = np.where(hours[rows] == 25, last + 1, hours[rows] + (hours[rows] > last))
+    return hours
 
 
 def _period_starts(

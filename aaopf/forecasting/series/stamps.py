@@ -10,7 +10,8 @@ import numpy as np
 from aaopf.errors import InputError
 from aaopf.forecasting.series import changes
 from aaopf.forecasting.series.changes import Flags
-from aaopf.forecasting.series.dates import DAY, HOUR, DateOrder
+from aaopf.forecasting.series.dates import DAY, DateOrder
+from aaopf.forecasting.series.market_time import is_filler, market_time
 from aaopf.forecasting.series.timed_rows import Table
 from aaopf.forecasting.series.times import (
     Integers,
@@ -24,6 +25,7 @@ from aaopf.forecasting.series.written import Written, read_written
 from aaopf.forecasting.series.zones import offsets_at, offsets_on_clock
 
 EVERY_DAY = range(-(10**7), 10**7)
+_IF_FIXED = "If the file keeps one offset all year, put it in the title, as in `time (UTC+1)`."
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,12 @@ class Clock:
     timezone: str | None = None
     beside: Times | None = None  # those of another file, which these must match
     studied: Container[int] = ()  # the days on which no repeated hour may be skipped
+    may_be_market_time: bool = False  # whether times with no zone may keep one offset all year
+    market_time: tzinfo | None = None  # that offset, if another file of this layout keeps it
+
+    @property
+    def zone(self) -> tzinfo | None:
+        return ZoneInfo(self.timezone) if self.timezone else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +58,13 @@ class Stamps:
 def read_stamps(table: Table, clock: Clock, keys: Integers | None = None) -> Stamps:
     """`keys` tell apart the rows that share a time, in a table that has several for each."""
     notes: list[str] = []
-    given = ZoneInfo(clock.timezone) if clock.timezone else None
+    given = clock.zone
     borrowed = clock.beside.zone if clock.beside else None
     written = read_written(table, clock.date_order, given or borrowed, notes)
     keys = np.zeros_like(written.clock) if keys is None else keys
     zone = _zone(written, keys, table, given, clock.beside, notes)
+    if zone and clock.may_be_market_time and not written.zone and np.isnan(written.offsets).all():
+        zone = clock.market_time or market_time(written, keys, table, zone, notes) or zone
     is_naive = clock.beside is not None and clock.beside.offsets is None
     if written.are_ends:
         notes.append(f"{table.origin}: its times were read as the ends of their periods")
@@ -214,18 +224,16 @@ def _on_the_clock(
 def _require_fillers(
     table: Table, clock: Integers, exists: Flags, zone: tzinfo, notes: list[str]
 ) -> None:
-    """Some files fill the hour that the clocks skip with zeros, or with a neighbour's values."""
     for row in np.flatnonzero(~exists).tolist():
-        values = table.values_in(row)
-        near = np.flatnonzero(exists & (np.abs(clock - clock[row]) <= HOUR)).tolist()
-        if not len(near) or (any(values) and values not in map(table.values_in, near)):
+        if not is_filler(table, clock, exists, row):
             raise table.origin.error(
                 table.lines[row],
-                f"the clocks of {zone} skip {label(clock[row])}. If the file keeps one offset all "
-                "year, put it in the title of the time, as in `time (UTC+1)`.",
+                f"the clocks of {zone} skip {label(clock[row])}. {_IF_FIXED}",
             )
     where, time = table.origin.at(table.lines[~exists][0]), label(clock[~exists][0])
-    notes.append(f"{where}: the clocks of {zone} skip {time}, so that hour's rows are not used")
+    notes.append(
+        f"{where}: the clocks of {zone} skip {time}, so that hour's rows are not used. {_IF_FIXED}"
+    )
 
 
 def _lengths_up_to(ends: Integers, first_clock: int) -> Integers:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from aaopf.errors import InputError
 from aaopf.forecasting.series.dates import DAY, HOUR, parse_option
+from aaopf.forecasting.series.zones import offsets_at
 
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -62,6 +63,13 @@ class Times:
     def take(self, rows: Integers) -> "Times":
         offsets = None if self.offsets is None else self.offsets[rows]
         return replace(self, clock=self.clock[rows], offsets=offsets)
+
+    def in_zone(self, zone: tzinfo | None) -> "Times":
+        """The same instants on the clocks of another zone, if one is given."""
+        if zone is None or self.offsets is None:
+            return self
+        offsets = offsets_at(self.instants, zone)
+        return Times(self.instants + offsets, offsets, self.step, zone)
 
     def on_day(self, day: int, count: int = 1) -> Integers:
         return np.arange(*np.searchsorted(self.days, (day, day + count)))

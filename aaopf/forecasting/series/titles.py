@@ -3,8 +3,11 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from aaopf.files.sheets import normal
-from aaopf.forecasting.series.dates import is_clock, is_stamp, parse_stamp
+from aaopf.forecasting.series.dates import DAY, HOUR, is_clock, is_stamp, parse_stamp
+from aaopf.forecasting.series.times import Floats
 from aaopf.forecasting.series.units import unit_alone
 from aaopf.forecasting.series.zones import words, zone_in, zone_of_cell
 
@@ -16,7 +19,7 @@ _PARTS = {
     "year": "year|jahr",
     "month": "month|monat",
     "day": "day|tag",
-    "period": f"{_MARKET}(?:period|hour(?:ending|end|number))|he|hrend|deliveryhour|oprhr",
+    "period": f"{_MARKET}(?:period|hour(?:ending|end|number))|he|hrend|deliveryhour|oprhr|position",
     "hour": "hour|hr|stunde|h?ora|heure|hourbeginning|hourstarting|hourofday|hb",
     "minute": "minute|minutes",
     "interval": f"{_MARKET}interval|quarter|quarterhour|ptu|isp",
@@ -29,7 +32,11 @@ _END = re.compile(
     r"(intervall?|period(en)?|hour|stunden|time|date)end|"
     r"^end(time|zeit|dat|of|interval|period|stamp)"
 )
-_OF_THE_FILE = re.compile("publi|issue|creat|updat|evaluat|modif|revis|vintage|^run|posted|asof")
+_ISSUED = re.compile(
+    "publi|issue|creat|updat|evaluat|modif|revis|vintage|^run|posted|asof|erstellt|generated|"
+    "download|(run|init|initiali[sz]ation|ref|reference|base)(time|date)"
+)
+_WIDEST_OFFSET = 15 * HOUR  # between a local time and UTC
 
 
 def part_of(title: str) -> str | None:
@@ -47,12 +54,23 @@ def says_end(title: str) -> bool:
     return bool(said & _END_WORDS or _END.search(normal(title))) and not said & _START_WORDS
 
 
+def is_nem_title(title: str) -> bool:
+    """Under these, Australia's market gives the ends of its periods, in UTC+10 all year."""
+    return normal(title) in ("settlementdate", "intervaldatetime")
+
+
+def says_issued(title: str) -> bool:
+    """Whether it is about when the data was made, and not about the time that it describes."""
+    return bool(_ISSUED.search(normal(title)))
+
+
 def time_columns(
-    titles: Sequence[str], rows: Sequence[Sequence[str]]
+    titles: Sequence[str], rows: Sequence[Sequence[str]], is_dated: bool = False
 ) -> tuple[dict[str, int], set[int]]:
     """The column of each part of the time, and all the columns that hold times.
 
     `date` may hold the time of day too, `utc` the same times in UTC, and `time` a time of day.
+    `issued` and `issued_time` say when a row was made. With `is_dated`, no column need have a date.
     """
     parts: dict[str, int] = {}
     stamps, clocks, undecided = dict[int, bool](), list[int](), list[int]()
@@ -73,20 +91,22 @@ def time_columns(
             parts.setdefault(part, k)
         elif re.fullmatch("(value)?units?|einheit", normal(title)) and unit_alone(first):
             parts.setdefault("unit", k)
-    if stamps or parts.keys() >= {"year", "month", "day"}:
+    is_dated = is_dated or parts.keys() >= {"year", "month", "day"}
+    if stamps or is_dated:
         clocks += undecided
     else:
         stamps = dict.fromkeys(undecided, True)
+    timing = {*parts.values(), *stamps, *clocks}
+    counters = [parts[part] for part in ("period", "hour", "interval") if part in parts]
+    issues = {k for k in (*stamps, *clocks) if says_issued(titles[k])}
+    issues |= _untitled_issues(titles, rows, stamps, issues, [*counters, *clocks], is_dated)
 
     def rank(k: int) -> tuple[bool, ...]:
-        title = titles[k]
-        is_of_the_file = bool(_OF_THE_FILE.search(normal(title)))
-        is_timed, is_named = stamps.get(k, True), part_of(title) == "time"
-        return is_of_the_file, not is_timed, says_end(title), _is_utc(title), not is_named
+        title, is_timed = titles[k], stamps.get(k, True)
+        is_named = part_of(title) == ("time" if is_timed else "date")
+        return k in issues, not is_timed, says_end(title), _is_utc(title), not is_named
 
-    timing = {*parts.values(), *stamps, *clocks}
-    is_dated = parts.keys() >= {"year", "month", "day"}
-    if ranked := [k for k in sorted(stamps, key=rank) if not (is_dated and rank(k)[0])]:
+    if ranked := [k for k in sorted(stamps, key=rank) if not (is_dated and k in issues)]:
         parts["date"], *others = ranked
         own = titles[ranked[0]]
         # SPP's `Interval` is the local time of its `GMTIntervalEnd`.
@@ -95,9 +115,70 @@ def time_columns(
             is_alike = is_open or says_end(titles[k]) == says_end(own)
             if is_alike and _is_utc(titles[k]) and not _is_utc(own):
                 parts.setdefault("utc", k)
-    if clocks and not (min(map(rank, clocks))[0] and parts.keys() & {"period", "hour"}):
+    if clocks and not (issues >= set(clocks) and counters):
         parts["time"] = min(clocks, key=rank)
+    if "time" in parts and _is_utc(titles[parts["time"]]) and not stamps.get(parts.get("date", -1)):
+        # A time in UTC does not go with a local date, which turns at another hour.
+        in_utc = [k for k in ranked if _is_utc(titles[k]) and k not in issues]
+        if counters and (is_dated or len(in_utc) < len(ranked)):
+            del parts["time"]
+        elif in_utc:
+            parts["date"] = in_utc[0]
+    others = sorted(issues - {*parts.values()}, key=lambda k: not _is_utc(titles[k]))
+    for k in [k for k in others if k in stamps][:1]:
+        parts["issued"] = k
+        for clock in (j for j in others if j in clocks and not stamps[k]):
+            parts.setdefault("issued_time", clock)
     return (parts, timing) if is_dated or ranked else ({}, set())
+
+
+def _untitled_issues(
+    titles: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    stamps: dict[int, bool],
+    issues: set[int],
+    of_the_day: Sequence[int],
+    is_dated: bool,
+) -> set[int]:
+    """The columns that hold times of issue by their values: they do not keep step with the others.
+
+    `stamps` says which columns of dates have times too, and `of_the_day` are those of times alone.
+    """
+    columns = [k for k in stamps if k not in issues]
+    of_the_day = [k for k in of_the_day if k not in issues]
+    needed = max([0, *columns, *of_the_day])
+    rows = [row for row in rows if len(row) > needed and all(is_stamp(row[k]) for k in columns)]
+    if not rows or len(columns) + is_dated < 2:
+        return set()
+    seconds = {k: _in_both_orders([row[k] for row in rows]) for k in columns}
+    count = {k: len({row[k] for row in rows}) for k in columns}
+
+    def is_issue(k: int, other: int) -> bool:
+        leads = [lead for lead in seconds[other] - seconds[k] if not np.isnan(lead).any()]
+        if stamps[k] != stamps[other] or not leads:
+            return False
+        lead = min(leads, key=lambda lead: np.abs(lead).max())
+        if not stamps[k]:  # two dates, of which one may be in UTC or be that of the period's end
+            is_alike = _is_utc(titles[k]) == _is_utc(titles[other])
+            return is_alike and not says_end(titles[other]) and lead.min() > 0
+        if 1 in (count[k], count[other]) and max(count[k], count[other]) > 2:
+            return count[k] == 1
+        is_far = lead.min() > _WIDEST_OFFSET + DAY * says_end(titles[other])
+        return bool(is_far or (np.ptp(lead) > HOUR and np.median(lead) > 0))
+
+    found = {k for k in columns if any(is_issue(k, other) for other in columns if other != k)}
+    if is_dated or not all(stamps[k] for k in columns):
+        for k in (k for k in columns if stamps[k]):  # it stands still while the time of day moves
+            if len({tuple(row[j] for j in (k, *of_the_day)) for row in rows}) > 1.5 * count[k]:
+                found.add(k)
+    return found
+
+
+def _in_both_orders(texts: Sequence[str]) -> Floats:
+    """Seconds since 1970, [day first or month first, text]. NaN where that order fails."""
+    stamps = list(map(parse_stamp, texts))
+    days = np.array([stamp[:2] for stamp in stamps], dtype=float).T
+    return days * DAY + np.array([stamp.seconds for stamp in stamps])
 
 
 def _suits(part: str, cells: Sequence[str]) -> bool:

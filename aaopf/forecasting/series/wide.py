@@ -123,11 +123,14 @@ def require_once(table: Table, columns: Iterable[int], among: Collection[str] = 
             raise table.origin.error(table.header.line, f"column {quoted(title)} stands twice")
 
 
-def _repeated(stamps: Stamps, allowed: Sequence[int] = ()) -> tuple[int, int] | None:
-    """The first row whose time stands in an earlier one, and that one."""
-    again = repeats(stamps.period)
+def _repeated(
+    stamps: Stamps, allowed: Sequence[int] = (), keys: Integers | int = 0
+) -> tuple[int, int] | None:
+    """The first row whose time and key stand in an earlier one, and that one."""
+    places = stamps.period + len(stamps.times) * keys
+    again = repeats(places)
     for row in again[~np.isin(stamps.period[again], allowed)][:1]:
-        return int(row), int((stamps.period == stamps.period[row]).argmax())
+        return int(row), int((places == places[row]).argmax())
     return None
 
 
@@ -142,9 +145,11 @@ def _how_to_pick(table: Table, row: int, first: int) -> str:
     return ""
 
 
-def doubled_periods(stamps: Stamps) -> Integers:
+def doubled_periods(stamps: Stamps, keys: Integers) -> Integers:
     """The periods of the hours that a clock with no zone shows twice. Others may not repeat."""
-    times, counts = stamps.times, np.bincount(stamps.period)
+    times, counts = stamps.times, np.zeros(len(stamps.times), dtype=np.int64)
+    places, each = np.unique(stamps.period + len(times) * keys, return_counts=True)
+    np.maximum.at(counts, places % len(times), each)
     twice = np.flatnonzero(counts == 2) if times.offsets is None else np.zeros(0, dtype=np.int64)
     # The clocks go back once a year, and then a whole hour repeats.
     years = times.clock[twice].astype("datetime64[s]").astype("datetime64[Y]")
@@ -155,6 +160,6 @@ def doubled_periods(stamps: Stamps) -> Integers:
         is_an_hour = len(periods) * times.step == HOUR == np.ptp(clock) + times.step
         if is_an_hour and is_clock_change(clock[0], forward=False):
             allowed += periods.tolist()
-    if rows := _repeated(stamps, allowed):
+    if rows := _repeated(stamps, allowed, keys):
         raise InputError(f"{repeat_error(stamps, *rows)}{_how_to_pick(stamps.table, *rows)}")
     return np.array(allowed, dtype=np.int64)

@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aaopf.errors import InputError
 from aaopf.files.cells import Number1904
-from aaopf.files.sheets import normal
 from aaopf.files.text import quoted
 from aaopf.forecasting.series.dates import (
     DAY,
@@ -25,13 +25,14 @@ from aaopf.forecasting.series.dates import (
 )
 from aaopf.forecasting.series.numbered import numbered_seconds, without_decimals
 from aaopf.forecasting.series.timed_rows import Table
-from aaopf.forecasting.series.times import Floats, Integers, date_label
-from aaopf.forecasting.series.titles import says_end
+from aaopf.forecasting.series.times import Floats, Integers, date_label, label
+from aaopf.forecasting.series.titles import is_nem_title, says_end
 from aaopf.forecasting.series.zones import Zone, zone_in, zone_of_cell
 
 _DAYS_TO_1904 = 1462  # from the day that other workbooks count from
 _DASHED = re.compile(r"(?<=\d)-(?=\d\d?(?::\d\d){0,2}$)")
 _MOST_OFFSETS = 3  # in one file; more are the ends of spans, as in 18:00-19:00
+_NOT_THE_CLOCK = ("utc", "zone", "repeat", "issued", "issued_time")
 _FIVE_MINUTES = 300
 _WESTMOST = -10 * HOUR - HOUR // 2
 _ON_ZONES = re.compile(r"time ?zone|zeitzone|\btimes?\b(?!.*\d:\d\d)|[A-Z]{3}/[A-Z]{3}", re.I)
@@ -63,15 +64,15 @@ def read_written(
     """`zone` is that of times which name none, and only serves to place numbered periods."""
     if order not in (None, *ORDERS):
         raise InputError(f"--date-order must be {' or '.join(ORDERS)}, not {quoted(order)}")
-    header, texts = table.header, _date_texts(table)
-    stamps = _parsed(texts, parse_stamp, table)
+    header, texts = table.header, _date_texts(table, notes)
+    stamps = parsed(texts, parse_stamp, table)
     days, column = _days(stamps, texts, table, order, notes), header.parts.get("date")
     if column is not None:
         days += _DAYS_TO_1904 * _are_serials_of_1904(table, column)
     is_timed = any(stamp.seconds for stamp in stamps)
     if not is_timed and (k := _clock_column(table)) is not None:
         column, texts, is_timed = k, _spans_apart(clock_texts(table.texts(k))), True
-        stamps = _parsed(texts, parse_clock, table)
+        stamps = parsed(texts, parse_clock, table)
     seconds = np.array([stamp.seconds for stamp in stamps], dtype=np.int64)
     offsets, are_numeric, named = _offsets(stamps, texts, seconds, table)
     named = named or _titled_zone(table, zone, notes)
@@ -81,6 +82,13 @@ def read_written(
         rank = _file_order(days * DAY + seconds, table) + 4 * len(rank) * numbers
         are_ends = "minute" in header.parts and _run_to_24(days, seconds)
         return Written(days * DAY + seconds, offsets, are_numeric, named, are_ends, rank, True)
+    if (shift := _days_across_midnight(days, seconds)).any():
+        days, row = days + shift, int(np.flatnonzero(shift)[0])
+        notes.append(
+            f"{table.origin.at(table.lines[row])}: the dates do not turn at the midnight of the "
+            f"times, so this row was read as {label(days[row] * DAY + seconds[row])}"
+        )
+        rank = _file_order(days * DAY + seconds, table)
     is_late = _midnights_out_of_turn(days, seconds)
     if is_late.any():
         notes.append(
@@ -98,12 +106,27 @@ def read_written(
     return Written(days * DAY + seconds, offsets, are_numeric, named, are_ends, rank)
 
 
-def _date_texts(table: Table) -> list[str]:
-    parts = table.header.parts
+def _date_texts(table: Table, notes: list[str]) -> list[str]:
+    header, parts = table.header, table.header.parts
+    if header.date:
+        notes.append(f"{table.origin}: every row was given the date {header.date} above the header")
+        return [header.date] * len(table.lines)
     if "date" in parts:
-        return _spans_apart(table.texts(parts["date"]))
-    cells = (without_decimals(table.texts(parts[part])) for part in ("year", "month", "day"))
+        return _spans_apart(_filled_down(table, parts["date"]))
+    cells = (without_decimals(_filled_down(table, parts[p])) for p in ("year", "month", "day"))
     return list(map("-".join, zip(*cells, strict=True)))
+
+
+def _filled_down(table: Table, k: int) -> list[str]:
+    """A date may stand once a day, as in merged cells, where another column has the time of day."""
+    texts = table.texts(k)
+    if "" not in texts or not table.header.parts.keys() & {"time", "period", "hour", "interval"}:
+        return texts
+    if not texts[0]:
+        raise table.origin.error(
+            table.lines[0], "this row has no date. Fill in the date of each row."
+        )
+    return list(accumulate(texts, lambda above, text: text or above))
 
 
 def _spans_apart(texts: list[str]) -> list[str]:
@@ -136,13 +159,15 @@ def _are_serials_of_1904(table: Table, k: int) -> NDArray[np.bool_]:
     return np.array([isinstance(cell, Number1904) and cell < 1e5 for cell in cells])
 
 
-def _parsed(texts: Sequence[str], parse: Callable[[str], Stamp], table: Table) -> list[Stamp]:
+def parsed(texts: Sequence[str], parse: Callable[[str], Stamp], table: Table) -> list[Stamp]:
     stamps = {}
     for text in dict.fromkeys(texts):
         try:
             stamps[text] = parse(text)
         except ValueError as error:
             cause = str(error) if text.strip("- ") else "the time is missing"
+            if parse is parse_stamp and is_clock(text):
+                cause = f"{quoted(text)} has no date. Fill in the date of each row."
             raise table.origin.error(table.lines[texts.index(text)], cause) from None
     return [stamps[text] for text in texts]
 
@@ -171,7 +196,7 @@ def _offsets(
             cause = f"this time has no offset from UTC, and other rows are in {zone.name}"
             raise table.origin.error(table.lines[np.isnan(offsets)][0], cause)
     if "utc" in parts:
-        in_utc = _parsed(table.texts(parts["utc"]), parse_stamp, table)
+        in_utc = parsed(table.texts(parts["utc"]), parse_stamp, table)
         ahead = seconds - [stamp.seconds for stamp in in_utc]
         offsets = ((ahead - _WESTMOST) % DAY + _WESTMOST).astype(float)
     return offsets, False, zone
@@ -179,7 +204,7 @@ def _offsets(
 
 def _titled_zone(table: Table, otherwise: tzinfo | None, notes: list[str]) -> Zone | None:
     header = table.header
-    columns = [k for part, k in header.parts.items() if part not in ("utc", "zone", "repeat")]
+    columns = [k for part, k in header.parts.items() if part not in _NOT_THE_CLOCK]
     titles = [text for k in columns for text in (header.titles[k], header.under(k))]
     said = [*titles, *filter(_ON_ZONES.search, header.remarks)]
     zone = next(filter(None, map(zone_in, said)), None)
@@ -218,6 +243,28 @@ def _midnights_out_of_turn(days: Integers, seconds: Integers) -> NDArray[np.bool
     return (seconds == 0) & bool(is_sorted and is_late.any() and not is_in_turn.any())
 
 
+def _days_across_midnight(days: Integers, seconds: Integers) -> Integers:
+    """What to add to each row's date, where that is a trading day's, or another zone's.
+
+    Such a day runs from 23:00 or 06:00 across midnight, and is named after its greater part.
+    """
+    turn, none = -1 if _is_backwards(days * DAY + seconds) else 1, np.zeros_like(days)
+    days, seconds = days[::turn], seconds[::turn]
+    opens = np.diff(days, prepend=days[0] - 1) != 0
+    wraps = ~opens & (np.diff(seconds, prepend=0) <= HOUR - DAY)
+    day, firsts = np.cumsum(opens) - 1, np.flatnonzero(opens)
+    is_after = np.cumsum(wraps) > np.cumsum(wraps)[firsts][day]
+    starts = seconds[firsts]
+    if not seconds[is_after].any() or (seconds >= starts[day] + HOUR)[is_after].any():
+        return none
+    if len(starts) > 1:  # the file may start within a day
+        is_after |= (day == 0) & (seconds < starts[1]) & ~wraps[day == 0].any() & (starts[0] > 0)
+        starts[0] = starts[1] or starts[0]
+    shift = np.where(starts[day] >= DAY + _WESTMOST - 3 * HOUR, is_after - 1, is_after)
+    is_in_order = (np.diff((days + shift) * DAY + seconds) >= 0).mean() > 0.9
+    return shift[::turn] if is_in_order else none
+
+
 def _run_to_24(days: Integers, seconds: Integers) -> bool:
     """Whether the days' times run from after midnight up to 24:00."""
     return bool(seconds.all() and seconds[(days * DAY + seconds).argmin()] < seconds.max() == DAY)
@@ -230,9 +277,7 @@ def _said_ends(table: Table, k: int, seconds: Integers) -> bool:
         return True
     if "utc" in header.parts and says_end(header.titles[header.parts["utc"]]):
         return True
-    if (
-        normal(header.titles[k]) in ("settlementdate", "intervaldatetime") and seconds.any()
-    ):  # AEMO's
+    if is_nem_title(header.titles[k]) and seconds.any():
         return True
     if any(_ON_ENDS.search(line) and not re.search(r"\d", line) for line in header.remarks):
         return True
@@ -240,6 +285,11 @@ def _said_ends(table: Table, k: int, seconds: Integers) -> bool:
         texts = without_decimals(table.texts(other))
         hours = np.array([int(text[:4]) if text.isdecimal() else -1 for text in texts])
         if other != k and hours.max() >= 24 and (hours % 24 * HOUR == seconds % DAY).mean() > 0.5:
+            return True
+        # Period 1 of a day stands at 00:30, and not on the hour.
+        fitting = (step for step in (1800, 900, 300) if hours.max() * step <= DAY + HOUR)
+        step = next(fitting, 0) * (hours.max() > 25 and other != k)
+        if step and not ((hours * step - seconds) % HOUR).any():
             return True
     return False
 
