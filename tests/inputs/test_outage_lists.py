@@ -1,13 +1,16 @@
 """--outages FILE: a table, a MATPOWER change table and a PSS/E .con file."""
 
+import re
+
 import pandas as pd
 import pytest
 
 import aaopf
 import networks as n
 from aaopf import InputError
+from aaopf.study.outages import outages_of
 from networks import changed, extended, triangle
-from rawfiles import SAMPLES
+from rawfiles import SAMPLES, raw
 from reading import converted, study, with_spare
 
 MORE = """mpc.dcline = [1 3 1 0 0 0 0 1 1 0 50 -9 9 -9 9 0 0];
@@ -24,9 +27,23 @@ def grid(write):
 
 def listed(read):
     outages = {}
-    for label, kind, row in zip(*read.outages.table().columns.values(), strict=True):
+    table = read.outages
+    columns = table.outage_label, table.outage_kind, table.outage_element
+    for label, kind, row in zip(*columns, strict=True):
         outages.setdefault(label, []).append(f"{kind} {row}")
     return outages
+
+
+def loads_after(read, label):
+    """Each changed bus's MW and MVAr, from those in the case."""
+    outage, buses = outages_of(read, label)[0], read.buses
+    p, q = buses.by_key("p_demand"), buses.by_key("q_demand")
+    return {
+        bus: pytest.approx(
+            100 * complex(x.p_factor * p[bus] + x.p_added, x.q_factor * q[bus] + x.q_added)
+        )
+        for bus, x in zip(outage.lost.loads, outage.load_changes, strict=True)
+    }
 
 
 def test_rows_of_one_name_go_out_together(grid, write):
@@ -56,13 +73,33 @@ chgtab = [
     read = study(grid, outages=write("contab.m", text))
     assert listed(read) == {"1": ["branch 5"], "20": ["generator 2", "branch 1"]}
     for old, new, cause in (
-        ("GEN_STATUS CT_REP 0", "PMAX CT_REL 0.5", "line 5: this change is not modelled"),
-        ("BR_STATUS CT_REP 0", "BR_STATUS CT_REP 1", "line 4: this change is not modelled"),
-        ("CT_TBRCH 5", "CT_TBRCH 0", "line 4: CT_ROW is 0"),
+        ("CT_TBRCH 5", "CT_TBRCH 1.5", "line 4: .* must be whole numbers"),
         ("CT_TBRCH 5", "CT_TBRCH 6", "line 4: the case has no branch 6"),
     ):
         with pytest.raises(InputError, match=cause):
             study(grid, outages=write("contab.m", text.replace(old, new)))
+    partly = study(grid, outages=write("contab.m", text.replace("GEN_STATUS", "PMAX")))
+    assert listed(partly) == {"1": ["branch 5"]}
+    assert re.search("line 5: this change is not modelled.*'20' is not studied", partly.warnings[0])
+
+
+@pytest.mark.parametrize(
+    ("change", "loads"),
+    [  # as apply_changes and scale_load define them; the third row is bus 7
+        ("CT_TLOAD 0 CT_LOAD_ALL_PQ CT_REL 1.1", {2: 33 + 11j, 7: 198 + 55j}),
+        ("CT_TLOAD 0 CT_LOAD_FIX_P CT_REP 105", {2: 15 + 10j, 7: 90 + 50j}),
+        ("CT_TLOAD 3 CT_LOAD_ALL_PQ CT_ADD 18", {7: 198 + 55j}),
+        ("CT_TAREALOAD 2 -CT_LOAD_ALL_PQ CT_REP 90", {7: 90 + 25j}),
+        ("CT_TBUS 3 QD CT_REP 5", {7: 180 + 5j}),
+        ("CT_TAREABUS 1 PD CT_ADD 4", {1: 4, 2: 34 + 10j}),
+    ],
+)
+def test_a_change_table_changes_loads(write, change, loads):
+    case = changed(triangle(), "bus", 2, [0, 6], [7, 2])
+    case["branch"][1:, 1] = 7
+    file = write("contab.m", f"define_constants;\nchgtab = [1 0 {change}];")
+    assert loads_after(study(case, outages=file), "1") == loads
+    assert loads_after(converted(case, outages=file), "1") == loads
 
 
 def test_a_con_file_as_people_type_it(grid, write):
@@ -91,7 +128,7 @@ END
     assert listed(read) == {
         "Two lines": ["branch 5", "branch 1"],
         "G-2/B": ["generator 3"],
-        "12": ["branch 2", "branch 3", "branch 5", "dc_line 1"],
+        "12": ["bus 3"],
         "link": ["dc_line 1", "generator 1"],
     }
     assert not read.warnings
@@ -114,17 +151,94 @@ def test_a_psse_case_has_ids_of_its_own(write, event, out):
     assert listed(study("converted.dat", outages=file)) == {"a": out}
 
 
-def test_what_a_psse_outage_leaves_in_place_gets_a_warning(write):
-    text = "CONTINGENCY a\nOPEN LINE FROM BUS 3 TO BUS 2 CKT 2\nOPEN LINE FROM BUS 2 TO BUS 1\nEND"
-    idle, shunts = study(PSSE, outages=write("list.con", text)).warnings
-    assert "2-3 circuit 2 is already out" in idle and "line shunts of branch 1 stay" in shunts
+def test_a_multi_section_line_is_all_its_sections(write):
+    lines = ["1,2,'1',0,0.1", "1,3,'1',0,0.1", "2,3,'7',0,0.1"]
+    case = write("case.raw", raw(branch=lines, multi_section=["1,-2,'&1',1,3"]))
+    file = write("list.con", "CONTINGENCY a\nOPEN LINE FROM BUS 2 TO BUS 1 CIRCUT '&1'\nEND")
+    assert listed(study(case, outages=file)) == {"a": ["branch 2", "branch 3"]}
+
+
+@pytest.mark.parametrize(
+    ("mode", "bus", "number"),
+    [
+        ("BUSNAMES", "'3           230.00'", 2),
+        ("", "'3           230.00'", 2),
+        ("BUSNAMES", "'3'", 2),
+        ("", "3", 3),
+        ("", "'123456789012115.00'", 4),
+        ("", "'123456789012230.00'", 3),
+        ("", "'3'", "ambiguous"),
+        ("", "'1           230.00'", "no bus named '1'"),
+    ],
+)
+def test_a_bus_whose_name_is_a_number(write, mode, bus, number):
+    buses = ["1,'A',230,3", "2,'3',230,1", "3,'123456789012',230,1", "4,'123456789012',115,1"]
+    case = write("case.raw", raw(bus=buses, branch=[f"1,{k},'1',0,0.1" for k in (2, 3, 4)]))
+    file = write("list.con", f"{mode}\nCONTINGENCY a\nDISCONNECT BUS {bus}\nEND")
+    if isinstance(number, str):
+        with pytest.raises(InputError, match=number):
+            study(case, outages=file)
+    else:
+        assert listed(study(case, outages=file)) == {"a": [f"bus {number}"]}
+
+
+def test_what_is_not_modelled_leaves_out_only_its_contingency(grid, write):
+    text = """DEFAULT DISPATCH
+  BUS 1 100
+END
+CONTINGENCY transfer
+  OPEN LINE FROM BUS 1 TO BUS 2
+  REMOVE UNIT 1 FROM BUS 2 DISPATCH
+    BUS 1 100
+  END
+END
+CONTINGENCY plain
+  OPEN LINE FROM BUS 1 TO BUS 3
+END
+SINGLE BRANCH IN SUBSYSTEM 'north'
+END
+Contingency list of 'March, checked twice.
+Remove nothing without asking.
+"""
+    read = study(grid, outages=write("list.con", text))
+    assert listed(read) == {"plain": ["branch 2"]}
+    dispatch, single, transfer = read.warnings
+    assert "line 1:" in dispatch and "--outages all" in single
+    assert re.search("line 6: .* not modelled. Outage 'transfer' is not studied", transfer)
+
+
+def test_a_contingency_after_the_files_end_is_not_lost(grid, write):
+    text = "CONTINGENCY a\nDISCONNECT BUS 2\nEND\nEND\nold:\nCONTINGENCY b\nDISCONNECT BUS 3\nEND"
+    read = study(grid, outages=write("list.con", text))
+    assert list(listed(read)) == ["a", "b"] and "line 6: this follows" in read.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("events", "load"),
+    [
+        ("INCREASE BUS 2 LOAD BY 10 PERCENT", 110 + 44j),
+        ("decrease bus 2 load by 25 mw", 75 + 30j),
+        ("SET BUS 2 LOAD TO 50%\nCHANGE BUS 2 LOAD BY -5 MW", 45 + 18j),
+        ("SET BUS 2 LOAD TO 120 MW", 120 + 48j),
+        ("REMOVE LOAD B FROM BUS 2", 70 + 10j),
+        ("REMOVE LOAD B FROM BUS 2\nTRIP LOAD '1' FROM BUS 2", 0),
+        ("REMOVE LOAD FROM BUS 2", 0),
+    ],
+)
+def test_a_con_file_changes_loads(write, events, load):
+    loads = ["2,'1',1,1,1,70,10", "2,'B',1,1,1,30,30"]
+    case = write("case.raw", raw(load=loads, branch=["1,2,'1',0,0.1", "1,3,'1',0,0.1"]))
+    read = study(case, outages=write("list.con", f"CONTINGENCY a\n{events}\nEND"))
+    assert loads_after(read, "a") == {2: load}
 
 
 @pytest.mark.parametrize(
     ("event", "cause"),
     [
-        ("SET BUS 3 LOAD TO 50 MW", "line 2: 'SET BUS 3 LOAD TO 50 MW' is not modelled"),
-        ("REMOVE LOAD 1 FROM BUS 3", "line 2: .* is not modelled"),
+        ("SET BUS 3 LOAD TO many MW", "line 2: the amount 'many' is not a number"),
+        ("DECREASE BUS 3 LOAD BY 200 MW", "line 2: it makes the load of bus 3 negative"),
+        ("OPEN LINE FROM BUS 2 TO BUS 3 CIRKUIT 3", "'CIRKUIT' is not known. Did you mean CIRCUIT"),
+        ("OPEN LINE FROM BUS 2 TO BUS 3 CKT &1", "line 2: .* no multi-section line '&1'"),
         ("REMOVE UNIT 1 FROM BUS 2 DISPATCH", "line 2: .* is not modelled"),
         ("CLOSE BRANCH FROM BUS 2 TO BUS 3 CKT 2", "line 2: .* is not modelled"),
         ("OPEN LINE FROM BUS 2 TO BUS 3 CKT 4", "line 2: .* with the id '4'. It has '1', '2', '3'"),
