@@ -17,10 +17,6 @@ class Insecure(NamedTuple):
     scenario: int
     command: str | None
 
-    @property
-    def harm(self) -> str:
-        return self.effect
-
 
 class Group(NamedTuple):
     heading: str
