@@ -12,11 +12,11 @@ from aaopf.errors import InputError
 from aaopf.forecasting.fitting.record import Validation
 from aaopf.forecasting.series import Series, read_actuals, read_ranges
 from aaopf.forecasting.series.meters import at_standstill, size_mw
+from aaopf.forecasting.series.names import listed
 from aaopf.inputs.periods import load_periods
 from aaopf.inputs.tables.uncertainty import series_columns
 from aaopf.jobs.job import Job
 from aaopf.jobs.ranges import fit_files, tables_of
-from aaopf.multiperiod.outcomes import actuals_by_time
 from aaopf.multiperiod.period import Actuals
 from aaopf.options import CaseInput
 from aaopf.outputs.columns import Columns
@@ -76,11 +76,40 @@ def read_day(job: Job, fitting: Mapping[str, Any], commit: bool) -> Day:
     if series:
         peaks = np.fmax.reduce(series.values, axis=0)
         series = series.take(ranges.times.chosen(options.time, ranges.origin))
-        happened, warnings = actuals_by_time(_without_noise(series, peaks, periods), periods)
+        happened, warnings = _actuals_by_time(_without_noise(series, peaks, periods), periods)
     if validation and not happened:
         warnings = []  # the actuals were the history, and the day is still to come
     readings = [*ranges.readings, *(series.readings if series else ())]
     return Day(periods, happened, warnings, tables, validation, readings)
+
+
+def _actuals_by_time(
+    actuals: Series, periods: Sequence[Period]
+) -> tuple[dict[str, Actuals], list[str]]:
+    """For the periods that have them all, with warnings. Row k of `actuals` is period k."""
+    found, notes, unmeasured = dict[str, Actuals](), list(actuals.warnings), dict[str, None]()
+    for period, row in zip(periods, actuals.values.tolist(), strict=True):
+        sources, given = period.study.sources, dict(zip(actuals.names, row, strict=True))
+        ranges = zip(
+            sources.source_name, sources.source_p_min_mw, sources.source_p_max_mw, strict=True
+        )
+        if not np.isnan(row).any():
+            forecasts = zip(sources.source_name, sources.forecasts_mw, strict=True)
+            found[period.time] = [given.get(name, forecast) for name, forecast in forecasts]
+            unmeasured |= {
+                name: None for name, low, high in ranges if low < high and name not in given
+            }
+    if missing := [period.time for period in periods if period.time not in found]:
+        notes.append(
+            f"{actuals.origin}: {len(missing)} of {len(periods)} periods lack actuals, "
+            f"the first at {missing[0]}, so they have no outcome"
+        )
+    if unmeasured:
+        notes.append(
+            f"{actuals.origin}: there is no column for {listed(unmeasured)}, "
+            "so the outcomes take the forecast"
+        )
+    return found, notes
 
 
 def _without_noise(actuals: Series, peaks: Any, periods: Sequence[Period]) -> Series:
