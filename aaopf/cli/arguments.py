@@ -95,10 +95,6 @@ def build_parser() -> argparse.ArgumentParser:
     _add_option(ranges, "timezone")
 
     opf = command("opf", "solve one OPF: at the forecast, or in a scenario", keywords.OpfKeywords)
-    opf.add_argument("--scenario", type=int, metavar="N", help="the scenario to replay")
-    opf.add_argument(
-        "--scenarios", metavar="FILE", help="its scenarios.csv (default: that of results/CASE)"
-    )
 
     montecarlo = command(
         "montecarlo", "solve uniform samples of the range", keywords.SampleKeywords
@@ -126,7 +122,15 @@ def build_parser() -> argparse.ArgumentParser:
         "write the models for other systems",
         keywords.ExchangeKeywords,
     )
-    export.add_argument("--format", required=True, choices=("gams", "nl", "lp", "mps"))
+    export.add_argument("--format", required=True, choices=("gams", "gdx", "nl", "lp", "mps"))
+    export.add_argument(
+        "--start", choices=("flat", "case"), help="start values, in place of aaopf's solution"
+    )
+    for each in (opf, export):
+        each.add_argument("--scenario", type=int, metavar="N", help="the scenario to replay")
+        each.add_argument(
+            "--scenarios", metavar="FILE", help="its scenarios.csv (default: that of results/CASE)"
+        )
 
     solvers = command(
         "solvers", "list the solvers found; with a case, compare them", keywords.ExchangeKeywords

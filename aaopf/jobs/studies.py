@@ -1,7 +1,6 @@
 """The jobs that solve a case: run, montecarlo and opf."""
 
 from functools import partial
-from pathlib import Path
 from typing import Unpack
 
 from aaopf.compat import checkpoints
@@ -9,12 +8,11 @@ from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError
 from aaopf.files import limits
 from aaopf.files.folder import text_writer
-from aaopf.inputs.tables.scenarios import read_scenario
 from aaopf.interface.instances import opf_blocks
-from aaopf.intervals.centre import replay
 from aaopf.intervals.montecarlo import Tally
-from aaopf.intervals.pipeline import Sampling, find_centre, run_monte_carlo, run_study
+from aaopf.intervals.pipeline import Sampling, run_monte_carlo, run_study
 from aaopf.jobs.job import Job, log
+from aaopf.jobs.replay import Replay
 from aaopf.options import CaseInput, Place, TableInput, checked, values
 from aaopf.options.keywords import OpfKeywords, RunKeywords, SampleKeywords, public
 from aaopf.outputs import run_tables
@@ -194,21 +192,11 @@ def opf(
         scenarios: a study's result, its table `scenarios`, or the path of its scenarios.csv.
         scenario: the number of the scenario to replay.
     """
-    if (scenario is None) != (scenarios is None):
-        raise InputError("a replay needs both --scenario NUMBER and --scenarios FILE")
     job = Job("opf", case, out, options)
-    study, noise = job.study, None
-    if scenario is not None and scenarios is not None:
-        given = scenarios.scenarios if isinstance(scenarios, Result) else scenarios
-        job.inputs["scenarios"] = given = checked("scenarios", given, values.table)
-        scenario = checked("scenario", scenario, values.whole)
-        noise = read_scenario(given if values.is_frame(given) else Path(given), scenario, study)
+    replay = Replay(job, scenarios, scenario)
+    study, noise, scenario = job.study, replay.noise, replay.number
     with job.solving("nlp"):
-        context = job.context()
-        point = find_centre(context, job.clock)
-        if noise is not None:
-            context = context.responding_to(point.solution)
-            point = replay(context, point, noise, f"scenario {scenario}")
+        context, point = replay.solve(job.context())
         found = operating_tables(context.opf, point)
     data = opf_blocks(context.state, job.models)
     if noise is not None:

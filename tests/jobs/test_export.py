@@ -1,31 +1,38 @@
 """The exported files. GAMS itself is not run: its text is read and evaluated here."""
 
 import math
+import operator
 import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from random import Random
 
 import highspy
+import pyomo.environ as pyo
 import pytest
 
 import aaopf
 import networks as n
+from aaopf.outputs.gams.expressions import Printer
 from networks import changed, triangle
 
-FUNCTIONS = {"power": pow, "sqr": lambda x: x * x, "exp": math.exp, "inf": math.inf}
+FUNCTIONS = {"power": pow, "sqr": lambda x: x * x, **vars(math), "arctan": math.atan}
 
 
 class Gams:
-    """The variables, values and equations of a file in the scalar form that Pyomo writes."""
+    """The variables, values and equations of a file in scalar form."""
 
     def __init__(self, path):
         self.text = re.sub(r"^[*$].*$", "", Path(path).read_text(), flags=re.M)
         self.names, self.equations, self.attributes = [], {}, {}
         for statement in (" ".join(part.split()) for part in self.text.split(";")):
             if declared := re.match(r"(?:POSITIVE )?(?:VARIABLES|EQUATIONS) (.*)", statement):
-                self.names += declared[1].split()
+                self.names += re.findall(r'(\S+) "[^"]+"', declared[1])
+                assert not re.sub(r'\S+ "[^"]+"', "", declared[1]).strip(), (
+                    "a description is missing"
+                )
             elif equation := re.match(r"(\w+)\.\. (.*) =([elg])= (.*)", statement):
                 self.equations[equation[1]] = equation.groups()[1:]
             elif given := re.match(r"(\w+)\.(l|lo|up) = (.*)", statement):
@@ -106,3 +113,49 @@ def test_an_ampl_solver_reaches_our_cost_from_the_nl_file(study30, run30):
     objective = re.search(r"Objective\.+: +\S+ +(\S+)", printed)[1]
     assert float(objective) == pytest.approx(run30.summary["cost"], rel=1e-6)
     assert "pg[1]" in Path("out/opf.col").read_text()
+
+
+def test_no_gams_equation_has_a_zero_term_and_a_doc_stays_text(write, edited):
+    doc = 'a "cap"; 5%sysenv.HOME%\\n$call é'
+    rule = "0 * m.pg[2] + m.qg[1] - m.qg[1] + m.pg[1] + 2 <= 2.9"
+    models = edited(f"model.Sum = Constraint(rule=lambda m: {rule}, doc='{doc}')")
+    aaopf.export(write("a.m", n.merit_order()), models=models, format="gams", out="out")
+    gams, text = Gams("out/opf.gms"), Path("out/opf.gms").read_text(encoding="utf-8")
+    assert gams.equations["Sum_2_hi"] == ("pg_1_", "l", repr(2.9 - 2))
+    assert not any(re.search(r"(?<![\w.])0(?![\w.])", left) for left, *_ in gams.equations.values())
+    assert "%" not in text and "\n$call" not in text and "(18) Real output" in text
+    assert text.endswith('execute_unload "opf_solution.gdx";\n')
+
+
+def test_the_gams_printer_keeps_the_value_of_any_expression():
+    random, m = Random(0), pyo.ConcreteModel()
+    m.x, m.p = pyo.Var([0, 1], initialize={0: 0.7, 1: -1.3}), pyo.Param(initialize=0, mutable=True)
+    operations = (
+        *(operator.add, operator.sub, operator.mul, lambda a, b: a / (1 + b * b)),
+        *(lambda a, b: -a * a, lambda a, b: a**3, lambda a, b: (2 + pyo.sin(a)) ** pyo.atan(b)),
+        lambda a, b: abs(a) * pyo.sqrt(1 + b**2),
+    )
+
+    def drawn(depth):
+        if not depth:
+            return random.choice([m.x[0], m.x[1], m.p, -2.5, 1])
+        return random.choice(operations)(drawn(depth - 1), drawn(random.randrange(depth)))
+
+    for _ in range(300):
+        node = drawn(3)
+        text = str(Printer(lambda x: f"x{x.index()}")(node))
+        assert not re.search(r"[-+*/] *[-+]", text.replace("e-", "")), text
+        found = eval(text, {**FUNCTIONS, "x0": 0.7, "x1": -1.3})
+        assert found == pytest.approx(pyo.value(node), rel=1e-9, abs=1e-9), text
+
+
+def test_a_scenario_is_exported_from_a_chosen_start(study30, run30):
+    number = int(run30.scenarios.cost.idxmax())
+    given = {"format": "gams", "scenarios": run30, "scenario": number}
+    summary = aaopf.export(study30, **given, out="solved").summary
+    assert summary["files"] == ["opf.gms"]
+    assert summary["cost"] == pytest.approx(run30.scenarios.cost[number], rel=1e-5)
+    aaopf.export(study30, **given, start="flat", out="flat")
+    solved, flat = Gams("solved/opf.gms"), Gams("flat/opf.gms")
+    assert flat.equations == solved.equations and flat.levels["e_30_"] == 1
+    assert max(abs(solved.residual(f"p_balance_{bus}_")) for bus in range(1, 31)) < 1e-6
