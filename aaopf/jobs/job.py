@@ -32,6 +32,7 @@ from aaopf.outputs.result import Result
 from aaopf.outputs.summary import Summary, describe_job
 from aaopf.security.outage import chosen_outage, in_outage
 from aaopf.solvers.catalogue import version_of
+from aaopf.solvers.counts import SolveCounts, counting
 from aaopf.study import Study
 from aaopf.study.state import Bands, State
 from aaopf.workers.progress import activity
@@ -98,6 +99,7 @@ class Job:
         self.models = Models.read(None if models is None else Path(models))
         self._study: Study | None = None
         self._solvers: dict[str, Any] = {}
+        self._counts = SolveCounts()
 
     @property
     def study(self) -> Study:
@@ -132,7 +134,8 @@ class Job:
             self._solvers[kind] = {"name": name, "version": version_of(kind, name)}
         if self.out:
             check_writable(self.out, self.name)
-        with threadpool_limits(1):  # as in the workers, so that the last digits agree
+        # One thread, as in the workers, so that the last digits agree.
+        with threadpool_limits(1), counting(self._counts):
             yield
 
     @cached_property
@@ -180,6 +183,7 @@ class Job:
 
     def summary(self, found: Summary) -> Summary:
         general = describe_job(self.name, self.study, self._solvers)
+        found = {**found, "solves_by_solver": self._counts.by_solver()}
         summary = self.recorded({**general, **found, "data": dict(self.study.origin.given)})
         summary["options"]["flow_limit"] = self.study.flow_limit
         return summary

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Unpack
 
 from aaopf.compat import checkpoints
+from aaopf.compat.solvers import nlp_solver_in_key
 from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError
 from aaopf.files import limits
@@ -168,7 +169,7 @@ def _sampling(job: Job, samples: int, seed: int) -> tuple[Sampling, Checkpoint]:
 
 
 def _key(job: Job, *more: object) -> str:
-    solving = job.own_models, job.options.nlp_solver, job.options.nlp_options
+    solving = job.own_models, nlp_solver_in_key(job.options), job.options.nlp_options
     return fingerprint(job.state, solving, *more)
 
 
