@@ -16,7 +16,7 @@ from pyomo.environ import ConcreteModel, Constraint, Objective, SolverFactory, S
 from pyomo.opt import SolverStatus
 from pyomo.repn import generate_standard_repn
 
-from aaopf.errors import InputError, silenced
+from aaopf.errors import AaopfError, InputError, silenced
 from aaopf.options import SolverChoice
 from aaopf.solvers import kkt
 from aaopf.solvers.counts import count_solve
@@ -33,6 +33,10 @@ EXTRAS = {"gurobi": "gurobi_direct", "pounce": "pounce"}
 
 class NotInstalledError(InputError):
     """Unlike a solver that is there but will not run, such as one without a licence."""
+
+
+class DidNotRunError(InputError):
+    """The solver ended in an error, and gave no result."""
 
 
 class PyomoSolver:
@@ -89,11 +93,11 @@ class PyomoSolver:
         try:
             with silenced("pyomo"):
                 yield
-        except (InputError, MemoryError):
+        except (AaopfError, MemoryError):
             raise
         except Exception as error:  # each solver has its own kinds
             log = getattr(getattr(self, "_solver", None), "_log", None) or ""
-            raise InputError(advice(self.choice.name, f"{error} {log[-300:]}")) from error
+            raise DidNotRunError(advice(self.choice.name, f"{error} {log[-300:]}")) from error
 
 
 @contextmanager
@@ -208,7 +212,7 @@ class ExternalNlp:
 
 
 class ExternalLinear:
-    """A Pyomo solver on the matrices of an LP or QP. It takes no start and no limits."""
+    """A Pyomo solver on the matrices of an LP or QP. It takes no start and no gap."""
 
     def __init__(self, choice: SolverChoice) -> None:
         self._solver = PyomoSolver(choice)

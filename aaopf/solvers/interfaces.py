@@ -4,16 +4,19 @@ import re
 import subprocess
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from math import inf
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, TemporaryFile
 from time import monotonic
 from typing import Any
 
 from pyomo.opt import TerminationCondition as Ended
+from pyomo.opt.solver import SystemCallSolver
 
 from aaopf.errors import InputError
 from aaopf.options import SolverChoice
+from aaopf.solvers import stopwatch
 from aaopf.solvers.status import Status
 
 _STATUSES = {
@@ -34,6 +37,17 @@ _LIMITS = {
 }
 # AMPL's result codes for "solved, but an error is likely", which Pyomo calls optimal.
 _DOUBTFUL = range(100, 200)
+# By the start of the solver's name in Pyomo.
+_STOP_OPTIONS = {
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "highs": ("mip_rel_gap", "time_limit"),
+    "cbc": ("ratioGap", "seconds"),
+    "cplex": ("mip_tolerances_mipgap", "timelimit"),
+    "scip": ("limits/gap", "limits/time"),
+    "xpress": ("miprelstop", "timelimit"),
+    "mosek": ("dparam.mio_tol_rel_gap", "dparam.mio_max_time"),
+    "gams": ("optcr", "reslim"),
+}
 _GUROBI_LIMITS = {10: "solution limit", 15: "objective limit", 16: "work limit", 17: "memory limit"}
 _CBC_REFUSALS = "No match for|matches for|Short match|is illegal|was provided for|Possible options"
 # GAMS's solver statuses for its limits, and its model statuses of a point that is not final.
@@ -49,6 +63,9 @@ class Ending:
 
 
 def call(solver: Any, instance: Any, choice: SolverChoice) -> Ending:
+    """Within the time that the stopwatch has left."""
+    if (seconds := stopwatch.seconds_left()) < inf and (names := stop_options(choice.name)):
+        choice = replace(choice, options={names[1]: seconds, **choice.options})
     if choice.name == "gams":
         return _call_gams(solver, instance, choice)
     if choice.name.removeprefix("appsi_") == "cbc":
@@ -56,12 +73,26 @@ def call(solver: Any, instance: Any, choice: SolverChoice) -> Ending:
     return _call(solver, instance, choice.log, **_passed(choice.options))
 
 
+def stop_options(name: str) -> tuple[str, str] | None:
+    """What the solver calls the relative gap and the time limit."""
+    name = name.removeprefix("appsi_")
+    return next((names for start, names in _STOP_OPTIONS.items() if name.startswith(start)), None)
+
+
 def _passed(options: Mapping[str, Any]) -> dict[str, Any]:
     return {"options": dict(options)} if options else {}
 
 
 def _call(solver: Any, instance: Any, log: bool, **keywords: Any) -> Ending:
-    results = solver.solve(instance, tee=log, load_solutions=False, **keywords)
+    is_program, started = isinstance(solver, SystemCallSolver), monotonic()
+    if is_program and (seconds := stopwatch.seconds_left()) < inf:
+        solver._execute_command = partial(_execute, solver, seconds)
+    try:
+        results = solver.solve(instance, tee=log, load_solutions=False, **keywords)
+    finally:
+        vars(solver).pop("_execute_command", None)
+    if is_program and (own := getattr(solver, "_last_solve_time", None)):
+        stopwatch.current().leave_out(monotonic() - started - own)
     ended = results.solver.termination_condition
     message = " ".join(str(results.solver.message or "").replace("\\x3a", ":").split())
     if ended == Ended.licensingProblems:
@@ -77,6 +108,22 @@ def _call(solver: Any, instance: Any, log: bool, **keywords: Any) -> Ending:
     if limit := _GUROBI_LIMITS.get(getattr(getattr(solver, "_solver_model", None), "Status", 0)):
         status, message = Status.LIMIT, f"{limit} reached"
     return Ending(status, message, results)
+
+
+def _execute(solver: Any, seconds: float, command: Any) -> tuple[int, str]:
+    """Pyomo's step, with a time limit. Its own breaks on a script whose child keeps the pipes."""
+    started, place = monotonic(), {"env": command.env, "cwd": command.get("cwd")}
+    with TemporaryFile("w+", errors="replace") as log:
+        streams: dict[str, Any] = {"input": command.get("script"), "stdout": log, "stderr": log}
+        try:
+            done = subprocess.run(command.cmd, timeout=seconds, text=True, **place, **streams)
+        except subprocess.TimeoutExpired as error:
+            raise stopwatch.OutOfTimeError from error
+        solver._last_solve_time = monotonic() - started
+        log.seek(0)
+        said = log.read()
+    print(said, end="")  # which is shown only with --solver-log
+    return done.returncode, said
 
 
 def _call_cbc(solver: Any, instance: Any, choice: SolverChoice) -> Ending:

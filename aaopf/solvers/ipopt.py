@@ -20,6 +20,7 @@ from aaopf.solvers.functions import Pattern
 from aaopf.solvers.interior import follow
 from aaopf.solvers.program import FEASIBLE, Effort, Program, Solution
 from aaopf.solvers.status import Status
+from aaopf.solvers.stopwatch import seconds_left
 from aaopf.study.blocks import Flags, Floats, Ints
 
 _STATUSES = {
@@ -96,6 +97,7 @@ class EmbeddedIpopt:
         iterations, crawled, relaxed = 0, False, None
         follows = self._follows and effort in (Effort.BRIEF, Effort.QUICK)
         while True:
+            seconds_left()
             warm = start.row_multipliers is not None
             if follows and warm:
                 solution = follow(program, enforced, start)
@@ -250,6 +252,7 @@ class _SetUp:
         return [*objective, gradient]
 
     def _constraint_jacobian(self, x: Floats, _: Floats) -> list[Floats]:
+        seconds_left()
         constraints = self._constraints(x)
         inputs = self.program.functions.jacobian_inputs(self._z)
         return [*constraints, self._jacobian.values_from @ inputs]

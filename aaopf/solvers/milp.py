@@ -13,6 +13,7 @@ from aaopf.options import Options, SolverChoice
 from aaopf.solvers import embedded
 from aaopf.solvers.embedded import MilpOutcome as MilpOutcome
 from aaopf.solvers.external import PyomoSolver
+from aaopf.solvers.interfaces import stop_options
 from aaopf.solvers.status import Status
 
 _GAP = 0.02  # by default; less than the error of a forecast, and a tenth of it may take an hour
@@ -22,17 +23,6 @@ _UNEVEN_DOMAIN = (
     "has a domain with steps or gaps, which a solver would ignore. Give it a range of reals or of "
     "integers: for the values 0, 5 and 10, use 5 times an integer from 0 to 2."
 )
-# What each solver calls the relative gap and the time limit, by the start of its name in Pyomo.
-_STOP_OPTIONS = {
-    "gurobi": ("MIPGap", "TimeLimit"),
-    "highs": ("mip_rel_gap", "time_limit"),
-    "cbc": ("ratioGap", "seconds"),
-    "cplex": ("mip_tolerances_mipgap", "timelimit"),
-    "scip": ("limits/gap", "limits/time"),
-    "xpress": ("miprelstop", "timelimit"),
-    "mosek": ("dparam.mio_tol_rel_gap", "dparam.mio_max_time"),
-    "gams": ("optcr", "reslim"),
-}
 
 
 @dataclass(frozen=True)
@@ -104,8 +94,7 @@ class Milp:
 
 
 def _with_stop(choice: SolverChoice, gap: float, seconds: float) -> SolverChoice:
-    name = choice.name.removeprefix("appsi_")
-    names = next((v for k, v in _STOP_OPTIONS.items() if name.startswith(k)), None)
+    names = stop_options(choice.name)
     if names is None and seconds < inf:
         raise InputError(
             f"aaopf does not know what {choice.name} calls its time limit. "

@@ -1,7 +1,6 @@
 """An LP or QP solver, on a compiled program that is linear but for a convex quadratic objective."""
 
 from dataclasses import replace
-from math import inf
 
 import numpy as np
 from scipy import sparse
@@ -14,11 +13,16 @@ from aaopf.solvers.functions import Matrix
 from aaopf.solvers.linear import Linear, RowError
 from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Status
+from aaopf.solvers.stopwatch import seconds_left
 from aaopf.study.blocks import Flags, Floats, Ints
 
 LINEAR_ONLY = ("glpk", "cbc")
 NAMES = ("highs", "gurobi", *LINEAR_ONLY)
 _ROUNDING = 1e-9  # a negative eigenvalue of this share of the largest
+
+
+class NotQuadraticError(InputError):
+    """The program is beyond the solver's kind."""
 
 
 class QuadraticNlp:
@@ -37,7 +41,7 @@ class QuadraticNlp:
         problem = self._problem(z, rows, columns)
         count_solve(self._choice.name)
         try:
-            answer = solve_linear(linear_solver(self._choice), problem, 0.0, inf, None)
+            answer = solve_linear(linear_solver(self._choice), problem, 0.0, seconds_left(), None)
         except RowError as error:
             raise InputError(f"{self._name_of(rows[error.row])} {error}") from error
         if answer.x is None:
@@ -53,7 +57,7 @@ class QuadraticNlp:
         of_rows[program.definitions[constant]] = functions.gradient(z, of_rows)[
             program.lifted[constant]
         ]
-        of_columns[columns] = -functions.gradient(z, of_rows)[columns]
+        of_columns[program.variables] = -functions.gradient(z, of_rows)[program.variables]
         of_rows[program.objective] = 0
         return replace(solution, row_multipliers=of_rows, column_multipliers=of_columns)
 
@@ -120,9 +124,9 @@ class QuadraticNlp:
     def _flags(self, columns: Ints) -> Flags:
         return np.isin(np.arange(len(self._program.lower)), columns)
 
-    def _refusal(self, row: int, cause: str, needs: str, remedy: str = "") -> InputError:
+    def _refusal(self, row: int, cause: str, needs: str, remedy: str = "") -> NotQuadraticError:
         name = self._choice.name
-        return InputError(
+        return NotQuadraticError(
             f"{self._name_of(row)} {cause}, and {name} needs {needs}. "
             + (f"Use --nlp-solver {remedy}." if remedy else _REMEDY.format(name))
         )
