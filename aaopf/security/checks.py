@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Sequence
 
-from aaopf.compat.outages import corrections
 from aaopf.security.outage import OutageJob, OutageResult, check_outages
 from aaopf.study import Study
 from aaopf.study.blocks import Floats
 from aaopf.study.outages import outages_of
+from aaopf.study.scale import is_usual_scale
 from aaopf.study.state import State
 from aaopf.workers.checkpoint import Checkpoint, Memo, fingerprint
 from aaopf.workers.executor import Executor
@@ -68,9 +68,14 @@ class Security:
 
 
 def _name(job: OutageJob) -> str:
-    labels, outcome = [each.label for each in job.outages], [] if job.at is None else [job.at]
-    parts = *outcome, *corrections(job.state.study, job.outages)
-    return f"outages-{fingerprint(job.key, labels, *parts)}"
+    """As in `fingerprint`, what is at its usual value is no part of it."""
+    unusual = {
+        "at": job.at is not None and job.at.tolist(),
+        "dark": any(each.lost.buses or each.unsupplied for each in job.outages),
+        "scaled": not is_usual_scale(job.state.study),
+    }
+    parts = [part for part in unusual.items() if part[1] is not False]
+    return f"outages-{fingerprint(job.key, [each.label for each in job.outages], *parts)}"
 
 
 def _stored(results: list[OutageResult]) -> object:

@@ -11,17 +11,18 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from aaopf.study import Study
-from aaopf.study.blocks import Block, Flags, Floats, Ints, Table
+from aaopf.study.blocks import Block, Flags, Floats, Ints, Members, Table
 from aaopf.study.scale import bus_loads, lost_load_price
 
 LOST_LOAD = 10_000.0  # $/MWh, a common value of lost load
 _TABLES = {"branch": "branches", "generator": "generators", "dc_line": "dc_lines"}
-_SWITCHES = (
-    ("branches", "OUTAGE_BRANCHES", "branch_on"),
-    ("dc_lines", "OUTAGE_DC_LINES", "dc_on"),
-    ("sources", "OUTAGE_SOURCES", "source_on"),
-    ("buses", "OUTAGE_BUSES", "bus_on"),
-)
+_SWITCHES = {  # the set of those that some outage affects, their Param, and its value then
+    "branches": ("OUTAGE_BRANCHES", "branch_on", 0),
+    "dc_lines": ("OUTAGE_DC_LINES", "dc_on", 0),
+    "sources": ("OUTAGE_SOURCES", "source_on", 0),
+    "buses": ("OUTAGE_BUSES", "bus_on", 0),
+    "references": ("SPARE_REFERENCES", "holds_angle", 1),
+}
 _LARGEST = 1e9  # p.u.; stands for a limit that is not given
 
 
@@ -85,18 +86,16 @@ class Outage:
     def blocks(self) -> list[Block]:
         """The data of models/case.py that puts the network in this outage."""
         lost, among, blocks = self.lost, self.among, list[Block]()
-        for kind, members, switch in _SWITCHES:
+        for kind, (members, switch, value) in _SWITCHES.items():
             if keys := getattr(among, kind):
-                out = set(getattr(lost, kind))
-                blocks.append(Table(keys, {switch: [int(k not in out) for k in keys]}, members))
-        if keys := among.references:
-            in_use = [int(bus in lost.references) for bus in keys]
-            blocks.append(Table(keys, {"holds_angle": in_use}, "SPARE_REFERENCES"))
-        if keys := among.loads:
-            changes = dict(zip(lost.loads, self.load_changes, strict=True))
-            rows = [changes.get(bus, LoadChange()) for bus in keys]
-            columns = {name: [getattr(row, name) for row in rows] for name in LoadChange._fields}
-            blocks.append(Table(keys, columns, "OUTAGE_LOADS"))
+                blocks.append(Members(members, keys))
+            if keys := getattr(lost, kind):
+                blocks.append(Table(keys, {switch: [value] * len(keys)}))
+        if among.loads:
+            blocks.append(Members("OUTAGE_LOADS", among.loads))
+        if lost.loads:
+            columns = zip(LoadChange._fields, zip(*self.load_changes, strict=True), strict=True)
+            blocks.append(Table(lost.loads, dict(columns)))
         return blocks
 
     def with_remaining_circuits(self, study: Study) -> Study:
@@ -209,7 +208,11 @@ class Network:
 
     def with_these_units(self, outage: Outage) -> Outage:
         """The same outage under this network's commitment and loads."""
-        return _among(self.outage(outage.label, outage.actions), outage.among)
+        if outage.lost == Elements(outage.lost.branches):  # every bus and unit stays
+            return outage
+        again = self.outage(outage.label, outage.actions)
+        is_same = again.lost == outage.lost
+        return replace(again, among=outage.among) if is_same else _among(again, outage.among)
 
     def blacked_out(self, outage: Outage) -> Outage:
         """The outage in which the buses that have no unit left are dark too."""

@@ -74,3 +74,8 @@ def lost_load_price(study: Study) -> float:
     if not dearest or _USUAL_COSTS[0] <= dearest <= _USUAL_COSTS[1]:
         return _USUAL_LOST_LOAD
     return 10.0 ** ceil(log10(_ABOVE_DEAREST * dearest))
+
+
+def is_usual_scale(study: Study) -> bool:
+    """Whether the resolution is 0.01 MW, and lost load costs 10,000."""
+    return (resolution_mw(study), lost_load_price(study)) == (_COARSEST_MW, _USUAL_LOST_LOAD)

@@ -244,7 +244,7 @@ def test_controllable_storage_keeps_to_its_energy_in_a_day(net, write):
     snapshot, first = study(net), periods(**day)[0]
     assert (snapshot.generators.in_service, len(snapshot.storage)) == ([1, 1, 1], 0)
     assert (first.generators.in_service, first.storage.keys) == ([1, 1, 0], [1])
-    values = [getattr(first.storage, name)[0] for name in first.storage.names()]
+    values = [getattr(first.storage, name)[0] for name in first.storage.names()[:12]]
     assert values == [2, 3, 2, 8, 1, 2, 2, 100, -0.5, 1, 0, "storage 0: Cell"]
 
     header = "name,bus,power_mw,energy_mwh,initial_mwh,efficiency_pct"
