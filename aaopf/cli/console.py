@@ -7,7 +7,7 @@ from typing import Any
 
 from aaopf.cli.day import describe_day
 from aaopf.cli.fitted import describe_ranges
-from aaopf.cli.scope import describe_scope
+from aaopf.cli.scope import describe_outages_at_point, describe_scope
 from aaopf.cli.sweep import describe_sweep
 from aaopf.cli.text import fixed, paragraph, plain, printable, significant, table, wrapped
 from aaopf.outputs.columns import Columns, records
@@ -189,6 +189,7 @@ def _opf(summary: Summary, tables: Tables) -> Iterator[str]:
     if loading:
         full = sum(percent > _FULL_PCT for percent in loading)
         yield f"Branches    loaded up to {max(loading):.1f}%, with {full} at their limit"
+    yield from describe_outages_at_point(summary, tables)
 
 
 def _solve(summary: Summary, tables: Tables) -> Iterator[str]:

@@ -3,6 +3,8 @@
 from functools import partial
 from typing import Unpack
 
+import numpy as np
+
 from aaopf.compat import checkpoints
 from aaopf.compat.solvers import nlp_solver_in_key
 from aaopf.dispatch.context import OpfContext
@@ -25,7 +27,7 @@ from aaopf.outputs.stored_energy import with_stored_energy
 from aaopf.outputs.summary import describe_findings, describe_point
 from aaopf.security.checks import Security
 from aaopf.security.outage import OutageResult
-from aaopf.study.blocks import Table
+from aaopf.study.blocks import Floats, Table
 from aaopf.workers.checkpoint import Checkpoint, fingerprint
 from aaopf.workers.launch import open_executor
 
@@ -94,7 +96,7 @@ def study_period(job: Job, compare: int = 0, seed: int = 0) -> Result:
 
 
 def _check_outages(
-    job: Job, context: OpfContext
+    job: Job, context: OpfContext, at: Floats | None = None
 ) -> tuple[list[OutageResult], int, Checkpoint | None]:
     """The results, the number of solves, and where they are kept until the job has finished."""
     study, options = job.study, job.options
@@ -109,7 +111,7 @@ def _check_outages(
     ):
         security = Security(context.study, executor, kept)
         with job.telling_what_is_kept(lambda: {"outage": security.finished}):
-            return security.check([context.state])[0], security.solves, kept
+            return security.check([context.state], at=at)[0], security.solves, kept
 
 
 @public
@@ -134,6 +136,8 @@ def montecarlo(
     """
     job = Job("montecarlo", case, out, options)
     job.require_uncertainty()
+    if job.study.outages and not job.study.outage:
+        log.warning("montecarlo does not check the outages of a list. `run` does.")
     sampling, checkpoint = _sampling(job, samples, seed)
     with job.solving("nlp"):
         findings = run_monte_carlo(job.context(), job.options, sampling, job.clock)
@@ -184,8 +188,8 @@ def opf(
 ) -> Result:
     """Solve one OPF: at the forecast, or in a scenario that a study found.
 
-    The result has the tables `buses`, `generators` and `branches`. To replay a scenario, give the
-    same case and uncertainty as in its study.
+    The result has the tables `buses`, `generators` and `branches`, and `outages` where some are
+    listed. To replay a scenario, give the same case and uncertainty as in its study.
 
     Args:
         case: a network, as for `run`.
@@ -198,13 +202,29 @@ def opf(
     study, noise, scenario = job.study, replay.noise, replay.number
     with job.solving("nlp"):
         context, point = replay.solve(job.context())
+        context = intact = job.context()
+        point = find_centre(context, job.clock)
+        if noise is not None:
+            context = context.responding_to(point.solution)
+            point = replay(context, point, noise, f"scenario {scenario}")
         found = operating_tables(context.opf, point)
+        at = np.zeros(len(study.symbols)) if noise is None else noise
+        checked_outages, solves, kept = _check_outages(job, intact, at)
     data = opf_blocks(context.state, job.models)
     if noise is not None:
         data.append(Table([symbol.key for symbol in study.symbols], {"noise": noise.tolist()}))
     summary = {
         **describe_point(context.opf, point, scenario or 0),
         "scenario": scenario,
-        "opf_solves": 1 if noise is None else 2,
+        "opf_solves": (1 if noise is None else 2) + solves,
     }
-    return job.finish(job.summary(summary), found, stage_files(study.name, {"opf": data}))
+    if checked_outages:
+        outages, failing = outage_table(checked_outages, 0)
+        found["outages"] = {**outages, "scenario": [scenario] * len(checked_outages)}
+        summary["outages"] = describe_outages(found["outages"], study)
+        summary["intact_status"] = summary["status"]
+        summary["status"] = "insecure" if failing else summary["status"]
+    result = job.finish(job.summary(summary), found, stage_files(study.name, {"opf": data}))
+    if kept:
+        kept.discard()
+    return result

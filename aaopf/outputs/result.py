@@ -92,7 +92,8 @@ class Result:
 
         tables = {f"{k}.csv": text_writer(partial(csv_lines, v)) for k, v in self._tables.items()}
         files = {**tables, **self._files, "summary.json": text_writer(summary)}
-        if "outages" in self._tables:  # the report's commands name the folder
+        # The report's commands name the folder.
+        if "outages" in self._tables and self.summary["job"] != "opf":
             from aaopf.outputs.report.page import report_lines
 
             report = partial(report_lines, self.summary, self._tables, out)
