@@ -13,7 +13,8 @@ _EXITS = """exit status:
   1  results could not be written, or a worker was lost
   2  bad input or usage
   3  no solution at the forecast
-  4  results written, but some outcome or outage sheds load or has no solution"""
+  4  results written, but some outcome or outage sheds load or has no solution,
+     or a reserve requirement is not met"""
 _CASE = "ieee30, pegase1354, or a .m, .mat, .dat, .raw, .rawx or pandapower .json file"
 _DEFAULTS = Options()
 _HEADINGS: dict[str, tuple[Any, ...]] = {
@@ -49,6 +50,17 @@ class _Vary(argparse.Action):
         if name in (vary := vars(parsed).setdefault("vary", {})):
             parser.error(f"--vary {name} is given twice. List its values together.")
         vary[name] = [str(value) for value in assignments.split_list(listed)]
+
+
+class _Once(argparse.Action):
+    """Refuses a second value, where argparse would keep the last in silence."""
+
+    def __call__(self, parser: Any, namespace: Any, given: Any, name: Any = None) -> None:
+        if (first := getattr(namespace, self.dest, given)) != given:
+            hint = " For several times, give each a row of --reserves." * (self.dest == "response")
+            both = f"{ascii(first)[1:-1]} and {ascii(given)[1:-1]}"
+            parser.exit(2, f"error: {name} takes one value, but is given twice: {both}.{hint}\n")
+        setattr(namespace, self.dest, given)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -178,7 +190,9 @@ def _add_option(group: Any, name: str) -> None:
     elif read in (values.settings, values.names, values.data):
         how |= {"action": "append", "help": f"{meaning}; may be repeated"}
         how["type"] = _setting if read is values.settings else str
-    elif default is not None:
+    elif name not in keywords.WorkerKeywords.__annotations__:
+        how["action"] = _Once
+    if default is not None and how.get("action") in (None, _Once):
         how["help"] += f" (default {default})"
     flags = dict.fromkeys([flag(name), flag(name).replace("minimise", "minimize")])
     group.add_argument(*flags, dest=name, **how)

@@ -8,9 +8,12 @@ from typing import Any
 from aaopf.cli.day import describe_day
 from aaopf.cli.fitted import describe_ranges
 from aaopf.cli.scope import describe_outages_at_point, describe_scope
+from aaopf.cli.requirements import describe_requirements
+from aaopf.cli.scope import describe_scope
 from aaopf.cli.sweep import describe_sweep
 from aaopf.cli.text import fixed, paragraph, plain, printable, significant, table, wrapped
 from aaopf.outputs.columns import Columns, records
+from aaopf.outputs.requirements import shortfall_alerts
 from aaopf.outputs.wording import alerts, shedding_alerts
 
 Tables = Mapping[str, Columns]
@@ -28,6 +31,8 @@ def describe(summary: Summary, tables: Tables, out: str | None) -> str:
         summary["job"], _intervals
     )
     lines = list(body(summary, tables))
+    if summary["job"] != "day":
+        lines += describe_requirements(tables)
     if has_report := summary["job"] in ("run", "day"):
         lines += describe_scope(summary, tables, out or ".")
     if "meaning" in summary and (has_report or summary.get("reserve_up_mw") is not None):
@@ -178,7 +183,7 @@ def _opf(summary: Summary, tables: Tables) -> Iterator[str]:
     prices = [price for price in buses["price_per_mwh"] if isfinite(price)]
     unit = summary.get("cost_unit", _MONEY)
     cost = f"{summary['cost']:.4f}" if unit == _MONEY else significant(summary["cost"])
-    yield from paragraph(shedding_alerts(summary))
+    yield from paragraph([*shedding_alerts(summary), *shortfall_alerts(summary)])
     yield f"{summary['study']}: a local optimum at {where}"
     yield ""
     yield f"{_objective_label(summary):12}{cost} {unit or ''}".rstrip()

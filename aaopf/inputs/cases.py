@@ -14,7 +14,9 @@ from aaopf.inputs.dat.study import read_dat_study
 from aaopf.inputs.data import own, with_data
 from aaopf.inputs.formats import casefile, matpower, pandapower, psse
 from aaopf.inputs.outages import with_outages
+from aaopf.inputs.replan import continued
 from aaopf.inputs.tables import storage, uncertainty, units
+from aaopf.inputs.tables.reserves import with_reserves
 from aaopf.inputs.timeline import periods_of
 from aaopf.inputs.validation.faults import rows
 from aaopf.interface.models import Models
@@ -41,7 +43,7 @@ def load_study(case: CaseInput, options: Options, models: Models) -> Study:
         study = completed(periods, options, models, whole_day=False)[0].study
     else:
         study = with_outages(storage.with_own_batteries(study, is_timed=False), options)
-        study = with_data(study, options, models, [])[0]
+        study = with_reserves(with_data(study, options, models, []), options, [])[0]
         own.require_held(study, options, models)
     if study.response_minutes < inf or study.enforce_ramps:
         study = study.warn(*units.ramp_warnings(study))
@@ -85,17 +87,22 @@ def completed(
     first, known = periods[0].study, len(periods[0].study.warnings)
     first = with_outages(storage.with_own_batteries(first, is_timed=True), options)
     first = first.warn(*units.steady_renewables(first, periods))
+    if options.replan is not None:
+        first = continued(first, Path(options.replan), periods[0].time, options.time is not None)
     if whole_day:
         storage.require_reach(first, len(periods) * periods[0].hours)
         first = first.warn(*units.ramp_warnings(first))
     finished = []
-    for period, study in zip(periods, with_data(first, options, models, periods), strict=True):
-        its = period.study
+    all_on = replace(first, generators=replace(first.generators, committed=()))
+    studies = with_reserves(with_data(all_on, options, models, periods), options, periods)
+    for period, study in zip(periods, studies, strict=True):
+        its = period.study  # --data may take out a unit that this has on
+        committed = list(map(min, its.generators.committed, study.generators.committed))
         timed = replace(
             study,
             sources=its.sources,
             groups=its.groups,
-            generators=replace(study.generators, committed=its.generators.committed),
+            generators=replace(study.generators, committed=committed),
             period_h=period.hours,
             warnings=(*its.warnings, *study.warnings[known:]),
         )

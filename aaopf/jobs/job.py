@@ -92,6 +92,8 @@ class Job:
         self.name, self.options, self.clock = name, Options(**options), Clock()
         _warn_of_fractions(options)
         self.out = None if out is None else Path(checked("out", out, place))
+        if self.out and (old := self.options.replan) and Path(old).resolve() == self.out.resolve():
+            raise InputError(f"{out}: the new plan would replace that of --replan. Change --out.")
         self.inputs = Inputs(case=case, **{key: getattr(self.options, key) for key in _INPUTS})
         self.inputs["outages"] = None if self.options.outage_list else self.options.outages
         self.inputs["data"] = [x for x in self.options.data if not isinstance(x, Mapping)] or None

@@ -8,6 +8,7 @@ import numpy as np
 from aaopf.compat import checkpoints
 from aaopf.compat.solvers import nlp_solver_in_key
 from aaopf.dispatch.context import OpfContext
+from aaopf.dispatch.requirements import held_reserves
 from aaopf.errors import InputError
 from aaopf.files import limits
 from aaopf.files.folder import text_writer
@@ -22,6 +23,7 @@ from aaopf.outputs import run_tables
 from aaopf.outputs.operating_point import operating_tables
 from aaopf.outputs.outages import describe_outages, outage_table, reserve_up
 from aaopf.outputs.report.page import report_lines
+from aaopf.outputs.requirements import requirement_tables, with_requirements
 from aaopf.outputs.result import Result, stage_files
 from aaopf.outputs.stored_energy import with_stored_energy
 from aaopf.outputs.summary import describe_findings, describe_point
@@ -83,7 +85,9 @@ def study_period(job: Job, compare: int = 0, seed: int = 0) -> Result:
         described["intact_status"] = described["status"]
         if worst:
             described["status"] = "insecure"
-    summary = job.summary(described)
+    reserves = held_reserves(context, findings.centre)
+    found |= requirement_tables(reserves)
+    summary = job.summary(with_requirements(described, reserves))
     if compare:
         found["comparison"] = run_tables.comparison(findings)
     files = stage_files(job.study.name, findings.paper.stage_data)
@@ -204,12 +208,14 @@ def opf(
         context, point = replay.solve(job.context())
         context = intact = job.context()
         point = find_centre(context, job.clock)
+        reserves = held_reserves(context, point) if noise is None else []
         if noise is not None:
             context = context.responding_to(point.solution)
             point = replay(context, point, noise, f"scenario {scenario}")
         found = operating_tables(context.opf, point)
         at = np.zeros(len(study.symbols)) if noise is None else noise
         checked_outages, solves, kept = _check_outages(job, intact, at)
+        found = {**operating_tables(context.opf, point), **requirement_tables(reserves)}
     data = opf_blocks(context.state, job.models)
     if noise is not None:
         data.append(Table([symbol.key for symbol in study.symbols], {"noise": noise.tolist()}))
@@ -228,3 +234,5 @@ def opf(
     if kept:
         kept.discard()
     return result
+    summary = with_requirements(summary, reserves)
+    return job.finish(job.summary(summary), found, stage_files(study.name, {"opf": data}))

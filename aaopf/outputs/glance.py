@@ -10,14 +10,15 @@ from aaopf.outputs import sweeps
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.day_wording import day_alerts
 from aaopf.outputs.outage_wording import insecure_count
+from aaopf.outputs.requirements import shortfall_alerts
 from aaopf.outputs.scope import checked
 from aaopf.outputs.wording import alerts, shedding_alerts
 
 Summary = Mapping[str, Any]
 _MOST_ROWS = 30  # a day's periods fit
 _MOST_WARNINGS = 5
-_ALERTS = {"run": alerts, "montecarlo": alerts, "day": day_alerts, "opf": shedding_alerts}
-_ALERTS["sweep"] = sweeps.alerts
+_ALERTS = {"run": alerts, "montecarlo": alerts, "day": day_alerts, "sweep": sweeps.alerts}
+_ALERTS["opf"] = lambda summary: [*shedding_alerts(summary), *shortfall_alerts(summary)]
 _POWERS = ("mw", "mvar")  # shown to two decimals, which hides a solver's version of zero
 _INTERVAL_COLUMNS = ("quantity", "element", "name", "unit", "lower", "centre", "upper")
 

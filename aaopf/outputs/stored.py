@@ -22,6 +22,7 @@ _TEXT = re.compile(
 )
 _LABELS = re.compile(
     r"(\w+_)?(bus|scenario)|element|index|generator|branch|dc_line|inside|iterations|hour|periods"
+    r"|area"
 )
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 # In these tables, the user names the columns after so many. Those hold numbers of this kind.
@@ -37,7 +38,7 @@ _USUAL = (
     "solution.csv", "forms.csv", "solvers.csv", "periods.csv",
     "outcomes.csv", "ramps.csv", "commitment.csv", "first_commitment.csv", "ranges.csv",
     "outages.csv", "schedule.csv", "binding_ramps.csv", "source_totals.csv", "backtest_days.csv",
-    "backtest_hours.csv", "backtest_misses.csv", "sweep.csv",
+    "backtest_hours.csv", "backtest_misses.csv", "reserves.csv", "reserve_units.csv", "sweep.csv",
     "report.html", "stages/*.dat",
 )  # fmt: skip
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from aaopf.outputs.outage_wording import outage_alerts
+from aaopf.outputs.requirements import shortfall_alerts
 
 MEANINGS = {
     "verified": (
@@ -27,7 +28,7 @@ _MOST_LINES = 8
 
 def alerts(summary: Mapping[str, Any]) -> list[str]:
     """What a reader must know before any number, in sentences."""
-    lines, counts = shedding_alerts(summary), summary["scenarios"]
+    lines, counts = [*shedding_alerts(summary), *shortfall_alerts(summary)], summary["scenarios"]
     tried = sum(counts.values())
     if part := summary["no_solution"]:
         lines.append(

@@ -18,6 +18,7 @@ from aaopf.inputs.dat.study import blocks_of, origin_of
 from aaopf.inputs.data.assigned import Indices, assignments, read_assignments
 from aaopf.inputs.data.columns import read_data_table
 from aaopf.inputs.data.given import Entries, Given, has_default, refusal
+from aaopf.inputs.data.limits import LIMITS, is_limit, with_limits
 from aaopf.inputs.data.symbols import read_gdx_data
 from aaopf.interface.models import Models
 from aaopf.options import Options
@@ -49,6 +50,7 @@ def with_data(
     layers: dict[str, list[Given]] = {}
     for each in given:
         layers.setdefault(each.name, []).append(each)
+    limits = [each for name in LIMITS if is_limit(name, names) for each in layers.pop(name, ())]
     components = {name: names.model_with(name).component(name) for name in layers}
     merged = {name: _merged(layers[name], count) for name in layers}
     for name in layers:
@@ -69,7 +71,7 @@ def with_data(
                 entries = _within_known_sets(components[name], entries, now, study)
             extras += _blocks(components[name], entries, _default(layers[name]))
         studies.append(replace(study, extras=extras))
-    return studies
+    return with_limits(studies, limits, periods)
 
 
 def _may_pass_its_index(layers: Sequence[Given]) -> bool:

@@ -14,6 +14,7 @@ from aaopf.inputs.dat.indices import kinds_in, named_elements
 from aaopf.inputs.dat.names import Names
 from aaopf.inputs.dat.statements import holds_text
 from aaopf.inputs.data.given import Given, refusal
+from aaopf.inputs.data.limits import LIMITS, is_limit
 from aaopf.inputs.tables.unitnames import Finder
 from aaopf.options import flag
 from aaopf.options.assignments import EVERY, Index, number_or_text, split_list, split_target
@@ -77,22 +78,28 @@ class Indices:
         for kind, part in zip(kinds_in(members), index, strict=True):
             if kind is None and part == EVERY:
                 raise given.error("* stands only for the case's elements here. Name each entry.")
-            if kind is None:
-                places.append([part])
-            elif part == EVERY:
-                places.append(self._named[kind])
-            else:
-                places.append([given.element(self._finders[kind], part)])
+            places.append([part] if kind is None else self.elements(kind, given, part))
         return [key if len(key) > 1 else key[0] for key in product(*places)]
+
+    def elements(self, kind: str, given: Assignment, part: Any) -> Iterable[int]:
+        return self._named[kind] if part == EVERY else [given.element(self._finders[kind], part)]
 
 
 def read_assignments(given: Sequence[Assignment], names: Names, indices: Indices) -> list[Given]:
     """Those of the study's own data have been applied to its tables, and are passed over."""
     return [
-        _read(each, _component(each, names), indices)
+        _limit(each, indices)
+        if is_limit(each.name, names)
+        else _read(each, _component(each, names), indices)
         for each in given
         if names.owner(each.name) != "case"
     ]
+
+
+def _limit(given: Assignment, indices: Indices) -> Given:
+    given.require_places(1)
+    keys = indices.elements(LIMITS[given.name], given, given.index[0])
+    return Given(given.name, f"{given.place} {given.target}", dict.fromkeys(keys, given.number()))
 
 
 def _component(given: Assignment, names: Names) -> Any:

@@ -5,6 +5,7 @@ from math import isfinite
 from typing import Any
 
 from aaopf.outputs.columns import Columns, records
+from aaopf.outputs.report.day_sheets import requirement_sheets
 from aaopf.outputs.report.listings import MOST_ROWS, Listing, listing, number_in, text_in
 from aaopf.outputs.report.outages import outage_listing
 from aaopf.outputs.report.rows import Row, moving_most, nearest_a_limit, number
@@ -28,6 +29,7 @@ def run_content(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> di
             "limits": _limits(records(tables["limits"])),
             "outages": outage_listing(summary, tables.get("outages", {})),
             "batteries": _batteries(rows if summary.get("scope", {}).get("batteries") else {}),
+            **requirement_sheets(tables),
         },
         "alerts": alerts(summary),
         "rows": rows,
