@@ -15,6 +15,7 @@ _EXITS = """exit status:
   3  no solution at the forecast
   4  results written, but some outcome or outage sheds load or has no solution,
      or a reserve requirement is not met"""
+     or --prove proved only part of the range"""
 _CASE = "ieee30, pegase1354, or a .m, .mat, .dat, .raw, .rawx or pandapower .json file"
 _DEFAULTS = Options()
 _HEADINGS: dict[str, tuple[Any, ...]] = {

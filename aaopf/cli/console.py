@@ -9,6 +9,7 @@ from aaopf.cli.day import describe_day
 from aaopf.cli.fitted import describe_ranges
 from aaopf.cli.scope import describe_outages_at_point, describe_scope
 from aaopf.cli.requirements import describe_requirements
+from aaopf.cli.proof import describe_proof
 from aaopf.cli.scope import describe_scope
 from aaopf.cli.sweep import describe_sweep
 from aaopf.cli.text import fixed, paragraph, plain, printable, significant, table, wrapped
@@ -35,6 +36,7 @@ def describe(summary: Summary, tables: Tables, out: str | None) -> str:
         lines += describe_requirements(tables)
     if has_report := summary["job"] in ("run", "day"):
         lines += describe_scope(summary, tables, out or ".")
+        lines += describe_proof(summary, tables)
     if "meaning" in summary and (has_report or summary.get("reserve_up_mw") is not None):
         lines += ["", *wrapped(summary["meaning"])]
     if out:

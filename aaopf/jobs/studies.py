@@ -17,6 +17,7 @@ from aaopf.intervals.montecarlo import Tally
 from aaopf.intervals.pipeline import Sampling, run_monte_carlo, run_study
 from aaopf.jobs.job import Job, log
 from aaopf.jobs.replay import Replay
+from aaopf.jobs.proof import Proving
 from aaopf.options import CaseInput, Place, TableInput, checked, values
 from aaopf.options.keywords import OpfKeywords, RunKeywords, SampleKeywords, public
 from aaopf.outputs import run_tables
@@ -65,7 +66,9 @@ def study_period(job: Job, compare: int = 0, seed: int = 0) -> Result:
     sampling, checkpoint = _sampling(job, compare, seed) if compare else (None, None)
     with job.solving("nlp", "lp"):
         context = job.context()
+        proving = Proving(job, context)
         findings = run_study(context, job.options, sampling, job.clock)
+        proving.prove_run(findings.centre)
         checked_outages, solves, kept = _check_outages(job, context)
     assert findings.paper
     outages, worst = outage_table(checked_outages, len(findings.scenarios))
@@ -88,9 +91,11 @@ def study_period(job: Job, compare: int = 0, seed: int = 0) -> Result:
     reserves = held_reserves(context, findings.centre)
     found |= requirement_tables(reserves)
     summary = job.summary(with_requirements(described, reserves))
+    proving.add_to(described, found)
+    summary = job.summary(described)
     if compare:
         found["comparison"] = run_tables.comparison(findings)
-    files = stage_files(job.study.name, findings.paper.stage_data)
+    files = stage_files(job.study.name, {**findings.paper.stage_data, **proving.stage_data})
     files["report.html"] = text_writer(partial(report_lines, summary, found))
     result = job.finish(summary, found, files)
     for each in (checkpoint, kept):

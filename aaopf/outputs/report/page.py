@@ -11,6 +11,7 @@ from aaopf.outputs.columns import Columns
 from aaopf.outputs.commands import chosen_options
 from aaopf.outputs.insecure import insecure_groups
 from aaopf.outputs.report.day_content import day_content
+from aaopf.outputs.report.proof import with_proof
 from aaopf.outputs.report.rows import number
 from aaopf.outputs.report.run_content import run_content
 from aaopf.outputs.report.sweep_content import sweep_content
@@ -32,6 +33,7 @@ def report_lines(
     environment.filters["number"] = lambda *arguments: number(*arguments) or "none"
     content = _CONTENTS[summary["job"]](summary, tables)
     if summary["job"] in ("run", "day"):
+        content = with_proof(content, summary, tables)
         content["checked"] = checked(summary, tables)
         content["insecure"] = list(insecure_groups(summary, tables, folder, _MOST_OUTAGES))
     data = {part: content[part] for part in ("figures", "listings")}
