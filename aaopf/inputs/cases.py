@@ -39,6 +39,8 @@ def load_study(case: CaseInput, options: Options, models: Models) -> Study:
         raise InputError("--time picks a period of --ranges or --commitment, and neither is given")
     study = load_untimed(case, options, models, ranges_follow=options.ranges is not None)
     if is_timed:
+        from aaopf.inputs.timeline import periods_of  # only now: it loads the readers of series
+
         periods = periods_of(study, options, None, one=True)
         study = completed(periods, options, models, whole_day=False)[0].study
     else:

@@ -18,6 +18,7 @@ from aaopf.intervals.pipeline import Sampling, run_monte_carlo, run_study
 from aaopf.jobs.job import Job, log
 from aaopf.jobs.replay import Replay
 from aaopf.jobs.proof import Proving
+from aaopf.multiperiod.stored_energy import with_stored_energy
 from aaopf.options import CaseInput, Place, TableInput, checked, values
 from aaopf.options.keywords import OpfKeywords, RunKeywords, SampleKeywords, public
 from aaopf.outputs import run_tables
@@ -26,7 +27,6 @@ from aaopf.outputs.outages import describe_outages, outage_table, reserve_up
 from aaopf.outputs.report.page import report_lines
 from aaopf.outputs.requirements import requirement_tables, with_requirements
 from aaopf.outputs.result import Result, stage_files
-from aaopf.outputs.stored_energy import with_stored_energy
 from aaopf.outputs.summary import describe_findings, describe_point
 from aaopf.security.checks import Security
 from aaopf.security.outage import OutageResult
