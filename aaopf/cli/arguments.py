@@ -14,7 +14,7 @@ _EXITS = """exit status:
   2  bad input or usage
   3  no solution at the forecast
   4  results written, but some outcome or outage sheds load or has no solution,
-     or a reserve requirement is not met"""
+     a reserve requirement is not met, a run of a sweep is not ok,
      or --prove proved only part of the range"""
 _CASE = "ieee30, pegase1354, or a .m, .mat, .dat, .raw, .rawx or pandapower .json file"
 _DEFAULTS = Options()

@@ -7,10 +7,9 @@ from typing import Any
 
 from aaopf.cli.day import describe_day
 from aaopf.cli.fitted import describe_ranges
-from aaopf.cli.scope import describe_outages_at_point, describe_scope
-from aaopf.cli.requirements import describe_requirements
 from aaopf.cli.proof import describe_proof
-from aaopf.cli.scope import describe_scope
+from aaopf.cli.requirements import describe_requirements
+from aaopf.cli.scope import describe_outages_at_point, describe_scope
 from aaopf.cli.sweep import describe_sweep
 from aaopf.cli.text import fixed, paragraph, plain, printable, significant, table, wrapped
 from aaopf.outputs.columns import Columns, records

@@ -17,7 +17,6 @@ from aaopf.inputs.outages import with_outages
 from aaopf.inputs.replan import continued
 from aaopf.inputs.tables import storage, uncertainty, units
 from aaopf.inputs.tables.reserves import with_reserves
-from aaopf.inputs.timeline import periods_of
 from aaopf.inputs.validation.faults import rows
 from aaopf.interface.models import Models
 from aaopf.options import CaseInput, Options

@@ -10,13 +10,14 @@ from pyomo.core import Constraint, Objective, Var
 OBJECTIVE, MODEL = "GAMS_OBJECTIVE", "GAMS_MODEL"
 _LONGEST = 56  # of GAMS's 63 characters, which leaves room for a number and a side
 _RESERVED = """
-    abort abs acronym acronyms alias all and arccos arcsin arctan binary break card continue cos cosh
-    diag display do else elseif endfor endif endloop endwhile eps eq equation equations eqv execute
-    execute_load execute_unload exp file files for free ge gt if imp inf integer le log log10 loop lt
-    max maximizing min minimizing model models na ne negative no nonnegative not option options or
-    ord parameter parameters pi positive power prod put putclose repeat sameas sand scalar scalars
-    semicont semiint set sets sin singleton sinh smax smin solve sor sos1 sos2 sqr sqrt sum system
-    table tables tan tanh then undf until using variable variables while xor yes
+    abort abs acronym acronyms alias all and arccos arcsin arctan binary break card continue cos
+    cosh diag display do else elseif endfor endif endloop endwhile eps eq equation equations eqv
+    execute execute_load execute_unload exp file files for free ge gt if imp inf integer le log
+    log10 loop lt max maximizing min minimizing model models na ne negative no nonnegative not
+    option options or ord parameter parameters pi positive power prod put putclose repeat sameas
+    sand scalar scalars semicont semiint set sets sin singleton sinh smax smin solve sor sos1 sos2
+    sqr sqrt sum system table tables tan tanh then undf until using variable variables while xor
+    yes
 """
 
 

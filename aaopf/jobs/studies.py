@@ -16,8 +16,8 @@ from aaopf.interface.instances import opf_blocks
 from aaopf.intervals.montecarlo import Tally
 from aaopf.intervals.pipeline import Sampling, run_monte_carlo, run_study
 from aaopf.jobs.job import Job, log
-from aaopf.jobs.replay import Replay
 from aaopf.jobs.proof import Proving
+from aaopf.jobs.replay import Replay
 from aaopf.multiperiod.stored_energy import with_stored_energy
 from aaopf.options import CaseInput, Place, TableInput, checked, values
 from aaopf.options.keywords import OpfKeywords, RunKeywords, SampleKeywords, public
@@ -90,7 +90,7 @@ def study_period(job: Job, compare: int = 0, seed: int = 0) -> Result:
             described["status"] = "insecure"
     reserves = held_reserves(context, findings.centre)
     found |= requirement_tables(reserves)
-    summary = job.summary(with_requirements(described, reserves))
+    described = with_requirements(described, reserves)
     proving.add_to(described, found)
     summary = job.summary(described)
     if compare:
@@ -210,17 +210,12 @@ def opf(
     replay = Replay(job, scenarios, scenario)
     study, noise, scenario = job.study, replay.noise, replay.number
     with job.solving("nlp"):
-        context, point = replay.solve(job.context())
-        context = intact = job.context()
-        point = find_centre(context, job.clock)
+        intact = job.context()
+        context, point = replay.solve(intact)
         reserves = held_reserves(context, point) if noise is None else []
-        if noise is not None:
-            context = context.responding_to(point.solution)
-            point = replay(context, point, noise, f"scenario {scenario}")
-        found = operating_tables(context.opf, point)
+        found = {**operating_tables(context.opf, point), **requirement_tables(reserves)}
         at = np.zeros(len(study.symbols)) if noise is None else noise
         checked_outages, solves, kept = _check_outages(job, intact, at)
-        found = {**operating_tables(context.opf, point), **requirement_tables(reserves)}
     data = opf_blocks(context.state, job.models)
     if noise is not None:
         data.append(Table([symbol.key for symbol in study.symbols], {"noise": noise.tolist()}))
@@ -235,9 +230,8 @@ def opf(
         summary["outages"] = describe_outages(found["outages"], study)
         summary["intact_status"] = summary["status"]
         summary["status"] = "insecure" if failing else summary["status"]
+    summary = with_requirements(summary, reserves)
     result = job.finish(job.summary(summary), found, stage_files(study.name, {"opf": data}))
     if kept:
         kept.discard()
     return result
-    summary = with_requirements(summary, reserves)
-    return job.finish(job.summary(summary), found, stage_files(study.name, {"opf": data}))

@@ -39,7 +39,7 @@ _USUAL = (
     "outcomes.csv", "ramps.csv", "commitment.csv", "first_commitment.csv", "ranges.csv",
     "outages.csv", "schedule.csv", "binding_ramps.csv", "source_totals.csv", "backtest_days.csv",
     "backtest_hours.csv", "backtest_misses.csv", "reserves.csv", "reserve_units.csv", "sweep.csv",
-    "backtest_hours.csv", "backtest_misses.csv", "sweep.csv", "policy.csv", "proven.csv",
+    "policy.csv", "proven.csv",
     "report.html", "stages/*.dat",
 )  # fmt: skip
 

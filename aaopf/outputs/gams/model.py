@@ -42,7 +42,8 @@ def gms_lines(instance: Any, stem: str) -> Iterator[str]:
     used = {word for _, text in equations.values() for word in re.findall(r"\w+", text)}
     variables = {names[x]: x for x in instance.component_data_objects(Var) if names[x] in used}
 
-    yield f"* The model {stem}.py, written by aaopf. pg_2_ stands for pg[2].\n$offlisting\n$offdigit\n"
+    yield f"* The model {stem}.py, written by aaopf. x_2_ stands for x[2].\n"
+    yield "$offlisting\n$offdigit\n"
     yield from _declarations("EQUATIONS", {name: row for name, (row, _) in equations.items()})
     for kind in ("VARIABLES", "BINARY VARIABLES", "INTEGER VARIABLES"):
         declared = {name: x for name, x in variables.items() if _kind(x) == kind}
