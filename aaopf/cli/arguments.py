@@ -146,9 +146,9 @@ def build_parser() -> argparse.ArgumentParser:
         )
 
     solvers = command(
-        "solvers", "list the solvers found; with a case, compare them", keywords.ExchangeKeywords
+        "solvers", "list the solvers found; with cases, compare them", keywords.ExchangeKeywords
     )
-    solvers.add_argument("case", metavar="CASE", nargs="?", help=_CASE)
+    _add_comparing(solvers)
 
     for each in (run, day, sweep, opf, montecarlo, check, convert, export):
         each.add_argument("case", metavar="CASE", help=_CASE)
@@ -159,6 +159,21 @@ def build_parser() -> argparse.ArgumentParser:
     for each in (run, day, sweep, ranges, opf, montecarlo, solve, export, solvers):
         each.add_argument("--out", metavar="DIR", help="where results go (default: in results/)")
     return parser
+
+
+def _add_comparing(parser: argparse.ArgumentParser) -> None:
+    def add(name: str, shown: str, meaning: str, **more: Any) -> None:
+        parser.add_argument(name, metavar=shown, help=meaning, **more)
+
+    for group in parser._action_groups:  # two options have another meaning here
+        group.conflict_handler = "resolve"
+    add("case", "CASE", _CASE, nargs="*")
+    entry = "a solver and its options, such as 'ipopt mu_strategy=adaptive'; may be repeated"
+    add("--solver", "ENTRY", f"{entry} (default: every solver found)", action="append")
+    add("--formulation", "NAME", "the network's equations; may be repeated", action="append")
+    add("--start", "{case,flat}", "the point at which every entry starts (default case)")
+    add("--repeats", "N", "solve N times, and keep the median time", type=int)
+    add("--time-limit", "SECONDS", "stop each solve then; with --commit, stop the planning")
 
 
 def _add_fitting(parser: argparse.ArgumentParser, required: bool) -> None:

@@ -10,6 +10,7 @@ from aaopf.cli.fitted import describe_ranges
 from aaopf.cli.proof import describe_proof
 from aaopf.cli.requirements import describe_requirements
 from aaopf.cli.scope import describe_outages_at_point, describe_scope
+from aaopf.cli.solvers import describe_solvers
 from aaopf.cli.sweep import describe_sweep
 from aaopf.cli.text import fixed, paragraph, plain, printable, significant, table, wrapped
 from aaopf.outputs.columns import Columns, records
@@ -26,7 +27,7 @@ _MONEY = "$/h"
 
 
 def describe(summary: Summary, tables: Tables, out: str | None) -> str:
-    bodies = {"opf": _opf, "solve": _solve, "export": _export, "solvers": _solvers}
+    bodies = {"opf": _opf, "solve": _solve, "export": _export, "solvers": describe_solvers}
     body = (bodies | {"day": describe_day, "ranges": describe_ranges, "sweep": describe_sweep}).get(
         summary["job"], _intervals
     )
@@ -39,7 +40,7 @@ def describe(summary: Summary, tables: Tables, out: str | None) -> str:
     if "meaning" in summary and (has_report or summary.get("reserve_up_mw") is not None):
         lines += ["", *wrapped(summary["meaning"])]
     if out:
-        report = f"; open {Path(out, 'report.html')}" * (has_report or summary["job"] == "sweep")
+        report = f"; open {Path(out, 'report.html')}" * (has_report or "statuses" in summary)
         lines += ["", f"Results are in {out}{report}"]
     return printable("\n".join(lines))
 
@@ -213,14 +214,3 @@ def _export(summary: Summary, _: Tables) -> Iterator[str]:
     for name in summary["files"]:
         objective = summary[f"{Path(name).stem}_objective"]
         yield f"Wrote {name}" + (f", whose objective here is {objective:.12g}" if objective else "")
-
-
-def _solvers(_: Summary, tables: Tables) -> Iterator[str]:
-    rows = records(tables["solvers"])
-    compared = "status" in tables["solvers"]
-    hidden = ("version", "message") if compared else ()
-    columns = [k for k in tables["solvers"] if k not in hidden and any(plain(r[k]) for r in rows)]
-    yield from table(columns, [[plain(row[name]) for name in columns] for row in rows], left=3)
-    for row in rows:
-        if row.get("message"):
-            yield from ("", *wrapped(f"{row['solver']}: {row['message']}"))

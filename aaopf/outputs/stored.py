@@ -19,6 +19,7 @@ from aaopf.study.spreadsheet import SCENARIO_FIELDS, as_text
 # What a column holds goes by its name, so that a source named 007 or NA stays as it was.
 _TEXT = re.compile(
     r"(\w+_)?name|source|group|symbol|time|version|message|solver|component|outage|cause|place"
+    r"|case|formulation|options"
 )
 _LABELS = re.compile(
     r"(\w+_)?(bus|scenario)|element|index|generator|branch|dc_line|inside|iterations|hour|periods"
@@ -35,7 +36,7 @@ _NAMED_BY_USER = {
 _USUAL = (
     "intervals.csv", "scenarios.csv", "drivers.csv", "limits.csv", "comparison.csv", "buses.csv",
     "generators.csv", "branches.csv", "dc_lines.csv", "curtailment.csv", "tracked.csv",
-    "solution.csv", "forms.csv", "solvers.csv", "periods.csv",
+    "solution.csv", "forms.csv", "solvers.csv", "solvers.trc", "periods.csv",
     "outcomes.csv", "ramps.csv", "commitment.csv", "first_commitment.csv", "ranges.csv",
     "outages.csv", "schedule.csv", "binding_ramps.csv", "source_totals.csv", "backtest_days.csv",
     "backtest_hours.csv", "backtest_misses.csv", "reserves.csv", "reserve_units.csv", "sweep.csv",

@@ -14,11 +14,17 @@ from aaopf.outputs.report.day_content import day_content
 from aaopf.outputs.report.proof import with_proof
 from aaopf.outputs.report.rows import number
 from aaopf.outputs.report.run_content import run_content
+from aaopf.outputs.report.solvers_content import solvers_content
 from aaopf.outputs.report.sweep_content import sweep_content
 from aaopf.outputs.scope import checked
 
 _HERE = Path(__file__).parent
-_CONTENTS = {"run": run_content, "day": day_content, "sweep": sweep_content}
+_CONTENTS = {
+    "run": run_content,
+    "day": day_content,
+    "sweep": sweep_content,
+    "solvers": solvers_content,
+}
 _MOST_OUTAGES = 8  # of a group, with their commands
 
 
