@@ -6,10 +6,6 @@ from typing import Any
 import numpy as np
 
 from aaopf.files.cells import Tabular
-from aaopf.forecasting.series.dates import HOUR, parse_option
-from aaopf.forecasting.series.stamps import Clock, read_stamps
-from aaopf.forecasting.series.timed_rows import read_table
-from aaopf.forecasting.series.times import Times
 from aaopf.options import Options
 from aaopf.options.values import is_frame
 from aaopf.study import Period
@@ -33,6 +29,12 @@ def periods_by_line(
 
     `keys` has the lines to read, and their elements, which pair the rows of a repeated hour.
     """
+    # Only now: a study without times never loads the readers of series.
+    from aaopf.forecasting.series.dates import HOUR, parse_option
+    from aaopf.forecasting.series.stamps import Clock, read_stamps
+    from aaopf.forecasting.series.timed_rows import read_table
+    from aaopf.forecasting.series.times import Times
+
     table = read_table(source, "data")
     table = table.take(np.isin(table.lines, list(keys)))
     clocks, offsets = zip(*(parse_option(each.time, "--time") for each in periods), strict=True)
