@@ -1,73 +1,124 @@
-"""The job that lists the solvers, and compares them on a study."""
+"""The job that lists the solvers, and compares them on any number of cases."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Unpack
+from math import inf
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
-import numpy as np
-
-from aaopf.dispatch.context import OpfContext
-from aaopf.errors import AaopfError, InputError
-from aaopf.intervals.contraction import contract, paper_intervals
-from aaopf.intervals.pipeline import Clock, Findings, run_study
+from aaopf.errors import InputError
+from aaopf.files.folder import text_writer
+from aaopf.jobs.experiment import Experiment, Row
 from aaopf.jobs.job import Job
-from aaopf.options import CaseInput, Place, checked, values
-from aaopf.options.keywords import ExchangeKeywords, public
+from aaopf.jobs.trials import (
+    DEFAULT_FORMULATION,
+    Bench,
+    Problem,
+    Trial,
+    attempted,
+    relaxation_of,
+    repeated,
+    run_trial,
+)
+from aaopf.options import CaseInput, Options, Place, SolverChoice, checked, values
+from aaopf.options.entries import options_text, read_entries
+from aaopf.options.keywords import ExchangeKeywords, MethodKeywords, SolverKeywords, public
+from aaopf.outputs import comparisons
+from aaopf.outputs.report.page import report_lines
 from aaopf.outputs.result import Result
-from aaopf.outputs.run_tables import to_user_units
-from aaopf.solvers import catalogue
+from aaopf.solvers import catalogue, quadratic
 from aaopf.solvers.external import EXTRAS
-from aaopf.study.blocks import Floats
+from aaopf.workers.checkpoint import fingerprint
 
 if TYPE_CHECKING:
     from aaopf.jobs.planning import Planning
 
-_COMPARED = (
-    "kind", "solver", "version", "status", "objective", "iterations", "seconds",
-    "largest_difference", "unit", "where", "message",
-)  # fmt: skip
 _MILP_SECONDS = 60  # unless the user sets a limit: GLPK may need hours on a real day
-Row = dict[str, Any]
+# The other options are files and settings whose effect the state holds.
+_OF_A_PROBLEM = (
+    *MethodKeywords.__annotations__, *SolverKeywords.__annotations__,
+    "track", "minimise_losses", "formulation",
+)  # fmt: skip
 
 
 @public
 def compare_solvers(
-    case: "CaseInput | None" = None,
+    case: "CaseInput | Sequence[CaseInput] | None" = None,
     *,
     out: Place | None = None,
     commit: bool = False,
+    solver: str | Sequence[str] = (),
+    formulation: str | Sequence[str] | None = None,  # type: ignore[misc]
+    start: Literal["case", "flat"] = "case",
+    repeats: int = 1,
     **options: Unpack[ExchangeKeywords],
 ) -> Result:
-    """List the solvers found, in the result's table `solvers`.
+    """List the solvers found, or compare them. The result has the table `solvers`.
+
+    A limit, a crash or a failure is a row too, so check its `status`. `time_limit` is that of each
+    solve, or with `commit` the planning's.
 
     Args:
-        case: a network, as for `run`. With it, each solver runs the study, and the table has its
-            largest difference from the chosen pair.
-        out: a folder for the results. Without it, nothing is written.
+        case: a network as for `run`, or a list of them. Each solver solves its OPF. If it has
+            sources, each runs the study too, and the LP solvers solve the contraction LP.
+        out: a folder for the results. With it, an interrupted comparison resumes.
         commit: compare the MILP solvers instead, on the commitment of the periods of `ranges`.
+        solver: the entries, each a solver with its options, such as "ipopt mu_strategy=adaptive".
+            By default, every solver found.
+        formulation: one or several. Each entry solves each.
+        start: the point at which every entry starts: the case's own values, or flat ones.
+        repeats: solve so many times, and keep the median time.
     """
     commit = checked("commit", commit, values.switch)
-    if case is None:
+    entries = checked("solver", solver, read_entries)
+    start = checked("start", start, values.one_of(("case", "flat")))
+    repeats = checked("repeats", repeats, values.count)
+    cases = [*case] if isinstance(case, list | tuple) else [] if case is None else [case]
+    if not cases:
+        if entries:
+            raise InputError("--solver needs a case to solve, as in `aaopf solvers ieee30`")
         return _list_solvers(out)
+    formulations = [*checked("formulation", formulation or (), values.names)]
+    given = [
+        (name, each, {**options, "formulation": form})
+        for name, each in zip(_names(cases), cases, strict=True)
+        for form in formulations or [None]
+    ]
     if commit:
-        from aaopf.jobs.planning import Planning
-
-        planning = Planning("solvers", case, out, options)
-        job, found = planning.job, {"warnings": planning.warnings}
-        rows = list(_rows(job, "milp", partial(_with_milp, planning)))
+        job, rows, warnings = _compare_plans(given, out, entries, repeats)
+        experiment = None
     else:
-        job, found = Job("solvers", case, out, options), {}
-        job.require_uncertainty()
-        job.require_room_for_slopes()
-        with job.solving("nlp", "lp"):
-            context = job.context()
-            baseline = run_study(context, job.options, None, job.clock)
-            rows = list(_rows(job, "nlp", partial(_with_nlp, job, baseline)))
-            rows += _rows(job, "lp", partial(_with_lp, job, baseline))
-    table = {column: [row.get(column) for row in rows] for column in _COMPARED}
-    return job.finish(job.summary(found), {"solvers": table}, {})
+        jobs = [(name, Job("solvers", each, out, chosen)) for name, each, chosen in given]
+        job, warnings = jobs[0][1], None
+        rows, experiment = _compare_opfs(jobs, entries, start, repeats)
+    if all(row["status"] in ("refused", "unavailable") for row in rows):
+        if experiment:
+            experiment.discard()
+        raise InputError(rows[0]["message"])
+
+    if len(cases) > 1:
+        job.inputs["case"] = [
+            x if isinstance(x, str | Path) else "a network in memory" for x in cases
+        ]
+    tables = {"solvers": comparisons.table(rows)}
+    summary = job.summary({"warnings": warnings} if warnings else {})
+    summary = comparisons.describe(summary, rows, experiment.resumed if experiment else 0)
+    summary["options"] |= {
+        "commit": commit,
+        "solver": [f"{each.name} {options_text(each)}".strip() for each in entries],
+        "formulation": formulations,
+        "start": start,
+        "repeats": repeats,
+    }
+    files = {
+        "solvers.trc": text_writer(partial(comparisons.trace_lines, rows)),
+        "report.html": text_writer(partial(report_lines, summary, tables)),
+    }
+    result = job.finish(summary, tables, files)
+    if experiment:
+        experiment.discard()
+    return result
 
 
 def _list_solvers(out: Place | None) -> Result:
@@ -77,90 +128,123 @@ def _list_solvers(out: Place | None) -> Result:
         optional = [name for name in known if name in (*EXTRAS, "gams") and name not in versions]
         versions |= dict.fromkeys(optional, "not found")
         rows += [{"kind": kind, "solver": k, "version": v} for k, v in versions.items()]
-    table = {column: [row[column] for row in rows] for column in _COMPARED[:3]}
+    table = {column: [row[column] for row in rows] for column in rows[0]}
     result = Result({"job": "solvers", "status": "ok", "seconds": {}}, {"solvers": table})
     if out is not None:
         result.write(out)
     return result
 
 
-def _rows(job: Job, kind: str, compare: Callable[[str], Row]) -> Iterator[Row]:
-    """One for the chosen solver of a kind, then one for each other that is found."""
-    for name in dict.fromkeys([getattr(job.options, kind).name, *catalogue.found(kind)]):
-        row: Row = {"kind": kind, "solver": name}
-        try:
-            row["version"] = catalogue.version_of(kind, name)
-            row |= compare(name)
-        except AaopfError as error:
-            status = "unavailable" if isinstance(error, InputError) else "failed"
-            row |= {"status": status, "message": " ".join(str(error).split())}
-        yield row
+def _names(cases: Sequence[Any]) -> list[str]:
+    stems = (Path(each).stem if isinstance(each, str | Path) else "case" for each in cases)
+    return comparisons.distinct(stems)
 
 
-def _with_milp(planning: "Planning", name: str) -> Row:
+def _heading(kind: str, case: str, job: Job, choice: SolverChoice) -> Row:
+    return {
+        "kind": kind,
+        "solver": choice.name,
+        "options": options_text(choice),
+        "case": case,
+        "formulation": job.options.formulation or DEFAULT_FORMULATION,
+    }
+
+
+def _choices(job: Job, kind: str, entries: Sequence[SolverChoice]) -> list[SolverChoice]:
+    """The entries, with any options of this kind. Or else the chosen solver, then those found."""
+    chosen = getattr(job.options, kind)
+    if entries:
+        return [
+            replace(chosen, name=x.name, options={**chosen.options, **x.options}) for x in entries
+        ]
+    if chosen.name == catalogue.AUTO and not job.study.symbols:  # one cold solve is Ipopt's
+        chosen = replace(chosen, name="ipopt")
+    names = [*catalogue.found(kind)]
+    if kind == "nlp":
+        names += [name for name in catalogue.found("lp") if name in quadratic.NAMES]
+    return [chosen, *(replace(chosen, name=x, options={}) for x in names if x != chosen.name)]
+
+
+def _compare_opfs(
+    jobs: Sequence[tuple[str, Job]], entries: Sequence[SolverChoice], start: str, repeats: int
+) -> tuple[list[Row], Experiment]:
+    first = jobs[0][1]
+    bench = Bench({}, start, repeats, first.options.time_limit or inf)
+    trials, runs = dict[str, Trial](), []  # each run: its heading, its trial's name, its bound's
+
+    def added(kind: str, case: str, problem: Problem, choice: SolverChoice) -> str:
+        key = fingerprint(case, problem.state, problem.models.files, problem.options)
+        bench.problems.setdefault(key, problem)
+        trials[name := fingerprint(kind, key, choice)] = Trial(kind, key, choice)
+        return name
+
+    for case, job in jobs:
+        problem, bound = _problem(job), None
+        for kind, choice in _entries_of(job, entries):
+            if kind == "nlp" and not bound and (relaxed := relaxation_of(problem)):
+                bound = added("bound", case, relaxed, SolverChoice(catalogue.AUTO))
+            name, is_asked = added(kind, case, problem, choice), entries and not job.study.symbols
+            runs.append(
+                (_heading(kind, case, job, choice), name, kind == "nlp" and bound, is_asked)
+            )
+    experiment = Experiment("solvers", first.out, first.options, start, repeats, bench.time_limit)
+    with first.solving(), first.clock.timing("runs"):
+        found = experiment.run(run_trial, bench, trials)
+    rows = [
+        {**heading, **found[name], **({"bound": found[bound].get("bound")} if bound else {})}
+        for heading, name, bound, is_asked in runs
+        if is_asked or not found[name].get("is_beyond_solver")  # an LP solver on an AC OPF
+    ]
+    return rows, experiment
+
+
+def _entries_of(job: Job, entries: Sequence[SolverChoice]) -> Iterator[tuple[str, SolverChoice]]:
+    """In a study with sources, an LP solver gets the contraction LP, and the OPF if it can."""
+    linear = [x for x in entries if x.name in catalogue.KNOWN["lp"] and job.study.symbols]
+    for_lp_alone = {x.name for x in linear} - {*quadratic.NAMES, *catalogue.KNOWN["nlp"]}
+    yield from (("nlp", x) for x in _choices(job, "nlp", entries) if x.name not in for_lp_alone)
+    if linear or (job.study.symbols and not entries):
+        yield from (("lp", choice) for choice in _choices(job, "lp", linear))
+
+
+def _problem(job: Job) -> Problem:
+    job.require_room_for_slopes()
+    with job.solving("nlp", *["lp"] * bool(job.study.symbols)):
+        state = job.context().state
+    kept = {name: getattr(job.options, name) for name in _OF_A_PROBLEM}
+    return Problem(state, job.models, Options(**kept, workers=1))
+
+
+def _compare_plans(
+    given: Sequence[tuple[str, CaseInput, Mapping[str, Any]]],
+    out: Place | None,
+    entries: Sequence[SolverChoice],
+    repeats: int,
+) -> tuple[Job, list[Row], list[str]]:
+    from aaopf.jobs.planning import Planning
+
+    rows, plannings = [], []
+    for name, case, options in given:
+        plannings.append(planning := Planning("solvers", case, out, options))
+        for choice in _choices(planning.job, "milp", entries):
+            row = attempted("milp", choice, partial(_with_milp, planning, choice, repeats))
+            rows.append(_heading("milp", name, planning.job, choice) | row)
+    return plannings[0].job, rows, [text for each in plannings for text in each.warnings]
+
+
+def _with_milp(planning: "Planning", choice: SolverChoice, repeats: int) -> Row:
     chosen, instance = planning.job.options, planning.build()
     options = replace(
         chosen,
-        milp_solver=name,
-        milp_options=chosen.milp_options if name == chosen.milp_solver else {},
+        milp_solver=choice.name,
+        milp_options=choice.options,
         milp_time_limit=chosen.milp_time_limit or _MILP_SECONDS,
     )
-    started = time.perf_counter()
-    outcome = planning.solve(instance, options)
-    return {
-        "status": str(outcome.status),
-        "objective": outcome.objective,
-        "iterations": outcome.iterations,
-        "seconds": round(time.perf_counter() - started, 3),
-    }
 
+    def solve() -> Row:
+        outcome = planning.solve(instance, options)
+        found = {key: getattr(outcome, key) for key in ("objective", "bound", "iterations")}
+        message = None if outcome.status == "optimal" else outcome.message
+        return {"status": str(outcome.status), "message": message, **found}
 
-def _with_nlp(job: Job, baseline: Findings, name: str) -> Row:
-    findings, clock = baseline, job.clock
-    if name != job.options.nlp_solver:
-        options, clock = replace(job.options, nlp_solver=name, nlp_options={}), Clock()
-        context = OpfContext(job.context().state, job.models, options)
-        findings = run_study(context, options, None, clock)
-    unsolved = [each.status for each in findings.scenarios if each.status != "optimal"]
-    return {
-        "status": str(findings.centre.solution.status),
-        "objective": findings.centre.values[findings.layout["cost"]].item(),
-        "iterations": findings.centre.solution.iterations,
-        "seconds": round(
-            sum(clock.seconds.get(k, 0) for k in ("centre", "sensitivity", "verification")), 3
-        ),
-        **_largest_difference(baseline, baseline.intervals, findings.intervals),
-        "message": f"{len(unsolved)} scenarios were not solved" if unsolved else None,
-    }
-
-
-def _with_lp(job: Job, baseline: Findings, name: str) -> Row:
-    paper, choice = baseline.paper, job.options.lp
-    assert paper
-    choice = choice if name == choice.name else replace(choice, name=name, options={})
-    started = time.perf_counter()
-    solved = contract(job.study, job.models, paper.stage_data["contraction"], choice)
-    seconds = time.perf_counter() - started
-    ends = paper_intervals(paper.expansion, solved, baseline.layout, baseline.centre.values)
-    return {
-        "status": str(solved.outcome.status),
-        "objective": solved.objective,
-        "iterations": solved.outcome.iterations,
-        "seconds": round(seconds, 3),
-        **_largest_difference(baseline, paper.intervals, ends),
-    }
-
-
-def _largest_difference(baseline: Findings, first: Floats, second: Floats) -> dict[str, Any]:
-    """The end that differs most in per unit, which leaves out the cost and the prices."""
-    gaps = abs(first - second).max(axis=0)
-    gaps[baseline.layout["cost"]] = gaps[baseline.layout["price"]] = 0
-    place = int(np.argmax(gaps))
-    quantity, element = baseline.layout.keys[place]
-    size = to_user_units(baseline, gaps).item(place)
-    where = f"{quantity} {element}" if size else None
-    return {
-        "largest_difference": size,
-        "unit": baseline.layout.quantities[quantity].unit,
-        "where": where,
-    }
+    return repeated(solve, repeats)
