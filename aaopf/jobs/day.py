@@ -28,7 +28,18 @@ from aaopf.workers.checkpoint import Checkpoint, fingerprint
 from aaopf.workers.launch import open_executor
 from aaopf.workers.progress import activity
 
-_FILES = ("uncertainty", "ranges", "commitment", "units", "storage", "outages", "data", "models")
+_FILES = (
+    "uncertainty",
+    "ranges",
+    "commitment",
+    "units",
+    "storage",
+    "outages",
+    "data",
+    "models",
+    "reserves",
+    "replan",
+)
 
 
 @public

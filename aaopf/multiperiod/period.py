@@ -9,6 +9,7 @@ import numpy as np
 
 from aaopf.dispatch.context import OpfContext
 from aaopf.dispatch.opf import Point
+from aaopf.dispatch.requirements import SHORT, HeldReserve, held_reserves
 from aaopf.errors import NoSolutionError
 from aaopf.intervals.centre import solve_outcome
 from aaopf.intervals.pipeline import Clock, Findings, run_study
@@ -32,6 +33,7 @@ class Studied:
     in_range: bool | None = None  # whether the actuals were, if there are any
     outcome: Any = None  # the OPF at the actuals, for each row of `intervals`, if it has a solution
     sources_mw: Sequence[float] = ()  # what each curtailable one gives at the forecast
+    reserves: Sequence[HeldReserve] = ()
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> "Studied":
@@ -39,7 +41,8 @@ class Studied:
 
     @property
     def status(self) -> str:
-        return str(self.summary["status"])
+        status, is_short = str(self.summary["status"]), any(x["short_mw"] for x in self.reserves)
+        return SHORT if is_short and status in ("ok", "not_converged") else status
 
     @property
     def solved(self) -> bool:
@@ -83,10 +86,13 @@ def study_period(shared: OpfContext, task: Task) -> Studied:
             summary = {"status": NO_SOLUTION, "cause": str(error), "warnings": list(study.warnings)}
             return Studied(summary, unserved=[[0.0] * len(study.symbols)], in_range=in_range)
         summary, intervals = describe_findings(findings), run_tables.intervals(findings)
+        reserves = held_reserves(context, findings.centre)
         point = None if actuals is None else solve_outcome(context, findings.centre, actuals)
     outcome = run_tables.to_user_units(findings, point.values) if point else None
     sources = sources_mw(context, findings.centre)
-    return Studied(summary, intervals, _unserved(findings), in_range, outcome, sources).packed()
+    return Studied(
+        summary, intervals, _unserved(findings), in_range, outcome, sources, reserves
+    ).packed()
 
 
 def sources_mw(context: OpfContext, centre: Point) -> list[float]:

@@ -33,7 +33,7 @@ class SolvedPeriod:
 
     @property
     def intact_status(self) -> str:
-        if self.unserved and self.studied.status in ("ok", "not_converged"):
+        if self.unserved and self.studied.summary["status"] in ("ok", "not_converged"):
             return "partly_infeasible" if self.unserved.shed_mw is None else "sheds_load"
         return self.studied.status
 

@@ -46,7 +46,8 @@ class State:
     @property
     def is_tied_to_forecast(self) -> bool:
         """Whether the limits at other outcomes differ from those at the forecast."""
-        return self.study.response_minutes < inf or bool(self.bands.storage)
+        study = self.study
+        return study.response_minutes < inf or bool(self.bands.storage or study.requirements)
 
     def responding(self, dispatch: Mapping[int, float]) -> "State":
         """The state away from the forecast."""
@@ -79,6 +80,9 @@ class State:
             scheduled = ends(storage, base, storage_scheduled="scheduled")
             energy = ends(stored, 1, stored_least_mwh="lowest", stored_most_mwh="highest")
             blocks += [Table([*storage], scheduled, "SCHEDULED_STORAGE"), Table([*stored], energy)]
+        if storage and self.study.requirements:
+            columns = ends(storage, 1, battery_band_low_mw="lowest", battery_band_high_mw="highest")
+            blocks.append(Table([*storage], columns))
         if storage and not self.outage:
             low, high = ("scheduled",) * 2 if self.dispatch is None else ("lowest", "highest")
             columns = ends(storage, base, storage_low=low, storage_high=high)
