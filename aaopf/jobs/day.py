@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from aaopf.compat import checkpoints
+from aaopf.compat.solvers import options_in_key
 from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError, NoSolutionError
 from aaopf.files.folder import publish_file, text_writer
@@ -125,7 +126,7 @@ def _settings(options: Options) -> Options:
 def _checkpoint(job: Job, read: Day, commit: bool) -> Checkpoint:
     periods = [fingerprint(period) for period in read.periods]
     options = replace(_settings(job.options), workers=None, scheduler=None, solver_log=False)
-    key = fingerprint(periods, read.actuals, job.own_models, options, commit)
+    key = fingerprint(periods, read.actuals, job.own_models, options_in_key(options), commit)
     checkpoint = Checkpoint(job.out, "day", key)
     checkpoints.take_over_day(job, read, options, commit, checkpoint)
     return checkpoint
