@@ -6,23 +6,22 @@ study whose result has been corrected finds no checkpoint.
 """
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from math import inf, isfinite
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 from zipfile import ZipFile
 
 import numpy as np
 
 from aaopf.dispatch.context import OpfContext
+from aaopf.interface.models import Models
 from aaopf.intervals.centre import solve_centre
-from aaopf.jobs.day_inputs import Day
-from aaopf.jobs.job import Job
-from aaopf.multiperiod.period import Studied, sources_mw
+from aaopf.multiperiod.period import Actuals, Studied, sources_mw
 from aaopf.options import Options
-from aaopf.study import Study
+from aaopf.study import Period, Study
 from aaopf.study.blocks import Block, Scalar, Table, name_of
 from aaopf.study.state import State
 from aaopf.workers.checkpoint import Checkpoint, read_arrays
@@ -39,6 +38,26 @@ _IDLE = {
     *("b_shunt_min", "b_shunt_max", "rating_b", "rating_c", "circuit", "dc_circuit", "machine_id"),
     *("initial_mw", "period_h"),
 }
+
+
+class Job(Protocol):
+    """What the old keys were made from."""
+
+    @property
+    def out(self) -> Path | None: ...
+    @property
+    def options(self) -> Options: ...
+    @property
+    def models(self) -> Models: ...
+    @property
+    def study(self) -> Study: ...
+
+
+class Day(Protocol):
+    @property
+    def periods(self) -> Sequence[Period]: ...
+    @property
+    def actuals(self) -> Mapping[str, Actuals]: ...
 
 
 def take_over_samples(job: Job, samples: int, seed: int, checkpoint: Checkpoint) -> None:
