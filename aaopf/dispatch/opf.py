@@ -14,7 +14,7 @@ from aaopf.interface.instances import Data, Instance
 from aaopf.interface.models import reported
 from aaopf.options import Options
 from aaopf.solvers import kkt
-from aaopf.solvers.catalogue import nlp_solver
+from aaopf.solvers.catalogue import nlp_solver, reads_instance
 from aaopf.solvers.program import Effort, NlpSolver, Program, Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats, Ints
@@ -104,19 +104,9 @@ class Opf:
 
     def attempt(self, noise: Floats, start: Solution, effort: Effort = Effort.QUICK) -> Solution:
         start = replace(start, z=self.program.at(start.z, noise))
-        if self._choice.name == "ipopt":
-            found = self._solver.solve(start, effort)
-        elif self.program.is_contradictory:
-            found = Solution(Status.INFEASIBLE, start.z, message="its limits contradict")
-        else:  # other solvers read the instance itself
-            _ = self.instance
-            with self.program.imposed():
-                found = self._solver.solve(start, effort)
-        solution = self.program.checked(found)
-        if solution.solved and solution.column_multipliers is None:
-            known = kkt.with_multipliers(self.program, solution)
-            return known or replace(solution, row_multipliers=None)
-        return solution
+        if reads_instance(self._choice):
+            self._instance.take(self._data)
+        return self.program.checked(self._solver.solve(start, effort))
 
     def attempt_from(self, noise: Floats, state: Floats, effort: Effort = Effort.QUICK) -> Solution:
         """From values of the model's variables, with no multipliers."""
