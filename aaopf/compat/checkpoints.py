@@ -16,6 +16,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
+from aaopf.compat.solvers import nlp_solver_in_key
 from aaopf.dispatch.context import OpfContext
 from aaopf.interface.models import Models
 from aaopf.intervals.centre import solve_centre
@@ -65,7 +66,7 @@ def take_over_samples(job: Job, samples: int, seed: int, checkpoint: Checkpoint)
     paths = sorted(job.out.glob(".aaopf-montecarlo*.npz")) if job.out else []
     if not paths or options.schedule is not None:
         return
-    solving = _models(job), options.nlp_solver, options.nlp_options, options.track
+    solving = _models(job), nlp_solver_in_key(options), options.nlp_options, options.track
     key = _key(_blocks(job, study), study.extras, solving, samples, seed)
     for path in paths:
         if str((saved := read_arrays(path)).pop("key", "")) == key:
@@ -81,6 +82,7 @@ def take_over_day(
         studies = [
             _key(p.time, p.hours, _blocks(job, p.study), p.study.extras) for p in day.periods
         ]
+        settings = replace(settings, nlp_solver=nlp_solver_in_key(settings))
         listed = ", ".join(f"{name}={getattr(settings, name)!r}" for name in _OPTIONS.split())
         key = _key(studies, day.actuals, _models(job), _Verbatim(f"Options({listed})"), commit)
         checkpoint.take_over(job.out / f".aaopf-day-{key[:20]}")

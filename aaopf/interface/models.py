@@ -24,6 +24,7 @@ from aaopf import bundle
 from aaopf.errors import AaopfError, ComponentError, InputError, is_disk_full, silenced
 from aaopf.interface.data_errors import data_error
 from aaopf.interface.indices import skip_rows_outside_index
+from aaopf.signals import kept_interrupts
 from aaopf.solvers.components import refuse_unknown_components
 from aaopf.study import FORMAT
 from aaopf.study.blocks import Block, Origin, Table, for_pyomo, name_of
@@ -189,7 +190,7 @@ def build_instance(
 def reported(path: Path, origin: Origin) -> Iterator[None]:
     """Report what goes wrong in the model at `path` with the file and line at fault."""
     try:
-        with silenced("pyomo.core"):  # it would log all of the component's data
+        with kept_interrupts(), silenced("pyomo.core"):  # it would log all of a component's data
             yield
     except (AaopfError, MemoryError):
         raise
