@@ -1,4 +1,4 @@
-"""A linear Pyomo instance, solved by the GLPK or the HiGHS that comes with aaopf."""
+"""A linear Pyomo instance, solved as matrices: by the embedded GLPK or HiGHS, or through Pyomo."""
 
 from dataclasses import dataclass, replace
 from math import inf
@@ -6,6 +6,7 @@ from time import monotonic
 from typing import Any
 
 import numpy as np
+from pyomo.common.collections import ComponentMap
 
 from aaopf.errors import ComponentError
 from aaopf.options import SolverChoice
@@ -39,10 +40,7 @@ class EmbeddedLinear:
         if relaxed:
             problem = replace(problem, whole=np.zeros_like(problem.whole))
         problem = _with_whole_bounds(problem)
-        try:
-            answer = self._answer(problem, gap, seconds, reader.values() if warm else None)
-        except RowError as error:
-            raise ComponentError(reader.constraints[error.row], str(error)) from error
+        answer = self._answer(problem, gap, seconds, reader.values() if warm else None)
         objective = None
         if answer.x is not None:
             reader.load(np.where(problem.whole, answer.x.round(), answer.x))
@@ -50,11 +48,29 @@ class EmbeddedLinear:
         bound = reader.sense * answer.bound if abs(answer.bound) < inf else None
         return MilpOutcome(answer.status, answer.iterations, answer.message, objective, bound)
 
+    def solve_for_marginals(self) -> tuple[Outcome, ComponentMap]:
+        """With the integers held at their values. Of the constraints and the variables."""
+        reader, problem, marginals = self._reader, self._reader.read(), ComponentMap()
+        held = np.clip(np.nan_to_num(reader.values()), problem.lower, problem.upper).round()
+        lower, upper = np.where(problem.whole, held, [problem.lower, problem.upper])
+        problem = replace(problem, lower=lower, upper=upper, whole=np.zeros_like(problem.whole))
+        answer = self._answer(problem, 0.0, inf, None)
+        if answer.x is not None:
+            reader.load(answer.x)
+        if answer.duals is not None:
+            sizes = np.append(answer.duals, problem.costs - problem.matrix.T @ answer.duals)
+            members = *reader.constraints, *reader.variables
+            marginals.update(zip(members, (reader.sense * sizes + 0.0).tolist(), strict=True))
+        return answer, marginals
+
     def _answer(self, problem: Linear, gap: float, seconds: float, start: Floats | None) -> Answer:
         for column in np.flatnonzero(problem.lower > problem.upper):
             cause = f"no integer lies between the bounds of {self._reader.variables[column].name}"
             return Answer(Status.INFEASIBLE, 0, cause, None)
-        return solve_linear(self._solver, problem, gap, seconds, start)
+        try:
+            return solve_linear(self._solver, problem, gap, seconds, start)
+        except RowError as error:
+            raise ComponentError(self._reader.constraints[error.row], str(error)) from error
 
 
 def solve_linear(

@@ -1,6 +1,7 @@
 """The GLPK inside the `swiglpk` wheel, on the matrices of a linear instance."""
 
 import sys
+from contextlib import suppress
 from math import inf
 from time import monotonic
 from typing import Any
@@ -99,7 +100,8 @@ def _branch_and_cut(problem: Any, simplex: Any, gap: float, deadline: float) -> 
             if held:
                 parameters.tm_lim = 0
             if is_shown:
-                sys.stdout.write(text)
+                with suppress(OSError):  # no exception can cross GLPK
+                    sys.stdout.write(text)
 
         glpk.glp_term_hook(report)
         try:

@@ -1,0 +1,47 @@
+"""The derivative of the objective by the bound of each constraint and variable, with any solver."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+
+from aaopf.options import SolverChoice
+from aaopf.solvers import kkt
+from aaopf.solvers.embedded import EmbeddedLinear
+from aaopf.solvers.program import Program, Solution
+from aaopf.solvers.status import Outcome
+from aaopf.study.blocks import Flags, Floats
+
+_CLEAR = 1e-3  # further from its limits, a multiplier is only what a barrier method leaves
+
+
+def marginals_of(program: Program, solution: Solution) -> ComponentMap:
+    """By the members of the Constraints and the Vars that a program was compiled from."""
+    if solution.row_multipliers is None:
+        solution = kkt.with_estimated_multipliers(program, solution)
+    z, weights = solution.z, np.array(solution.row_multipliers)
+    of_rows = weights * limiting_rows(program, z)
+    weights[program.objective] = 1
+    of_columns = program.sense * program.functions.gradient(z, weights)
+    of_columns *= _is_limited(z, program.lower, program.upper)
+    found = ComponentMap((program.leaves[k], of_columns.item(k) + 0.0) for k in program.variables)
+    for component, marginal in program.marginals(replace(solution, row_multipliers=of_rows)):
+        found[component] = found.get(component, 0.0) + marginal
+    return found
+
+
+def limiting_rows(program: Program, z: Floats) -> Flags:
+    return _is_limited(program.functions.values(z), program.row_lower, program.row_upper)
+
+
+def _is_limited(values: Floats, lower: Floats, upper: Floats) -> Flags:
+    return np.minimum(values - lower, upper - values) < _CLEAR * np.maximum(1, abs(values))
+
+
+def linear_marginals(instance: Any, choice: SolverChoice) -> tuple[Outcome, ComponentMap]:
+    """Solve a linear instance with its integers held at their values, and load the solution.
+
+    There are no marginals if that LP is not solved, or the solver gives none.
+    """
+    return EmbeddedLinear(instance, choice).solve_for_marginals()
