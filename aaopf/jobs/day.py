@@ -14,6 +14,7 @@ from aaopf.errors import InputError, NoSolutionError
 from aaopf.files.folder import publish_file, text_writer
 from aaopf.jobs.day_inputs import Day, bundled_day, read_day
 from aaopf.jobs.job import Job, log
+from aaopf.jobs.proof import Proving
 from aaopf.jobs.ranges import Tables, series_inputs
 from aaopf.multiperiod.solving import DaySolver, SolvedDay
 from aaopf.multiperiod.surplus import surplus_warning
@@ -94,7 +95,9 @@ def day(
     job.require_room_for_slopes()
     context = OpfContext(study, job.models, job.options)
     with job.solving("nlp", "lp", *["milp"] * bool(commit or study.storage or study.enforce_ramps)):
+        proving = Proving(job, context)
         solved = _solve(job, read, context, commit, checkpoint)
+        proving.prove_day(read.periods, [period.state for period in solved.periods], checkpoint)
         surplus = surplus_warning(solved.periods, context)
     if surplus and not commit and job.options.commitment is None:
         surplus += " Let --commit choose which units run, or name them with --commitment FILE."
@@ -106,6 +109,7 @@ def day(
     found = {**day_tables.day_tables(solved), **read.tables}
     found["source_totals"] = source_totals(read.periods, read.actuals, context)
     described = describe_day(solved, found, job.options)
+    proving.add_to(described, found)
     warnings = *study.warnings, *filter(None, [surplus]), *described["warnings"]
     described["warnings"] = list(dict.fromkeys(warnings))
     summary = job.summary({**described, **read.summary, "example": bool(example)})
