@@ -16,16 +16,18 @@ from aaopf.jobs.day_inputs import Day, bundled_day, read_day
 from aaopf.jobs.job import Job, log
 from aaopf.jobs.proof import Proving
 from aaopf.jobs.ranges import Tables, series_inputs
+from aaopf.multiperiod.period import Tabulator
 from aaopf.multiperiod.solving import DaySolver, SolvedDay
 from aaopf.multiperiod.surplus import surplus_warning
 from aaopf.options import CaseInput, Options, Place, checked, values
 from aaopf.options.keywords import DayKeywords, public
-from aaopf.outputs import day_tables
+from aaopf.outputs import day_tables, run_tables
 from aaopf.outputs.columns import Columns, csv_lines
 from aaopf.outputs.day_summary import describe_day
 from aaopf.outputs.report.page import report_lines
 from aaopf.outputs.result import Result, stage_files
 from aaopf.outputs.source_totals import source_totals
+from aaopf.outputs.summary import describe_findings
 from aaopf.workers.checkpoint import Checkpoint, fingerprint
 from aaopf.workers.launch import open_executor
 from aaopf.workers.progress import activity
@@ -145,7 +147,10 @@ def _solve(
         with job.clock.timing("build"), activity("Building the OPF"):
             _ = context.opf  # before the workers fork, so that they inherit it
         earlier, settings = partial(checkpoints.studied, checkpoint, context), _settings(options)
-        solver = DaySolver(periods, read.actuals, context, executor, checkpoint, settings, earlier)
+        tabulator = Tabulator(describe_findings, run_tables.intervals, run_tables.to_user_units)
+        solver = DaySolver(
+            periods, read.actuals, context, executor, checkpoint, settings, earlier, tabulator
+        )
         try:
             with job.clock.timing("periods"), job.telling_what_is_kept(solver.finished):
                 return solver.solve(commit)

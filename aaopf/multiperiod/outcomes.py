@@ -2,51 +2,19 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from aaopf.forecasting.series import Series
-from aaopf.forecasting.series.names import listed
-from aaopf.multiperiod.period import Actuals, Studied
+from aaopf.multiperiod.period import Studied
 from aaopf.multiperiod.solving import SolvedPeriod
-from aaopf.outputs.summary import Summary
-from aaopf.study import Period
 
 # Two solves of one point agree only this well, so a value so near its interval is inside it.
 _SLACK = {"MW": 0.01, "MWh": 0.05, "MVAr": 0.01, "$/MWh": 0.01, "$/h": 0.01, "p.u.": 1e-5}
 _SLACK_SHARE = 1e-6
 
 
-def actuals_by_time(
-    actuals: Series, periods: Sequence[Period]
-) -> tuple[dict[str, Actuals], list[str]]:
-    """For the periods that have them all, with warnings. Row k of `actuals` is period k."""
-    found, notes, unmeasured = dict[str, Actuals](), list(actuals.warnings), dict[str, None]()
-    for period, row in zip(periods, actuals.values.tolist(), strict=True):
-        sources, given = period.study.sources, dict(zip(actuals.names, row, strict=True))
-        ranges = zip(
-            sources.source_name, sources.source_p_min_mw, sources.source_p_max_mw, strict=True
-        )
-        if not np.isnan(row).any():
-            forecasts = zip(sources.source_name, sources.forecasts_mw, strict=True)
-            found[period.time] = [given.get(name, forecast) for name, forecast in forecasts]
-            unmeasured |= {
-                name: None for name, low, high in ranges if low < high and name not in given
-            }
-    if missing := [period.time for period in periods if period.time not in found]:
-        notes.append(
-            f"{actuals.origin}: {len(missing)} of {len(periods)} periods lack actuals, "
-            f"the first at {missing[0]}, so they have no outcome"
-        )
-    if unmeasured:
-        notes.append(
-            f"{actuals.origin}: there is no column for {listed(unmeasured)}, "
-            "so the outcomes take the forecast"
-        )
-    return found, notes
-
-
-def describe_outcomes(periods: Sequence[SolvedPeriod]) -> Summary | None:
+def describe_outcomes(periods: Sequence[SolvedPeriod]) -> dict[str, Any] | None:
     """An interval promises nothing of an outcome beyond the range, so those are counted apart."""
     checked = {each.time: each.studied for each in periods if each.studied.in_range is not None}
     if not checked:

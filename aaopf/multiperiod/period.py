@@ -1,7 +1,7 @@
 """Study one period. This is the task that a worker gets."""
 
 import gc
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -14,8 +14,6 @@ from aaopf.errors import NoSolutionError
 from aaopf.intervals.centre import solve_outcome
 from aaopf.intervals.pipeline import Clock, Findings, run_study
 from aaopf.options import Options
-from aaopf.outputs import run_tables
-from aaopf.outputs.summary import Summary, describe_findings
 from aaopf.study.state import State
 from aaopf.workers.progress import quiet
 
@@ -27,7 +25,7 @@ Actuals = Sequence[float]  # MW, in the order of the study's sources
 class Studied:
     """What is kept of a period: no solutions or slopes, so that a long day fits in memory."""
 
-    summary: Summary  # as for a run; with NO_SOLUTION, only the `status` and its `cause`
+    summary: dict[str, Any]  # as for a run; with NO_SOLUTION, only the `status` and its `cause`
     intervals: Mapping[str, Any] = field(default_factory=dict)
     unserved: Sequence[Sequence[float]] = ()  # noise that sheds or has no solution, worst first
     in_range: bool | None = None  # whether the actuals were, if there are any
@@ -66,16 +64,25 @@ class Studied:
         return replace(self, intervals=columns, outcome=outcome)
 
 
+class Tabulator(NamedTuple):
+    """Turns a period's findings into what is kept of them. The job that writes them supplies it."""
+
+    summary: Callable[[Findings], dict[str, Any]]
+    intervals: Callable[[Findings], Mapping[str, Any]]
+    in_user_units: Callable[[Findings, Any], Any]
+
+
 class Task(NamedTuple):
     time: str
     state: State
     actuals: Actuals | None
     options: Options
+    tabulator: Tabulator
 
 
 def study_period(shared: OpfContext, task: Task) -> Studied:
     gc.collect(1)  # the last period's affine model is large, and full of cycles
-    _, state, actuals, options = task
+    _, state, actuals, options, tabulator = task
     study, context = state.study, shared.at(state)
     in_range = None if actuals is None else bool(context.range.holds(study.noise_at(actuals)))
     alone = replace(options, workers=1, scheduler=None)
@@ -85,10 +92,10 @@ def study_period(shared: OpfContext, task: Task) -> Studied:
         except NoSolutionError as error:
             summary = {"status": NO_SOLUTION, "cause": str(error), "warnings": list(study.warnings)}
             return Studied(summary, unserved=[[0.0] * len(study.symbols)], in_range=in_range)
-        summary, intervals = describe_findings(findings), run_tables.intervals(findings)
+        summary, intervals = tabulator.summary(findings), tabulator.intervals(findings)
         reserves = held_reserves(context, findings.centre)
         point = None if actuals is None else solve_outcome(context, findings.centre, actuals)
-    outcome = run_tables.to_user_units(findings, point.values) if point else None
+    outcome = tabulator.in_user_units(findings, point.values) if point else None
     sources = sources_mw(context, findings.centre)
     return Studied(
         summary, intervals, _unserved(findings), in_range, outcome, sources, reserves

@@ -11,9 +11,9 @@ from aaopf.commitment.benders import Start
 from aaopf.commitment.plan import Plan, Unserved
 from aaopf.commitment.planner import Planner
 from aaopf.dispatch.context import OpfContext
-from aaopf.multiperiod.period import Actuals, Studied, Task, study_period
+from aaopf.multiperiod.period import Actuals, Studied, Tabulator, Task, study_period
+from aaopf.multiperiod.stored_energy import initially_stored, with_stored_rows
 from aaopf.options import Options
-from aaopf.outputs.stored_energy import initially_stored, with_stored_rows
 from aaopf.security.checks import Security
 from aaopf.security.outage import OutageResult
 from aaopf.study import Period
@@ -70,9 +70,11 @@ class DaySolver:
         checkpoint: Checkpoint,
         options: Options,
         earlier: Callable[[str, State], Studied | None],
+        tabulator: Tabulator,
     ) -> None:
         self._periods, self._actuals, self._options = periods, actuals, options
         self._context, self._executor, self._earlier = context, executor, earlier
+        self._tabulator = tabulator
         self._stages = Memo(executor, checkpoint, study_period, Studied.restored, vars)
         self._security = Security(periods[0].study, executor, checkpoint)
         self.planner: Planner | None = None
@@ -136,7 +138,8 @@ class DaySolver:
         tasks = {}
         for period, state in zip(self._periods, states, strict=True):
             name = _name(period.time, state)
-            tasks[name] = Task(period.time, state, self._actuals.get(period.time), self._options)
+            actuals = self._actuals.get(period.time)
+            tasks[name] = Task(period.time, state, actuals, self._options, self._tabulator)
             if name not in self._stages and (kept := self._earlier(period.time, state)):
                 self._stages.resume(name, kept)
         return list(self._stages.run(tasks, "Studying", "period").values())

@@ -5,8 +5,6 @@ import numpy as np
 from aaopf.errors import InputError
 from aaopf.files.numerals import Numerals
 from aaopf.files.sheets import Record, normal, read_sheet
-from aaopf.forecasting.series.stamps import Clock, read_stamps
-from aaopf.forecasting.series.timed_rows import read_table
 from aaopf.options import Options
 from aaopf.study import Study
 from aaopf.study.state import Band, Bands
@@ -15,6 +13,10 @@ COLUMNS = ("time", "quantity", "element", *Band._fields, "name")
 
 
 def read_bands(options: Options, study: Study) -> Bands:
+    # Only now: a study without times never loads the readers of series.
+    from aaopf.forecasting.series.stamps import Clock, read_stamps
+    from aaopf.forecasting.series.timed_rows import read_table
+
     if options.time is None:
         raise InputError("--schedule needs --time, to say which of its periods to take")
     assert options.schedule is not None
