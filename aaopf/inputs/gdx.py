@@ -1,5 +1,6 @@
 """Open GDX files with GAMS's own `gams.transfer`, which needs no licence."""
 
+import struct
 from dataclasses import dataclass
 from math import isnan
 from pathlib import Path
@@ -9,6 +10,8 @@ from aaopf.errors import InputError
 from aaopf.options.assignments import Index, number_or_text
 
 _MARK = b"GAMSGDX"  # within the first bytes of every GDX file
+_SECTIONS = struct.pack("<i", 19510624)  # in the header, before where each section starts
+_END = b"\xff\xff\xff\xff\x06_DOMS_"
 
 
 @dataclass(frozen=True)
@@ -32,12 +35,13 @@ def new_container() -> Any:
 
 def read_gdx(path: Path) -> list[Symbol]:
     try:
-        with path.open("rb") as file:
-            start = file.read(64)
+        content = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from error
-    if _MARK not in start:
+    if _MARK not in content[:64]:
         raise InputError(f"{path}: this is not a GDX file")
+    if not _is_whole(content):
+        raise InputError(f"{path}: this GDX file is damaged: it is cut short")
     container = new_container()
     try:
         container.read(str(path))
@@ -45,6 +49,22 @@ def read_gdx(path: Path) -> list[Symbol]:
         raise InputError(f"{path}: this GDX file is damaged: {error}") from error
     kinds = "Set", "Parameter", "Variable", "Equation"
     return [_symbol(each) for _, each in container if type(each).__name__ in kinds]
+
+
+def _is_whole(content: bytes) -> bool:
+    """GAMS's reader takes memory without end on a file that is cut short, so look first."""
+    header = content[:1024].partition(_MARK)[2]
+    sections = header.partition(_SECTIONS)[2]
+    if len(sections) < 48:
+        return len(header) > 8 and 0 < header[0] < 6  # the first versions have no such list
+    is_compressed, places = header[4], struct.unpack("<6q", sections[:48])
+    if (last := max(places)) >= len(content):
+        return False
+    if not is_compressed:
+        return not places[5] or content.endswith(_END)
+    while last < len(content):  # a block is a flag, its length in two bytes, and its data
+        last += 3 + int.from_bytes(content[last + 1 : last + 3])
+    return last == len(content)
 
 
 def _symbol(symbol: Any) -> Symbol:

@@ -53,6 +53,7 @@ def test_gams_reads_the_data_the_solution_and_the_marginals(given):
     assert gdx["cost"].toValue() == pytest.approx(80 * 10 + 40 * 30, abs=0.01)
     again = aaopf.opf(**given, data="out/opf.gdx").summary
     assert again["cost"] == pytest.approx(2000, abs=0.01) and again["data"]["label"] == "b c"
+    assert again["data"]["CAPPED"] == [1, 2] and not again["warnings"]
 
 
 def test_a_bound_has_its_marginal(write):
@@ -92,13 +93,15 @@ def test_a_wrong_symbol_is_named(given, name, domain, records, message):
         study(**given, data="bad.gdx")
 
 
-def test_a_file_that_is_no_gdx_or_is_cut_short_is_refused(given, write):
+@pytest.mark.parametrize("compress", [False, True])
+def test_a_file_that_is_no_gdx_or_is_cut_short_is_refused(given, write, compress):
     with pytest.raises(InputError, match="this is not a GDX file"):
         study(**given, data=write("text.gdx", "param cap_mw := 1 2;"))
     gdx = container()
     gdx.addParameter("cap_mw", ["*"], records=[("1", 30), ("2", 40)])
-    gdx.write("whole.gdx")
+    gdx.write("whole.gdx", compress=compress)
+    assert study(**given, data="whole.gdx").extras
     whole = Path("whole.gdx").read_bytes()
-    for size in (40, len(whole) // 2, len(whole) - 30):
+    for size in (40, len(whole) // 2, len(whole) - 60):
         with pytest.raises(InputError, match="damaged"):
             study(**given, data=write("cut.gdx", whole[:size]))

@@ -25,7 +25,11 @@ def read_gdx_data(
     declared, own = names.declared(), for_pyomo(study.blocks())
     spelled = {name.lower(): name for name in declared} | {name: name for name in declared}
     given, unknown, is_of_a_study = [], [], False
-    for symbol in read_gdx(path):
+    symbols = read_gdx(path)
+    held_as = {symbol.name.lower(): symbol.name for symbol in symbols}
+    # `export` numbers the second of two names that differ only in case.
+    spelled = {f"{x}_2": x for x in declared if held_as.get(x.lower(), x) != x} | spelled
+    for symbol in symbols:
         name = spelled.get(symbol.name) or spelled.get(symbol.name.lower())
         if symbol.kind in ("Variable", "Equation"):
             continue

@@ -19,7 +19,10 @@ _LONGEST_LABEL = 63
 
 
 def write_gdx(instance: Any, marginal: Marginals, path: Path) -> None:
-    symbols = _Symbols(marginal)
+    # Of two names that differ only in case, a Set's gives way first.
+    kinds, names = (Var, Objective, Constraint, Param, Set), GamsNames()
+    components = (x for kind in kinds for x in instance.component_objects(kind, active=True))
+    symbols = _Symbols({id(each): names.new(each.name) for each in components}, marginal)
     for kind, add in (
         (Set, symbols.add_set),
         (Param, symbols.add_param),
@@ -33,9 +36,9 @@ def write_gdx(instance: Any, marginal: Marginals, path: Path) -> None:
 
 
 class _Symbols:
-    def __init__(self, marginal: Marginals) -> None:
+    def __init__(self, names: dict[int, str], marginal: Marginals) -> None:
         self.container, self._marginal = new_container(), marginal
-        self._names, self._sets = GamsNames(), dict[int, Any]()
+        self._names, self._sets = names, dict[int, Any]()
         self._printer = Printer(lambda variable: f"x{id(variable)}")
 
     def add_set(self, members: Any) -> None:
@@ -121,7 +124,7 @@ class _Symbols:
         if len({tuple(x.lower() for x in row[:places]) for row in labelled}) < len(rows):
             raise ComponentError(component, "has two indices that GAMS would take for one")
         records = DataFrame(labelled, columns=[*(f"place_{k}" for k in range(places)), *columns])
-        name, doc = self._names.new(component.name), one_line(component.doc or "")
+        name, doc = self._names[id(component)], one_line(component.doc or "")
         add = getattr(self.container, f"add{kind}")
         symbol = add(name, *subtype, domain=domain, description=doc)
         if rows:
