@@ -140,7 +140,9 @@ class Options:
         (), values.names, "NAME", "also report these Vars, Expressions or Constraints of opf.py"
     )
 
-    nlp_solver: str = _option("ipopt", values.text, "NAME", "ipopt, pounce, a Pyomo name or a path")
+    nlp_solver: str = _option(
+        "auto", values.text, "NAME", "ipopt, pounce, a Pyomo name or a path, to do every solve"
+    )
     lp_solver: str = _option("glpk", values.text, "NAME", "glpk, highs, gurobi or a Pyomo name")
     nlp_options: Mapping[str, Any] = _settings("NLP")
     lp_options: Mapping[str, Any] = _settings("LP")
