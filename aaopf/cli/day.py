@@ -6,7 +6,9 @@ from math import isfinite
 from typing import Any
 
 from aaopf.cli.fitted import describe_validation
+from aaopf.cli.requirements import describe_requirements
 from aaopf.cli.text import fixed, plain, table, wrapped
+from aaopf.dispatch.requirements import SHORT
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.day_wording import (
     EXAMPLE,
@@ -51,18 +53,29 @@ def describe_day(summary: Summary, tables: Mapping[str, Columns]) -> Iterator[st
     for title, key in (("Reserve up  ", "reserve_up"), ("Reserve down", "reserve_down")):
         if summary[f"{key}_time"]:
             yield f"{title}  {fixed(summary[f'{key}_mw'])} MW at most, at {summary[f'{key}_time']}"
-    for way, (mw, time) in least_spare(tables["periods"]).items():
-        yield f"{'Spare ' + way:14}{fixed(mw)} MW at the least, at {time}, whatever the network"
-    if (rise := summary["outage_reserve_up_mw"]) is not None:
-        yield f"After outage  {fixed(rise)} MW up at most, by the surviving units"
+    yield from _spare(summary, tables["periods"])
     yield _cost(summary)
+    yield from describe_requirements(tables)
     yield from _batteries(tables.get("schedule", {}), summary["period_hours"])
     yield from _binding_ramps(tables.get("binding_ramps", {}))
     if summary["commitment"]:
-        yield from ("", *wrapped(network_sentence(summary["commitment"])))
+        yield from ("", *wrapped(network_sentence(summary)))
     if summary["outcomes"]:
         yield from ("", *wrapped(outcome_sentence(summary["outcomes"])))
     yield from describe_validation(summary, tables)
+
+
+def _spare(summary: Summary, periods: Columns) -> Iterator[str]:
+    spare = least_spare(periods)
+    when = "with no outage" if summary["outages"] else "ignoring the network"
+    for way in (way for way in ("up", "down") if way in spare):
+        mw, time = spare[way]
+        yield f"{'Spare ' + way:14}{fixed(mw)} MW at the least, at {time}, {when}"
+    if (rise := summary["outage_reserve_up_mw"]) is not None:
+        yield f"After outage  {fixed(rise)} MW up at most, by the surviving units"
+    if "outage" in spare:
+        mw, time = spare["outage"]
+        yield f"Spare then    {fixed(mw)} MW up at the least, at {time}, ignoring the network"
 
 
 def _worst_period(summary: Summary) -> list[str]:
@@ -70,10 +83,10 @@ def _worst_period(summary: Summary) -> list[str]:
     shed = {each["time"]: each["most_mw"] for each in summary["shedding"]}
     worst = max(
         summary["at_risk"],
-        key=lambda each: (each["status"] == "no_solution", shed.get(each["time"], 0)),
+        key=lambda x: (x["status"] == "no_solution", shed.get(x["time"], 0), x["status"] != SHORT),
         default=None,
     )
-    if not worst:
+    if not worst or worst["status"] == SHORT:  # the alerts have said it all
         return []
     others = ["The report has the causes in the other periods."] * bool(summary["at_risk"][1:])
     return [f"At {worst['time']}:", *(f"  {line}" for line in worst["why"]), *others]
@@ -99,8 +112,8 @@ def _periods(tables: Mapping[str, Columns]) -> Iterator[str]:
 
 def _batteries(schedule: Columns, hours: float) -> Iterator[str]:
     rows = [
-        [plain(row["name"] or row["element"]), *(fixed(row[key]) for key in BATTERY_COLUMNS)]
-        for row in battery_totals(schedule, hours)
+        [plain(row["name"] or row["element"]), *(row[key] for key in BATTERY_COLUMNS)]
+        for row in battery_totals(schedule, hours, fixed)
     ]
     if rows:
         yield from ("", *table(["Battery", *BATTERY_COLUMNS], rows, left=1), *wrapped(BATTERY_KEY))

@@ -5,17 +5,23 @@ from typing import Any
 
 from aaopf.commitment.audit import Audit
 from aaopf.commitment.plan import Plan, Unserved
+from aaopf.dispatch.requirements import SHORT
 from aaopf.multiperiod.outcomes import describe_outcomes
 from aaopf.multiperiod.period import NO_SOLUTION
 from aaopf.multiperiod.solving import SolvedDay, SolvedPeriod
 from aaopf.options import Options
 from aaopf.outputs.columns import Columns
+from aaopf.outputs.day_tables import timed_reserves
+from aaopf.outputs.day_units import starts_and_stops
 from aaopf.outputs.day_wording import sentence
 from aaopf.outputs.outages import describe_outages, reserve_up
+from aaopf.outputs.requirements import with_requirements
 from aaopf.outputs.summary import Summary
 from aaopf.outputs.wording import MEANINGS, alerts
 
-_WORST_FIRST = (NO_SOLUTION, "sheds_load", "partly_infeasible", "partly_unsolved", "not_converged")
+_WORST_FIRST = (
+    NO_SOLUTION, "sheds_load", "partly_infeasible", "partly_unsolved", SHORT, "not_converged",
+)  # fmt: skip
 _OVER_TIME = {"$/h": "$", "MW": "MWh"}
 _MOST_PLACES = 5
 
@@ -29,7 +35,8 @@ def describe_day(day: SolvedDay, tables: Mapping[str, Columns], options: Options
     worst = "unserved" if plan and plan.broken and worst in ("ok", "not_converged") else worst
     costs = _costs(day)
     outages = [outage for period in periods for outage in period.outages]
-    return {
+    hours = study.generators.by_key("initial_h")
+    described = {
         "status": "insecure" if any(period.status == "insecure" for period in periods) else worst,
         **({"intact_status": worst} if outages else {}),
         "method": options.method,
@@ -37,6 +44,9 @@ def describe_day(day: SolvedDay, tables: Mapping[str, Columns], options: Options
         "periods": len(periods),
         "period_hours": day.hours,
         **costs,
+        "initial_h": {str(gen): h for gen, h in hours.items() if h is not None},
+        "initial_mwh": {str(b): x for b, x in study.storage.by_key("storage_initial_mwh").items()},
+        "starts_and_stops": list(starts_and_stops(periods)),
         **_peak(by_time, "reserve_up"),
         **_peak(by_time, "reserve_down"),
         "at_risk": [
@@ -69,6 +79,7 @@ def describe_day(day: SolvedDay, tables: Mapping[str, Columns], options: Options
             *_stop_warning(costs, day),
         ],
     }
+    return with_requirements(described, timed_reserves(periods))
 
 
 def describe_plan(plan: Plan) -> Summary:
@@ -157,7 +168,7 @@ def _period_warnings(periods: Sequence[SolvedPeriod]) -> list[str]:
 def _audit_warnings(audit: Audit) -> Iterator[str]:
     yield from audit.warnings
     for name, size, unit, members in audit.breaches:
-        others = f", and {members - 1} more of its members" * (members > 1)
+        others = f", and at {members - 1} more of its indices" * (members > 1)
         by = f"{round(size, 2):.10g} {unit}".strip()
         yield f"the published dispatch breaks {name} of commitment.py by {by}{others}"
     if audit.moves:
@@ -212,4 +223,5 @@ def _why(period: SolvedPeriod, plan: Plan | None, options: Options) -> list[str]
         return [sentence(_unserved(period.unserved, plan))]
     if "cause" in summary:
         return str(summary["cause"]).splitlines()
+    summary = with_requirements(summary, getattr(period.studied, "reserves", ()))
     return alerts({**summary, "job": "run", "options": vars(options)})

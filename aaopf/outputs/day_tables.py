@@ -13,8 +13,11 @@ from aaopf.inputs.tables.schedule import COLUMNS
 from aaopf.multiperiod.outcomes import inside_flags
 from aaopf.multiperiod.solving import SolvedDay, SolvedPeriod
 from aaopf.outputs.columns import Columns
+from aaopf.outputs.day_units import spare_after_outage
 from aaopf.outputs.outages import outage_table, reserve_up
+from aaopf.outputs.requirements import requirement_tables
 from aaopf.outputs.run_tables import scenarios
+from aaopf.study.outages import outages_of
 from aaopf.study.state import State
 
 _AS_IN_A_RUN = ("total_pg_mw", "reserve_up_mw", "reserve_down_mw", "cost")
@@ -34,6 +37,7 @@ def day_tables(day: SolvedDay) -> dict[str, Columns]:
     }
     if any(period.studied.in_range is not None for period in periods):
         found["outcomes"] = _outcomes(periods)
+    found |= requirement_tables(timed_reserves(periods))
     if any(period.outages for period in periods):
         found["outages"], found["scenarios"] = _outages(periods)
     if plan:
@@ -44,6 +48,14 @@ def day_tables(day: SolvedDay) -> dict[str, Columns]:
     if plan and plan.comparison:
         found["first_commitment"] = _commitment(times, plan.comparison.first, plan.units)
     return found
+
+
+def timed_reserves(periods: Sequence[SolvedPeriod]) -> list[dict[str, Any]]:
+    return [
+        {"time": each.time, **row}
+        for each in periods
+        for row in getattr(each.studied, "reserves", ())
+    ]
 
 
 def plan_tables(
@@ -68,6 +80,8 @@ def _periods(periods: Sequence[SolvedPeriod]) -> Columns:
     def from_runs(keys: Sequence[str]) -> Columns:
         return {key: known(period.studied.summary.get(key) for period in periods) for key in keys}
 
+    listed = outages_of(periods[0].state.study) if any(x.outages for x in periods) else []
+    outages = {outage.label: outage for outage in listed}
     return {
         "time": [period.time for period in periods],
         "status": [period.status for period in periods],
@@ -76,6 +90,7 @@ def _periods(periods: Sequence[SolvedPeriod]) -> Columns:
         "most_curtailed_mw": [most(period, "curtailed") for period in periods],
         **from_runs(_AVAILABLE),
         "outage_reserve_up_mw": known(reserve_up(period.outages) for period in periods),
+        "outage_spare_up_mw": [spare_after_outage(period, outages) for period in periods],
     }
 
 

@@ -31,7 +31,7 @@ def starts_and_stops(periods: Sequence[SolvedPeriod]) -> Iterator[dict[str, Any]
 
 
 def spare_after_outage(period: SolvedPeriod, outages: Mapping[str, Outage]) -> float:
-    """The least MW by which the surviving units could rise further, whatever the network."""
+    """The least MW by which the surviving units could rise further, ignoring the network."""
     study = period.state.study
     units, minutes = study.generators, study.response_minutes
     p_max, dispatchable = units.by_key("p_max"), units.by_key("dispatchable")

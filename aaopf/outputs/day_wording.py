@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from aaopf.dispatch.requirements import SHORT
 from aaopf.outputs.outage_wording import outage_alerts
+from aaopf.outputs.requirements import shortfall_alerts
 
 Summary = Mapping[str, Any]
 RISKS = {
@@ -11,6 +13,7 @@ RISKS = {
     "sheds_load": "Load can be shed",
     "partly_infeasible": "Part of the range has no solution",
     "partly_unsolved": "The solver failed in part of the range",
+    SHORT: "A reserve requirement is not met",
     "not_converged": "Verification stopped at --max-solves",
 }
 EXAMPLE = "This is the bundled example day, whose series are synthetic."
@@ -26,7 +29,7 @@ def day_alerts(summary: Summary) -> list[str]:
             lines.append(f"{risk} in {share}: {some_times(times)}.")
     if plan := summary["commitment"] or summary.get("schedule"):
         lines += [sentence(alert) for alert in plan["alerts"]]
-    lines += outage_alerts(summary)
+    lines += [*shortfall_alerts(summary), *outage_alerts(summary)]
     for breach in summary.get("broken_constraints", ()):
         by = f"{breach['by']:.6g} {breach['unit']}".strip()
         lines.append(f"The dispatch breaks {breach['constraint']} of commitment.py by {by}.")
@@ -66,20 +69,27 @@ def switching_costs(summary: Summary, shown: Callable[[float], str]) -> str:
     return f", with {' and '.join(parts)}" * bool(parts)
 
 
-def network_sentence(commitment: Summary) -> str:
+def added_for(summary: Summary) -> str:
+    """What the plan knows and the copper-plate plan does not."""
+    return "the network and its outages" if summary.get("outages") else "the network"
+
+
+def network_sentence(summary: Summary) -> str:
+    commitment, cause = summary["commitment"], added_for(summary)
     units, added = commitment["network_only"], len(commitment.get("added_units", ()))
     if added and not units:
         return (
-            f"The plan runs {added} unit{'s' * (added > 1)} in periods in which the plan without "
-            "the network does not."
+            f"The plan runs {added} unit{'s' * (added > 1)} in periods in which a plan without "
+            f"{cause} does not."
         )
     if commitment["network_cost"] is None:
-        return "There was no time to find which units run only for the network's sake."
+        return f"There was no time to find which units run only for {cause}."
     if not units:
-        return "No unit runs only for the network's sake."
+        return f"No unit runs only for {cause}."
+    spare = ", the reserve for a lost unit included" * bool(summary.get("outages"))
     return (
-        f"{len(units)} unit{' runs' if len(units) == 1 else 's run'} in some periods only for the "
-        f"network's sake, which costs about {commitment['network_cost']:,.0f} $."
+        f"{len(units)} unit{' runs' if len(units) == 1 else 's run'} in some periods only for "
+        f"{cause}{spare}. That costs about {commitment['network_cost']:,.0f} $."
     )
 
 

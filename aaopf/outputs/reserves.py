@@ -1,5 +1,6 @@
 """What a day's tables say of its spare reserve and its batteries, for the terminal and report."""
 
+from collections.abc import Callable
 from math import isfinite
 from typing import Any
 
@@ -10,24 +11,27 @@ BATTERY_COLUMNS = (
 )  # fmt: skip
 BATTERY_KEY = (
     "Gives, takes and the end are at the forecast. Least and most are stored on any path. Up and "
-    "down are the most reserve that it holds in any period."
+    "down are the reserve that it holds, from its lowest period to its highest."
 )
 
 
 def least_spare(periods: Columns) -> dict[str, tuple[float, str]]:
-    """Up and down: the least MW available beyond those needed, and the first time of it."""
-    found = {}
+    """The least MW available beyond those needed, and its first time: up, down, after an outage."""
+    found, spares = {}, {"outage": periods.get("outage_spare_up_mw", ())}
     for way in ("up", "down"):
         columns = periods.get(f"available_{way}_mw", ()), periods[f"reserve_{way}_mw"]
-        rows = zip(*columns, periods["time"], strict=False)
-        spares = [(round(has - needs, 2), time) for has, needs, time in rows]
-        if known := [spare for spare in spares if isfinite(spare[0])]:
+        spares[way] = [has - needs for has, needs in zip(*columns, strict=False)]
+    for way, column in spares.items():
+        rows = zip(column, periods["time"], strict=False)
+        if known := [(round(mw, 2), time) for mw, time in rows if isfinite(mw)]:
             found[way] = min(known, key=lambda spare: spare[0])
     return found
 
 
-def battery_totals(schedule: Columns, hours: float) -> list[dict[str, Any]]:
-    """A row for each battery, with its `element`, its `name` and the BATTERY_COLUMNS."""
+def battery_totals(
+    schedule: Columns, hours: float, shown: Callable[[float], str]
+) -> list[dict[str, Any]]:
+    """A row for each battery, with its `element`, its `name` and the BATTERY_COLUMNS as text."""
     bands: dict[int, dict[str, list[dict[str, Any]]]] = {}
     for row in records(schedule):
         if row["quantity"] != "pg":
@@ -41,9 +45,11 @@ def battery_totals(schedule: Columns, hours: float) -> list[dict[str, Any]]:
             min(row["lowest"] for row in stored),
             max(row["highest"] for row in stored),
             stored[-1]["scheduled"],
-            max(row["highest"] - row["scheduled"] for row in power),
-            max(row["scheduled"] - row["lowest"] for row in power),
         )
+        cells = [*map(shown, numbers)]
+        for end in ("highest", "lowest"):
+            held = [abs(row[end] - row["scheduled"]) for row in power]
+            cells.append(" to ".join(dict.fromkeys([shown(min(held)), shown(max(held))])))
         named = {"element": battery, "name": power[0]["name"]}
-        found.append(named | dict(zip(BATTERY_COLUMNS, numbers, strict=True)))
+        found.append(named | dict(zip(BATTERY_COLUMNS, cells, strict=True)))
     return found

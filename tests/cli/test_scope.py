@@ -9,6 +9,8 @@ import pandas
 import pytest
 
 import aaopf
+from aaopf.outputs.day_wording import day_alerts
+from aaopf.outputs.report.day_sheets import day_sheets
 from aaopf.outputs.report.page import report_lines
 from days import BATTERY, command, slow_day, small_day, table, times
 from networks import PMIN, RATE, branch, changed, extended, merit_order
@@ -149,11 +151,52 @@ def test_ramps_that_bind_and_batteries_are_printed_and_reopen(cli):
         assert row.band_mw == bands.loc[row.time, "highest" if row.way == "up" else "lowest"]
         assert 0 < row.band_mw < 100 and row.limit_mw == 100 * (row.way == "up")
     power = schedule.query("quantity == 'storage'")
-    held = (power.highest - power.scheduled).max(), (power.scheduled - power.lowest).max()
     (line,) = re.findall(r"^<b>cell .*", printed.out, re.MULTILINE)
-    assert list(map(float, line.split()[-2:])) == pytest.approx(held, abs=0.006)
+    held = power.highest - power.scheduled, power.scheduled - power.lowest
+    for mw, cell in zip(held, re.split(r"  +", line)[-2:], strict=True):
+        ends = [float(end) for end in cell.split(" to ")]
+        assert (ends[0], ends[-1]) == pytest.approx((mw.min(), mw.max()), abs=0.006)
     text = said(cli(*command(slow_day())))
     assert re.search(r"Checked only from one forecast to the next: \d moves? pass", text)
+
+
+def test_the_spare_after_an_outage_stands_beside_the_intact_one(cli):
+    """Coal gives 40 to 70 MW, and gas can replace 50 of them; or coal could give 30 more."""
+    text = said(cli(*command(small_day([(50, 80, 80)]), "--outages", "generators")))
+    assert f"Spare up 80.00 MW at the least, at {times(1)[0]}, with no outage" in text
+    assert "Spare then 0.00 MW up" in text
+    only_gas = table("gas.csv", "name,generator", [("gas", 2)])
+    assert "Spare then 30.00 MW up" in said(
+        cli(*command(small_day([(50, 80, 80)]), "--outages", only_gas))
+    )
+
+
+def test_the_report_has_each_units_output_its_starts_and_its_reserve():
+    arguments = small_day(more=NAMES)
+    result = aaopf.day(
+        **arguments, commitment=table("on.csv", "time,2", zip(times(3), (0, 1, 0), strict=True))
+    )
+    sheets = day_sheets(result.summary, result._tables)
+
+    def rows(name):
+        return [
+            list(row) for row in zip(*(x["cells"] for x in sheets[name]["columns"]), strict=True)
+        ]
+
+    assert rows("outputs")[1:] == [["Coal", "80.0", "100.0", "40.0"], ["Gas", "off", "10.0", "off"]]
+    assert rows("switches") == [
+        [times(3)[1], "start", "2", "Gas", "10.0"],
+        [times(3)[2], "stop", "2", "Gas", "10.0"],
+    ]
+    assert ["down: Gas", "", "10.0", ""] in rows("range_holders")
+
+
+def test_the_banner_names_an_outage_with_no_solution_before_one_that_sheds():
+    result = aaopf.day(**small_day([(0, 10, 30)]), outages="generators")
+    worst = result.summary["outages"]["worst"]
+    worst[0] |= {"status": "no_solution", "most_shed_mw": None}
+    named = [line for line in day_alerts(result.summary) if line.startswith("The loss of")]
+    assert "has no solution" in named[0] and "sheds up to" in named[1]
 
 
 def test_a_run_prints_its_batteries(cli, write, sources):

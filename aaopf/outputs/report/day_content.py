@@ -7,6 +7,7 @@ from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.day_wording import (
     EXAMPLE,
     RISKS,
+    added_for,
     day_alerts,
     network_sentence,
     outcome_sentence,
@@ -15,6 +16,7 @@ from aaopf.outputs.day_wording import (
     switching_costs,
 )
 from aaopf.outputs.report.day_figures import TOTALS, DayFigures, first_row
+from aaopf.outputs.report.day_sheets import day_sheets
 from aaopf.outputs.report.fitted import fitted_listings
 from aaopf.outputs.report.listings import MOST_ROWS, Listing, first_few, listing, number_in, text_in
 from aaopf.outputs.report.outages import outage_listing
@@ -40,8 +42,9 @@ def day_content(summary: Record, tables: Mapping[str, Columns]) -> dict[str, Any
             "curtailed": _recourse(summary["curtailment"]),
             "network": _network(plan["network_only"] if plan else []),
             "outages": outage_listing(summary, tables.get("outages", {})),
-            "batteries": _batteries(battery_totals(schedule, summary["period_hours"])),
+            "batteries": _batteries(battery_totals(schedule, summary["period_hours"], number)),
             "binding_ramps": _binding_ramps(records(tables.get("binding_ramps", {}))),
+            **day_sheets(summary, tables),
             **fitted_listings(summary, tables),
         },
         "alerts": day_alerts(summary),
@@ -63,7 +66,8 @@ def day_content(summary: Record, tables: Mapping[str, Columns]) -> dict[str, Any
         "holder_count": len(figures.holders),
         "holders_shown": len(figures.units),
         "has_ramps": bool(len(tables["ramps"]["time"])),
-        "network_sentence": plan and network_sentence(plan),
+        "network_sentence": plan and network_sentence(summary),
+        "added_for": added_for(summary),
         "outcome_sentence": outcomes and outcome_sentence(outcomes),
         "out_of_range": outcomes and some_times(outcomes["out_of_range"]),
         "coverage": list(_coverage(outcomes["quantities"], units)) if outcomes else [],
@@ -85,6 +89,7 @@ def _periods(rows: Sequence[Record], outcomes: Record | None, cost_unit: str) ->
         "Reserve down MW": number_in("reserve_down_mw"),
         "Available down MW": number_in("available_down_mw"),
         "Up after an outage MW": number_in("outage_reserve_up_mw"),
+        "Spare then MW": number_in("outage_spare_up_mw"),
         f"{cost.title} {cost_unit}".strip(): number_in("cost", cost.digits),
         "Most shed MW": number_in("most_shed_mw"),
         "Most curtailed MW": number_in("most_curtailed_mw"),
@@ -107,7 +112,7 @@ def _binding_ramps(rows: Sequence[Record]) -> Listing:
 
 def _batteries(rows: Sequence[Record]) -> Listing:
     labels = {"Battery": text_in("element"), "Name": text_in("name")}
-    return listing(rows[:MOST_ROWS], labels, {key: number_in(key) for key in BATTERY_COLUMNS})
+    return listing(rows[:MOST_ROWS], labels, {key: text_in(key) for key in BATTERY_COLUMNS})
 
 
 def _recourse(entries: Sequence[Record]) -> Listing:

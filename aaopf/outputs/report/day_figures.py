@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from aaopf.outputs.columns import Columns, records
+from aaopf.outputs.day_wording import added_for
 from aaopf.outputs.report import charts
 from aaopf.outputs.report.charts import Figure, Trace, as_text
 from aaopf.outputs.report.outages import outages_by_period
@@ -27,7 +28,6 @@ _READ = ("time", "quantity", "element", "unit", "centre", "lower", "upper", "bus
 _MOST_ELEMENTS, _FEWEST_ELEMENTS, _MOST_CELLS = 60, 4, 6000
 _NEAR_MW = 0.01
 _OFF, _ON, _FOR_THE_NETWORK = range(3)
-_STATES = {"off": charts.PALE, "on": charts.BLUE, "on for the network": charts.ORANGE}
 
 
 class DayFigures:
@@ -210,12 +210,13 @@ class DayFigures:
         }
         running = sorted(rows.items(), key=lambda item: item[1].count(_OFF))
         rows = {label: row for label, row in running if any(row)} or rows
-        names = list(_STATES)
+        names = ["off", "on", f"on for {added_for(self._summary)}"]
+        colours = dict(zip(names, (charts.PALE, charts.BLUE, charts.ORANGE), strict=True))
         hover = [
             [f"<b>{as_text(label)}</b><br>{t}: {names[k]}" for t, k in zip(times, row, strict=True)]
             for label, row in rows.items()
         ]
-        return self._timeline.states(rows, hover, _STATES)
+        return self._timeline.states(rows, hover, colours)
 
 
 def first_row(course: Course) -> Row:
