@@ -223,5 +223,5 @@ def _why(period: SolvedPeriod, plan: Plan | None, options: Options) -> list[str]
         return [sentence(_unserved(period.unserved, plan))]
     if "cause" in summary:
         return str(summary["cause"]).splitlines()
-    summary = with_requirements(summary, getattr(period.studied, "reserves", ()))
+    summary = with_requirements(summary, period.studied.reserves)
     return alerts({**summary, "job": "run", "options": vars(options)})

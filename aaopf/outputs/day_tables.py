@@ -54,7 +54,7 @@ def timed_reserves(periods: Sequence[SolvedPeriod]) -> list[dict[str, Any]]:
     return [
         {"time": each.time, **row}
         for each in periods
-        for row in getattr(each.studied, "reserves", ())
+        for row in each.studied.reserves
     ]
 
 
