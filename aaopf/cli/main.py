@@ -60,7 +60,7 @@ class _Log(io.FileIO):
 
 def _tolerate_a_full_log() -> None:
     """Drop the warnings and progress that cannot be written, rather than lose the results."""
-    if (old := sys.stderr) and old is sys.__stderr__ and not old.isatty():
+    if (old := sys.__stderr__) and old is sys.stderr and not old.isatty():
         log = _Log(old.fileno(), "w", closefd=False)
         sys.stderr = io.TextIOWrapper(log, old.encoding, old.errors, write_through=True)
 

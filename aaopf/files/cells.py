@@ -7,6 +7,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -49,6 +50,19 @@ class Place:
 
     def error(self, line: int | None, cause: str) -> InputError:
         return InputError(f"{self.at(line)}: {cause}")
+
+    @contextmanager
+    def reporting(self, line: int | None, subject: str = "") -> Iterator[None]:
+        """Turn a ValueError into an InputError at this line."""
+        try:
+            yield
+        except ValueError as error:
+            raise self.error(line, f"{subject} {error}".lstrip()) from None
+
+
+def stray_cell(cell: Cell) -> str:
+    hint = "Is there a stray separator, such as a decimal comma?"
+    return f"{quoted(cell)} stands under no column. {hint}"
 
 
 def open_table(table: Tabular, noun: str, first_column: str) -> tuple[Place, Readings, list[str]]:

@@ -38,7 +38,7 @@ def bytes_writer(content: bytes) -> Writer:
 
 
 def rendered(files: Mapping[str, Writer]) -> dict[str, Writer]:
-    """Writers of the same files that hold nothing but their bytes."""
+    """Run the writers now, and return writers of the resulting bytes, which can be pickled."""
     with tempfile.TemporaryDirectory(prefix="aaopf-") as scratch:
         names = _write_all(Path(scratch), files)
         return {name: bytes_writer(Path(scratch, name).read_bytes()) for name in names}
@@ -101,7 +101,7 @@ def publish_alone(path: Path, write: Writer, seal: bool = False) -> list[str]:
 
 @contextmanager
 def staging(folder: Path) -> Iterator[Path]:
-    """Sole use of the folder, and a scratch folder in it from which files can be moved whole."""
+    """Lock the folder, and yield a scratch folder in it from which files move atomically."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with locked(folder) as alone:
@@ -157,7 +157,7 @@ class _Change:
         self.moves += [(new[name], self.folder / name) for name in sorted(new, key=_is_summary)]
 
     def _place(self, name: str) -> str:
-        """The name that a new file gets, once any other command's claim to it is settled."""
+        """The name for a new file. If another command has that name, one of the two is renamed."""
         path = self.folder / name
         other = next((job for job, files in self.owners.items() if name in files), None)
         if other is None:
@@ -194,7 +194,7 @@ class _Change:
 
 
 def _refuse_a_second_report(folder: Path, job: str) -> None:
-    """A run and a day have nearly all of their names in common, and would be taken for one."""
+    """Refuse to mix a run and a day in one folder, since most of their file names are the same."""
     other = {"run": "day", "day": "run"}.get(job, "")
     if any((folder / name).exists() for name in manifest.read(folder).get(other, ())):
         raise InputError(f"{folder} holds the results of a {other}. Choose another with --out.")

@@ -51,7 +51,7 @@ class Numerals:
         mark = "." if "." in text else ","
         if mark == self._thousands:
             return readings["," if mark == "." else "."]
-        if not self.is_in_doubt(mark):
+        if not self.is_ambiguous(mark):
             return readings[mark]
         small, large = sorted(readings.values(), key=abs)
         raise ValueError(
@@ -59,7 +59,7 @@ class Numerals:
             f"Write it with no thousands separator, or as {text}0."
         )
 
-    def is_in_doubt(self, mark: str) -> bool:
+    def is_ambiguous(self, mark: str) -> bool:
         """Whether the mark may stand for thousands."""
         return self._marks != {mark} and not (mark == "." and self._point_is_usual)
 
@@ -95,7 +95,7 @@ def _split(cell: str) -> tuple[str, str]:
 
 
 def _readings(text: str) -> dict[str, float]:
-    """The value under each decimal mark that makes the text a number."""
+    """The text's value under each decimal mark with which it is a number."""
     return {
         mark: float(re.sub(rf"[^-+\de{mark}]", "", text).replace(mark, "."))
         for mark, style in _STYLES.items()

@@ -3,11 +3,13 @@
 import difflib
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 
 from aaopf.errors import InputError
 from aaopf.files import limits
-from aaopf.files.cells import Cell, Place, Rows, Tabular, open_table
+from aaopf.files.cells import Cell, Place, Rows, Tabular, open_table, stray_cell
 from aaopf.files.text import loose, quoted
 
 Known = Mapping[str, tuple[str, ...]]
@@ -63,13 +65,11 @@ def read_sheet(
         raise place.error(None, f"both {best} and {rivals[0]} hold such a table; keep one")
     _, header_line, titles = headers[best]
     limits.require_within(len(titles), limits.COLUMNS, "columns", place)
-    try:
+    with place.reporting(header_line):
         columns = _columns(titles, known)
-        strangers = [title_of(t) for t, name in zip(titles, columns, strict=True) if name == ""]
-        notes += [f"{place}: {_unknown(t, known, columns, harmless)}" for t in strangers]
-    except ValueError as error:
-        raise place.error(header_line, str(error)) from None
-    unread: dict[str, dict[int, Cell]] = {title: {} for title in strangers}
+        unknown = [title_of(t) for t, name in zip(titles, columns, strict=True) if name == ""]
+        notes += [f"{place}: {_unknown(t, known, columns, harmless)}" for t in unknown]
+    unread: dict[str, dict[int, Cell]] = {title: {} for title in unknown}
     rows = []
     under: Rows = (row for row in readings[best]() if row[0] > header_line)
     if place.is_file:
@@ -102,15 +102,11 @@ def _find_header(rows: Rows, known: Mapping[str, object]) -> tuple[int, int, lis
     """The first row that names the most known columns: that count, its line and its cells."""
     names = {normal(name) for name in known}
     best: tuple[int, int, list[Cell]] = (0, 0, [])
-    try:
-        for _, (line, cells) in zip(
-            range(_TITLE_ROWS), (r for r in rows if any(r[1])), strict=False
-        ):
+    with suppress(InputError):  # a wrong delimiter can unbalance the quotes
+        for line, cells in islice((row for row in rows if any(row[1])), _TITLE_ROWS):
             count = len(names & {normal(cell) for cell in cells[:_HEADER_WIDTH]})
             if count > best[0]:
                 best = count, line, cells
-    except InputError:  # a wrong delimiter can unbalance the quotes
-        pass
     return best
 
 
@@ -127,7 +123,7 @@ def _columns(titles: list[Cell], known: Known) -> list[str | None]:
 def _unknown(
     title: str, known: Known, present: Collection[str | None], harmless: Collection[str]
 ) -> str:
-    """A note on a column that is ignored, unless it looks like one whose loss would matter."""
+    """A warning for an ignored column. Raises ValueError if it looks like a misspelt known one."""
     near = {short: name for name, shorts in known.items() for short in (normal(name), *shorts)}
     matches = difflib.get_close_matches(normal(title)[:60], near, n=3, cutoff=0.75)
     absent = [near[match] for match in matches if near[match] not in present]
@@ -140,23 +136,23 @@ def _unknown(
 def _without_comments(
     rows: Rows, names: Iterable[str], place: Place, notes: list[str]
 ) -> Iterator[tuple[int, list[Cell]]]:
-    """A comment starts with # and has few cells. The first that could be data gets a note."""
+    """Drop the short rows that start with #, and warn of the first that could be data."""
     own = {loose(part) for name in names for part in name.split(": ", 1) if part.startswith("#")}
-    doubted = []
+    like_data = []
     for line, cells in rows:
         first, rest = str(cells[0] if cells else ""), [cell for cell in cells[1:] if cell != ""]
         if not first.startswith("#") or len(rest) > 2 or loose(first) in own:
             yield line, cells
         elif rest and (first[1:2] != " " or any(_NUMBER.fullmatch(str(x)) for x in rest)):
-            doubted.append(line)
-    for line in doubted[:1]:
+            like_data.append(line)
+    for line in like_data[:1]:
         notes.append(f"{place.at(line)}: a row that starts with # is a comment, and is not studied")
 
 
 def _filled(
     rows: Rows, columns: list[str | None], place: Place
 ) -> Iterator[tuple[int, list[tuple[int, Cell]]]]:
-    """Each row that says something: its line, and its cells by position."""
+    """Each row that is not empty: its line, and its cells by position."""
     first = next(k for k, name in enumerate(columns) if name is not None)
     for line, cells in rows:
         filled = [(k, cell) for k, cell in enumerate(cells) if cell != ""]
@@ -165,8 +161,7 @@ def _filled(
         # Untitled columns on the left are row numbers; on the right they are shifted values.
         for k, cell in filled:
             if k > first and (k >= len(columns) or columns[k] is None):
-                cause = f"{quoted(cell)} stands under no column. Is there a stray separator, "
-                raise place.error(line, cause + "such as a decimal comma?")
+                raise place.error(line, stray_cell(cell))
         yield line, filled
 
 

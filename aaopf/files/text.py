@@ -80,7 +80,7 @@ def quoted(text: object) -> str:
 
 
 def loose(name: str) -> str:
-    """A name less its case, its spacing, and the apostrophe that guards it in a spreadsheet."""
+    """A name for comparing: without case, extra blanks or a spreadsheet's leading apostrophe."""
     return " ".join(unicodedata.normalize("NFC", name).removeprefix("'").casefold().split())
 
 

@@ -21,7 +21,7 @@ class PeriodRanges:
     def __init__(self, study: Study, ranges: Ranges) -> None:
         self.ranges = ranges
         self.warnings = list(ranges.warnings)
-        self._doubted: set[str] = set()
+        self._warned: set[str] = set()
         self._titles = self._match([*study.sources.source_name, *study.groups.group_name])
         for _, name, low in rows(study.sources, "source_name", "source_p_min_mw"):
             if isnan(low) and name not in self._titles:
@@ -54,15 +54,13 @@ class PeriodRanges:
         """The title in the file of each source or group that has rows."""
         bands = [title for title in self.ranges.names if title in _BANDS and title not in names]
         titles = [title for title in self.ranges.names if title not in bands]
-        try:
+        with self.ranges.origin.reporting(None):
             matches = match_names(titles, names)
             unknown = [title for title, name in zip(titles, matches, strict=True) if not name]
             refuse_near_misses(unknown, set(names).difference(matches))
             for title in set(titles).difference(names):
                 if (unit := split_unit(title).unit).lower() not in ("", "mw"):
                     raise ValueError(f"{quoted(title)} is in {unit}. Give the values in MW.")
-        except ValueError as error:
-            raise self.ranges.error(None, str(error)) from None
         if None in matches:
             title = titles[matches.index(None)]
             lines = self.ranges.lines[:, self.ranges.names.index(title)]
@@ -78,8 +76,8 @@ class PeriodRanges:
                 if fault := scale.beside_capacity(values, capacity, self.ranges.times.hours):
                     raise self.ranges.error(None, f"{quoted(name)} {fault}. Give all values in MW.")
                 peak = max(peak, values[values > 0].max(initial=0))
-        if doubt := scale.beside_load(peak, fsum(study.buses.p_demand) * study.base_mva):
-            self.warnings.append(f"{self.ranges.origin} is read as MW, but {doubt}")
+        if fault := scale.beside_load(peak, fsum(study.buses.p_demand) * study.base_mva):
+            self.warnings.append(f"{self.ranges.origin} is read as MW, but {fault}")
 
     def _with_band(self, study: Study, name: str) -> Study:
         """A group over the sources that have rows, and over the groups that hold any of them."""
@@ -121,8 +119,8 @@ class PeriodRanges:
                 ):
                     below, above = self._deviations(study, name, row, members[key])
                     low, high = round(sums[key] + below, 10), round(sums[key] + above, 10)
-                if differs and name not in (self._added, *self._doubted):
-                    self._doubted.add(name)
+                if differs and name not in (self._added, *self._warned):
+                    self._warned.add(name)
                     self.warnings.append(
                         f"{self.ranges.origin}: at {time}, group {quoted(name)} has a forecast of "
                         f"{row.forecast:.10g} MW, but its members' add up to {sums[key]:.10g} MW"
@@ -133,7 +131,7 @@ class PeriodRanges:
     def _deviations(
         self, study: Study, name: str, row: Range, signs: dict[int, int]
     ) -> tuple[float, float]:
-        """How far the band's members may stray from their forecasts, as the group counts them."""
+        """How far the group's sum may move below and above its forecast."""
         centre = row.forecast or 0.0
         below = -inf if row.low is None else row.low - centre
         above = inf if row.high is None else row.high - centre
@@ -143,9 +141,9 @@ class PeriodRanges:
             below, above = -above, -below
         # A member with no rows was not in the fitted sum, so its own range comes on top.
         forecast_of = dict(zip(study.sources.keys, study.sources.forecasts_mw, strict=True))
-        strays = [
+        own_ranges = [
             sorted(sign * (end - forecast_of[key]) for end in (source.p_min_mw, source.p_max_mw))
             for key, sign in signs.items()
             if (source := sources[key]).name not in self._titles
         ]
-        return below + fsum(s[0] for s in strays), above + fsum(s[1] for s in strays)
+        return below + fsum(s[0] for s in own_ranges), above + fsum(s[1] for s in own_ranges)

@@ -76,6 +76,34 @@ def test_a_local_date_with_times_in_utc_from_any_hour_on(zone, order, read):
     assert says(series, "do not turn at the midnight")
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Date,Hour Ending,Time UTC", "{s:%F},{n},{e:%R}"),
+        ("DATE_GMT,TIME_GMT,Date,Period", "{e:%F,%R},{s:%F},{n}"),
+        ("Date (UTC),Local Time", "{u:%F},{s:%R}"),
+        ("forecast_time,valid_time", "{early:%F %R},{s:%F %R}"),
+        ("Delivery,Stand", "{s:%F %R},{late:%F} 09:00"),
+    ],
+)
+def test_hours_beside_another_clock(header, row, read):
+    times = starts("2025-07-01", "2025-07-04", BERLIN)
+    rows = [
+        row.format(
+            s=s, u=utc(s), e=utc(s + HOUR), n=number(s), early=s - 2 * HOUR, late=s + 24 * HOUR
+        )
+        + f",{mw(s)}"
+        for s in times
+    ]
+    assert_right(read(f"{header},site", rows, BERLIN), times)
+
+
+def test_a_date_and_hour_in_utc_stay_in_utc(read):
+    times = starts("2024-07-01", "2024-07-03", "UTC")
+    rows = [f"{s:%F},{s:%R},{s.hour},{mw(s)}" for s in times]
+    assert_right(read("Date,Time (UTC),Hour,site", rows, BERLIN), times)
+
+
 def test_a_trading_day_that_starts_at_six(read):
     times = starts("2024-07-01 06:00", "2024-07-03 06:00", BERLIN)
     rows = [f"{s - 6 * HOUR:%F},{s:%R},{mw(s)}" for s in times]
@@ -177,6 +205,7 @@ ISSUES = {
     "untitled, beside UTC": ("Datetime_GMT,Forecast_Timestamp", "{u:%F %R},{ui:%F %R}"),
     "in UTC": ("evaluated_at_utc,time", "{ui:%m/%d/%Y %R},{s:%m/%d/%Y %R}"),
     "beside hours": ("Date,HE,Forecast_Timestamp", "{s:%F},{n},{i:%F %R}"),
+    "with an hour": ("Issue Date,Issue Hour,Date,HE", "{i:%F},{i.hour},{s:%F},{n}"),
     "in two columns": ("Issue Date,Issue Time,Date,Time", "{i:%F},{i:%R},{s:%F},{s:%R}"),
 }
 
@@ -242,7 +271,10 @@ def test_a_date_that_stands_once_a_day(header, date, rest, read):
             read(f"{header},site", rows[1:], BERLIN)
 
 
-@pytest.mark.parametrize("above", ["06/14/24,,Wind", "Wind on June 14, 2024\nCreated 2024-06-15"])
+@pytest.mark.parametrize(
+    "above",
+    ["06/14/24,,Wind", "Report,Wind\nDay,14.06.2024", "Wind on June 14, 2024\nCreated 2024-06-15"],
+)
 @pytest.mark.parametrize(("title", "row"), [("Hour", "{n}"), ("Time", "{s:%R}")])
 def test_a_date_above_the_header(title, row, above, read):
     times = starts("2024-06-14", "2024-06-15", PACIFIC)

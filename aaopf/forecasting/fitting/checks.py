@@ -58,7 +58,7 @@ def require_forecasts(forecasts: Series, days: range) -> list[str]:
 
 
 def _missing_periods(forecasts: Series, rows: Integers) -> Iterator[tuple[int, int]]:
-    """Where each gap in a day starts: so many seconds after the start of a row."""
+    """The start of each gap in a day, as a row and the seconds after that row's start."""
     times, step = forecasts.times, forecasts.times.step
     if times.clock[rows[0]] % DAY >= step + HOUR * _skips_midnight(forecasts, rows[0]):
         yield rows[0], -step
@@ -121,12 +121,12 @@ def history_warnings(
     weather = fleet.of_kind("wind") | fleet.of_kind("solar")
     if certain := [fleet.names[k] for k in np.flatnonzero(weather & ~fleet.uncertain)]:
         yield f"{actuals.origin}: with no actuals, {listed(certain)} will have no uncertainty"
-    capacity = fleet.capacity[[fleet.names.index(name) for name in actuals.names]]
+    columns = [fleet.names.index(name) for name in actuals.names]
+    capacity, is_load = fleet.capacity[columns], fleet.of_kind("load")[columns]
     past = actuals.values[actuals.times.days < last_day]
     if over := np.flatnonzero((past > (1 + _OVERSHOOT) * capacity).any(axis=0)).tolist():
         names = listed(actuals.names[k] for k in over)
         yield f"{actuals.origin}: {names} went well above capacity_mw, where the ranges stop"
-    is_load = fleet.of_kind("load")[[fleet.names.index(name) for name in actuals.names]]
     size = size_mw(capacity, np.fmax.reduce(past, axis=0))
     if under := np.flatnonzero((past < -OWN_USE * size).any(axis=0) & ~is_load).tolist():
         names = listed(actuals.names[k] for k in under)

@@ -53,7 +53,7 @@ def group_bands(
 def _widen_within(
     group: Group, fleet: Fleet, moves: dict[str, Floats], reach: Mapping[str, Floats]
 ) -> None:
-    """Each inner group gives up the same share of what it cuts from its sources' ranges."""
+    """Widen the inner groups in proportion, until together they can reach this group's band."""
     cuts = {g.name: reach[g.name] - moves[g.name] for g in fleet.groups if g.parent == group.name}
     if cuts:
         total, allowed = np.sum(list(cuts.values()), axis=0), reach[group.name] - moves[group.name]
@@ -63,9 +63,9 @@ def _widen_within(
 
 
 def _in_step(sides: Floats, room: Floats) -> Floats:
-    """[down or up, period, source] with each forecast at one share of its range.
+    """Adjust [down or up, period, source] so that every forecast is at one share of its range.
 
-    Ranges grow to that share where zero and the capacity leave room, and are cut where they do not.
+    Ranges grow where zero and the capacity leave room, and are cut where they do not.
     """
     widths = sides.sum(axis=0)
     pooled = sides[0].sum(axis=1) / np.maximum(widths.sum(axis=1), np.finfo(float).tiny)
@@ -83,7 +83,7 @@ def _in_step(sides: Floats, room: Floats) -> Floats:
 
 
 def _rounded_out(centre: Floats, ends: Floats) -> Floats:
-    """[low or high, ...] with few digits. An end at the forecast stays there."""
+    """Round [low or high, ...] outwards to a few digits. An end at the forecast stays there."""
     width = np.maximum(ends[1] - ends[0], 10.0 ** (_FIGURES - 1 - DECIMALS))
     unit = 10 ** (np.floor(np.log10(width)) + 1 - _FIGURES)
     rounded = np.array([np.floor(ends[0] / unit), np.ceil(ends[1] / unit)]) * unit

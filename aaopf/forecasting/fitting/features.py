@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aaopf.forecasting.fitting.history import RECENT_DAYS, Flags, History
+from aaopf.forecasting.fitting.history import RECENT_DAYS, History
 from aaopf.forecasting.series.dates import DAY, HOUR
-from aaopf.forecasting.series.times import Floats, Integers
+from aaopf.forecasting.series.times import Flags, Floats, Integers
 
 _REACH = np.arange(-12, 13)  # hours around a period; fronts come early or late by up to this
 _LAST_HOURS = np.arange(3)  # before midnight, in which the latest error is looked for
@@ -18,7 +18,7 @@ OUTLIER = 10.0  # times a series' usual error; a bad reading must not steer the 
 
 
 class Knowledge(IntEnum):
-    """How fresh the actuals are when a day starts. A model learns from no more than that."""
+    """How recent the actuals are when a day starts. Training uses none more recent."""
 
     OLD = 0
     RECENT_DAYS = 1
@@ -49,7 +49,7 @@ def knowledge_on(history: History, day: int) -> Knowledge:
 def features(
     history: History, rows: Integers, series: Integers, scales: Scales, knowledge: Knowledge
 ) -> Features:
-    """For each pair of a period and a series. No later day's forecast, or own day's error."""
+    """The features of each pair of period and series, from what was known before its day."""
     times = history.times
     periods, place = np.unique(rows, return_inverse=True)
     starts, day = times.instants[periods, None], times.days[periods, None]

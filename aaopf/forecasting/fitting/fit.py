@@ -12,13 +12,13 @@ from aaopf.forecasting.fitting import checks
 from aaopf.forecasting.fitting.consistency import DECIMALS, group_bands, source_ranges
 from aaopf.forecasting.fitting.features import knowledge_on
 from aaopf.forecasting.fitting.fleet import Fleet, fleet_of
-from aaopf.forecasting.fitting.history import Flags, of_sources
+from aaopf.forecasting.fitting.history import of_sources
 from aaopf.forecasting.fitting.record import Backtest, Record, Scores, Validation
 from aaopf.forecasting.fitting.rolling import Rolling, periods_needed
 from aaopf.forecasting.series import Ranges, Series
 from aaopf.forecasting.series.dates import DAY
 from aaopf.forecasting.series.meters import size_mw
-from aaopf.forecasting.series.times import Floats, Integers, date_label
+from aaopf.forecasting.series.times import Flags, Floats, Integers, date_label
 from aaopf.study import KINDS, Groups, Sources
 
 RECORD_DAYS = 28
@@ -44,12 +44,14 @@ def fit(
     coverage_pct: float,
     advance: Callable[[int], object] = lambda _: None,
 ) -> Fitted:
-    """Days count from 1970, and `advance` hears of each. Both series have the same times."""
+    """Fit these days, counted from 1970. Both series have the same times.
+
+    `advance` is called after each day.
+    """
     measured = [n for n, v in zip(actuals.names, actuals.values.T, strict=True) if (v == v).any()]
     if not measured:
-        raise actuals.error(
-            None, f"it has no value in the forecasts' periods. {forecasts.times.span()}"
-        )
+        cause = f"it has no value in the forecasts' periods. {forecasts.times.span()}"
+        raise actuals.error(None, cause)
     fleet = fleet_of(sources, groups, measured)
     notes = checks.require_forecasts(forecasts, days)
     rows = forecasts.times.on_day(days.start, len(days))
@@ -81,8 +83,7 @@ class _Models:
         self._fleet, self._coverage, self._times = fleet, coverage, forecasts.times
         # A load that has been forecast below zero is net of generation, and zero does not bound it.
         is_net = fleet.of_kind("load") & np.logical_or.accumulate(forecasts.values < 0)
-        self._is_net = is_net
-        floor = np.where(is_net, -np.inf, 0)
+        self._floor = floor = np.where(is_net, -np.inf, 0)
         self._forecast = forecasts.values.round(DECIMALS).clip(floor, fleet.capacity)
         uncertain = np.flatnonzero(fleet.uncertain)
         names = [fleet.names[k] for k in uncertain]
@@ -106,7 +107,7 @@ class _Models:
                 self._models.append(Rolling(history, coverage, self._needed, _GROUP_TREES))
 
     def bounds(self, day: int, like: int) -> Floats | None:
-        """On the errors of every series, from actuals as fresh as those before the day `like`."""
+        """Error bounds for every series, using actuals as recent as those known on day `like`."""
         found = []
         for model in self._models:
             if (bounds := model.bounds(day, knowledge_on(model.history, like))) is None:
@@ -129,7 +130,7 @@ class _Models:
         errors = dict.fromkeys(names, np.zeros((2, len(rows))))
         errors.update(zip(self._series, np.hstack(bounds).transpose(2, 0, 1), strict=True))
         own = np.stack([errors[name] for name in fleet.names], axis=2)
-        ends = source_ranges(fleet, forecast, own, np.where(self._is_net[rows], -np.inf, 0))
+        ends = source_ranges(fleet, forecast, own, self._floor[rows])
         centres, bands = zip(*group_bands(fleet, forecast, ends, errors).values(), strict=True)
         low, high = np.dstack([ends, *bands]) + 0.0
         lines = np.arange(low.size).reshape(low.shape) + 1
@@ -151,7 +152,7 @@ class _Models:
         return scores.backtest() if scores else None
 
     def _scores(self, bounds: Mapping[int, Floats]) -> Scores | None:
-        """Of these days' bounds, in the periods that have actuals."""
+        """Score these days' bounds, in the periods that have actuals."""
         periods = [self._times.on_day(day) for day in bounds]
         kept = [self._is_scored[each] for each in periods]
         if not any(each.any() for each in kept):

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aaopf.errors import InputError
-from aaopf.forecasting.fitting.history import Flags
-from aaopf.forecasting.series.times import Floats, Integers
+from aaopf.forecasting.series.times import Flags, Floats, Integers
 from aaopf.study import KINDS, Groups, Sources
 
 ALL, ALL_LOADS = "all", "all_loads"

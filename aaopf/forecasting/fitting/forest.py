@@ -23,8 +23,8 @@ _BINS = np.concatenate([[0], expit(np.linspace(-9, 9, 240)), [1]])
 
 class QuantileForest:
     def __init__(self, past: Features, errors: Floats, trees: int, leaf: int) -> None:
-        tamed = errors.clip(-OUTLIER, OUTLIER)
-        self._ridge = Ridge(_PENALTY).fit(past.shift, tamed)
+        clipped = errors.clip(-OUTLIER, OUTLIER)
+        self._ridge = Ridge(_PENALTY).fit(past.shift, clipped)
         mean, spread = self._inputs(past)
         # Each side of the residual is a target, so that splits find where it is wide or narrow.
         self._forest = ExtraTreesRegressor(
@@ -34,7 +34,9 @@ class QuantileForest:
             bootstrap=True,
             max_samples=_SHARE,
             random_state=0,
-        ).fit(spread, np.column_stack([np.minimum(tamed - mean, 0), np.maximum(tamed - mean, 0)]))
+        ).fit(
+            spread, np.column_stack([np.minimum(clipped - mean, 0), np.maximum(clipped - mean, 0)])
+        )
         residuals = errors - mean
         self._edges = np.quantile(residuals, _BINS)
         bins = np.searchsorted(self._edges[1:-1], residuals)

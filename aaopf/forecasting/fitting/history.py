@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aaopf.forecasting.series.dates import DAY, HOUR
-from aaopf.forecasting.series.meters import TRICKLE
-from aaopf.forecasting.series.times import Floats, Integers, Times
+from aaopf.forecasting.series.meters import NIGHT_NOISE
+from aaopf.forecasting.series.times import Flags, Floats, Integers, Times
 
-Flags = NDArray[np.bool_]
 RECENT_DAYS = 14  # long enough to average out the weather, and short beside a season
 _TWILIGHT_HOURS = 2  # on either side of the hours that a solar forecast calls day
 _METER_NOISE = 0.01  # as a share of the nearby forecast; meters read a little in the dark
@@ -73,15 +71,15 @@ def of_sources(
     size: Floats,
 ) -> History:
     """`size` is that of each source as it is known in each period, in MW."""
-    varies, trickle = np.ones(forecast.shape, dtype=bool), TRICKLE * size
-    varies[:, is_solar] = ~_night(times, *(x[:, is_solar] for x in (forecast, actual, trickle)))
-    error = np.where(~varies & (actual <= trickle), 0, actual - forecast)
+    varies, noise = np.ones(forecast.shape, dtype=bool), NIGHT_NOISE * size
+    varies[:, is_solar] = ~_night(times, *(x[:, is_solar] for x in (forecast, actual, noise)))
+    error = np.where(~varies & (actual <= noise), 0, actual - forecast)
     parts = np.nan_to_num(forecast)[..., None], error[..., None]
     return History(times, names, *parts, varies, np.array([False]))
 
 
-def _night(times: Times, forecast: Floats, actual: Floats, trickle: Floats) -> Flags:
-    """No output is forecast, and next to none came at that time on recent days."""
+def _night(times: Times, forecast: Floats, actual: Floats, noise: Floats) -> Flags:
+    """Where solar is off: no output is forecast, and almost none came at that time lately."""
     nearby, lately = np.zeros_like(forecast), np.zeros_like(forecast)
     for hours in range(-_TWILIGHT_HOURS, _TWILIGHT_HOURS + 1):
         rows = times.containing(times.instants + hours * HOUR)
@@ -91,4 +89,4 @@ def _night(times: Times, forecast: Floats, actual: Floats, trickle: Floats) -> F
         rows = times.containing(times.instants - days * DAY)
         found = (rows >= 0) & (times.days[rows] < times.days)
         np.fmax(lately, actual[rows], out=lately, where=found[:, None])
-    return (forecast <= 0) & (lately <= np.where(nearby > 0, _METER_NOISE * nearby, trickle))
+    return (forecast <= 0) & (lately <= np.where(nearby > 0, _METER_NOISE * nearby, noise))

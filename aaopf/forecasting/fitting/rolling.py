@@ -10,9 +10,9 @@ import numpy as np
 
 from aaopf.forecasting.fitting.features import OUTLIER, Knowledge, Scales, features
 from aaopf.forecasting.fitting.forest import QuantileForest
-from aaopf.forecasting.fitting.history import Flags, History
+from aaopf.forecasting.fitting.history import History
 from aaopf.forecasting.series.dates import DAY, HOUR
-from aaopf.forecasting.series.times import Floats, Integers
+from aaopf.forecasting.series.times import Flags, Floats, Integers
 
 LEAST_DAYS = 14  # of history: fewer have seen too few kinds of weather
 TRAINING_DAYS = 365  # every season once
@@ -72,7 +72,7 @@ class Rolling:
         return self._raw[day, knowledge]
 
     def _fit(self, days: range, knowledge: Knowledge) -> None:
-        """One model serves these days, from the first on which there is enough history."""
+        """Fit one model for these days, from the first that has enough history."""
         self._raw.update(dict.fromkeys((day, knowledge) for day in days))
         start = next((day for day in days if self.usable(day).min() >= self._needed), None)
         if start is None:
@@ -98,12 +98,12 @@ class Rolling:
         self, past: Integers, scales: Scales, knowledge: Knowledge
     ) -> QuantileForest | None:
         history = self.history
-        telling = history.known[past] & history.varies[past] & np.isfinite(scales.error)
-        samples = np.flatnonzero(telling)
+        usable = history.known[past] & history.varies[past] & np.isfinite(scales.error)
+        samples = np.flatnonzero(usable)
         if not len(samples):
             return None
         kept = np.random.default_rng(0).choice(samples, min(len(samples), _MOST_SAMPLES), False)
-        rows, series = np.unravel_index(np.sort(kept), telling.shape)
+        rows, series = np.unravel_index(np.sort(kept), usable.shape)
         # Periods within an hour are much alike, so a leaf needs more of them.
         alike = max(len(kept) / len(samples) / history.times.hours, 1)
         return QuantileForest(
@@ -115,13 +115,13 @@ class Rolling:
 
 
 def _scales(history: History, past: Integers) -> Scales:
-    """Root mean squares. That of an error which was always zero is given as infinite."""
-    telling = history.known[past] & history.varies[past]
-    count = telling.sum(axis=0).clip(1)
-    error = np.abs(np.where(telling, history.total_error[past], 0))
+    """Root mean squares of forecasts and errors. An error that was always zero gets infinity."""
+    usable = history.known[past] & history.varies[past]
+    count = usable.sum(axis=0).clip(1)
+    error = np.abs(np.where(usable, history.total_error[past], 0))
     usual = error.sum(axis=0) / (error > 0).sum(axis=0).clip(1)
     error_size = np.sqrt((np.minimum(error, OUTLIER * usual) ** 2).sum(axis=0) / count)
-    size = np.sqrt(((history.forecast[past] ** 2).sum(axis=2) * telling).sum(axis=0) / count)
+    size = np.sqrt(((history.forecast[past] ** 2).sum(axis=2) * usable).sum(axis=0) / count)
     error_size[error_size == 0] = np.inf
     return Scales(np.maximum(size, error_size), error_size)
 

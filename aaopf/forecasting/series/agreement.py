@@ -1,4 +1,4 @@
-"""Doubt actuals that would match their forecasts much better at another time or in another unit."""
+"""Warn of actuals that would match their forecasts much better if shifted or scaled."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -18,8 +18,8 @@ _LEAST_FACTOR = {True: 1.15, False: 1.8}
 _STEADY = {True: 0.5, False: 0.2}  # the error that a factor leaves, as a share of the mean
 
 
-def doubts(times: Times, pairs: Mapping[str, tuple[Floats, Floats]]) -> Iterator[str]:
-    """`pairs` has each source's forecasts and actuals."""
+def mismatches(times: Times, pairs: Mapping[str, tuple[Floats, Floats]]) -> Iterator[str]:
+    """The warnings. `pairs` has each source's forecasts and actuals."""
     shifted, scaled, compared = defaultdict(list), dict[str, float](), 0
     is_known = np.logical_or.reduce([~np.isnan(f + a) for f, a in pairs.values()])
     rows = np.flatnonzero(is_known)[-max(_LATEST // times.step, _FEWEST) :]
@@ -57,7 +57,7 @@ def doubts(times: Times, pairs: Mapping[str, tuple[Floats, Floats]]) -> Iterator
 
 
 def _error_left(actual: Floats, forecast: Floats, other: Floats) -> float:
-    """The scatter about the other forecast, as a share of that about the first."""
+    """The error's standard deviation against `other`, over that against `forecast`."""
     known = ~np.isnan(actual + forecast + other)
     if known.sum() < _FEWEST or np.ptp((actual - forecast)[known]) < 1e-6:
         return 1.0

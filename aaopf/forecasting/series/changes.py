@@ -4,20 +4,18 @@ from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aaopf.forecasting.series.dates import DAY, HOUR
-from aaopf.forecasting.series.times import Integers, is_clock_change
+from aaopf.forecasting.series.times import Flags, Integers, is_clock_change
 from aaopf.forecasting.series.zones import Zone, offsets_on_clock
 
-Flags = NDArray[np.bool_]
 # Europe's clocks all go back at 01:00 UTC, so the hour that repeats tells the zone.
 _REPEATING = {1: "Europe/London", 2: "Europe/Berlin", 3: "Europe/Athens"}
 _SUNDAY = 3  # of the days since 1970, modulo 7
 
 
 def changing(clock: Integers, zone: tzinfo | None, forward: bool) -> Flags:
-    """The times that the clocks skip, or repeat. With no zone, those that some clocks do."""
+    """Which times the clocks skip, or else repeat. With no zone, those of any common zone."""
     found = np.zeros(len(clock), dtype=bool)
     if zone:
         first, second = offsets_on_clock(clock, zone)
@@ -37,10 +35,10 @@ def later_passes(clock: Integers, keys: Integers, rank: Integers) -> Flags:
 
 
 def starts_of(ends: Integers, lengths: Integers, again: Flags, zone: tzinfo | None) -> Integers:
-    """On the wall clock. The period that ends as the clocks change may end on either clock.
+    """The local start of each period, from its end.
 
-    Hours may end at 01:00, 01:00 and 02:00 in autumn, as EIA's do, or at 01:00, 02:00 and 02:00,
-    as ERCOT's do. With no zone, hourly clocks are taken to change at 02:00.
+    A period that ends as the clocks change may end on either clock: in autumn at 01:00, 01:00 and
+    02:00 (EIA), or 01:00, 02:00 and 02:00 (ERCOT). With no zone, hourly clocks change at 02:00.
     """
     on_the_hour, hour = (ends % HOUR == 0) & (lengths <= HOUR), ends % DAY // HOUR
     forward = on_the_hour & changing(ends - HOUR, zone, True) & ~np.isin(ends - HOUR, ends)
@@ -54,7 +52,7 @@ def starts_of(ends: Integers, lengths: Integers, again: Flags, zone: tzinfo | No
 
 
 def literal_or_local(zone: Zone, clock: Integers, again: Flags) -> tuple[tzinfo, str]:
-    """Whether a name such as CET means one offset or the local time, and why, if that matters."""
+    """Read a name such as CET as a fixed offset or as local time, with a warning if it matters."""
     if zone.region is None or zone.offset is None:
         return zone.region or zone.literal, ""
     times = np.unique(clock)
@@ -75,7 +73,7 @@ def literal_or_local(zone: Zone, clock: Integers, again: Flags) -> tuple[tzinfo,
 
 
 def zone_that_repeats(clock: int, is_flagged: bool) -> tzinfo | None:
-    """The zone whose clocks show this hour twice, if only one does. The flag is ERCOT's."""
+    """Guess the zone from the hour that repeats. A column that flags that hour means ERCOT."""
     name = "America/Chicago" if is_flagged else _REPEATING.get(clock % DAY // HOUR)
     zone = ZoneInfo(name) if name else None
     return zone if zone and changing(np.array([clock]), zone, False)[0] else None

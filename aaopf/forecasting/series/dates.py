@@ -1,9 +1,13 @@
 """Read one date and time of day, in the forms that programs and people write."""
 
 import re
+from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache
 from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from aaopf.errors import InputError
 from aaopf.files.text import quoted
@@ -63,7 +67,7 @@ class Stamp(NamedTuple):
 
 
 def parse_stamp(text: str) -> Stamp:
-    """Of a span, the start."""
+    """Parse a date with an optional time. A span gives its start."""
     if _SERIAL.fullmatch(text):
         minutes = round((float(text.replace(",", ".")) - _SERIAL_OF_1970) * DAY / 60)
         day, seconds = divmod(60 * minutes, DAY)
@@ -95,8 +99,14 @@ def parse_clock(text: str) -> Stamp:
     return Stamp(0, 0, *clock, zone, is_span)
 
 
+def in_both_orders(stamps: Sequence[Stamp]) -> NDArray[np.float64]:
+    """Seconds since 1970, as [day first or month first, stamp]. NaN where that order fails."""
+    days = np.array([stamp[:2] for stamp in stamps], dtype=float).T
+    return days * DAY + np.array([stamp.seconds for stamp in stamps], dtype=float)
+
+
 def clock_texts(texts: list[str]) -> list[str]:
-    """A column of times of day, with those forms spelt out that only the whole column shows."""
+    """Rewrite a column of day fractions or of HMM numbers as times of day."""
     distinct = set(texts) - {""}
     if all(_FRACTION.fullmatch(text) for text in distinct - {"0", "1"}) and distinct - {"0", "1"}:
         minutes = {text: round(float(text.replace(",", ".")) * DAY / 60) for text in distinct}
@@ -117,7 +127,7 @@ def is_clock(text: str) -> bool:
 
 
 def _start(text: str) -> tuple[str, Zone | None, bool]:
-    """The time less its zone and the end of its span, in lower case; that zone; and if it spans."""
+    """The lower-case start without its zone, that zone, and whether the text is a span."""
     start = text.translate(_BLANKS).strip()
     if "." in start:
         start = _HALF.sub(r"\1m", start)
@@ -140,7 +150,7 @@ def spans(text: str) -> bool:
 
 
 def is_stamp(text: str) -> bool:
-    """Whether it is surely a time. A count of days or of seconds might be any number."""
+    """Whether it is a date. Serial and Unix times do not count, as they may be any number."""
     try:
         parse_stamp(text)
     except ValueError:

@@ -16,7 +16,7 @@ from aaopf.forecasting.series.long import by_source
 from aaopf.forecasting.series.names import listed, longer_titles, match_names, refuse_near_misses
 from aaopf.forecasting.series.stamps import Clock, Stamps, read_stamps, resolutions
 from aaopf.forecasting.series.timed_rows import Table, read_table
-from aaopf.forecasting.series.times import Floats, Integers, Times
+from aaopf.forecasting.series.times import Floats, Integers, Times, in_minutes
 from aaopf.forecasting.series.units import in_mw, is_energy, unit_alone
 from aaopf.forecasting.series.wide import doubled_periods, require_once, titled
 
@@ -44,12 +44,15 @@ class Export:
     @property
     def reading(self) -> str:
         times, units = self.times, dict.fromkeys(unit or "MW" for unit in self.units.values())
-        minutes = " and ".join(f"{step / 60:g}" for step in resolutions(self.stamps))
         zone = "no zone" if times.offsets is None else times.zone or "offsets as given"
         timed = f"timed by their {'ends' if self.stamps.are_ends else 'starts'}"
         if self.stamps.are_numbered:
             timed = f"numbered, the first from {times.label(0)[11:16]}"
-        said = [f"periods of {minutes} minutes, {timed}", str(zone), " and ".join(units)]
+        said = [
+            f"periods of {in_minutes(resolutions(self.stamps))}, {timed}",
+            str(zone),
+            " and ".join(units),
+        ]
         header = self.stamps.table.header
         if "issued" in header.parts:
             said.append(f"times of issue in {quoted(header.titles[header.parts['issued']])}")
@@ -115,10 +118,8 @@ def _columns(table: Table, name_of: Mapping[str, str]) -> dict[str, int]:
     columns = titled(table)
     titles = [table.header.titles[k] for k in columns]
     require_once(table, columns, among=name_of)
-    try:
+    with table.origin.reporting(table.header.line, "column"):
         column_of = dict(zip(match_names(titles, name_of), columns, strict=True))
-    except ValueError as error:
-        raise table.origin.error(table.header.line, f"column {error}") from None
     return {name: column_of[title] for title, name in name_of.items() if title in column_of}
 
 
@@ -129,7 +130,7 @@ def _check_titles(
     columns: Mapping[str, str],
     what: str,
 ) -> list[list[str]]:
-    """Refuse what is likely a slip in a title, and give each file's warnings."""
+    """Refuse missing or misspelt columns, and return each file's warnings."""
     absent = [title for title, name in name_of.items() if all(name not in each for each in found)]
     unused = [
         [table.header.titles[k] for k in titled(table) if k not in own.values()]
@@ -154,10 +155,8 @@ def _check_titles(
     notes = []
     for table, own, titles in zip(tables, found, unused, strict=True):
         header = table.header
-        try:
+        with table.origin.reporting(header.line, "column"):
             refuse_near_misses([] if columns else titles, absent)
-        except ValueError as error:
-            raise table.origin.error(header.line, f"column {error}") from None
         longer = longer_titles(absent, titles)
         longer += f" as {what[:-1]}_column in the uncertainty file." * bool(longer)
         if longer and (not own or what == "forecasts"):
@@ -195,16 +194,12 @@ def _export(
             stamps, rows, np.where(np.isin(written, _NO_READING), np.nan, written)
         )
         written[doubled] = np.nan
-        try:
+        with table.origin.reporting(table.header.line, f"column {quoted(table.header.titles[k])}"):
             values[name] = in_mw(written, units[name], stamps.lengths)
-        except ValueError as error:
-            cause = f"column {quoted(table.header.titles[k])} {error}"
-            raise table.origin.error(table.header.line, cause) from None
         if fault := scale.beside_capacity(values[name], capacities[name], times.hours):
             raise unit_error(table.origin, name, fault)
     if others := sorted({unit for unit in units.values() if unit.lower() not in ("", "mw")}):
-        minutes = " and ".join(f"{step / 60:g}" for step in resolutions(stamps))
-        per = f" per {minutes} minutes" * any(map(is_energy, others))
+        per = f" per {in_minutes(resolutions(stamps))}" * any(map(is_energy, others))
         notes.append(f"{table.origin}: values in {' and '.join(others)}{per} were converted to MW")
     return Export(stamps, values, units, doubled, notes)
 

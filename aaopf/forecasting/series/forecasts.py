@@ -14,7 +14,7 @@ from aaopf.forecasting.series.exports import Export, read_exports, unit_error
 from aaopf.forecasting.series.names import listed
 from aaopf.forecasting.series.resampling import Overlaps, periods_over
 from aaopf.forecasting.series.stamps import Clock, require_regular, resolutions
-from aaopf.forecasting.series.times import Floats, Times, row_lengths
+from aaopf.forecasting.series.times import Floats, Times, in_minutes, row_lengths
 from aaopf.forecasting.series.units import is_energy
 from aaopf.forecasting.series.wide import Series, first_rows
 
@@ -66,10 +66,9 @@ def _side_by_side(exports: Sequence[Export], capacities: Mapping[str, float]) ->
     series = replace(series, doubled=np.unique(periods.containing(twice)))
     if len(steps) == 1:
         return series
-    minutes = " and ".join(f"{each / 60:g}" for each in sorted(steps))
     note = (
-        f"{series.origin}: the forecasts are {minutes} minutes apart. Periods of {step / 60:g} "
-        "minutes take the mean of shorter rows, and the value of a longer one."
+        f"{series.origin}: the forecasts are {in_minutes(sorted(steps))} apart. Periods of "
+        f"{step / 60:g} minutes take the mean of shorter rows, and the value of a longer one."
     )
     return replace(series, warnings=[*series.warnings, note])
 
@@ -82,7 +81,7 @@ def read_actuals(
     timezone: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Series:
-    """What the sources that have a column did, as means over the periods of the forecasts."""
+    """The actuals of the sources that have a column, as means over the forecasts' periods."""
     periods = forecasts.times
     clock = Clock(date_order, timezone, periods)
     exports = read_exports(sources, "actuals", capacities, columns or {}, clock)
@@ -105,10 +104,10 @@ def read_actuals(
     for name, fault in faults.items():
         if len(faults) == len(running) or scale.outlasts_a_lull(running[name][1], periods.hours):
             raise unit_error(series.origin, name, fault)
-    doubts = [f"{quoted(name)} is read as MW, but {fault}" for name, fault in faults.items()]
+    mismatches = [f"{quoted(name)} is read as MW, but {fault}" for name, fault in faults.items()]
     if sound := {name: pair for name, pair in running.items() if name not in faults}:
-        doubts += agreement.doubts(periods, sound)
-    notes += [f"{series.origin}: {doubt}" for doubt in doubts]
+        mismatches += agreement.mismatches(periods, sound)
+    notes += [f"{series.origin}: {mismatch}" for mismatch in mismatches]
     return replace(series, warnings=[*series.warnings, *notes])
 
 
@@ -118,7 +117,7 @@ def _origin(exports: Sequence[Export]) -> Place:
 
 
 def _usual_length(exports: Sequence[Export], name: str) -> int:
-    """The length of the rows that hold most of the time for which a source has a forecast."""
+    """The row length that covers most of a source's forecasts."""
     seconds = Counter[int]()
     for each in (each for each in exports if name in each.values):
         for step in resolutions(each.stamps):
@@ -132,7 +131,7 @@ def _longest(periods: Times) -> int:
 
 
 def _too_coarse(exports: Sequence[Export], periods: Times) -> Iterator[str]:
-    """A mean over a longer time would hide part of each period's error."""
+    """Refuse or skip actuals coarser than the periods, whose means would hide part of the error."""
     for each in exports:
         steps = resolutions(each.stamps)
         if max(steps) <= periods.step or len(each.times) == 1:

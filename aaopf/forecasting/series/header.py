@@ -11,8 +11,8 @@ from aaopf.errors import InputError
 from aaopf.files.cells import Rows
 from aaopf.files.sheets import normal, title_of
 from aaopf.files.text import quoted
-from aaopf.forecasting.series.dates import is_stamp
-from aaopf.forecasting.series.titles import part_of, says_issued, time_columns
+from aaopf.forecasting.series.dates import is_clock, is_stamp
+from aaopf.forecasting.series.titles import TIMES_OF_DAY, part_of, says_issued, time_columns
 from aaopf.forecasting.series.units import split_unit, unit_alone, unit_in
 
 _TITLE_ROWS = 50  # that may stand above the header
@@ -56,14 +56,14 @@ class Header:
         return self.units[k] if k < len(self.units) else ""
 
     def unit(self, k: int) -> str:
-        """That of column k, from the row of units, its title or a line above, in that order."""
+        """Column k's unit: from the row of units, else its title, else a line above."""
         stated = unit_alone(self.under(k)) or split_unit(self.under(k)).unit
         above = (unit_in(line) for line in self.remarks)
         return stated or split_unit(self.titles[k]).unit or next(filter(None, above), "")
 
 
 def find_header(readings: Mapping[str, Callable[[], Rows]], origin: object, what: str) -> Header:
-    """Of the ways to split a text, the one that gives most columns; of worksheets, the only one."""
+    """Choose the delimiter that gives most columns, or the one worksheet that has a series."""
     found = [header for name, rows in readings.items() if (header := _header(name, rows()))]
     if not found:
         undated = (_header(name, rows(), is_dated=True) for name, rows in readings.items())
@@ -116,6 +116,8 @@ def _header(delimiter: str, rows: Rows, is_dated: bool = False) -> Header | None
             return header
         if (merit := (bool(count) and (is_titled or count >= _SEVERAL), count)) >= most:
             best, most = header, merit
+    if not most[0] and any(n >= _SEVERAL for _, n in _candidates(delimiter, top, True)):
+        return None  # `best` is a title block, whose date may be that of the rows
     return best
 
 
@@ -139,7 +141,7 @@ def _candidates(
         cells = (row for _, row in below if row and not row[0].startswith("#"))
         data = list(islice(takewhile(_is_data, cells), SAMPLE_ROWS))
         parts, timing = time_columns(titles, data if is_titled else data[:1], is_dated)
-        if is_dated and not parts.keys() & {"time", "period", "hour", "interval"}:
+        if is_dated and (is_clock(titles[0]) or not parts.keys() & TIMES_OF_DAY):
             continue
         if parts and not is_titled:
             dated = parts.get("date", 0)
@@ -168,7 +170,7 @@ def _is_data(row: Sequence[str]) -> bool:
 
 
 def _states_units(row: Sequence[str], is_titled: bool) -> bool:
-    """Under a title that is known for a time, any row of words is passed over."""
+    """Whether it is a row of units. Under a known time title, any row without digits is."""
     if any(is_stamp(cell) or cell.lstrip("-")[:1].isdigit() for cell in row):
         return False
     if any(map(unit_alone, row)):

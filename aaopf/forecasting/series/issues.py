@@ -5,7 +5,13 @@ from datetime import tzinfo
 import numpy as np
 
 from aaopf.files.text import quoted
-from aaopf.forecasting.series.dates import DAY, clock_texts, parse_clock, parse_stamp
+from aaopf.forecasting.series.dates import (
+    DAY,
+    clock_texts,
+    in_both_orders,
+    parse_clock,
+    parse_stamp,
+)
 from aaopf.forecasting.series.stamps import Stamps
 from aaopf.forecasting.series.timed_rows import Table
 from aaopf.forecasting.series.times import Floats, Integers
@@ -70,7 +76,7 @@ def _issue_times(stamps: Stamps) -> Integers:
     if timed:
         clocks = parsed(clock_texts(table.texts(timed[0])), parse_clock, table)
     # Of the two orders of day and month, the one that puts the issues nearer to their periods.
-    either = np.array([stamp[:2] for stamp in dates], dtype=float).T
+    either = in_both_orders(dates) // DAY
     apart = np.nan_to_num(np.abs(either - times.days[stamps.period]).sum(axis=1), nan=np.inf)
     if np.isinf(apart.min()):
         row = int(np.isnan(either[0]).argmax())
@@ -81,8 +87,8 @@ def _issue_times(stamps: Stamps) -> Integers:
         return clock
     named = zone_in(" ".join(table.header.titles[k] for k in (dated, *timed)))
     zone = (named.region or named.literal) if named else times.zone
-    offsets = times.offsets[stamps.period].astype(float)
-    if zone:
-        offsets = np.nan_to_num(offsets_on_clock(clock, zone)[0], nan=offsets)
+    offsets = times.offsets[stamps.period]
     own = [s.zone.offset if s.zone and s.offset is None else s.offset for s in clocks]
-    return clock - np.nan_to_num(np.array(own, dtype=float), nan=offsets).astype(np.int64)
+    for stated in *(offsets_on_clock(clock, zone)[:1] if zone else ()), np.array(own, dtype=float):
+        offsets = np.where(np.isnan(stated), offsets, stated)
+    return clock - offsets.astype(np.int64)

@@ -7,14 +7,13 @@ from functools import cache
 import numpy as np
 
 from aaopf.files.text import loose, quoted
-from aaopf.forecasting.series.changes import Flags
 from aaopf.forecasting.series.names import listed, match_names
 from aaopf.forecasting.series.timed_rows import Table
-from aaopf.forecasting.series.times import Integers
+from aaopf.forecasting.series.times import Flags, Integers
 
 
 def by_source(table: Table, wanted: Collection[str]) -> list[Table]:
-    """A table for each title that picks rows, and the whole if any other title has a column."""
+    """Split off a table for each source whose rows are picked. Keep the whole for other sources."""
     try:
         whole = set(match_names([table.header.titles[k] for k in table.header.others], wanted))
     except ValueError:
@@ -53,10 +52,8 @@ def _picked(table: Table, wanted: list[str], is_wide: bool) -> Iterator[Table]:
             yield _only(table, rows, column, title)
     if len(numeric) == 1 and not is_wide:
         for k in words:
-            try:
+            with table.origin.reporting(None):
                 matches = match_names(texts(k)[0], wanted)
-            except ValueError as error:
-                raise table.origin.error(None, str(error)) from None
             for code, match in enumerate(matches):
                 if match:
                     yield _only(table, texts(k)[1] == code, numeric[0], match)
@@ -65,13 +62,11 @@ def _picked(table: Table, wanted: list[str], is_wide: bool) -> Iterator[Table]:
 
 
 def _keys_and_column(table: Table, title: str, numeric: list[int]) -> tuple[list[str], int | None]:
-    """A column's own title may have a colon too."""
+    """Split `KEY: KEY: TITLE` into the keys and the column. The title may hold a colon too."""
     pieces, titles = title.split(":"), [table.header.titles[k] for k in numeric]
     for count in range(1, len(pieces)):
-        try:
+        with table.origin.reporting(table.header.line, "column"):
             matches = match_names(titles, [":".join(pieces[count:]).strip()])
-        except ValueError as error:
-            raise table.origin.error(table.header.line, f"column {error}") from None
         for column, match in zip(numeric, matches, strict=True):
             if match:
                 return [key.strip() for key in pieces[:count]], column

@@ -4,10 +4,10 @@ from datetime import timedelta, timezone, tzinfo
 
 import numpy as np
 
-from aaopf.forecasting.series.changes import Flags, changing, later_passes
+from aaopf.forecasting.series.changes import changing, later_passes
 from aaopf.forecasting.series.dates import HOUR
 from aaopf.forecasting.series.timed_rows import Table
-from aaopf.forecasting.series.times import Integers
+from aaopf.forecasting.series.times import Flags, Integers
 from aaopf.forecasting.series.titles import is_nem_title
 from aaopf.forecasting.series.written import Written
 from aaopf.forecasting.series.zones import offsets_on_clock

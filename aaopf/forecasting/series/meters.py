@@ -1,4 +1,4 @@
-"""What meters read at a source that stands still: a trickle in the dark, or the plant's own use."""
+"""Meter noise at an idle source: solar readings at night, and a plant's own consumption."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ from aaopf.forecasting.series.names import listed
 from aaopf.forecasting.series.times import Floats
 from aaopf.forecasting.series.wide import Series
 
-TRICKLE, OWN_USE = 0.02, 0.05  # the most that each comes to, as a share of the source's size
+NIGHT_NOISE, OWN_USE = 0.02, 0.05  # the most that each comes to, as a share of the source's size
 _LEAST_SIZE_MW = 5.0  # of a source with no capacity that has not been seen to run
 
 
@@ -17,11 +17,11 @@ def size_mw(capacity: Floats, peak: Floats) -> Floats:
 
 
 def at_standstill(actuals: Series, kinds: list[str], size: Floats, ranges: Floats) -> Series:
-    """With zero for such readings. `ranges` is [low or high, period, source] of the actuals."""
+    """Set such readings to zero. `ranges` is [low or high, period, source]."""
     values, (low, high), kind = actuals.values, ranges, np.array(kinds)
     draws = (kind != "load") & (low >= 0) & (values < 0) & (values >= -OWN_USE * size)
-    trickles = (kind == "solar") & (high == 0) & (values > 0) & (values <= TRICKLE * size)
-    if not (is_still := draws | trickles).any():
+    is_noise = (kind == "solar") & (high == 0) & (values > 0) & (values <= NIGHT_NOISE * size)
+    if not (is_still := draws | is_noise).any():
         return actuals
     names = listed(actuals.names[k] for k in np.flatnonzero(is_still.any(axis=0)))
     note = (

@@ -14,7 +14,7 @@ _MOST_GUESSES = 50  # titles; each is compared with every name that is left
 
 
 def match_names(titles: Sequence[str], names: Collection[str]) -> list[str | None]:
-    """The name that each title stands for, or None. Case, blanks and a unit are forgiven."""
+    """The name that each title stands for, or None. Case, blanks and units are ignored."""
     known = set(names)
     forms = Counter(map(_plain, known))
     plain = {_plain(name): name for name in known if forms[_plain(name)] == 1}

@@ -40,9 +40,8 @@ def numbered_seconds(
     within = _within_the_hour(table, parts, notes)
     if "period" in parts:
         numbers = counts(table, parts["period"], 1, 2500)
-        is_hours = not re.search(
-            "period|interval|quarter|ptu|isp|position", normal(_title(table, parts))
-        )
+        title = normal(table.header.titles[parts["period"]])
+        is_hours = not re.search("period|interval|quarter|ptu|isp|position", title)
         if is_hours and not (numbers % 100).any():  # 100 to 2400
             numbers //= 100
         if is_hours:
@@ -68,10 +67,6 @@ def counts(table: Table, k: int, least: int, most: int) -> Integers:
             raise table.origin.error(table.lines[texts.index(text)], f"{cause} to {most}")
         numbers[text] = int(found[1])
     return np.array([numbers[text] for text in texts], dtype=np.int64)
-
-
-def _title(table: Table, parts: dict[str, int]) -> str:
-    return table.header.titles[parts["period"]]
 
 
 def _within_the_hour(table: Table, parts: dict[str, int], notes: list[str]) -> Integers:

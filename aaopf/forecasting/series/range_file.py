@@ -25,7 +25,7 @@ from aaopf.forecasting.series.stamps import (
     resolutions,
 )
 from aaopf.forecasting.series.timed_rows import MOST_VALUES, Table, read_table
-from aaopf.forecasting.series.times import Floats, Integers, Times
+from aaopf.forecasting.series.times import Floats, Integers, Times, in_minutes
 from aaopf.forecasting.series.units import in_mw
 from aaopf.forecasting.series.wide import Series
 
@@ -81,10 +81,9 @@ def read_ranges(
     require_regular(stamps, may_change=False)
     table = stamps.table
     if len(steps := resolutions(stamps)) > 1:
-        apart = " and ".join(f"{step / 60:g}" for step in steps)
         notes.append(
-            f"{table.origin}: its times are {apart} minutes apart, but a study's periods have one "
-            f"length. All were taken to last {stamps.times.step / 60:g} minutes."
+            f"{table.origin}: its times are {in_minutes(steps)} apart, but a study's periods "
+            f"have one length. All were taken to last {stamps.times.step / 60:g} minutes."
         )
     named = table.texts(columns["name"])
     if "" in named:
@@ -99,10 +98,8 @@ def read_ranges(
     values = {}
     for title in (title for title in COLUMNS[1:] if title in columns):
         numbers, unit = table.numbers(columns[title]), table.header.unit(columns[title])
-        try:
+        with table.origin.reporting(table.header.line, f"column {title}"):
             values[title] = in_mw(numbers, unit, stamps.lengths[stamps.period])
-        except ValueError as error:
-            raise table.origin.error(table.header.line, f"column {title} {error}") from None
         if unit.lower() not in ("", "mw"):
             notes.append(f"{table.origin}: its values were converted from {unit} to MW")
     _require_order(values, named, table)

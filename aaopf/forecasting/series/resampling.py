@@ -24,7 +24,7 @@ class Overlaps:
         self._share = (overlap - np.maximum(starts[self._rows], opens[self._into])) / periods.step
 
     def means(self, column: Floats) -> Floats:
-        """Each row weighs as long as it lasts in the period. NaN where too little is filled."""
+        """Each period's time-weighted mean. NaN where the rows cover too little of it."""
         values = column[self._rows]
         filled = np.bincount(self._into, self._share * ~np.isnan(values), self._count)
         total = np.bincount(self._into, self._share * np.nan_to_num(values), self._count)
@@ -48,6 +48,6 @@ def periods_over(files: Sequence[tuple[Times, Integers]], step: int) -> Times:
 
 
 def _spread(counts: Integers) -> tuple[Integers, Integers]:
-    """Each row as often as its count, and 0, 1, 2 and so on within each."""
+    """Each row's index repeated by its count, and the number of each repeat from zero."""
     rows = np.repeat(np.arange(len(counts)), counts)
     return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]

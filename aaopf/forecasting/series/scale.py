@@ -18,7 +18,7 @@ _LONGEST_LULL_H = 100  # a source may run at next to nothing for this long
 
 
 def outlasts_a_lull(values: Floats, hours: float) -> bool:
-    """`hours` is the length of a period."""
+    """Whether the values cover longer than a calm spell could. `hours` is a period's length."""
     return bool((values > 0).sum() * hours >= _LONGEST_LULL_H)
 
 
@@ -44,7 +44,7 @@ def beside_forecast(actuals: Floats, forecasts: Floats, capacity: float) -> str 
     sizes = f"it is about {actual:.4g} where the forecasts are about {forecast:.4g}"
 
     def per_unit(values: Floats, other: float) -> bool:
-        """Not if they are nearer to the other as they are, than times the capacity."""
+        """Whether they stay near 1, and match `other` better when multiplied by the capacity."""
         low = np.median(values)
         fits = capacity == np.inf or abs(low * capacity - other) < abs(low - other)
         return bool(values.max() <= _PER_UNIT_PEAK and other >= _LEAST_MW and fits)
@@ -61,7 +61,7 @@ def beside_forecast(actuals: Floats, forecasts: Floats, capacity: float) -> str 
 
 
 def beside_load(peak: float, load: float) -> str | None:
-    """A doubt about the unit of all the sources, from the largest of their values."""
+    """What is wrong with the unit of all the sources, by their peak against the case's load."""
     sizes = f"its sources reach {peak:g}, and the case's load is {load:g} MW"
     if peak > _KW_OVER_LOAD * load > 0:
         return f"looks like kW: {sizes}"

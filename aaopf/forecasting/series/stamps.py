@@ -9,11 +9,11 @@ import numpy as np
 
 from aaopf.errors import InputError
 from aaopf.forecasting.series import changes
-from aaopf.forecasting.series.changes import Flags
 from aaopf.forecasting.series.dates import DAY, DateOrder
 from aaopf.forecasting.series.market_time import is_filler, market_time
 from aaopf.forecasting.series.timed_rows import Table
 from aaopf.forecasting.series.times import (
+    Flags,
     Integers,
     Times,
     is_clock_change,
@@ -86,7 +86,9 @@ def read_stamps(table: Table, clock: Clock, keys: Integers | None = None) -> Sta
 
 
 def require_regular(stamps: Stamps, may_change: bool) -> None:
-    """Periods may be missing, but none may start within another. The resolution `may_change`."""
+    """Refuse a period that starts within another. Gaps are allowed, and so is a change of
+    resolution if `may_change`.
+    """
     times, table = stamps.times, stamps.table
     # Periods of several hours keep to the wall clock when it changes.
     step = np.where(_is_resolution(stamps) & may_change, stamps.lengths, times.step)
@@ -103,9 +105,8 @@ def require_regular(stamps: Stamps, may_change: bool) -> None:
 
 def resolutions(stamps: Stamps) -> list[int]:
     """The lengths that the file's periods have, in seconds and in the order of time."""
-    return list(dict.fromkeys(stamps.lengths[_is_resolution(stamps)].tolist())) or [
-        stamps.times.step
-    ]
+    lengths = stamps.lengths[_is_resolution(stamps)].tolist()
+    return list(dict.fromkeys(lengths or [stamps.times.step]))
 
 
 def repeats(keys: Integers) -> Integers:
@@ -125,7 +126,7 @@ def repeat_error(stamps: Stamps, row: int, first: int, of: str = "") -> InputErr
 
 
 def _is_resolution(stamps: Stamps) -> Flags:
-    """The periods whose length is that of a run of them, and not that of one which was cut off."""
+    """Which periods have a regular length, and are not cut short by the next row."""
     lengths = stamps.lengths
     same = (lengths[1:] == lengths[:-1]) & (np.diff(stamps.times.instants) == lengths[:-1])
     return np.isin(lengths, [stamps.times.step, *np.unique(lengths[1:][same])])
@@ -143,7 +144,7 @@ def _zone(
     beside: Times | None,
     notes: list[str],
 ) -> tzinfo | None:
-    """The file's own, or that of --timezone, or that of the file beside it."""
+    """The zone that the file names, else that of --timezone, else that of the matched file."""
     named, has_offsets = written.zone, not np.isnan(written.offsets).any()
     if written.are_numeric:
         return None

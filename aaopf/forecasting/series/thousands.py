@@ -8,11 +8,11 @@ _HUNDREDS = re.compile(r"-?[1-9]\d\d?")
 
 
 def thousands_mark(columns: Sequence[Collection[str]], times: Iterable[str]) -> tuple[str, str]:
-    """The mark, if any, and one of its numbers where that is a guess. Columns hold their texts."""
+    """The thousands mark, if any, and an example number if the mark is only a guess."""
     for mark, other in (",", "."), (".", ","):
         group = rf"-?[1-9]\d{{0,2}}[{mark}]\d{{3}}"
-        doubtful = [sorted(filter(re.compile(group).fullmatch, column)) for column in columns]
-        if not any(doubtful):
+        ambiguous = [sorted(filter(re.compile(group).fullmatch, column)) for column in columns]
+        if not any(ambiguous):
             continue
         cells = {cell for column in columns for cell in column}
         grouped = re.compile(rf"{group}([{mark}]\d{{3}})*([{other}]\d+)?")
@@ -24,8 +24,8 @@ def thousands_mark(columns: Sequence[Collection[str]], times: Iterable[str]) -> 
         # With three decimals 523 would be 523,000, and with as few as needed 1,230 would be 1,23.
         is_whole = any(
             any(cell.endswith("0") for cell in own) and any(map(_HUNDREDS.fullmatch, column))
-            for own, column in zip(doubtful, columns, strict=True)
+            for own, column in zip(ambiguous, columns, strict=True)
         )
         if is_whole or (mark == "," and any(map(_AMERICAN.search, times))):
-            return mark, next(filter(None, doubtful))[0]
+            return mark, next(filter(None, ambiguous))[0]
     return "", ""

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aaopf.errors import InputError
-from aaopf.files.cells import DELIMITERS, Cell, Place, Rows, Tabular, delimited, load
+from aaopf.files.cells import DELIMITERS, Cell, Place, Rows, Tabular, delimited, load, stray_cell
 from aaopf.files.limits import require_within
 from aaopf.files.numerals import Numerals
 from aaopf.files.sheets import normal, title_of
@@ -105,7 +105,7 @@ class Table:
         ]
         times = (text for k in self.header.parts.values() for text in self.texts(k))
         mark, guessed = thousands_mark(columns, times)
-        if not mark or not self._numerals.is_in_doubt(mark):
+        if not mark or not self._numerals.is_ambiguous(mark):
             return self
         note = f"{self.origin}: {quoted(guessed)} was read as {guessed.replace(mark, '')}"
         return replace(self, thousands=mark, warnings=self.warnings + [note] * bool(guessed))
@@ -145,7 +145,7 @@ def read_table(source: Tabular, what: str) -> Table:
 
 
 def _footer(table: Table) -> str:
-    """What the last row is, if it is no part of the series."""
+    """A name for the last row if it is a footnote or a total, and else an empty string."""
     first, *rest = (as_text(column[-1]) for column in table.columns)
     is_sentence = first[:1].isalpha() and len(first.split()) >= _FOOTNOTE_WORDS
     is_trailer = any(map(_TRAILER.fullmatch, [first, *rest[:1]]))
@@ -155,7 +155,7 @@ def _footer(table: Table) -> str:
 
 
 def _is_total(table: Table) -> bool:
-    """A label in place of the time, or of its year, or else before a time that is empty."""
+    """Whether the last row has a label such as Total in place of its time."""
     times = [normal(table.columns[k][-1]) for k in table.header.parts.values()]
     is_timed = any(map(str.isdigit, "".join(times)))
     labels = times if is_timed else [*times, normal(table.columns[0][-1])]
@@ -181,8 +181,7 @@ def _from_rows(rows: Rows, header: Header, origin: Place, notes: list[str]) -> T
         if line <= header.last_line or _is_remark(cells, header):
             continue
         if stray := [cell for cell in cells[width:] if cell != ""]:
-            cause = f"{quoted(stray[0])} stands under no column. Is there a stray separator, "
-            raise origin.error(line, cause + "such as a decimal comma?")
+            raise origin.error(line, stray_cell(stray[0]))
         lines.append(line)
         kept.append(cells[:width] + [""] * (width - len(cells)))
     grid = np.array(kept, dtype=object).reshape(len(kept), width)
@@ -240,7 +239,7 @@ def _sample(text: str, header: Header, path: Path) -> list[Cell]:
 
 
 def _decimal_mark(sample: Iterable[Cell], delimiter: str) -> str | None:
-    """The mark that is surely no thousands separator in this file, if there is one."""
+    """The file's decimal mark, if it cannot be a thousands mark."""
     numerals = Numerals(set(sample), delimiter)
     for mark in ".,":
         with suppress(ValueError):

@@ -1,5 +1,6 @@
 """The periods of a time series: when each starts, and how long they are."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cached_property
@@ -14,6 +15,7 @@ from aaopf.forecasting.series.zones import offsets_at
 
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 # Clocks change on the first Sunday from each of these months and days.
 _FORWARD = ((3, 8), (3, 25), (9, 24), (10, 1))
 _BACK = ((4, 1), (10, 25), (11, 1))
@@ -123,6 +125,10 @@ def label(clock: int, offset: int | None = None) -> str:
     zone = None if offset is None else timezone(timedelta(seconds=offset))
     moment = datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=int(clock))
     return moment.isoformat(" ", "seconds" if moment.second else "minutes")
+
+
+def in_minutes(steps: Iterable[int]) -> str:
+    return " and ".join(f"{step / 60:g}" for step in steps) + " minutes"
 
 
 def date_label(day: int) -> str:

@@ -6,8 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from aaopf.files.sheets import normal
-from aaopf.forecasting.series.dates import DAY, HOUR, is_clock, is_stamp, parse_stamp
-from aaopf.forecasting.series.times import Floats
+from aaopf.forecasting.series.dates import (
+    DAY,
+    HOUR,
+    in_both_orders,
+    is_clock,
+    is_stamp,
+    parse_stamp,
+)
 from aaopf.forecasting.series.units import unit_alone
 from aaopf.forecasting.series.zones import words, zone_in, zone_of_cell
 
@@ -26,25 +32,27 @@ _PARTS = {
     "repeat": "dstflag|repeatedhour(?:flag)?|dst",
     "zone": "(?:timezone|tz|zeitzone)(?:from|start|von)?|(?:utc|gmt|tz|timezone)offset",
 }
+TIMES_OF_DAY = {"time", "period", "hour", "interval"}
 _END_WORDS = {"end", "ending", "ended", "ende", "bis", "to", "until", "stop", "fin", "he"}
 _START_WORDS = {"start", "starting", "begin", "beginning", "from", "von"}
+_TARGET_WORDS = {"valid", "target", "delivery"}
 _END = re.compile(
     r"(intervall?|period(en)?|hour|stunden|time|date)end|"
     r"^end(time|zeit|dat|of|interval|period|stamp)"
 )
 _ISSUED = re.compile(
-    "publi|issue|creat|updat|evaluat|modif|revis|vintage|^run|posted|asof|erstellt|generated|"
+    "publi|issue|creat|updat|evaluat|modif|revis|vintage|^run|posted|asof|erstellt|generated|made$|"
     "download|(run|init|initiali[sz]ation|ref|reference|base)(time|date)"
 )
 _WIDEST_OFFSET = 15 * HOUR  # between a local time and UTC
 
 
 def part_of(title: str) -> str | None:
-    """What is in brackets is a zone or a format."""
-    bare = words(re.sub(r"\(.*\)|\[.*\]", "", title))
+    """The part of a time that a title names, ignoring a zone or a format in brackets."""
+    bare = words(title := re.sub(r"\(.*\)|\[.*\]", "", title))
     if len(bare) > 1 and zone_in(bare[-1]):
         bare.pop()
-    if re.search(r"\d", re.sub(r"\(.*\)|\[.*\]", "", title)):
+    if re.search(r"\d", title):
         return None
     return next((part for part, form in _PARTS.items() if re.fullmatch(form, "".join(bare))), None)
 
@@ -77,7 +85,8 @@ def time_columns(
     for k, title in enumerate(titles):
         cells, part = [row[k] for row in rows if k < len(row) and row[k]], part_of(title)
         first = cells[0] if cells and normal(title) != "name" else ""
-        if part not in ("period", "hour", "zone") and is_clock(first):
+        is_issue_hour = says_issued(title) and "hour" in words(title) and first.isdecimal()
+        if is_issue_hour or (part not in ("period", "hour", "zone") and is_clock(first)):
             clocks.append(k)
         elif is_stamp(first) and not is_clock(first) and (k == 0 or part or not first.isdigit()):
             stamps[k] = any(is_stamp(cell) and parse_stamp(cell).seconds for cell in cells)
@@ -104,7 +113,8 @@ def time_columns(
     def rank(k: int) -> tuple[bool, ...]:
         title, is_timed = titles[k], stamps.get(k, True)
         is_named = part_of(title) == ("time" if is_timed else "date")
-        return k in issues, not is_timed, says_end(title), _is_utc(title), not is_named
+        is_named |= not _TARGET_WORDS.isdisjoint(words(title))
+        return k in issues, not is_timed, says_end(title), says_utc(title), not is_named
 
     if ranked := [k for k in sorted(stamps, key=rank) if not (is_dated and k in issues)]:
         parts["date"], *others = ranked
@@ -113,18 +123,19 @@ def time_columns(
         is_open = part_of(own) != "time" and _START_WORDS.isdisjoint(words(own))
         for k in (k for k in others if rank(k)[:2] == rank(ranked[0])[:2] and stamps[k]):
             is_alike = is_open or says_end(titles[k]) == says_end(own)
-            if is_alike and _is_utc(titles[k]) and not _is_utc(own):
+            if is_alike and says_utc(titles[k]) and not says_utc(own):
                 parts.setdefault("utc", k)
     if clocks and not (issues >= set(clocks) and counters):
         parts["time"] = min(clocks, key=rank)
-    if "time" in parts and _is_utc(titles[parts["time"]]) and not stamps.get(parts.get("date", -1)):
+    if (
+        "time" in parts
+        and says_utc(titles[parts["time"]])
+        and not stamps.get(parts.get("date", -1))
+    ):
         # A time in UTC does not go with a local date, which turns at another hour.
-        in_utc = [k for k in ranked if _is_utc(titles[k]) and k not in issues]
-        if counters and (is_dated or len(in_utc) < len(ranked)):
-            del parts["time"]
-        elif in_utc:
-            parts["date"] = in_utc[0]
-    others = sorted(issues - {*parts.values()}, key=lambda k: not _is_utc(titles[k]))
+        for k in [k for k in ranked if says_utc(titles[k]) and k not in issues][:1]:
+            parts["date"] = k
+    others = sorted(issues - {*parts.values()}, key=lambda k: not says_utc(titles[k]))
     for k in [k for k in others if k in stamps][:1]:
         parts["issued"] = k
         for clock in (j for j in others if j in clocks and not stamps[k]):
@@ -150,8 +161,11 @@ def _untitled_issues(
     rows = [row for row in rows if len(row) > needed and all(is_stamp(row[k]) for k in columns)]
     if not rows or len(columns) + is_dated < 2:
         return set()
-    seconds = {k: _in_both_orders([row[k] for row in rows]) for k in columns}
+    seconds = {k: in_both_orders([parse_stamp(row[k]) for row in rows]) for k in columns}
     count = {k: len({row[k] for row in rows}) for k in columns}
+    gap = {
+        k: np.diff(np.unique(seconds[k][~np.isnan(seconds[k])])).min(initial=DAY) for k in columns
+    }
 
     def is_issue(k: int, other: int) -> bool:
         leads = [lead for lead in seconds[other] - seconds[k] if not np.isnan(lead).any()]
@@ -159,10 +173,13 @@ def _untitled_issues(
             return False
         lead = min(leads, key=lambda lead: np.abs(lead).max())
         if not stamps[k]:  # two dates, of which one may be in UTC or be that of the period's end
-            is_alike = _is_utc(titles[k]) == _is_utc(titles[other])
+            is_alike = says_utc(titles[k]) == says_utc(titles[other])
             return is_alike and not says_end(titles[other]) and lead.min() > 0
         if 1 in (count[k], count[other]) and max(count[k], count[other]) > 2:
             return count[k] == 1
+        fine, coarse = sorted((k, other), key=gap.__getitem__)
+        if count[fine] == len(rows) and gap[fine] <= 3 * HOUR < gap[coarse]:
+            return k == coarse  # such as a daily stamp beside hours
         is_far = lead.min() > _WIDEST_OFFSET + DAY * says_end(titles[other])
         return bool(is_far or (np.ptp(lead) > HOUR and np.median(lead) > 0))
 
@@ -174,15 +191,8 @@ def _untitled_issues(
     return found
 
 
-def _in_both_orders(texts: Sequence[str]) -> Floats:
-    """Seconds since 1970, [day first or month first, text]. NaN where that order fails."""
-    stamps = list(map(parse_stamp, texts))
-    days = np.array([stamp[:2] for stamp in stamps], dtype=float).T
-    return days * DAY + np.array([stamp.seconds for stamp in stamps])
-
-
 def _suits(part: str, cells: Sequence[str]) -> bool:
-    """A source or a unit may have a title such as `DST` or `Quarter`."""
+    """Whether the cells fit that part: a source too may be titled `DST` or `Quarter`."""
     if part == "zone":
         return all(map(zone_of_cell, cells))
     if part == "repeat":
@@ -190,6 +200,6 @@ def _suits(part: str, cells: Sequence[str]) -> bool:
     return part != "interval" or all(cell.isdecimal() and int(cell[:9]) for cell in cells)
 
 
-def _is_utc(title: str) -> bool:
+def says_utc(title: str) -> bool:
     zone = zone_in(title)
     return zone is not None and zone.name == "UTC"

@@ -42,12 +42,8 @@ def split_unit(title: str) -> Title:
     found = _BRACKETED.search(title)
     if found and re.search(r"\d ?$", title[found.start() : found.start(1)]):
         found = None
-    if (
-        found := found
-        or _LAST.search(title)
-        or _AFTER_A_NUMBER.search(title)
-        or _ANYWHERE.search(title)
-    ):
+    found = found or _LAST.search(title) or _AFTER_A_NUMBER.search(title) or _ANYWHERE.search(title)
+    if found:
         unit = next(filter(None, found.groups()))
         return Title(title[: found.start()].strip(" _"), unit, title[found.end() :].strip())
     return Title(title, "", "")

@@ -117,7 +117,7 @@ def titled(table: Table) -> list[int]:
 
 
 def require_once(table: Table, columns: Iterable[int], among: Collection[str] = ()) -> None:
-    """No title may stand twice, or none that is `among` some."""
+    """Refuse a repeated title. With `among`, only one of those."""
     for title, count in Counter(table.header.titles[k] for k in columns).items():
         if count > 1 and (title in among or not among):
             raise table.origin.error(table.header.line, f"column {quoted(title)} stands twice")
@@ -146,7 +146,7 @@ def _how_to_pick(table: Table, row: int, first: int) -> str:
 
 
 def doubled_periods(stamps: Stamps, keys: Integers) -> Integers:
-    """The periods of the hours that a clock with no zone shows twice. Others may not repeat."""
+    """The periods of autumn's repeated hour in a file with no zone. Other repeats are refused."""
     times, counts = stamps.times, np.zeros(len(stamps.times), dtype=np.int64)
     places, each = np.unique(stamps.period + len(times) * keys, return_counts=True)
     np.maximum.at(counts, places % len(times), each)

@@ -4,10 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
-from itertools import accumulate
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aaopf.errors import InputError
 from aaopf.files.cells import Number1904
@@ -25,9 +23,9 @@ from aaopf.forecasting.series.dates import (
 )
 from aaopf.forecasting.series.numbered import numbered_seconds, without_decimals
 from aaopf.forecasting.series.timed_rows import Table
-from aaopf.forecasting.series.times import Floats, Integers, date_label, label
-from aaopf.forecasting.series.titles import is_nem_title, says_end
-from aaopf.forecasting.series.zones import Zone, zone_in, zone_of_cell
+from aaopf.forecasting.series.times import Flags, Floats, Integers, date_label, label
+from aaopf.forecasting.series.titles import TIMES_OF_DAY, is_nem_title, part_of, says_end, says_utc
+from aaopf.forecasting.series.zones import Zone, offsets_at, words, zone_in, zone_of_cell
 
 _DAYS_TO_1904 = 1462  # from the day that other workbooks count from
 _DASHED = re.compile(r"(?<=\d)-(?=\d\d?(?::\d\d){0,2}$)")
@@ -35,6 +33,7 @@ _MOST_OFFSETS = 3  # in one file; more are the ends of spans, as in 18:00-19:00
 _NOT_THE_CLOCK = ("utc", "zone", "repeat", "issued", "issued_time")
 _FIVE_MINUTES = 300
 _WESTMOST = -10 * HOUR - HOUR // 2
+_EARLIEST_EVE = 10 * HOUR + HOUR // 2  # in UTC, at which a local date can begin on the day before
 _ON_ZONES = re.compile(r"time ?zone|zeitzone|\btimes?\b(?!.*\d:\d\d)|[A-Z]{3}/[A-Z]{3}", re.I)
 _ON_ENDS = re.compile(
     r"(hour|interval|period)[- ]end|end of (the |each )?(hour|interval|period)", re.I
@@ -52,7 +51,7 @@ class Written:
     rank: Integers  # of two rows with one time on the clock, the earlier has the lower
     are_numbered: bool = False
 
-    def take(self, rows: NDArray[np.bool_]) -> "Written":
+    def take(self, rows: Flags) -> "Written":
         return replace(
             self, clock=self.clock[rows], offsets=self.offsets[rows], rank=self.rank[rows]
         )
@@ -96,8 +95,11 @@ def read_written(
             "date, so it was read as 24:00"
         )
         seconds[is_late] = DAY
+    local = seconds  # on the clock by which a column may count the hours
+    if zone and named and named.name == "UTC" and (shift.any() or _has_local_date(table)):
+        local = (seconds + offsets_at(days * DAY + seconds, zone)) % DAY
     are_ends = not stamps[0].is_span and (
-        _run_to_24(days, seconds) or (column is not None and _said_ends(table, column, seconds))
+        _run_to_24(days, seconds) or (column is not None and _said_ends(table, column, local))
     )
     # A period may be named by its last second, or in a column of ends by its last minute.
     for short in (1, 60)[: 1 + are_ends]:
@@ -120,17 +122,19 @@ def _date_texts(table: Table, notes: list[str]) -> list[str]:
 def _filled_down(table: Table, k: int) -> list[str]:
     """A date may stand once a day, as in merged cells, where another column has the time of day."""
     texts = table.texts(k)
-    if "" not in texts or not table.header.parts.keys() & {"time", "period", "hour", "interval"}:
+    if "" not in texts or not table.header.parts.keys() & TIMES_OF_DAY:
         return texts
     if not texts[0]:
         raise table.origin.error(
             table.lines[0], "this row has no date. Fill in the date of each row."
         )
-    return list(accumulate(texts, lambda above, text: text or above))
+    for row in range(1, len(texts)):
+        texts[row] = texts[row] or texts[row - 1]
+    return texts
 
 
 def _spans_apart(texts: list[str]) -> list[str]:
-    """18:00-19:00 is a span, and 18:00-05:00 a time with its offset. Only the column can tell."""
+    """Put blanks into spans such as 18:00-19:00. If few endings occur, they are UTC offsets."""
     first = _DASHED.search(texts[0])
     if not first or not (":" in texts[0][: first.start()] or first.start() < 3):
         return texts
@@ -142,7 +146,7 @@ def _spans_apart(texts: list[str]) -> list[str]:
 
 
 def _clock_column(table: Table) -> int | None:
-    """That of the times of day. One titled as if it counted hours may hold them too."""
+    """The column of times of day. It may be titled `Hour` or `Period`."""
     parts = table.header.parts
     if "time" in parts:
         return parts["time"]
@@ -154,7 +158,7 @@ def _clock_column(table: Table) -> int | None:
     return None
 
 
-def _are_serials_of_1904(table: Table, k: int) -> NDArray[np.bool_]:
+def _are_serials_of_1904(table: Table, k: int) -> Flags:
     cells = table.columns[k].tolist()
     return np.array([isinstance(cell, Number1904) and cell < 1e5 for cell in cells])
 
@@ -165,7 +169,7 @@ def parsed(texts: Sequence[str], parse: Callable[[str], Stamp], table: Table) ->
         try:
             stamps[text] = parse(text)
         except ValueError as error:
-            cause = str(error) if text.strip("- ") else "the time is missing"
+            cause = str(error) if text.strip("- ") else "the time is missing. Give each row one."
             if parse is parse_stamp and is_clock(text):
                 cause = f"{quoted(text)} has no date. Fill in the date of each row."
             raise table.origin.error(table.lines[texts.index(text)], cause) from None
@@ -175,7 +179,7 @@ def parsed(texts: Sequence[str], parse: Callable[[str], Stamp], table: Table) ->
 def _offsets(
     stamps: Sequence[Stamp], texts: Sequence[str], seconds: Integers, table: Table
 ) -> tuple[Floats, bool, Zone | None]:
-    """What the rows say: their offsets, whether they write those as numbers, and their zone."""
+    """Each row's offset from UTC, whether offsets are written as numbers, and the named zone."""
     given, parts = [stamp.offset is not None for stamp in stamps], table.header.parts
     if any(given) and not all(given):
         row, other = given.index(False), texts[given.index(True)]
@@ -206,6 +210,8 @@ def _titled_zone(table: Table, otherwise: tzinfo | None, notes: list[str]) -> Zo
     header = table.header
     columns = [k for part, k in header.parts.items() if part not in _NOT_THE_CLOCK]
     titles = [text for k in columns for text in (header.titles[k], header.under(k))]
+    if "time" in header.parts and "local" in words(header.titles[header.parts["time"]]):
+        titles = [title for title in titles if not says_utc(title)]  # that of the date alone
     said = [*titles, *filter(_ON_ZONES.search, header.remarks)]
     zone = next(filter(None, map(zone_in, said)), None)
     if not zone and not otherwise and (unknown := _UNKNOWN_ZONE.search(" ".join(titles))):
@@ -229,8 +235,8 @@ def _file_order(clock: Integers, table: Table) -> Integers:
     return rank
 
 
-def _midnights_out_of_turn(days: Integers, seconds: Integers) -> NDArray[np.bool_]:
-    """The rows of 00:00, if each follows the last time of its own date, and no day starts so."""
+def _midnights_out_of_turn(days: Integers, seconds: Integers) -> Flags:
+    """The rows of 00:00 that mean 24:00: each follows its own date's evening, and none opens it."""
     clock = days * DAY + seconds
     turn = -1 if _is_backwards(clock) else 1
     ordered = clock[::turn]
@@ -253,16 +259,22 @@ def _days_across_midnight(days: Integers, seconds: Integers) -> Integers:
     opens = np.diff(days, prepend=days[0] - 1) != 0
     wraps = ~opens & (np.diff(seconds, prepend=0) <= HOUR - DAY)
     day, firsts = np.cumsum(opens) - 1, np.flatnonzero(opens)
-    is_after = np.cumsum(wraps) > np.cumsum(wraps)[firsts][day]
+    passed = np.cumsum(wraps) - np.cumsum(wraps)[firsts][day]  # midnights since the date began
     starts = seconds[firsts]
-    if not seconds[is_after].any() or (seconds >= starts[day] + HOUR)[is_after].any():
+    if not seconds[passed > 0].any() or (passed * DAY + seconds >= starts[day] + DAY + HOUR).any():
         return none
     if len(starts) > 1:  # the file may start within a day
-        is_after |= (day == 0) & (seconds < starts[1]) & ~wraps[day == 0].any() & (starts[0] > 0)
+        passed[day == 0] += starts[0] < starts[1] and not wraps[day == 0].any()
         starts[0] = starts[1] or starts[0]
-    shift = np.where(starts[day] >= DAY + _WESTMOST - 3 * HOUR, is_after - 1, is_after)
+    shift = passed - (starts[day] >= _EARLIEST_EVE)
     is_in_order = (np.diff((days + shift) * DAY + seconds) >= 0).mean() > 0.9
     return shift[::turn] if is_in_order else none
+
+
+def _has_local_date(table: Table) -> bool:
+    header = table.header
+    titles = (header.titles[k] for k in header.timing if k not in header.parts.values())
+    return any(part_of(title) == "date" and not says_utc(title) for title in titles)
 
 
 def _run_to_24(days: Integers, seconds: Integers) -> bool:
@@ -271,7 +283,7 @@ def _run_to_24(days: Integers, seconds: Integers) -> bool:
 
 
 def _said_ends(table: Table, k: int, seconds: Integers) -> bool:
-    """By the title of column k, by a line above, or by a column that counts the same hours."""
+    """Whether the times end their periods, by a title, a line above or a column of counts."""
     header = table.header
     if says_end(f"{header.titles[k]} {header.under(k)}"):
         return True
@@ -316,13 +328,15 @@ def _days(
         return fits[order or next(iter(fits))]
     row = int(np.not_equal(*fits.values()).argmax())
     either = " or ".join(date_label(days[row]) for days in fits.values())
-    doubt = f"{quoted(texts[row])} could be {either}"
+    ambiguity = f"{quoted(texts[row])} could be {either}"
     unbroken = [name for name, days in fits.items() if np.ptp(days) < len(np.unique(days))]
     if len(unbroken) != 1:
-        cause = f"{doubt}. Give --date-order {' or '.join(ORDERS)}, or write dates as YYYY-MM-DD."
+        cause = (
+            f"{ambiguity}. Give --date-order {' or '.join(ORDERS)}, or write dates as YYYY-MM-DD."
+        )
         raise table.origin.error(table.lines[row], cause)
     notes.append(
-        f"{table.origin}: {doubt}. The dates were read {unbroken[0]}, which leaves no day out; "
+        f"{table.origin}: {ambiguity}. The dates were read {unbroken[0]}, which leaves no day out; "
         "--date-order settles it."
     )
     return fits[unbroken[0]]

@@ -43,7 +43,7 @@ _PLACE = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][-+\w]+)+", re.ASCII)
 
 
 class Zone(NamedTuple):
-    """A name such as CET has both readings: people write it for the local time of all seasons."""
+    """A named zone. One such as CET may mean its fixed `offset`, or the local time of `region`."""
 
     name: str
     region: tzinfo | None  # whose clocks change with the season
@@ -95,7 +95,7 @@ def zone_of_cell(text: str) -> Zone | None:
 
 
 def offsets_on_clock(clock: NDArray[np.int64], zone: tzinfo) -> NDArray[np.float64]:
-    """[first or second time that the clocks show it, time]. NaN for a time that they skip."""
+    """The offsets of local times, as [first or second pass, time]. NaN for a skipped time."""
     wall = _index(clock)
     passes = (np.full(len(clock), is_summer) for is_summer in (True, False))
     local = (wall.tz_localize(zone, ambiguous=each, nonexistent="NaT") for each in passes)

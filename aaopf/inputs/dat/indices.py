@@ -46,7 +46,7 @@ def named_elements(study: Study) -> dict[str, dict[int, str]]:
 
 
 def is_by_elements(names: Names, name: str, keys: Iterable[Key], study: Study) -> bool:
-    """Whether each key is made of the case's elements, so that one outside the index is no slip."""
+    """Whether every key names elements of the case. Keys outside the index are then no mistake."""
     kinds = kinds_in(names.model_with(name).component(name).index_set())
     known = named_elements(study)
     return any(kind in known for kind in kinds) and all(

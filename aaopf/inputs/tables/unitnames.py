@@ -13,7 +13,7 @@ _ROW = re.compile(r"\+?(\d{1,15})([.,]0{1,2})?", re.ASCII)
 
 
 class Finder:
-    """A whole number is a row. Anything else is a name, in which case and blanks are forgiven."""
+    """A whole number is a row. Anything else is a name, matched without case or extra blanks."""
 
     _KNOWN = ""
 
@@ -62,7 +62,7 @@ class Finder:
         return loose(name) in self._rows
 
     def label(self, key: int) -> str:
-        """What `find` reads as this element: its name if that is plain, and else its row."""
+        """The element's name if `find` would read it back as this element, and else its row."""
         name: str = self._name_of[key]
         return (
             name if self._rows.get(loose(name)) == [key] and not _ROW.fullmatch(name) else str(key)

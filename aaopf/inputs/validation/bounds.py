@@ -23,7 +23,10 @@ def group_forecasts(study: Study) -> dict[int, float]:
 
 
 def out_of_step(sources: Sources) -> Iterator[tuple[int, int, float]]:
-    """A source at another share than its symbol's widest: both rows, and its forecast in step."""
+    """Each source whose forecast is at another share of its range than its symbol's widest.
+
+    Yields the rows of both, and the forecast that would match.
+    """
     low, high, forecasts = sources.source_p_min_mw, sources.source_p_max_mw, sources.forecasts_mw
     sharing: dict[str, list[int]] = {}
     for row, symbol in enumerate(sources.source_symbol):
@@ -71,7 +74,7 @@ def _groups(study: Study) -> Findings:
 
 
 def _why_excluded(study: Study, group: int, forecast: float) -> str:
-    """Groups that all hold the forecast agree, so a contradiction always shows up here."""
+    """The message for bounds that exclude the forecast. It names nested bounds that conflict."""
     groups, sources = study.groups, study.sources
     low_of, high_of = groups.by_key("group_min_mw"), groups.by_key("group_max_mw")
     signs, parent_of = groups.signs(sources), groups.by_key("group_parent")
@@ -83,7 +86,7 @@ def _why_excluded(study: Study, group: int, forecast: float) -> str:
             ends[own].append(sorted(signs[own][source] * end for end in pair))
 
     def reach(outer: int) -> tuple[float, float, list[str]]:
-        """What the members can add up to within their own bounds, and which are groups."""
+        """The least and greatest sum of a group's members, and the names of its subgroups."""
         inner, parts = children[outer], list(ends[outer])
         for key in inner:
             least, most, _ = reach(key)

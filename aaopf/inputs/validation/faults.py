@@ -1,4 +1,4 @@
-"""What a broken rule is, and how a message names the element at fault."""
+"""A failed check of a study, and the name of the element at fault."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass

@@ -18,13 +18,13 @@ _FLAGS = {
 
 
 def angle_limit_is_usable(low: Floats, high: Floats) -> Flags:
-    """Whether a half-plane, which spans 180 degrees, states this lower limit truly."""
+    """Whether one half-plane, which spans 180 degrees, can express this lower angle limit."""
     with np.errstate(invalid="ignore"):
         return ~(np.isfinite(low) & (low < -90) & (high - low > 180))
 
 
 def load_has_no_power_factor(p_min: float, p_max: float, q_min: float, q_max: float) -> bool:
-    """A dispatchable load's power factor comes from its limits, if just one Q limit is zero."""
+    """Whether a dispatchable load takes its power factor from limits that are infinite."""
     is_load = p_min < 0 == p_max and (q_min == 0) != (q_max == 0)
     return is_load and inf in map(abs, (p_min, q_min, q_max))
 
@@ -125,19 +125,11 @@ def _costs(study: Study) -> Findings:
         for key in getattr(study, table).keys:
             owner, axis, number = key
             if axis not in owners or type(number) is not int or number < 0:
-                yield (
-                    table,
-                    key,
-                    None,
-                    "the key must be a row, then P, Q or DC, then a whole number",
-                )
+                cause = "the key must be a row, then P, Q or DC, then a whole number"
+                yield table, key, None, cause
             if owner not in owners[axis]:
-                yield (
-                    table,
-                    key,
-                    None,
-                    f"there is no such {'line' if axis == 'DC' else 'generator'}",
-                )
+                noun = "line" if axis == "DC" else "generator"
+                yield table, key, None, f"there is no such {noun}"
 
 
 def _references(study: Study) -> Findings:

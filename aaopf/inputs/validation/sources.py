@@ -43,12 +43,8 @@ def structure(sources: Sources, groups: Groups) -> Findings:
         if len(above) > limits.NESTING:
             yield "groups", key, "group_parent", f"it lies in more than {limits.NESTING} groups"
         if key in above:
-            yield (
-                "groups",
-                key,
-                "group_parent",
-                "it lies within itself, so its groups form a circle",
-            )
+            cause = "it lies within itself, so its groups form a circle"
+            yield "groups", key, "group_parent", cause
 
 
 def _structure(study: Study) -> Findings:
@@ -63,12 +59,8 @@ def _places(study: Study) -> Findings:
     places = list(rows(study.sources, "source_kind", "source_bus", "source_area"))
     for key, kind, bus, area in places:
         if (bus is None) == (area is None):
-            yield (
-                "sources",
-                key,
-                "source_bus",
-                "it needs a bus, or for a load an area, but not both",
-            )
+            cause = "it needs a bus, or for a load an area, but not both"
+            yield "sources", key, "source_bus", cause
         if area is None:
             continue
         if kind != "load":
