@@ -113,7 +113,10 @@ def _dispatch(command: str, arguments: dict[str, Any]) -> int:
 
 def _solve(command: str, arguments: dict[str, Any]) -> "aaopf.Result":
     """Run a job that has results, after adding to `arguments` where they go by default."""
-    if subject := arguments.get("case") or arguments.get("data"):
+    subject = arguments.get("case") or arguments.get("data")
+    if command == "solvers" and "case" in arguments:
+        subject = subject[0] if len(subject) == 1 else "cases"
+    if subject:
         home = Path("results", Path(subject).stem)
         suffix = "" if command == "run" else f"-{arguments.get('format', command)}"
         arguments.setdefault("out", f"{home}{suffix}")
