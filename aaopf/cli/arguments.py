@@ -1,6 +1,7 @@
 """The commands and their options. Each option's name is a keyword of the Python API."""
 
 import argparse
+import sys
 from contextlib import suppress
 from itertools import takewhile
 from typing import Any
@@ -54,13 +55,14 @@ class _Vary(argparse.Action):
 
 
 class _Once(argparse.Action):
-    """Refuses a second value, where argparse would keep the last in silence."""
+    """Warns of a second value, where argparse would keep the last in silence."""
 
     def __call__(self, parser: Any, namespace: Any, given: Any, name: Any = None) -> None:
         if (first := getattr(namespace, self.dest, given)) != given:
-            hint = " For several times, give each a row of --reserves." * (self.dest == "response")
-            both = f"{ascii(first)[1:-1]} and {ascii(given)[1:-1]}"
-            parser.exit(2, f"error: {name} takes one value, but is given twice: {both}.{hint}\n")
+            twice = f"{name} is given twice, as {ascii(first)[1:-1]} and {ascii(given)[1:-1]}"
+            if self.dest == "response":  # both were meant, and one would be lost
+                parser.exit(2, f"error: {twice}. For several times, use rows of --reserves.\n")
+            print(f"warning: {twice}. The last is used.", file=sys.stderr)
         setattr(namespace, self.dest, given)
 
 

@@ -48,6 +48,9 @@ def replay_command(summary: Summary, row: Mapping[str, Any], folder: str | Path)
         "schedule": summary.get("schedule"),
     }
     options |= {name: Path(folder, f"{name}.csv") for name in written if written[name]}
+    if summary["options"].get("replan"):  # the batteries did not start as their table says
+        stored = {f"storage_initial_mwh[{b}]": mwh for b, mwh in summary["initial_mwh"].items()}
+        options["data"] = [*(options["data"] or ()), stored]
     chosen = [
         *chosen_options(options | {"time": row.get("time", options["time"])}),
         ("outage", row["outage"]),

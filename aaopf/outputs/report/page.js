@@ -72,6 +72,8 @@ function showListing(home) {
     }
     count.textContent = `${Math.min(shown, found.length)} of ${found.length} rows${more}`;
     further.hidden = found.length <= shown;
+    // Wrap every cell, sooner than leave the last column out of sight.
+    if (table.offsetWidth > home.clientWidth && !home.closest(".sheet")) table.className = "tight";
   }
 
   for (const column of columns) {
