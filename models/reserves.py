@@ -172,7 +172,8 @@ class OnePeriod:
         return m.requirement_mw[row]
 
     def areas(self, m: Model) -> dict[tuple[str, int], Any]:
-        buses = {("generator", gen): m.gen_bus[gen] for gen in m.GENERATORS if m.dispatchable[gen]}
+        units = (g for g in m.GENERATORS if m.dispatchable[g] and any(self.limits_mw(m, g)))
+        buses = {("generator", gen): m.gen_bus[gen] for gen in units}
         buses |= {("battery", battery): m.storage_bus[battery] for battery in m.STORAGE}
         return {holder: m.bus_area[bus] for holder, bus in buses.items()}
 
