@@ -78,7 +78,7 @@ class Options:
         None, ("day-first", "month-first"), "how to read a date such as 03/04/2020"
     )
     timezone: str | None = _option(
-        None, values.zone, "ZONE", "the zone of times that have no offset, such as Europe/Berlin"
+        None, values.zone, "ZONE", "the zone of days and of times with no offset, as Europe/Berlin"
     )
     units: "TableInput | None" = _table("the units' ramp rates and minimum up and down times")
     shedding: float | None = _option(
