@@ -83,6 +83,7 @@ def test_a_local_date_with_times_in_utc_from_any_hour_on(zone, order, read):
         ("DATE_GMT,TIME_GMT,Date,Period", "{e:%F,%R},{s:%F},{n}"),
         ("Date (UTC),Local Time", "{u:%F},{s:%R}"),
         ("forecast_time,valid_time", "{early:%F %R},{s:%F %R}"),
+        ("Date,Time,Billed", "{s:%F,%R},{late:%F}"),
         ("Delivery,Stand", "{s:%F %R},{late:%F} 09:00"),
     ],
 )

@@ -80,26 +80,7 @@ def time_columns(
     `date` may hold the time of day too, `utc` the same times in UTC, and `time` a time of day.
     `issued` and `issued_time` say when a row was made. With `is_dated`, no column need have a date.
     """
-    parts: dict[str, int] = {}
-    stamps, clocks, undecided = dict[int, bool](), list[int](), list[int]()
-    for k, title in enumerate(titles):
-        cells, part = [row[k] for row in rows if k < len(row) and row[k]], part_of(title)
-        first = cells[0] if cells and normal(title) != "name" else ""
-        is_issue_hour = says_issued(title) and "hour" in words(title) and first.isdecimal()
-        if is_issue_hour or (part not in ("period", "hour", "zone") and is_clock(first)):
-            clocks.append(k)
-        elif is_stamp(first) and not is_clock(first) and (k == 0 or part or not first.isdigit()):
-            stamps[k] = any(is_stamp(cell) and parse_stamp(cell).seconds for cell in cells)
-        elif part == "date":
-            stamps[k] = False
-        elif part == "time" or (
-            says_end(title) and re.fullmatch(r"[3-5]\d{4}\.\d+", first) and not k
-        ):
-            undecided.append(k)
-        elif part and _suits(part, cells):
-            parts.setdefault(part, k)
-        elif re.fullmatch("(value)?units?|einheit", normal(title)) and unit_alone(first):
-            parts.setdefault("unit", k)
+    parts, stamps, clocks, undecided = _classified(titles, rows)
     is_dated = is_dated or parts.keys() >= {"year", "month", "day"}
     if stamps or is_dated:
         clocks += undecided
@@ -127,20 +108,46 @@ def time_columns(
                 parts.setdefault("utc", k)
     if clocks and not (issues >= set(clocks) and counters):
         parts["time"] = min(clocks, key=rank)
-    if (
-        "time" in parts
-        and says_utc(titles[parts["time"]])
-        and not stamps.get(parts.get("date", -1))
-    ):
-        # A time in UTC does not go with a local date, which turns at another hour.
-        for k in [k for k in ranked if says_utc(titles[k]) and k not in issues][:1]:
-            parts["date"] = k
+    # A time in UTC goes with a date in UTC, if there is one. A local date turns at another hour.
+    in_utc = [k for k in ranked if says_utc(titles[k]) and k not in issues]
+    if in_utc and not stamps[ranked[0]] and "time" in parts and says_utc(titles[parts["time"]]):
+        parts["date"] = in_utc[0]
     others = sorted(issues - {*parts.values()}, key=lambda k: not says_utc(titles[k]))
     for k in [k for k in others if k in stamps][:1]:
         parts["issued"] = k
         for clock in (j for j in others if j in clocks and not stamps[k]):
             parts.setdefault("issued_time", clock)
     return (parts, timing) if is_dated or ranked else ({}, set())
+
+
+def _classified(
+    titles: Sequence[str], rows: Sequence[Sequence[str]]
+) -> tuple[dict[str, int], dict[int, bool], list[int], list[int]]:
+    """The columns of four kinds: known by title alone, dates, times of day, and either of those.
+
+    Each column of dates comes with whether it has times too.
+    """
+    parts: dict[str, int] = {}
+    stamps, clocks, undecided = dict[int, bool](), list[int](), list[int]()
+    for k, title in enumerate(titles):
+        cells, part = [row[k] for row in rows if k < len(row) and row[k]], part_of(title)
+        first = cells[0] if cells and normal(title) != "name" else ""
+        is_issue_hour = says_issued(title) and "hour" in words(title) and first.isdecimal()
+        if is_issue_hour or (part not in ("period", "hour", "zone") and is_clock(first)):
+            clocks.append(k)
+        elif is_stamp(first) and not is_clock(first) and (k == 0 or part or not first.isdigit()):
+            stamps[k] = any(is_stamp(cell) and parse_stamp(cell).seconds for cell in cells)
+        elif part == "date":
+            stamps[k] = False
+        elif part == "time" or (
+            says_end(title) and re.fullmatch(r"[3-5]\d{4}\.\d+", first) and not k
+        ):
+            undecided.append(k)
+        elif part and _suits(part, cells):
+            parts.setdefault(part, k)
+        elif re.fullmatch("(value)?units?|einheit", normal(title)) and unit_alone(first):
+            parts.setdefault("unit", k)
+    return parts, stamps, clocks, undecided
 
 
 def _untitled_issues(
@@ -174,7 +181,9 @@ def _untitled_issues(
         lead = min(leads, key=lambda lead: np.abs(lead).max())
         if not stamps[k]:  # two dates, of which one may be in UTC or be that of the period's end
             is_alike = says_utc(titles[k]) == says_utc(titles[other])
-            return is_alike and not says_end(titles[other]) and lead.min() > 0
+            is_target = not {"forecast", *_TARGET_WORDS}.isdisjoint(words(titles[other]))
+            may_be = is_target or (part_of(titles[k]) != "date" and not says_end(titles[other]))
+            return is_alike and may_be and lead.min() > 0
         if 1 in (count[k], count[other]) and max(count[k], count[other]) > 2:
             return count[k] == 1
         fine, coarse = sorted((k, other), key=gap.__getitem__)
