@@ -24,7 +24,7 @@ def test_each_period_has_its_reserve_and_the_day_its_cost(cli):
     assert printed.status == 0 and "30.00 MW at most, at 2024-03-05 01:00" in printed.out
     assert ",".join(periods) == (
         "time,status,total_pg_mw,reserve_up_mw,reserve_down_mw,cost,most_shed_mw,most_curtailed_mw,"
-        "available_up_mw,available_down_mw,outage_reserve_up_mw"
+        "available_up_mw,available_down_mw,outage_reserve_up_mw,outage_spare_up_mw"
     )
     assert list(periods.total_pg_mw) == approx([80, 110, 40], **MW)
     assert list(periods.reserve_up_mw) == approx([10, 10, 30], **MW)
