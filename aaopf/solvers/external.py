@@ -21,7 +21,7 @@ from aaopf.options import SolverChoice
 from aaopf.solvers import kkt
 from aaopf.solvers.counts import count_solve
 from aaopf.solvers.interfaces import call
-from aaopf.solvers.linear import Answer, Linear
+from aaopf.solvers.linear import Answer, Linear, with_digits_restored
 from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Outcome, Status
 from aaopf.study.blocks import Floats
@@ -223,7 +223,7 @@ class ExternalLinear:
         if outcome.status is not Status.OPTIMAL:
             return Answer(outcome.status, outcome.iterations, outcome.message, None)
         x = np.clip([each.value or 0.0 for each in m.x.values()], problem.lower, problem.upper)
-        duals = np.zeros(len(problem.row_lower))
+        x, duals = with_digits_restored(problem, x), np.zeros(len(problem.row_lower))
         for row, constraint in m.rows.items():
             duals[row] = m.dual.get(constraint) or 0.0
         given = duals if m.dual else None

@@ -1,7 +1,9 @@
 """The HiGHS inside the `highspy` wheel, on the matrices of a linear instance."""
 
+from dataclasses import replace
 from math import inf
 from threading import Event, Thread
+from time import monotonic
 from typing import Any
 
 import highspy
@@ -28,6 +30,8 @@ _STATUSES = {
 _SPARED = ("mip_find_analytic_centre", "mip_heuristic_run_feasibility_jump")
 _NEGLIGIBLE = 1e-5  # in a row: what the terms that HiGHS drops may come to
 _STOPPING_SECONDS = 0.5
+_STEPS_EACH = 10  # for each row and column of a QP. With more, the active-set method is cycling.
+_MOST_CORRECTIONS, _BIAS = 6, 1e-7  # of a QP's solution, until its gradient has this relative error
 
 
 class EmbeddedHighs:
@@ -38,6 +42,41 @@ class EmbeddedHighs:
         self._basis: Any = None
 
     def solve(self, problem: Linear, gap: float, seconds: float, start: Floats | None) -> Answer:
+        if problem.hessian is None:
+            return self._solve(problem, gap, seconds, start)
+        # Whether the active-set method cycles depends on the scale of the objective.
+        deadline, curvature = monotonic() + seconds, abs(problem.hessian).max()
+        for scale in (1.0, 1 / curvature, 100 / curvature, 0.01 / curvature):
+            scaled = replace(problem, costs=scale * problem.costs, hessian=scale * problem.hessian)
+            answer = self._solve_quadratic(scaled, deadline)
+            if answer.status not in (Status.LIMIT, Status.FAILED):
+                break
+        return answer if answer.duals is None else replace(answer, duals=answer.duals / scale)
+
+    def _solve_quadratic(self, problem: Linear, deadline: float) -> Answer:
+        """HiGHS adds a small multiple of x @ x, which shifts the prices where a variable is large.
+
+        To centre that term on the last solution, and solve again, takes the shift away.
+        """
+        weight = self._set_up(0, inf).getOptionValue("qp_regularization_value")[1]
+        centre = np.zeros_like(problem.costs)
+        for _ in range(_MOST_CORRECTIONS):
+            centred = replace(problem, costs=problem.costs - weight * centre)
+            answer = self._solve(centred, 0.0, max(deadline - monotonic(), 0), None)
+            if answer.x is None:
+                return answer
+            gradient = abs(problem.costs + problem.hessian @ answer.x)
+            sizes = np.where(
+                problem.costs, np.maximum(gradient, abs(problem.costs)), gradient.max()
+            )
+            if (weight * abs(answer.x - centre) <= _BIAS * np.maximum(sizes, 1e-3)).all():
+                return answer
+            centre = answer.x
+        return Answer(
+            Status.FAILED, answer.iterations, "its regularisation moves the optimum", None
+        )
+
+    def _solve(self, problem: Linear, gap: float, seconds: float, start: Floats | None) -> Answer:
         highs, is_lp = self._set_up(gap, seconds), not problem.whole.any()
         passed = _pass_model(highs, problem)
         if passed == highspy.HighsStatus.kError:
@@ -45,6 +84,9 @@ class EmbeddedHighs:
             return Answer(Status.FAILED, 0, "it refused the model; --solver-log says why", None)
         if problem.hessian is not None:
             _pass_hessian(highs, problem.hessian)
+            too_many = _STEPS_EACH * sum(problem.matrix.shape) + 1000
+            if "qp_iteration_limit" not in self._choice.options:
+                highs.setOptionValue("qp_iteration_limit", too_many)
         elif is_lp and self._basis is not None:
             added = len(problem.row_lower) - len(self._basis.row_status)
             self._basis.row_status += [highspy.HighsBasisStatus.kBasic] * added
@@ -57,7 +99,7 @@ class EmbeddedHighs:
         status, message = _STATUSES.get(ended, Status.FAILED), highs.modelStatusToString(ended)
         if is_lp and status is Status.FAILED and self._basis is not None:
             self._basis = None  # from an old basis, the simplex method can lose its accuracy
-            return self.solve(problem, gap, seconds - highs.getRunTime(), start)
+            return self._solve(problem, gap, seconds - highs.getRunTime(), start)
         feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
         x = None
         if feasible and (status is Status.OPTIMAL or (status is Status.LIMIT and not is_lp)):

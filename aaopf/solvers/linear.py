@@ -8,11 +8,15 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint, Objective, SOSConstraint, Var
 from pyomo.repn import generate_standard_repn
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import block_array, csr_array, eye_array, vstack
+from scipy.sparse.linalg import splu
 
 from aaopf.errors import ComponentError
 from aaopf.solvers.status import Outcome
 from aaopf.study.blocks import Flags, Floats
+
+_PRINTED = 1e-7  # the relative error of a number in a solver's file: CBC prints eight digits
+_EXACT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,25 @@ class Answer(Outcome):
     x: Floats | None  # an optimum, or a MILP's best solution at a limit; or else None
     bound: float = -inf
     duals: Floats | None = None  # without integers: the optimum's derivative by each row's limit
+
+
+def with_digits_restored(problem: Linear, x: Floats) -> Floats:
+    """The nearest point to a solution read from a file at which its binding rows hold exactly."""
+    matrix, values = problem.matrix, problem.matrix @ x
+    if abs(values - np.clip(values, problem.row_lower, problem.row_upper)).max(initial=0) < _EXACT:
+        return x
+    x, free = x.copy(), np.ones(len(x), bool)
+    for bound in (problem.lower, problem.upper):
+        at = abs(x - bound) <= _PRINTED * abs(x)
+        x[at], free[at] = bound[at], False
+    short = np.array([problem.row_lower, problem.row_upper]) - matrix @ x
+    short = short[abs(short).argmin(axis=0), np.arange(len(values))]
+    rows = np.flatnonzero(abs(short) <= _PRINTED * (abs(matrix) @ abs(x)) + _EXACT)
+    binding, n = matrix[rows][:, np.flatnonzero(free)], free.sum()
+    give = -_EXACT * eye_array(len(rows))
+    system = block_array([[eye_array(n), binding.T], [binding, give]], format="csc")
+    x[free] += splu(system).solve(np.append(np.zeros(n), short[rows]))[:n]
+    return np.clip(x, problem.lower, problem.upper)
 
 
 class RowError(Exception):

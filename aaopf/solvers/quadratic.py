@@ -18,7 +18,7 @@ from aaopf.study.blocks import Flags, Floats, Ints
 
 LINEAR_ONLY = ("glpk", "cbc")
 NAMES = ("highs", "gurobi", *LINEAR_ONLY)
-_ROUNDING = 1e-9  # a negative eigenvalue of this share of the largest
+_ROUNDING = 1e-9  # relative, in a derivative or an eigenvalue
 
 
 class NotQuadraticError(InputError):
@@ -38,7 +38,13 @@ class QuadraticNlp:
         rows, columns = self._rows_and_columns()
         z = program.complete(start.z)
         z[columns] = 0
-        problem = self._problem(z, rows, columns)
+        with np.errstate(all="ignore"):
+            problem, far = (
+                self._problem(z, rows, columns),
+                1e3 * np.cos(np.arange(len(columns)) ** 2),
+            )
+            for x in (far, -far):
+                self._require_exact(problem, z, rows, columns, x)
         count_solve(self._choice.name)
         try:
             answer = solve_linear(linear_solver(self._choice), problem, 0.0, seconds_left(), None)
@@ -46,6 +52,7 @@ class QuadraticNlp:
             raise InputError(f"{self._name_of(rows[error.row])} {error}") from error
         if answer.x is None:
             return Solution(answer.status, start.z, None, None, answer.iterations, answer.message)
+        self._require_exact(problem, z, rows, columns, answer.x)
         z[columns] = answer.x
         z = program.complete(np.clip(z, program.lower, program.upper))
         solution = Solution(answer.status, z, None, None, answer.iterations, answer.message)
@@ -73,12 +80,13 @@ class QuadraticNlp:
         )
 
     def _problem(self, z: Floats, rows: Ints, columns: Ints) -> Linear:
-        """In the columns' steps from z."""
+        """The program's expansion at z, where the columns are zero."""
         program, functions = self._program, self._program.functions
         values, jacobian = functions.values(z), functions.jacobian(z).tocsr()[:, columns]
         jacobian.eliminate_zeros()
-        for row in np.intersect1d(self._curved_rows(z, jacobian, columns), rows):
-            raise self._refusal(row, "is not linear", "linear constraints")
+        weights = 1.0 * (np.arange(functions.shape[0]) == program.objective)
+        hessian = sparse.csc_array(functions.hessian(z, weights).tocsr()[columns][:, columns])
+        hessian.eliminate_zeros()
         return Linear(
             costs=jacobian[[program.objective]].toarray()[0],
             constant=values[program.objective],
@@ -88,38 +96,31 @@ class QuadraticNlp:
             lower=program.lower[columns],
             upper=program.upper[columns],
             whole=np.zeros(len(columns), bool),
-            hessian=self._hessian(z, columns),
+            hessian=hessian if hessian.nnz else None,
         )
 
-    def _curved_rows(self, z: Floats, jacobian: Matrix, columns: Ints) -> Ints:
-        """The rows whose gradients change with the columns. A product with data does not count."""
-        moved = z.copy()
-        moved[columns] += 2 + np.cos(np.arange(len(columns)))
-        change = self._program.functions.jacobian(moved).tocsr()[:, columns] - jacobian
-        return np.union1d(change.nonzero()[0], self._other_rows(columns))
+    def _require_exact(
+        self, problem: Linear, z: Floats, rows: Ints, columns: Ints, x: Floats
+    ) -> None:
+        """Refuse a program whose derivatives at x are not those of its expansion.
 
-    def _other_rows(self, columns: Ints) -> Ints:
-        """The rows with terms that are no polynomials in the columns."""
-        if not (nonlinear := self._program.functions.nonlinear):
-            return columns[:0]
-        rows, used = nonlinear.jacobian_entries
-        return rows[self._flags(columns)[used]]
-
-    def _hessian(self, z: Floats, columns: Ints) -> Matrix | None:
-        functions, objective = self._program.functions, self._program.objective
-        weights = 1.0 * (np.arange(functions.shape[0]) == objective)
-        hessian = sparse.csc_array(functions.hessian(z, weights).tocsr()[columns][:, columns])
-        hessian.eliminate_zeros()
-        is_other = objective in self._other_rows(columns)
-        if not (hessian.nnz or is_other):
-            return None
-        if self._choice.name in LINEAR_ONLY:
+        To go by values lets a variable be multiplied or divided by any function of the data.
+        """
+        moved, objective = z.copy(), self._program.objective
+        moved[columns] = x
+        jacobian = self._program.functions.jacobian(moved).tocsr()[:, columns]
+        change = abs(jacobian[rows] - problem.matrix) - _ROUNDING * abs(problem.matrix)
+        for row in rows[change.tocoo().row[~(change.tocoo().data <= 0)]]:
+            raise self._refusal(row, "is not linear", "linear constraints")
+        expected = problem.costs + (0 if problem.hessian is None else problem.hessian @ x)
+        error = abs(jacobian[[objective]].toarray()[0] - expected)
+        is_exact = (error <= _ROUNDING * abs(np.r_[expected, problem.costs]).max(initial=0)).all()
+        if self._choice.name in LINEAR_ONLY and not (is_exact and problem.hessian is None):
             remedy = "highs, which takes quadratic costs, or ipopt"
             raise self._refusal(objective, "is not linear", "a linear objective", remedy)
-        if is_other or not _is_convex(hessian):
+        if not (is_exact and _is_convex(problem.hessian)):
             needs = "a linear or convex quadratic objective"
             raise self._refusal(objective, "is not a convex quadratic", needs)
-        return hessian
 
     def _flags(self, columns: Ints) -> Flags:
         return np.isin(np.arange(len(self._program.lower)), columns)
@@ -146,7 +147,9 @@ _REMEDY = (
 )
 
 
-def _is_convex(hessian: Matrix) -> bool:
+def _is_convex(hessian: Matrix | None) -> bool:
+    if hessian is None:
+        return True
     diagonal = hessian.diagonal()
     coupled = np.unique((hessian - sparse.diags_array(diagonal)).nonzero()[0])
     eigenvalues = np.append(np.linalg.eigvalsh(hessian[coupled][:, coupled].toarray()), diagonal)
