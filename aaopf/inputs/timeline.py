@@ -54,7 +54,7 @@ def periods_of(study: Study, options: Options, ranges: Ranges | None, one: bool)
 def _committed(study: Study, plan: Series, times: Times) -> tuple[Study, list[list[int]]]:
     """The study with every unit in service that the plan ever runs, and each time's states."""
     generators, notes = study.generators, list[str]()
-    column_of = _columns(study, plan, notes)
+    column_of = unit_columns(study, plan, notes)
     ever = {gen for gen, column in column_of.items() if plan.values[:, column].any()}
     in_service = [int(on or gen in ever) for gen, on in rows(generators, "in_service")]
     states = [
@@ -78,7 +78,7 @@ def _committed(study: Study, plan: Series, times: Times) -> tuple[Study, list[li
     ), states
 
 
-def _columns(study: Study, plan: Series, notes: list[str]) -> dict[int, int]:
+def unit_columns(study: Study, plan: Series, notes: list[str]) -> dict[int, int]:
     """The plan's column for each unit that it decides on."""
     finder, column_of = UnitFinder(study.generators), dict[int, int]()
     for column, title in enumerate(plan.names):

@@ -71,8 +71,9 @@ def read_commitment(
     date_order: DateOrder | None = None,
     timezone: str | None = None,
     beside: Times | None = None,
+    empty: int | None = None,
 ) -> Series:
-    """A column for each unit under its title, with 1 for on and 0 for off."""
+    """A column for each unit, with 1 for on and 0 for off. `empty` stands for an empty cell."""
     clock = Clock(date_order, timezone, beside, EVERY_DAY)
     stamps = read_stamps(read_table(source, "commitment"), clock)
     table, rows = stamps.table, first_rows(stamps)
@@ -83,7 +84,7 @@ def read_commitment(
     values = np.empty((len(rows), len(columns)))
     for j, k in enumerate(columns):
         texts = table.texts(k)
-        known = {text: _state(text) for text in dict.fromkeys(texts)}
+        known = {text: _state(text) if text else empty for text in dict.fromkeys(texts)}
         for text, state in known.items():
             if state is None:
                 cause = f"unit {quoted(table.header.titles[k])} is {quoted(text)}, not 0 or 1"
