@@ -163,11 +163,16 @@ class Enclosure:
         middle = forms.centre + rows @ box.middle
         return middle + np.array([[-1], [1]]) * (box.share * reach + radius)
 
-    def is_still(self, forms: Forms) -> Flags:
-        """The forms of settings alone that have no slope and no share of a slack."""
-        moves, inputs = np.ones(forms.rows.shape[1]), self._flow.expansion.u
-        moves[:inputs] = self._slope_sizes[:inputs] + abs(self._flow.slacks.shares).sum(axis=1)
+    def is_affine(self, forms: Forms) -> Flags:
+        """The forms of settings alone that have no share of a slack."""
+        moves = np.ones(forms.rows.shape[1])
+        moves[: self._flow.expansion.u] = abs(self._flow.slacks.shares).sum(axis=1)
         return abs(forms.rows) @ moves == 0
+
+    def is_still(self, forms: Forms) -> Flags:
+        """Those of them that have no slope either."""
+        slopes = abs(forms.rows[:, : len(self._slope_sizes)]) @ self._slope_sizes
+        return self.is_affine(forms) & (slopes == 0)
 
     def _rounding_of(self, rows: Matrix) -> Floats:
         return 2 * ROUNDING * (OPERATIONS + len(self._range) + np.diff(rows.indptr))

@@ -14,8 +14,9 @@ from aaopf.proof.quantities import Places, Quantities
 from aaopf.solvers.functions import Matrix
 from aaopf.study.blocks import Flags, Floats, Ints
 
+OUTWARDS = np.array([[-1], [1]])  # by side
 _DIGITS = 1e-11  # a setting that never moves meets its limit to the digits that policy.csv has
-_OUTWARDS = 1 + OPERATIONS * ROUNDING
+_ROUNDED_UP = 1 + OPERATIONS * ROUNDING
 
 
 class Shape(IntEnum):
@@ -77,6 +78,10 @@ class Limits:
         np.minimum.at(bounds[1], 1 + entries.col, high)
         return bounds
 
+    def involve(self, limits: Flags) -> Flags:
+        """The inputs that any of these limits has a term in."""
+        return limits @ abs(self.sums[:, : self.places.u]) > 0
+
     def use(self, margins: Floats, rooms: Floats, least: float) -> Floats:
         """The share of what any base point could leave each limit that these margins take.
 
@@ -110,16 +115,22 @@ class Check:
         )
         self.centre[rated] /= np.exp(u) if self._of_currents else 1
         self.is_still = enclosure.is_still(self._forms)[: len(limits)]
+        self.is_exact = enclosure.is_affine(self._forms)[: len(limits)]
+        self.rooms = OUTWARDS * (limits.ends - self.centre)
         sizes = abs(limits.sums) @ abs(quantities.centre)
-        self._allowed = limits.ends + [[-1], [1]] * (self.is_still * _DIGITS * sizes)
+        self._allowed = limits.ends + OUTWARDS * (self.is_still * _DIGITS * sizes)
 
     def bounds(self, box: Box) -> Floats:
         rated, count = self.limits.rated[0], len(self.limits)
         found = self.enclosure.bounds(self._forms, self._reach, box)
         bounds, across, u = np.split(found, [count, count + len(rated)], axis=1)
-        most = np.hypot(abs(bounds[:, rated]).max(axis=0), abs(across).max(axis=0)) * _OUTWARDS
+        most = np.hypot(abs(bounds[:, rated]).max(axis=0), abs(across).max(axis=0)) * _ROUNDED_UP
         bounds[:, rated] = self.centre[rated], most / (np.exp(u[0]) if self._of_currents else 1)
         return bounds
+
+    def margins(self, box: Box) -> Floats:
+        """How far each quantity can fall and rise from the centre."""
+        return np.maximum(OUTWARDS * (self.bounds(box) - self.centre), 0) * ~self.is_still
 
     def linear_reach(self) -> Floats:
         return self._reach[:, : len(self.limits)]

@@ -1,7 +1,8 @@
 """Look for a policy that can be proven over the whole range, or else over most of it.
 
 Each round chooses slopes, finds the margins that they need, and moves the base points to leave
-those. When the cost has settled, the slopes are kept until margins and base points agree.
+those. Once the cost has settled, the slopes are kept until margins and base points agree. If the
+margins cannot all be had, the share of the range that is aimed at falls, and is then bisected.
 """
 
 import os
@@ -20,19 +21,17 @@ from aaopf.proof.limits import Limits
 from aaopf.proof.network import Expansion
 from aaopf.proof.policy import Policy
 from aaopf.proof.reading import Reader
-from aaopf.proof.slopes import Chooser, Scale
+from aaopf.proof.slopes import Chooser, Scale, P
 from aaopf.proof.tightening import BasePoints, Tightener
 from aaopf.proof.trial import STEPS, Trial, limits_about
-from aaopf.solvers.program import FEASIBLE, Solution
+from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Block, Floats
 
-ROUNDS, _REPAIRS = 30, 5
-_CUSHION = 1.02  # on a margin, since the radii change when the base points move
-_GOOD_COST = 1e-3  # of the least cost; a policy that adds less is not improved on
+_ROUNDS, _REPAIRS = 60, 5  # rounds in all, which only a search with no policy yet may pass
 _PROGRESS, _PATIENCE = 0.9, 3  # rounds must lower what is left to this share, within so many
-_PRICE, _MOST_PRICE = 30, 3000  # of giving up a margin, in prices of energy
-_PER_VOLTAGE = 30  # p.u. of power that a p.u. of voltage or a radian counts as, in that price
+_GOOD_COST = 1e-3  # of the least cost; a policy that adds less is not improved on
+_NEAR_ENOUGH = 0.96  # a share this close to one that failed
 _NONLINEAR = "the AC equations bend too much to be enclosed, as they do near voltage collapse"
 _UNSOLVED = "the solver found no base points for the tightened limits"
 DEBUG = os.environ.get("PROOF_DEBUG")
@@ -42,203 +41,164 @@ DEBUG = os.environ.get("PROOF_DEBUG")
 class Proven:
     trial: Trial
     box: Box
-    cost: float
+    state: Floats  # the variables of opf.py at the base points
     data: list[Block]  # of policy.py
 
 
 @dataclass(frozen=True)
-class _Candidate:
-    policy: Policy
-    base: BasePoints
-    cost: float
+class _Round:
+    """With an `excess`, the share that was aimed at seems too large by that part of itself."""
+
+    excess: float
+    obstacle: str = ""
+    policy: Policy | None = None
+    base: BasePoints | None = None
+    cost: float = inf  # above the least
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.excess, self.cost
 
 
 class Prover:
-    """`obstacle` is the limit that last made the target fall, with its side; or else None."""
+    """`obstacle` is what stopped the smallest share that failed."""
 
-    def __init__(self, context: OpfContext, centre: Point) -> None:
-        self._context, opf = context, context.opf
-        self._state = centre.solution.z[opf.program.variables]
-        self.reader = Reader(opf, self._state)
-        self._limits = limits_about(context, self.reader, self.reader.operating(self._state))
-        self._scale, self._least = self._scale_at(centre), self._objective(self._state)
-        self._chooser = Chooser(self.reader.network, self._limits, context.range, self._scale)
-        self.tightener = Tightener(context, self._state)
-        self._prices = np.full(len(self._limits), float(_PRICE))
-        self._target, self.rounds = 1.0, 0
-        self.obstacle = "the search ended without a better policy"
-
-    @property
-    def solves(self) -> int:
-        return self.tightener.solves
+    def __init__(self, context: OpfContext, centre: Point, advance: Callable[[int], object]) -> None:
+        self._context, self._advance, self._rounds = context, advance, 0
+        self._state = centre.solution.z[context.opf.program.variables]
+        self._reader = Reader(context.opf, self._state)
+        self._least = self._objective(self._state)
+        self._scale = self._scale_at(centre)
+        self._chooser: Chooser | None = None
+        self.tightener = Tightener(context, self._state, self._scale.price)
+        self.obstacle = _UNSOLVED
 
     def _scale_at(self, centre: Point) -> Scale:
-        opf, controls = self._context.opf, self.reader.controls
+        opf, controls = self._context.opf, self._reader.controls
         noise = controls.sizes[:, 1 : controls.first].sum(axis=0)
         power = float(noise @ support.extent(self._context.range))
         output = abs(self._state[controls.variables][controls.of("pg") - controls.first]).sum()
         prices = abs(centre.values[opf.layout["price"]])
-        price = max(np.median(prices), abs(self._objective(self._state)) / (output or 1) / 2)
+        price = max(np.median(prices), abs(self._least) / (output or 1) / 2)
         return Scale(max(power, 1e-4 * output, 1e-9), float(price) or 1.0)
 
-    def _solution(self, state: Floats) -> Solution:
+    def solution(self, state: Floats) -> Solution:
         program = self._context.opf.program
         return Solution(Status.OPTIMAL, program.complete(program.with_state(state)))
 
     def _objective(self, state: Floats) -> float:
         program = self._context.opf.program
-        return float(program.functions.values(self._solution(state).z)[program.objective])
+        return float(program.functions.values(self.solution(state).z)[program.objective])
 
-    def prove(self, advance: Callable[[int], object]) -> Proven | None:
-        best: _Candidate | None = None
-        record, waited, fallback = inf, 0, None
-        while self.rounds < ROUNDS and self._target * STEPS >= 1:
-            self.rounds += 1
-            advance(1)
-            policy, base, excess, obstacle = self._round()
-            left = excess
-            if base and not excess:
-                candidate = _Candidate(policy, base, self._objective(base.state) - self._least)
-                if best is None:
-                    record = inf
-                best, left = (
-                    min(filter(None, (best, candidate)), key=lambda x: x.cost),
-                    candidate.cost,
-                )
-            elif best:
-                left = inf
-            if DEBUG:
-                print(
-                    f"round {self.rounds} target {self._target:.4f} excess {excess:.4f} cost {base and (self._objective(base.state) - self._least) / abs(self._least):.5f} held {policy.slacks.held.sum()} {excess and obstacle} listed {len(self.tightener._listed)}",
-                    flush=True,
-                )
-            record, waited = (left, 0) if left < _PROGRESS * record else (record, waited + 1)
-            is_good = best and best.cost <= _GOOD_COST * abs(self._least)
-            is_late = self.rounds > ROUNDS // 2
-            if not (is_good or waited >= (1 if is_late else _PATIENCE) or self.rounds == ROUNDS):
-                continue
-            if best:
-                found = self._settled(best)
-                if found and found.box.share >= self._target:
-                    return found
-                if found and (fallback is None or found.box.share > fallback.box.share):
-                    fallback = found
-                if is_late:
-                    self._lower(0.05)
-            else:
-                self.obstacle = obstacle
-                self._lower(min(excess, record * 2) + (0.05 if is_late else 0.01))
-            best, record, waited = None, inf, 0
-        return fallback
+    def prove(self) -> Proven | None:
+        best: Proven | None = None
+        target, failed, good = 1.0, 1.0, _GOOD_COST * abs(self._least)
+        while target * STEPS >= 1:
+            outcome = self._best_round(target, good if target == 1 else inf)
+            found = None if outcome.excess else self._settled(outcome, target)
+            if found and (best is None or self._rank(found) < self._rank(best)):
+                best = found
+            proven = best.box.share if best else 0.0
+            is_late = self._rounds >= _ROUNDS
+            if DEBUG: print("PHASE", target, outcome.excess, found and (found.box.share, (self._objective(found.state)-self._least)/abs(self._least)))
+            if best and proven == 1:
+                added = self._objective(best.state) - self._least
+                if added < 1.25 * outcome.cost + good or self._rounds >= _ROUNDS / 3:
+                    return best
+                continue  # the repairs were dear, so the slopes were not yet right
+            if outcome.excess:
+                self.obstacle, failed = outcome.obstacle, target
+            elif proven < target:
+                self.obstacle = self._first_broken(found) if found else self.obstacle
+                if found and proven > 0.5 * target and self._rounds < _ROUNDS / 3:
+                    continue
+                failed = target
+            if proven and (is_late or proven >= _NEAR_ENOUGH * failed):
+                return best
+            following = (proven + failed) / 2
+            if outcome.excess and not proven:
+                following = target * max(_NEAR_ENOUGH + 0.01 - outcome.excess, 0.25) / (1 + is_late)
+            following = np.floor(following * STEPS) / STEPS
+            if self._chooser and following:
+                self._chooser.rescale(following / target)
+            target = following
+        return best
 
-    def _lower(self, by: float) -> None:
-        self._target = np.floor(self._target * max(1 - by, 0.2) * STEPS) / STEPS
+    def _rank(self, proven: Proven) -> tuple[float, float]:
+        return -proven.box.share, self._objective(proven.state)
 
-    def _round(self) -> tuple[Policy, BasePoints | None, float, str]:
-        """The policy, its base points, and by what share the target seems too large, with why."""
-        centre = self.reader.operating(self._state)
-        limits = self._following(limits_about(self._context, self.reader, centre))
-        policy = self._chooser.choose(Expansion(self.reader.network, centre), limits, self._target)
-        trial = Trial(self._context, self.reader, policy)
-        box = trial.largest("enclosed", high=self._target)
+    def _best_round(self, target: float, good: float) -> _Round:
+        """Go on until one adds a `good` cost or less, or the rounds stop gaining."""
+        best, waited = self._round(target), 0
+        while (best.excess or best.cost > good) and waited < _PATIENCE:
+            new = self._round(target)
+            gains = new.excess < _PROGRESS * best.excess if best.excess else new.rank < (0, _PROGRESS * best.cost)
+            best, waited = min(best, new, key=lambda each: each.rank), 0 if gains else waited + 1
+        return best
+
+    def _round(self, target: float) -> _Round:
+        self._rounds += 1
+        self._advance(1)
+        r = self._round_(target)
+        if DEBUG: print(f"round {self._rounds} target {target:.4f} excess {r.excess:.4f} cost {r.cost/abs(self._least):.5f} held {self._chooser._held.sum()} passed {np.sort(self._chooser._curtailment._passed)[:5].round(2)} {r.obstacle[:50]}", flush=True)
+        return r
+
+    def _round_(self, target: float) -> _Round:
+        reader, context = self._reader, self._context
+        centre = reader.operating(self._state)
+        limits = limits_about(context, reader, centre)
+        if self._chooser is None or limits.names != self._chooser.names:
+            self._chooser = Chooser(reader.network, limits, context.range, self._scale)
+        try:
+            policy = self._chooser.choose(Expansion(reader.network, centre), limits, target)
+            trial = Trial(context, reader, policy)
+        except RuntimeError:  # a singular power flow
+            return _Round(1, "no unit is free to follow the sources and the losses")
+        box = trial.largest(trial.enclosure.box, 0, target, 0.03)
         if box is None or not box.share or trial.limits.names != limits.names:
-            return policy, None, 1, _NONLINEAR
-        margins, rooms = self._margins(trial, box)
-        self._chooser.learn(
-            trial.limits, policy, self._target * trial.check.linear_reach(), margins
-        )
-        use = trial.limits.use(margins, rooms, FEASIBLE / 100)
-        base = self._tightened(trial.limits, margins / np.maximum(use / 0.999, 1), rooms)
-        if base is None:
-            return policy, None, 0.5, _UNSOLVED
-        self._state, chooser = base.state, self._chooser
-        step = max(0.25, 1 / (self.rounds + 1)) if self.rounds > 1 else 1
-        chooser.multipliers += step * (base.multipliers.sum(axis=0) - chooser.multipliers)
-        lost = base.lost * (base.lost > (_CUSHION - 1) / 2 * base.margins + FEASIBLE / 2)
-        self._prices = np.minimum(self._prices * np.where(lost.any(axis=0), 2, 1), _MOST_PRICE)
-        # Newton's step for the share at which the price of the lost margins is zero
-        worth = base.multipliers * lost
-        excesses = [
-            (1 - box.share / self._target, None),
-            (
-                1 - 1 / max(use.max(initial=0) / (1 + _CUSHION) * 2, 1),
-                np.where(use == use.max(initial=0), margins - rooms, 0),
-            ),
-            (worth.sum() / ((base.multipliers * base.margins).sum() or 1), worth),
-        ]
-        excess, blame = max(excesses, key=lambda pair: pair[0])
-        if blame is None or not excess:
-            return policy, base, excess, _NONLINEAR
-        side, limit = np.unravel_index(np.nanargmax(np.where(blame == 0, -inf, blame)), blame.shape)
-        return policy, base, excess, self._named(limits, int(limit), int(side))
+            return _Round(1, _NONLINEAR)
+        check, linear = trial.check, target * trial.check.linear_reach()
+        margins = check.margins(box) * target / box.share
+        if not (base := self.tightener.solve(check, margins)):
+            return _Round(0.5, _UNSOLVED)
+        self._state = base.state
+        self._chooser.learn(trial.limits, linear, margins, base.multipliers)
+        if box.share < target:
+            return _Round(max(1 - box.share / target, base.excess), _NONLINEAR)
+        self._chooser.release(trial.limits, margins - linear)
+        if base.excess:
+            return _Round(base.excess, self._named(trial.limits, base.blame))
+        return _Round(0, "", policy, base, self._objective(base.state) - self._least)
 
-    def _following(self, limits: Limits) -> Limits:
-        """An edited model may have other limits at other base points. The weights then start anew."""
-        if limits.names != self._chooser.names:
-            self._chooser = Chooser(self.reader.network, limits, self._context.range, self._scale)
-            self._prices = np.full(len(limits), float(_PRICE))
-        return limits
-
-    def _margins(self, trial: Trial, box: Box) -> tuple[Floats, Floats]:
-        """What each side of each limit needs at the target, and what it has."""
-        check, outwards = trial.check, np.array([[-1], [1]])
-        needed = (
-            np.maximum(outwards * (check.bounds(box) - check.centre), 0) * self._target / box.share
-        )
-        is_bound = np.array([each.is_variable_type() for each in trial.limits.components], bool)
-        least = np.minimum(2 * FEASIBLE, trial.limits.spans / 100) * ~(check.is_still & is_bound)
-        needed = _CUSHION * needed * ~check.is_still + least * trial.limits.tightenable
-        return needed, outwards * (trial.limits.ends - check.centre)
-
-    def _tightened(self, limits: Limits, margins: Floats, rooms: Floats) -> BasePoints | None:
-        places = limits.places
-        of_voltages = limits.sums[:, places.u : places.p].sum(axis=1) != 0
-        prices = self._prices * self._scale.price * np.where(of_voltages, _PER_VOLTAGE, 1)
-        needed = (rooms < 1.2 * margins).any(axis=0)
-        spans = np.where(np.isfinite(limits.spans), limits.spans, 0)
-        near = (rooms < 3 * margins + spans / 10).any(axis=0) | limits.of_inputs
-        return self.tightener.solve(limits, margins, prices, needed, near)
-
-    def _settled(self, candidate: _Candidate) -> Proven | None:
+    def _settled(self, outcome: _Round, target: float) -> Proven | None:
         """Keep the slopes, and widen each margin that the latest base points find too narrow."""
-        base: BasePoints | None = candidate.base
-        margins = candidate.base.margins
+        assert outcome.policy and outcome.base
+        base = outcome.base
         for repair in range(_REPAIRS + 1):
-            assert base
-            policy = replace(candidate.policy, centre=self.reader.operating(base.state))
-            trial, proven = Trial(self._context, self.reader, policy), base
-            box = trial.enclosure.box(self._target)
-            if DEBUG:
-                print(
-                    "  settle",
-                    repair,
-                    box
-                    and [
-                        trial.limits.names[k]
-                        for k in np.flatnonzero(trial.check.broken(box).any(axis=0))
-                    ][:6],
-                    flush=True,
-                )
-            if box is None or not trial.check.broken(box).any() or repair == _REPAIRS:
+            policy = replace(outcome.policy, centre=self._reader.operating(base.state))
+            trial = Trial(self._context, self._reader, policy)
+            box = trial.enclosure.box(target)
+            if DEBUG: print("  settle", repair, box and [trial.limits.names[k] for k in np.flatnonzero(trial.check.broken(box).any(axis=0))][:6], flush=True)
+            if box and not trial.check.broken(box).any():
+                box = trial.largest(trial.proves, target, 1) if target < 1 else box
                 break
-            needed, rooms = self._margins(trial, box)
-            if needed.shape != margins.shape:
+            following = None
+            if box and repair < _REPAIRS and len(trial.limits) == base.margins.shape[1]:
+                margins = np.maximum(base.margins, trial.check.margins(box))
+                following = self.tightener.solve(trial.check, margins, repair)
+            if following is None:
+                box = trial.largest(trial.proves, 0, target)
                 break
-            margins = np.maximum(
-                margins, needed * np.where(trial.check.broken(box), _CUSHION**repair, 1)
-            )
-            use = trial.limits.use(margins, rooms, FEASIBLE / 100)
-            if not (
-                base := self._tightened(trial.limits, margins / np.maximum(use / 0.999, 1), rooms)
-            ):
-                break
-        low = self._target if box and not trial.check.broken(box).any() else 0
-        if not (box := box if low == 1 else trial.largest("proven", low)):
-            return None
-        cost = self._context.opf.total("cost", self._solution(proven.state))
-        return Proven(trial, box, cost, proven.data)
+            base = following
+        return Proven(trial, box, base.state, base.data) if box and box.share else None
 
-    def _named(self, limits: Limits, limit: int, side: int) -> str:
+    def _first_broken(self, found: Proven) -> str:
+        box = found.trial.enclosure.box(min(found.box.share * 1.002 + 1 / STEPS, 1))
+        return self._named(found.trial.limits, found.trial.check.broken(box)) if box else _NONLINEAR
+
+    def _named(self, limits: Limits, blame: Floats) -> str:
+        """The side of a limit that has the most blame."""
+        side, limit = np.unravel_index(blame.argmax(), blame.shape)
         names, component = LimitNames(self._context.study), limits.components[limit]
         own_side = 1 if (side == 1) == (limits.scale[limit] > 0) else -1
         return placed(names.limit(component, own_side), names.place(component))

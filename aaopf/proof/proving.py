@@ -72,12 +72,13 @@ def prove(context: OpfContext, centre: Point | None = None) -> Proof:
     except NoSolutionError:
         return Proof(0.0, "no solution at the forecast serves all the load", solves=1)
     with progress("Proving", unit="round") as advance:
-        prover = Prover(serving, centre)
-        found = prover.prove(advance)
-    if found is None or not found.box.share:
-        return Proof(0.0, prover.obstacle, solves=prover.solves)
+        prover = Prover(serving, centre, advance)
+        found, solves = prover.prove(), prover.tightener.solves
+    if found is None:
+        return Proof(0.0, prover.obstacle, solves=solves)
     stopped_by = prover.obstacle if found.box.share < 1 else None
-    return _described(found, serving, Proof(found.box.share, stopped_by, solves=prover.solves))
+    cost = serving.opf.total("cost", prover.solution(found.state))
+    return _described(found, serving, Proof(found.box.share, stopped_by, cost, solves=solves))
 
 
 def prove_period(shared: OpfContext, state: State) -> Proof:
@@ -104,7 +105,6 @@ def _described(found: Proven, context: OpfContext, proof: Proof) -> Proof:
     left_out = (each.parent_component().name for each in trial.limits.not_covered)
     return replace(
         proof,
-        cost=found.cost,
         not_covered=list(dict.fromkeys(left_out)),
         policy=rows(written.names, np.c_[written.at_forecast, written.loss_shares, written.slopes]),
         proven=rows(names, values.T),

@@ -8,12 +8,14 @@ from aaopf.dispatch.context import OpfContext
 from aaopf.dispatch.opf import Opf
 from aaopf.dispatch.solving import solve
 from aaopf.interface import policy
-from aaopf.proof.limits import Limits
-from aaopf.solvers.program import Program, Solution
+from aaopf.proof.limits import Check, Limits
+from aaopf.solvers.program import FEASIBLE, Program, Solution
 from aaopf.solvers.status import Status
-from aaopf.study.blocks import Block, Flags, Floats, Table
+from aaopf.study.blocks import Block, Floats, Table
 
-_SIDES = ("lower", "upper")
+_CUSHION = 0.02  # on a margin, since the radii change when the base points move
+_PRICE, _MOST_PRICE = 30.0, 3000.0  # of giving up a margin, in prices of energy
+_PER_VOLTAGE = 30  # p.u. of power that a p.u. of voltage or a radian counts as, in that price
 
 
 @dataclass(frozen=True)
@@ -21,71 +23,87 @@ class BasePoints:
     """Arrays go by side and limit, in the units of the limits' quantities."""
 
     state: Floats  # the variables of opf.py
-    margins: Floats
-    lost: Floats  # of them
+    margins: Floats  # those that were asked for
     multipliers: Floats
+    excess: float  # the part of the margins that could not be had, weighted by their multipliers
+    blame: Floats  # for that
     data: list[Block]
 
 
 class Tightener:
     """The model lists only the limits that have come near, so that it stays small."""
 
-    def __init__(self, context: OpfContext, state: Floats) -> None:
-        self._context, self._state = context, state
-        self._listed: dict[str, None] = {}
+    def __init__(self, context: OpfContext, state: Floats, price: float) -> None:
+        self._context, self._state, self._price = context, state, price
+        self._prices: dict[str, float] = {}  # of the listed limits, in prices of energy
         self._latest: tuple[Program, Solution] | None = None
-        opf = context.opf.program
-        lazy = np.flatnonzero(opf.lazy)
-        self._lazy = {opf.constraints[row].name for row in lazy}
+        program = context.opf.program
+        self._lazy = {program.constraints[row].name for row in np.flatnonzero(program.lazy)}
         self.solves = 0
 
-    def solve(
-        self, limits: Limits, margins: Floats, prices: Floats, needed: Flags, near: Flags
-    ) -> BasePoints | None:
-        """None if the solver fails. If a `needed` limit is not listed, the `near` ones are added."""
-        names, can = np.array(limits.names), limits.tightenable.any(axis=0)
-        if not self._listed.keys() >= set(names[needed & can]):
-            self._listed |= dict.fromkeys(names[(near | needed) & can].tolist())
-        place_of = {name: k for k, name in enumerate(self._listed)}
-        places = np.array([place_of.get(name, -1) for name in limits.names])
-        margins = margins * limits.tightenable * (places >= 0)
-        factors, sides = (
-            limits.factors(margins),
-            np.array([limits.scale < 0, limits.scale > 0], int),
-        )
-        # The last column takes what is not listed.
-        stated, price = np.zeros((2, len(place_of) + 1)), np.zeros(len(place_of) + 1)
-        np.maximum.at(stated, (sides, places), margins * factors)
-        np.maximum.at(price, places, prices / factors[1])
-        columns = policy.LOWER_MARGIN, policy.UPPER_MARGIN, policy.MARGIN_PRICE
-        numbers = np.r_[stated, [price]][:, :-1].tolist()
-        data: list[Block] = [
-            Table(
-                [*place_of], dict(zip(map(str, columns), numbers, strict=True)), str(policy.LIMITS)
-            )
-        ]
-        opf = self._context._variant("policy", self._context.options, data)
-        program, solution = self._solved(opf)
-        if solution is None:
+    def solve(self, check: Check, margins: Floats, repair: int = 0) -> BasePoints | None:
+        """None if the solver fails. The cushion grows with each `repair`."""
+        limits, rooms = check.limits, check.rooms
+        cushions = _CUSHION * (1 + repair) * margins * ~check.is_exact
+        is_bound = np.array([each.is_variable_type() for each in limits.components], bool)
+        cushions += np.minimum(2 * FEASIBLE, limits.spans / 100) * ~(check.is_still & is_bound)
+        cushions *= limits.tightenable
+        use = limits.use(margins + cushions / 2, rooms, FEASIBLE / 100)
+        wanted = (margins + cushions) * limits.tightenable
+        wanted /= np.maximum(wanted.sum(axis=0) / np.maximum(0.999 * limits.spans, 1e-300), 1)
+        self._list(limits, wanted, rooms)
+        if not (found := self._solved(limits, wanted)):
             return None
-        lost = policy.MARGIN_LOST.of(opf.instance)
-        given = opf.compiled.columns_of(lost[name, side] for side in _SIDES for name in place_of)
-        given_up = np.c_[solution.z[given].reshape(2, -1), [0, 0]][sides, places] / factors
-        self._state = solution.z[program.variables][: len(self._state)]
-        # The Lagrangian's slope by a margin that is given up is the multiplier of its limit.
-        pulls = program.functions.gradient(solution.z, np.asarray(solution.row_multipliers))
-        signed = np.append(pulls[given[: len(place_of)]], 0)
-        for column, multiplier in zip(
-            program.variables[: len(self._state)],
-            np.asarray(solution.column_multipliers)[program.variables],
-            strict=False,
-        ):
-            if multiplier and (place := place_of.get(program.leaves[column].name)) is not None:
-                signed[place] += multiplier
-        multipliers = np.maximum([-signed, signed], 0)[sides, places] * factors
-        return BasePoints(self._state, margins, np.minimum(given_up, margins), multipliers, data)
+        lost, multipliers, data = found
+        lost *= lost > cushions / 2 + FEASIBLE / 10
+        for name in np.array(limits.names)[lost.any(axis=0)].tolist():
+            self._prices[name] = min(2 * self._prices[name], _MOST_PRICE)
+        # Newton's step to the share of the range at which the lost margins cost nothing.
+        blame = multipliers * lost
+        excess = blame.sum() / ((multipliers * wanted).sum() or 1)
+        if 1 - 1 / use.max(initial=1) > excess:
+            excess, blame = 1 - 1 / use.max(), np.where(use == use.max(), margins - rooms, -np.inf)
+        return BasePoints(self._state, margins, multipliers, float(excess), blame, data)
 
-    def _solved(self, opf: Opf) -> tuple[Program, Solution | None]:
+    def _list(self, limits: Limits, margins: Floats, rooms: Floats) -> None:
+        """A longer list is a new instance, so it takes in all that may be needed later."""
+        names, can = np.array(limits.names), limits.tightenable.any(axis=0)
+        needed = can & (rooms < 1.2 * margins).any(axis=0)
+        if not self._prices.keys() >= set(names[needed]):
+            spans = np.where(np.isfinite(limits.spans), limits.spans, 0)
+            near = (rooms < 3 * margins + spans / 10).any(axis=0) | limits.of_inputs
+            self._prices = dict.fromkeys(names[can & near].tolist(), _PRICE) | self._prices
+
+    def _solved(self, limits: Limits, margins: Floats) -> tuple[Floats, Floats, list[Block]] | None:
+        """The margins that are lost, the multipliers, and the model's data."""
+        place_of = {name: k for k, name in enumerate(self._prices)}
+        places = np.array([place_of.get(name, -1) for name in limits.names], int)  # -1 is spare
+        sides = np.array([limits.scale < 0, limits.scale > 0], int)  # the components' own
+        factors, numbers = limits.factors(margins), np.zeros((3, len(place_of) + 1))
+        of_voltages = limits.sums[:, limits.places.u : limits.places.p].sum(axis=1) != 0
+        prices = np.array([*self._prices.values(), 0])[places] * self._price
+        np.maximum.at(numbers, (sides, places), margins * factors)
+        np.maximum.at(numbers[2], places, prices * _PER_VOLTAGE**of_voltages / factors[1])
+        titles = map(str, (policy.LOWER_MARGIN, policy.UPPER_MARGIN, policy.MARGIN_PRICE))
+        columns = dict(zip(titles, numbers[:, :-1].tolist(), strict=True))
+        data: list[Block] = [Table([*place_of], columns, str(policy.LIMITS))]
+        opf = self._context._variant("policy", self._context.options, data)
+        if not (solution := self._solution(opf)):
+            return None
+        program, variables = opf.program, opf.program.variables[: len(self._state)]
+        self._state, lost = solution.z[variables], policy.MARGIN_LOST.of(opf.instance)
+        given = opf.compiled.columns_of(lost[k, side] for side in ("lower", "upper") for k in place_of)
+        # The Lagrangian's slope by a margin that is given up is the multiplier of its limit.
+        slopes = program.functions.gradient(solution.z, np.asarray(solution.row_multipliers))
+        signed = np.append(slopes[given[: len(place_of)]], 0)
+        own = np.asarray(solution.column_multipliers)
+        for column in variables[own[variables] != 0]:
+            signed[place_of.get(program.leaves[column].name, -1)] += own[column]
+        signed[-1] = 0
+        given_up = np.c_[solution.z[given].reshape(2, -1), [0, 0]][sides, places] / factors
+        return given_up, np.maximum([-signed, signed], 0)[sides, places] * factors, data
+
+    def _solution(self, opf: Opf) -> Solution | None:
         program, latest = opf.program, self._latest
         if latest and latest[0].constraints is program.constraints:
             lazy, start = latest[0].lazy, latest[1]
@@ -93,10 +111,10 @@ class Tightener:
             lazy = np.zeros_like(program.lazy)
             lazy[: len(program.constraints)] = [c.name in self._lazy for c in program.constraints]
             start = Solution(Status.OPTIMAL, program.with_state(self._state))
-        opf.program = program = replace(program, lazy=lazy)
+        opf.program = replace(program, lazy=lazy)
         answer = solve(opf, np.zeros(len(program.parameters)), start, lambda: None)
         self.solves += answer.solves
         if not answer.solved:
-            return program, None
-        self._latest = program, opf.with_multipliers(answer.solution)
-        return self._latest
+            return None
+        self._latest = opf.program, opf.with_multipliers(answer.solution)
+        return self._latest[1]

@@ -1,5 +1,6 @@
 """Put one policy to the proof."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -47,14 +48,16 @@ class Trial:
         box = self.enclosure.box(share)
         return box if box and not self.check.broken(box).any() else None
 
-    def largest(self, holds: str, low: float = 0, high: float = 1) -> Box | None:
-        """The box at the largest share between these that is `proven`, or only `enclosed`."""
-        attempt = self.proves if holds == "proven" else self.enclosure.box
-        good, bad = int(low * STEPS), round(high * STEPS)
+    @staticmethod
+    def largest(
+        attempt: Callable[[float], Box | None], low: float, high: float, within: float = 0.001
+    ) -> Box | None:
+        """The box at the largest share between these for which the attempt gives one."""
+        good, bad = round(low * STEPS), round(high * STEPS)
         if best := attempt(bad / STEPS):
             return best
         best = attempt(good / STEPS)
-        while best and bad - good > max(1, good // (1000 if holds == "proven" else 30)):
+        while best and bad - good > max(1, within * good):
             middle = (good + bad) // 2
             box = attempt(middle / STEPS)
             good, bad, best = (middle, bad, box) if box else (good, middle, best)
