@@ -14,7 +14,7 @@ from aaopf.proof.network import Network
 from aaopf.study.blocks import Flags, Floats
 
 _LEAST, _FIRST_STEP, _LEAST_STEP = 0.01, 0.2, 0.01
-_INDIFFERENT = 0.02  # of what pulls either way
+_NEIGHBOURS, _NEAR = 8, (0.5, 1.0)
 
 
 class Curtailment:
@@ -36,13 +36,13 @@ class Curtailment:
         self._symbols = np.array([span.symbol for span in spans], int)
         self._widths = np.array([span.half_width / study.base_mva for span in spans])
         self._passed, self._steps = np.ones(len(spans)), np.full(len(spans), _FIRST_STEP)
-        self._ways = np.zeros(len(spans))
+        self._ways, self._random = np.zeros(len(spans)), np.random.default_rng(0)
         self._noted: tuple[Floats, Floats, Floats] | None = None
 
-    def by_symbol(self, most: float = 1) -> Floats:
+    def by_symbol(self, passed: Floats | None = None) -> Floats:
         """The slopes of the symbols themselves, then those of the curtailments."""
         slopes = np.zeros((len(self.inputs), len(self._range)))
-        curtailed = (1 - np.minimum(self._passed, most)) * self._widths
+        curtailed = (1 - (self._passed if passed is None else passed)) * self._widths
         slopes[np.arange(len(slopes)), self._symbols] = curtailed
         return np.r_[np.eye(len(self._range)), slopes]
 
@@ -71,6 +71,13 @@ class Curtailment:
         self._passed = np.clip(self._passed + ways * self._steps, _LEAST, 1)
 
     def _growth(self, effects: Floats) -> Floats:
-        """Of the most that each row can rise, as each source passes more on."""
-        worst = self._range.furthest(effects @ self.by_symbol(1 - _LEAST_STEP))
+        """Of the most that each row can rise, as each source passes more on.
+
+        Under a group's band that has kinks, at which no source alone gains. So it is averaged over
+        shares near the present ones.
+        """
+        count = 1 if self._range.is_box else _NEIGHBOURS
+        factors = self._random.uniform(*_NEAR, (count, len(self.inputs))) ** (count > 1)
+        near = np.minimum(self._passed, 1 - _LEAST_STEP) * factors
+        worst = np.mean([self._range.furthest(effects @ self.by_symbol(x)) for x in near], axis=0)
         return -effects[:, len(self._range) :] * self._widths * worst[:, self._symbols]

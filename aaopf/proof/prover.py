@@ -59,6 +59,11 @@ class _Round:
     def rank(self) -> tuple[float, float]:
         return self.excess, self.cost
 
+    def gains_on(self, other: "_Round") -> bool:
+        if not other.excess:
+            return self.rank < (0, _PROGRESS * other.cost)
+        return self.excess < max(_PROGRESS * other.excess, 1 - (1 - other.excess) / _PROGRESS)
+
 
 class Prover:
     """`obstacle` is what stopped the smallest share that failed."""
@@ -113,9 +118,12 @@ class Prover:
                 if found and proven > 0.5 * target and self._rounds < _ROUNDS / 3:
                     continue
                 failed = target
-            if proven and (is_late or proven >= _NEAR_ENOUGH * failed):
+            failed = failed if failed > proven else 1.0
+            is_near = proven >= _NEAR_ENOUGH * failed
+            if proven and (is_late or (is_near and proven < target)):
                 return best
-            following = (proven + failed) / 2
+            # The weights have learnt since that share failed, so it is tried once more.
+            following = failed if is_near else (proven + failed) / 2
             if outcome.excess and not proven:
                 following = target * max(_NEAR_ENOUGH + 0.01 - outcome.excess, 0.25) / (1 + is_late)
             following = np.floor(following * STEPS) / STEPS
@@ -132,7 +140,7 @@ class Prover:
         best, waited = self._round(target), 0
         while (best.excess or best.cost > good) and waited < _PATIENCE:
             new = self._round(target)
-            gains = new.excess < _PROGRESS * best.excess if best.excess else new.rank < (0, _PROGRESS * best.cost)
+            gains = new.gains_on(best)
             best, waited = min(best, new, key=lambda each: each.rank), 0 if gains else waited + 1
         return best
 
@@ -186,7 +194,7 @@ class Prover:
             if box and repair < _REPAIRS and len(trial.limits) == base.margins.shape[1]:
                 margins = np.maximum(base.margins, trial.check.margins(box))
                 following = self.tightener.solve(trial.check, margins, repair)
-            if following is None:
+            if following is None or (following.excess and base.excess):
                 box = trial.largest(trial.proves, 0, target)
                 break
             base = following

@@ -63,11 +63,12 @@ class Chooser:
         self._held = self._holders.sum(axis=1) > 0
 
     def rescale(self, factor: float) -> None:
-        """For a share of the range that is so many times the last. Every bus may hold again."""
+        """For a share of the range that is so many times the last. In less, any bus may hold."""
         self._remainders *= min(factor, 1) ** 2
         self._margins *= factor
         self._boost = np.sqrt(self._boost)
-        self._held = self._holders.sum(axis=1) > 0
+        if factor < 1:
+            self._held = self._holders.sum(axis=1) > 0
 
     def learn(self, limits: Limits, linear: Floats, margins: Floats, multipliers: Floats) -> None:
         """Take the last policy's margins, their linear parts, and what the OPF paid for them."""

@@ -52,12 +52,15 @@ class Tightener:
         wanted = (margins + cushions) * limits.tightenable
         wanted /= np.maximum(wanted.sum(axis=0) / np.maximum(0.999 * limits.spans, 1e-300), 1)
         self._list(limits, wanted, rooms)
+        for name in np.array(limits.names)[check.is_curtailment].tolist():
+            if name in self._prices:  # or the OPF would make up the energy that it lacks there
+                self._prices[name] = 2 * _MOST_PRICE
         if not (found := self._solved(limits, wanted)):
             return None
         lost, multipliers, data = found
         lost *= lost > cushions / 2 + FEASIBLE / 10
         for name in np.array(limits.names)[lost.any(axis=0)].tolist():
-            self._prices[name] = min(2 * self._prices[name], _MOST_PRICE)
+            self._prices[name] = max(self._prices[name], min(2 * self._prices[name], _MOST_PRICE))
         # Newton's step to the share of the range at which the lost margins cost nothing.
         blame = multipliers * lost
         excess = blame.sum() / ((multipliers * wanted).sum() or 1)
