@@ -1,7 +1,7 @@
 """The limits that a policy must keep, and whether an enclosure keeps them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from typing import Any
@@ -41,13 +41,10 @@ class Limits:
     tightenable: Flags  # the sides that the OPF at the forecast has too
     shape: Ints
     scale: Floats  # of the component, by that shape
-    not_covered: Sequence[Any] = ()
+    not_covered: Sequence[Any]  # the components that could not be read
 
     def __len__(self) -> int:
         return len(self.names)
-
-    def leaving_out(self, components: Sequence[Any]) -> "Limits":
-        return replace(self, not_covered=components)
 
     @cached_property
     def rated(self) -> tuple[Ints, Ints]:

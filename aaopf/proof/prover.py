@@ -23,7 +23,7 @@ from aaopf.proof.policy import Policy
 from aaopf.proof.reading import Reader
 from aaopf.proof.slopes import Chooser, Scale, P
 from aaopf.proof.tightening import BasePoints, Tightener
-from aaopf.proof.trial import STEPS, Trial, limits_about
+from aaopf.proof.trial import STEPS, Trial
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Block, Floats
@@ -71,7 +71,7 @@ class Prover:
     def __init__(self, context: OpfContext, centre: Point, advance: Callable[[int], object]) -> None:
         self._context, self._advance, self._rounds = context, advance, 0
         self._state = centre.solution.z[context.opf.program.variables]
-        self._reader = Reader(context.opf, self._state)
+        self._reader = Reader(context, self._state)
         self._least = self._objective(self._state)
         self._scale = self._scale_at(centre)
         self._chooser: Chooser | None = None
@@ -153,13 +153,13 @@ class Prover:
 
     def _round_(self, target: float) -> _Round:
         reader, context = self._reader, self._context
-        centre = reader.operating(self._state)
-        limits = limits_about(context, reader, centre)
+        centre = reader.points.operating(self._state)
+        limits = reader.limits(centre)
         if self._chooser is None or limits.names != self._chooser.names:
             self._chooser = Chooser(reader.network, limits, context.range, self._scale)
         try:
             policy = self._chooser.choose(Expansion(reader.network, centre), limits, target)
-            trial = Trial(context, reader, policy)
+            trial = Trial(reader, policy, context.range)
         except RuntimeError:  # a singular power flow
             return _Round(1, "no unit is free to follow the sources and the losses")
         box = trial.largest(trial.enclosure.box, 0, target, 0.03)
@@ -183,8 +183,8 @@ class Prover:
         assert outcome.policy and outcome.base
         base = outcome.base
         for repair in range(_REPAIRS + 1):
-            policy = replace(outcome.policy, centre=self._reader.operating(base.state))
-            trial = Trial(self._context, self._reader, policy)
+            policy = replace(outcome.policy, centre=self._reader.points.operating(base.state))
+            trial = Trial(self._reader, policy, self._context.range)
             box = trial.enclosure.box(target)
             if DEBUG: print("  settle", repair, box and [trial.limits.names[k] for k in np.flatnonzero(trial.check.broken(box).any(axis=0))][:6], flush=True)
             if box and not trial.check.broken(box).any():

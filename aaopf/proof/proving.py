@@ -16,7 +16,6 @@ from aaopf.intervals.centre import solve_centre
 from aaopf.proof.enclosure import gains_needed
 from aaopf.proof.prover import Proven, Prover
 from aaopf.proof.reading import Reader
-from aaopf.proof.trial import limits_about
 from aaopf.study import Study
 from aaopf.study.blocks import Block
 from aaopf.study.state import State
@@ -59,9 +58,8 @@ def require_provable(context: OpfContext, formulation: str | None) -> None:
             "Use --formulation rectangular or polar."
         )
     context.models.declarations("policy")
-    state = program.start[program.variables]
-    reader = Reader(context.opf, state)
-    limits_about(context, reader, reader.operating(state))
+    reader = Reader(context, program.start[program.variables])
+    reader.limits(reader.points.centre)
 
 
 def prove(context: OpfContext, centre: Point | None = None) -> Proof:

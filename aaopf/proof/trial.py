@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from aaopf.dispatch.context import OpfContext
+from aaopf.polytope.range import Range
 from aaopf.proof.controls import Name
 from aaopf.proof.enclosure import Box, Enclosure
 from aaopf.proof.limits import Check, Limits
@@ -20,28 +20,20 @@ from aaopf.study.blocks import Floats
 STEPS = 10_000  # a share is a whole number of these parts
 
 
-def limits_about(context: OpfContext, reader: Reader, centre: Operating) -> Limits:
-    """The limits at every outcome, with --response measured from these base points."""
-    places = reader.controls.places
-    dispatch = {gen: float(centre.inputs[k]) for (kind, gen), k in places.items() if kind == "pg"}
-    responding = context.at(context.state.responding(dispatch)).opf.program
-    return reader.limits(responding, context.opf.program)
-
-
 class Trial:
     """`table` is the policy that is tried, and `policy` the same in the model's units."""
 
-    def __init__(self, context: OpfContext, reader: Reader, policy: Policy) -> None:
+    def __init__(self, reader: Reader, policy: Policy, polytope: Range) -> None:
         """Raises RuntimeError where the power flow is singular."""
         self._reader, network = reader, reader.network
-        centre = _onto_bounds(policy, limits_about(context, reader, policy.centre))
+        centre = _onto_bounds(policy, reader.limits(policy.centre))
         centre = PowerFlow(Expansion(network, centre), policy.slacks).newton_step()
         self.policy, self.table = as_written(network, replace(policy, centre=centre))
-        self.limits = limits_about(context, reader, self.policy.centre)
+        self.limits = reader.limits(self.policy.centre)
         expansion = Expansion(network, self.policy.centre)
         self._quantities = Quantities(expansion)
         flow = PowerFlow(expansion, self.policy.slacks)
-        self.enclosure = Enclosure(flow, self.policy.slopes, context.range)
+        self.enclosure = Enclosure(flow, self.policy.slopes, polytope)
         self.check = Check(self.limits, self._quantities, self.enclosure)
 
     def proves(self, share: float) -> Box | None:
