@@ -14,7 +14,6 @@ from aaopf.study.blocks import Floats
 
 # range.py gets a symbol's ends to 12 decimals, and a band's data in MW to 9.
 _END_ROUNDING, _BAND_ROUNDING = 1e-12, 1e-9
-_SWEEPS = 4
 
 
 def extent(polytope: Range) -> Floats:
@@ -28,36 +27,44 @@ def reach(polytope: Range, slopes: Floats) -> Floats:
 
 
 def _most(polytope: Range, slopes: Floats) -> Floats:
-    prices = np.zeros((len(slopes), len(polytope.rows)))
-    bound = _bound(polytope, slopes, prices)
+    bound = _bound(polytope, slopes, np.zeros((len(slopes), len(polytope.rows))))
     if not len(polytope.rows):
         return bound
-    inner_first = np.argsort((polytope.rows != 0).sum(axis=1), kind="stable")
-    for band in np.tile(inner_first, _SWEEPS if len(inner_first) > 1 else 1):
-        prices[:, band] = 0
-        prices[:, band] = _best_price(polytope, slopes - prices @ polytope.rows, band)
-    return np.minimum(bound, _bound(polytope, slopes, prices))
+    return np.minimum(bound, _bound(polytope, slopes, _prices(polytope, slopes)))
 
 
-def _best_price(polytope: Range, slopes: Floats, band: int) -> Floats:
-    """As the price rises, each member in turn changes ends, until the sum is within the band."""
-    members = polytope.rows[band] != 0
-    weights = polytope.rows[band, members]
-    low, high = np.sort([weights * polytope.lower[members], weights * polytope.upper[members]], 0)
-    turning = slopes[:, members] / weights
-    order = np.argsort(turning, axis=1)
-    sums = high.sum() - np.cumsum((high - low)[order], axis=1)
-    turning = np.take_along_axis(turning, order, axis=1)
+def _prices(polytope: Range, slopes: Floats) -> Floats:
+    """The best ones, if the bands nest as groups do and there is no budget.
 
-    def price_for(total: float) -> Floats:
-        if not low.sum() < total < high.sum():
-            return np.full(len(slopes), inf if total <= low.sum() else -inf)
-        passed = np.minimum((sums > total).sum(axis=1), len(weights) - 1)
-        return turning[np.arange(len(slopes)), passed]
-
-    at_top, at_bottom = price_for(polytope.rise[band]), price_for(-polytope.fall[band])
-    price = np.minimum(np.maximum(at_top, 0), at_bottom)
-    return np.where(np.isfinite(price), price, 0)
+    At a price, the members that gain more stand at their high end and the others at their low end.
+    From the inner bands outwards, each finds the prices between which its sum is within it.
+    """
+    rows, weights = polytope.rows, np.ones(len(polytope))
+    inner_first = np.argsort((rows != 0).sum(axis=1), kind="stable")
+    for row in rows[inner_first]:
+        weights = np.where(row != 0, row, weights)
+    order = np.argsort(slopes / weights, axis=1)
+    gains = np.take_along_axis(slopes / weights, order, axis=1)
+    low, high = np.sort([weights * polytope.lower, weights * polytope.upper], axis=0)[:, order]
+    factors, between = (rows / weights)[np.arange(len(rows)), abs(rows).argmax(axis=1)], {}
+    for band in inner_first:
+        within = (rows[band] != 0)[order]
+        least, most = sorted(np.array([-polytope.fall[band], polytope.rise[band]]) / factors[band])
+        room = (high - low) * within
+        if_low = (low * within).sum(axis=1, keepdims=True)
+        after = if_low + room.sum(axis=1, keepdims=True) - room.cumsum(axis=1)
+        lowered, raised = np.clip(after + room - most, 0, room), np.clip(least - after, 0, room)
+        between[band] = (
+            np.where(lowered > 0, gains, -inf).max(axis=1),
+            np.where(raised > 0, gains, inf).min(axis=1),
+        )
+        low, high = low + raised, high - lowered
+    prices = np.zeros((len(slopes), len(rows)))
+    for band in inner_first[::-1]:
+        member = abs(rows[band]).argmax()
+        outer = prices @ rows[:, member] / weights[member]
+        prices[:, band] = (np.clip(outer, *between[band]) - outer) / factors[band]
+    return prices
 
 
 def _bound(polytope: Range, slopes: Floats, prices: Floats) -> Floats:
