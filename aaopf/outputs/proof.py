@@ -64,7 +64,7 @@ def _policy_header(study: Study) -> list[str]:
 
 
 def _described(study: Study, proof: Proof) -> Summary:
-    """A unit's `participation` is in a rise of net demand that the sources share by their ranges."""
+    """`participation` is in a rise of net demand that the sources share by their ranges."""
     kind_of = study.sources.by_key("source_kind")
     rises = [
         (span.high - span.low) * (span.unit == "mw") * (1 if kind_of[span.source] == "load" else -1)
@@ -109,13 +109,14 @@ def _proven(proof: Mapping[str, Any]) -> Iterator[str]:
         return
     extent = "at every outcome in the range"
     if "periods" in proof:
-        extent += f", in {'every period' if whole == len(periods) else f'{whole} of {len(periods)} periods'}"
+        some = f"{whole} of {len(periods)} periods"
+        extent += f", in {'every period' if whole == len(periods) else some}"
     elif not whole:
         extent = f"while each source stays within {percent(proof['share'])} of its stated deviation"
     others = " other" * bool(proof["not_covered"])
     yield (
-        "Under the policy in policy.csv, the AC equations have a solution that serves all the load, "
-        f"within every{others} limit and within the intervals of proven.csv, {extent}."
+        "Under the policy in policy.csv, the AC equations have a solution that serves all the "
+        f"load, within every{others} limit and within the intervals of proven.csv, {extent}."
     )
     if "periods" in proof and whole < len(periods):
         yield "In the others that holds for the share of each deviation that is given."
@@ -130,7 +131,7 @@ def _not_proven(summary: Mapping[str, Any], proof: Mapping[str, Any]) -> Iterato
     if len(short) > _MOST_PERIODS:
         yield f"The same in {len(short) - _MOST_PERIODS} more periods."
     if names := proof["not_covered"]:
-        yield f"Constraints that are not covered, and may fail under the policy: {', '.join(names)}."
+        yield f"These constraints, which may fail under the policy: {', '.join(names)}."
     ramps = ", ramps between periods" * ("periods" in proof and not summary["options"].get("ramps"))
     yield f"Outages, dynamics{ramps}, and the intervals of least-cost redispatch."
 

@@ -60,7 +60,9 @@ class Curtailment:
         # The remainders grow about as the reactive losses do.
         reach = support.reach(self._range, angles @ self.by_symbol())
         outwards, swings = 2 * reach.argmax(axis=0)[:, None] - 1, reach.max(axis=0)
-        bending = stiffness * swings @ self._growth(outwards * angles) / (stiffness @ swings**2 or 1)
+        bending = (
+            stiffness * swings @ self._growth(outwards * angles) / (stiffness @ swings**2 or 1)
+        )
         costs = np.r_[costs, [2 * paid_for_remainders * bending]]
         total = costs.sum(axis=0)
         ways = -np.sign(total) * (abs(total) > 1e-9 * abs(costs).sum(axis=0))

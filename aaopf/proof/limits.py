@@ -114,7 +114,11 @@ class Check:
         self.is_still = enclosure.is_still(self._forms)[: len(limits)]
         self.is_exact = enclosure.is_affine(self._forms)[: len(limits)]
         curtailing = abs(limits.sums[:, network.controls.of("curtailed")]).sum(axis=1) > 0
-        self.is_curtailment = self.is_exact & curtailing & (np.diff(limits.sums[:, network.controls.first :].indptr) == 1)
+        self.is_curtailment = (
+            self.is_exact
+            & curtailing
+            & (np.diff(limits.sums[:, network.controls.first :].indptr) == 1)
+        )
         self.rooms = OUTWARDS * (limits.ends - self.centre)
         sizes = abs(limits.sums) @ abs(quantities.centre)
         self._allowed = limits.ends + OUTWARDS * (self.is_still * _DIGITS * sizes)

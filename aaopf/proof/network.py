@@ -41,7 +41,9 @@ def diagonal(values: Any) -> Matrix:
 
 
 def blocks(rows: list[list[Any]]) -> Matrix:
-    return sparse.csr_array(sparse.bmat([[x if x is None else sparse.coo_array(x) for x in row] for row in rows]))
+    return sparse.csr_array(
+        sparse.bmat([[x if x is None else sparse.coo_array(x) for x in row] for row in rows])
+    )
 
 
 def zeros(height: int, width: int) -> Matrix:

@@ -5,10 +5,9 @@ those. Once the cost has settled, the slopes are kept until margins and base poi
 margins cannot all be had, the share of the range that is aimed at falls, and is then bisected.
 """
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import inf
+from math import floor, inf
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from aaopf.proof.limits import Limits
 from aaopf.proof.network import Expansion
 from aaopf.proof.policy import Policy
 from aaopf.proof.reading import Reader
-from aaopf.proof.slopes import Chooser, Scale, P
+from aaopf.proof.slopes import Chooser, Scale
 from aaopf.proof.tightening import BasePoints, Tightener
 from aaopf.proof.trial import STEPS, Trial
 from aaopf.solvers.program import Solution
@@ -31,10 +30,10 @@ from aaopf.study.blocks import Block, Floats
 _ROUNDS, _REPAIRS = 60, 5  # rounds in all, which only a search with no policy yet may pass
 _PROGRESS, _PATIENCE = 0.9, 3  # rounds must lower what is left to this share, within so many
 _GOOD_COST = 1e-3  # of the least cost; a policy that adds less is not improved on
-_NEAR_ENOUGH = 0.96  # a share this close to one that failed
+_DEAR_REPAIRS = 1.25  # times what the policy added before them
+_NEAR = 0.97  # of a share that failed
 _NONLINEAR = "the AC equations bend too much to be enclosed, as they do near voltage collapse"
 _UNSOLVED = "the solver found no base points for the tightened limits"
-DEBUG = os.environ.get("PROOF_DEBUG")
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,9 @@ class _Round:
 class Prover:
     """`obstacle` is what stopped the smallest share that failed."""
 
-    def __init__(self, context: OpfContext, centre: Point, advance: Callable[[int], object]) -> None:
+    def __init__(
+        self, context: OpfContext, centre: Point, advance: Callable[[int], object]
+    ) -> None:
         self._context, self._advance, self._rounds = context, advance, 0
         self._state = centre.solution.z[context.opf.program.variables]
         self._reader = Reader(context, self._state)
@@ -98,39 +99,41 @@ class Prover:
     def prove(self) -> Proven | None:
         best: Proven | None = None
         target, failed, good = 1.0, 1.0, _GOOD_COST * abs(self._least)
-        while target * STEPS >= 1:
+        while target:
             outcome = self._best_round(target, good if target == 1 else inf)
             found = None if outcome.excess else self._settled(outcome, target)
-            if found and (best is None or self._rank(found) < self._rank(best)):
-                best = found
-            proven = best.box.share if best else 0.0
-            is_late = self._rounds >= _ROUNDS
-            if DEBUG: print("PHASE", target, outcome.excess, found and (found.box.share, (self._objective(found.state)-self._least)/abs(self._least)))
-            if best and proven == 1:
+            best = min(filter(None, (best, found)), key=self._rank, default=None)
+            proven, is_early = best.box.share if best else 0.0, self._rounds < _ROUNDS / 3
+            if best and proven == 1:  # dear repairs mean that the slopes were not yet right
                 added = self._objective(best.state) - self._least
-                if added < 1.25 * outcome.cost + good or self._rounds >= _ROUNDS / 3:
+                if added < _DEAR_REPAIRS * outcome.cost + good or not is_early:
                     return best
-                continue  # the repairs were dear, so the slopes were not yet right
-            if outcome.excess:
-                self.obstacle, failed = outcome.obstacle, target
-            elif proven < target:
-                self.obstacle = self._first_broken(found) if found else self.obstacle
-                if found and proven > 0.5 * target and self._rounds < _ROUNDS / 3:
+                continue
+            if proven < target:
+                self.obstacle = (
+                    self._first_broken(found) if found else outcome.obstacle or _UNSOLVED
+                )
+                if found and is_early:
                     continue
                 failed = target
             failed = failed if failed > proven else 1.0
-            is_near = proven >= _NEAR_ENOUGH * failed
-            if proven and (is_late or (is_near and proven < target)):
-                return best
-            # The weights have learnt since that share failed, so it is tried once more.
-            following = failed if is_near else (proven + failed) / 2
-            if outcome.excess and not proven:
-                following = target * max(_NEAR_ENOUGH + 0.01 - outcome.excess, 0.25) / (1 + is_late)
-            following = np.floor(following * STEPS) / STEPS
+            following = floor(STEPS * self._following(target, outcome, proven, failed)) / STEPS
             if self._chooser and following:
                 self._chooser.rescale(following / target)
             target = following
         return best
+
+    def _following(self, target: float, outcome: _Round, proven: float, failed: float) -> float:
+        """The share to aim at next, or zero to stop."""
+        estimate, is_late = target * (1 - outcome.excess), self._rounds >= _ROUNDS
+        if not proven:
+            return max(estimate - (1 - _NEAR) * target, target / 4) / (1 + is_late)
+        is_near = proven >= _NEAR * failed
+        agrees = bool(outcome.excess) and _NEAR < estimate / proven < 1 / _NEAR
+        if is_late or (proven < target and (is_near or agrees)):
+            return 0
+        # The weights have learnt since a share failed, so one that is near is tried once more.
+        return failed if is_near else (proven + failed) / 2
 
     def _rank(self, proven: Proven) -> tuple[float, float]:
         return -proven.box.share, self._objective(proven.state)
@@ -147,11 +150,6 @@ class Prover:
     def _round(self, target: float) -> _Round:
         self._rounds += 1
         self._advance(1)
-        r = self._round_(target)
-        if DEBUG: print(f"round {self._rounds} target {target:.4f} excess {r.excess:.4f} cost {r.cost/abs(self._least):.5f} held {self._chooser._held.sum()} passed {np.sort(self._chooser._curtailment._passed)[:5].round(2)} {r.obstacle[:50]}", flush=True)
-        return r
-
-    def _round_(self, target: float) -> _Round:
         reader, context = self._reader, self._context
         centre = reader.points.operating(self._state)
         limits = reader.limits(centre)
@@ -186,7 +184,6 @@ class Prover:
             policy = replace(outcome.policy, centre=self._reader.points.operating(base.state))
             trial = Trial(self._reader, policy, self._context.range)
             box = trial.enclosure.box(target)
-            if DEBUG: print("  settle", repair, box and [trial.limits.names[k] for k in np.flatnonzero(trial.check.broken(box).any(axis=0))][:6], flush=True)
             if box and not trial.check.broken(box).any():
                 box = trial.largest(trial.proves, target, 1) if target < 1 else box
                 break

@@ -26,7 +26,7 @@ MOST_GAINS = 1_000_000_000  # numbers of four bytes
 
 @dataclass(frozen=True)
 class Proof:
-    """In MW, MVAr and p.u. of voltage. Without a policy, the share is zero and the rows are none."""
+    """In MW, MVAr and p.u. of voltage. With no policy, the share is zero."""
 
     share: float
     stopped_by: str | None  # what keeps a larger share from being proven

@@ -44,7 +44,9 @@ class _Readings:
 
     @classmethod
     def joined(cls, parts: list["_Readings"]) -> "_Readings":
-        arrays = (np.concatenate([getattr(x, each.name) for x in parts]) for each in fields(cls)[1:])
+        arrays = (
+            np.concatenate([getattr(x, each.name) for x in parts]) for each in fields(cls)[1:]
+        )
         return cls(blocks([[part.sums] for part in parts]), *arrays)
 
 
@@ -148,7 +150,12 @@ class Reader:
             product = product * voltages[network.first] * voltages[network.second]
             kinds.append((product * np.sin(across - zero[:, None]), places.angle, Shape.SINE, zero))
         columns = (
-            (each, start + np.arange(len(each)), np.full(len(each), shape), np.full(len(each), zero))
+            (
+                each,
+                start + np.arange(len(each)),
+                np.full(len(each), shape),
+                np.full(len(each), zero),
+            )
             for each, start, shape, zero in kinds
         )
         values, quantities, shapes, zeros = map(np.concatenate, zip(*columns, strict=True))
@@ -185,7 +192,9 @@ class Reader:
                     break
         return found
 
-    def _bounds(self, found: _Readings, ends: Floats, constraints: int) -> tuple[Floats, Flags, Ints]:
+    def _bounds(
+        self, found: _Readings, ends: Floats, constraints: int
+    ) -> tuple[Floats, Flags, Ints]:
         """Those of each quantity, the sides that its row states, and the readings that stand."""
         ends, shape, places = ends[:, found.rows], found.shape, self.places
         is_equality = ends[0] == ends[1]

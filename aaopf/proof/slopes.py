@@ -19,16 +19,15 @@ from aaopf.proof.policy import Policy, PowerFlow, Slacks
 from aaopf.proof.quantities import Quantities
 from aaopf.study.blocks import Floats
 
-import os
-def P(n, d): return float(os.environ.get(n, d))
-# Swings that make the remainders large, of a voltage's logarithm and of an angle in radians.
-_VOLTAGE_SWING, _ANGLE_SWING = P("VS", 0.05), P("AS", 0.3)
-_BASE_WEIGHT = P("BW", 0.003)  # of the value of the range's energy, for a limit whose span is all used
+# Swings that make the remainders large: of a voltage's logarithm, and of an angle in radians.
+_VOLTAGE_SWING, _ANGLE_SWING = 0.05, 0.3
+_BASE_WEIGHT = 0.01  # of the value of the range's energy, for a limit whose span is all used
 _NEGLIGIBLE = 1e-4  # of the range's power
 _FULL = 0.9  # of its span, that a limit's margins should take at most
-_GROWTH = P("GR", 1.5)  # most by which a margin outgrows both its room and its size in the last round
-_CROWDED = P("CR", 0.5)  # of a reactive range; if the remainders take more, the bus lets its voltage go
-_MOST_BOOST, _PASSES = 1e8, 8
+_GROWTH = 1.3  # most by which a margin outgrows both its room and its size in the last round
+_CROWDED = 0.5  # of a reactive range; if remainders take more, the bus lets its voltage go
+_LEAST_STEP = 0.3  # of the way to a round's multipliers, which jump as limits start to bind
+_MOST_BOOST, _PASSES, _SETTLED = 1e8, 8, 1.03
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ class Chooser:
         self._held = self._holders.sum(axis=1) > 0
 
     def rescale(self, factor: float) -> None:
-        """For a share of the range that is so many times the last. In less, any bus may hold."""
+        """For so many times the last share of the range. In a smaller one, any bus may hold."""
         self._remainders *= min(factor, 1) ** 2
         self._margins *= factor
         self._boost = np.sqrt(self._boost)
@@ -75,7 +74,7 @@ class Chooser:
         self._rounds += 1
         self._margins, self._remainders = margins, np.maximum(margins - linear, 0)
         self._least = np.where(self._least > 0, self._least, margins.mean(axis=0) / 100)
-        self._multipliers += max(1 / self._rounds, P("ST", 0.25)) * (multipliers - self._multipliers)
+        self._multipliers += max(1 / self._rounds, _LEAST_STEP) * (multipliers - self._multipliers)
         self._curtailment.learn(multipliers, (multipliers * self._remainders).sum())
 
     def release(self, limits: Limits, remainders: Floats) -> bool:
@@ -104,27 +103,47 @@ class Chooser:
         losses = unknowns[flow.slack_rows][: len(self._network.references)] / self._scale.power
         normal = losses.T @ losses + _gram(changes, self._swings(expansion) ** -2)
         normal += _gram(limited, weights * self._boost)
-        by_symbol, restraint = self._curtailment.by_symbol(), np.ones(len(limits))
+        by_symbol = self._curtailment.by_symbol()
+
+        def reach_of(responses: Floats) -> Floats:
+            return share * support.reach(self._range, limited @ (responses @ by_symbol))
+
+        # Raise the weights of the limits that the slopes would overrun, as Lawson's method does.
+        used, restraint = weights * self._boost, np.ones(len(limits))
         for _ in range(_PASSES):
             responses = _least_squares(normal, len(free))
-            effects, before = limited @ responses, weights * self._boost * restraint
-            reach = share * support.reach(self._range, effects @ by_symbol)
-            use = limits.use(reach + self._remainders, rooms, self._scale.negligible / 1000) / _FULL
+            reach = reach_of(responses)
+            use = self._use(limits, reach, rooms, used - weights * restraint)
             growth = self._growth(limits, reach, rooms)
-            if max(use.max(initial=0), growth.max(initial=0)) < 1.05:
+            if max(use.max(initial=0), growth.max(initial=0)) < _SETTLED:
                 break
             self._boost = np.clip(self._boost * np.clip(use, 0.9, 3) ** 2, 1, _MOST_BOOST)
             restraint *= np.clip(growth, 1, 10) ** 1.5
-            added = weights * self._boost * restraint - before
+            added, used = (
+                weights * self._boost * restraint - used,
+                weights * self._boost * restraint,
+            )
             normal += limited[added != 0].T @ (added[added != 0, None] * limited[added != 0])
         angles = changes[expansion.t :] @ responses
-        self._curtailment.note(share * effects, angles, expansion.end_sizes[: len(angles)])
-        slopes = settings @ (responses @ by_symbol)
+        self._curtailment.note(
+            share * limited @ responses, angles, expansion.end_sizes[: len(angles)]
+        )
+        slopes = self._without_traces(settings @ (responses @ by_symbol))
+        return Policy(expansion.centre, self._slacks(limits, used), slopes)
+
+    def _without_traces(self, slopes: Floats) -> Floats:
+        """A unit that would hardly move stays still, and can then stand on its limit."""
+        controls = self._network.controls
         moves = abs(slopes[: len(controls)]) @ support.extent(self._range)
-        is_idle = self._movable & (moves < self._scale.negligible) & (controls.sizes.sum(axis=0) > 0)
-        slopes[np.flatnonzero(is_idle)] = 0
-        slacks = self._slacks(limits, weights * self._boost * restraint)
-        return Policy(expansion.centre, slacks, slopes)
+        injects = self._movable & (controls.sizes.sum(axis=0) > 0)
+        slopes[np.flatnonzero(injects & (moves < self._scale.negligible))] = 0
+        return slopes
+
+    def _use(self, limits: Limits, reach: Floats, rooms: Floats, boosts: Floats) -> Floats:
+        """Above one for a limit that is too full. If some must be, they take equal shares."""
+        use = limits.use(reach + self._remainders, rooms, self._scale.negligible / 1000)
+        pulls = boosts * reach.sum(axis=0) ** 2
+        return use / max(_FULL, (pulls @ use) / (pulls.sum() or 1) / _SETTLED)
 
     def _growth(self, limits: Limits, reach: Floats, rooms: Floats) -> Floats:
         """A limit that has no multiplier yet is not free to use beyond its room."""

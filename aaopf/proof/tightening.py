@@ -95,7 +95,9 @@ class Tightener:
             return None
         program, variables = opf.program, opf.program.variables[: len(self._state)]
         self._state, lost = solution.z[variables], policy.MARGIN_LOST.of(opf.instance)
-        given = opf.compiled.columns_of(lost[k, side] for side in ("lower", "upper") for k in place_of)
+        given = opf.compiled.columns_of(
+            lost[k, side] for side in ("lower", "upper") for k in place_of
+        )
         # The Lagrangian's slope by a margin that is given up is the multiplier of its limit.
         slopes = program.functions.gradient(solution.z, np.asarray(solution.row_multipliers))
         signed = np.append(slopes[given[: len(place_of)]], 0)

@@ -8,7 +8,7 @@ import numpy as np
 from aaopf.polytope.range import Range
 from aaopf.proof.controls import Name
 from aaopf.proof.enclosure import Box, Enclosure
-from aaopf.proof.limits import Check, Limits
+from aaopf.proof.limits import OUTWARDS, Check, Limits
 from aaopf.proof.network import OPERATIONS, ROUNDING, Expansion, Operating, blocks, selector
 from aaopf.proof.policy import Policy, PowerFlow
 from aaopf.proof.quantities import Quantities
@@ -26,7 +26,7 @@ class Trial:
     def __init__(self, reader: Reader, policy: Policy, polytope: Range) -> None:
         """Raises RuntimeError where the power flow is singular."""
         self._reader, network = reader, reader.network
-        centre = _onto_bounds(policy, reader.limits(policy.centre))
+        centre = _onto_bounds(policy, reader.limits(policy.centre), network.study.base_mva)
         centre = PowerFlow(Expansion(network, centre), policy.slacks).newton_step()
         self.policy, self.table = as_written(network, replace(policy, centre=centre))
         self.limits = reader.limits(self.policy.centre)
@@ -70,7 +70,7 @@ class Trial:
         values, voltages = np.array([low, forms.centre, high]), len(inputs) + buses
         found = values * study.base_mva
         found[:, voltages] = np.exp(values[:, voltages])
-        bounds = outwards(found[::2] + [[-1], [1]] * (OPERATIONS * ROUNDING * abs(found[::2])))
+        bounds = outwards(found[::2] + OUTWARDS * (OPERATIONS * ROUNDING * abs(found[::2])))
         centre, is_still = to_digits(found[1]), self.enclosure.is_still(forms)
         is_still[-1] = False
         low, high = np.where(is_still, centre, bounds)
@@ -84,9 +84,12 @@ def _by_quantity(item: tuple[Name, int]) -> tuple[bool, bool, Name]:
     return name[0] != "pg", name[0] != "qg", name
 
 
-def _onto_bounds(policy: Policy, limits: Limits) -> Operating:
+def _onto_bounds(policy: Policy, limits: Limits, base_mva: float) -> Operating:
     """A solver leaves a control a hair from its bound. One that never moves is put on it."""
-    low, high = limits.of_each_input
+    bounds = limits.of_each_input
+    # Inwards to the table's digits, unless the bound is those digits but for its last bit.
+    written = outwards((base_mva * bounds * (1 + OUTWARDS * np.sign(bounds) * 4 * ROUNDING))[::-1])
+    low, high = np.where(written[1] <= written[0], written[::-1] / base_mva, bounds)
     inputs = np.clip(policy.centre.inputs, low, high)
     is_still = ~policy.slopes[: len(inputs)].any(axis=1) & (
         abs(policy.slacks.shares).sum(axis=1) == 0

@@ -15,6 +15,7 @@ from scipy.optimize import linprog
 
 CASE = Path(__file__).parents[2] / "models" / "case.py"
 DECIMAL = 1e-25  # two intervals of the same decimal differ by less
+LAST_BIT = 1e-15  # the stage file has the limits divided by the base, in floating point
 iv.prec = 100
 
 
@@ -99,7 +100,10 @@ class Checker:
     def expand(self, x):
         """Every quantity as a form about the point x, which need not be a solution."""
         m, one, base = self.m, self.unit(0), exact(self.m.base_mva.value)
-        centres, unknowns = iter(map(iv.mpf, x)), map(self.unit, range(self.first_unknown, self.width))
+        centres, unknowns = (
+            iter(map(iv.mpf, x)),
+            map(self.unit, range(self.first_unknown, self.width)),
+        )
         u = {bus: (next(centres), next(unknowns)) for bus in self.free}
         angle = {bus: (next(centres), next(unknowns)) for bus in self.turning}
         loss = one * next(centres) + next(unknowns)
@@ -144,7 +148,9 @@ class Checker:
             g, h = r / (r**2 + x**2), x / (r**2 + x**2)  # the conjugate of the admittance
             turn = angle[i][0] - angle[j][0] - exact(m.shift_deg[line]) * iv.pi / 180
             for sign, bus, behind in ((1, i, tap**2), (-1, j, 1)):
-                own = np.array([g, h - exact(m.charging[line]) / 2]) * iv.exp(2 * u[bus][0]) / behind
+                own = (
+                    np.array([g, h - exact(m.charging[line]) / 2]) * iv.exp(2 * u[bus][0]) / behind
+                )
                 cos, sin = iv.cos(turn), sign * iv.sin(turn)
                 other = np.array([h * sin - g * cos, -g * sin - h * cos])
                 other *= iv.exp(u[i][0] + u[j][0]) / tap
@@ -160,7 +166,9 @@ class Checker:
     def centre(self):
         """Newton's method, from the stored voltages and flat angles."""
         x = np.zeros(self.width - self.first_unknown)
-        x[: len(self.free)] = [np.log(float(self.proven["vm", str(b)]["centre"])) for b in self.free]
+        x[: len(self.free)] = [
+            np.log(float(self.proven["vm", str(b)]["centre"])) for b in self.free
+        ]
         for _ in range(12):
             found, over = self.expand(x.tolist())
             rows = floats(self.balances(over))
@@ -209,12 +217,19 @@ class Checker:
             ends = stored(quantity, element, scale)
             if values is not None:
                 require(values, *ends, f"{quantity} {element}")
-            require(iv.mpf([ends[0].a, ends[1].b]), exact(low), exact(high), f"{quantity} limit")
+            require(
+                iv.mpf([ends[0].a, ends[1].b]),
+                exact(low) - LAST_BIT,
+                exact(high) + LAST_BIT,
+                f"{quantity} limit",
+            )
 
         for gen in m.GENERATORS:
             is_set = m.gen_bus[gen] in self.free
             within(bounds(found["pg", gen]), "pg", gen, m.p_min[gen], m.p_max[gen])
-            within(bounds(found["qg", gen]) if is_set else None, "qg", gen, m.q_min[gen], m.q_max[gen])
+            within(
+                bounds(found["qg", gen]) if is_set else None, "qg", gen, m.q_min[gen], m.q_max[gen]
+            )
         total = bounds(sum(found["pg", gen] for gen in m.GENERATORS))
         require(total, *stored("total_pg", "system"), "total_pg")
         for bus in m.BUSES:
@@ -246,7 +261,13 @@ def remainders_within(s, b=None, t=None):
     sinh, cosh = (iv.exp(b) - iv.exp(-b)) / 2, (iv.exp(b) + iv.exp(-b)) / 2
     r3 = (grown - 1) * iv.sin(t) + t - iv.sin(t)
     r4 = grown * (iv.cos(t) - 1)
-    return [up * (grown - 1 - s), both * (grown * sinh - b), up * grown * (cosh - 1), both * r3, up * r4]
+    return [
+        up * (grown - 1 - s),
+        both * (grown * sinh - b),
+        up * grown * (cosh - 1),
+        both * r3,
+        up * r4,
+    ]
 
 
 def case_data(folder):

@@ -19,7 +19,9 @@ def rules(policy, deviations):
     """Each row's value and loss share, where the sources are so many MW above their forecasts."""
     slopes = policy.filter(like="per_m").to_numpy() @ deviations
     is_voltage = policy.quantity == "vm"
-    values = np.where(is_voltage, policy.at_forecast * np.exp(slopes * is_voltage), policy.at_forecast + slopes)
+    values = np.where(
+        is_voltage, policy.at_forecast * np.exp(slopes * is_voltage), policy.at_forecast + slopes
+    )
     names = zip(policy.quantity, policy.element, strict=True)
     return dict(zip(names, zip(values, policy.loss_share, strict=True), strict=True))
 
@@ -38,7 +40,9 @@ def by_admittances(case, sources, policy, deviations):
     rule, count, at = rules(policy, deviations), len(bus), gen[:, 0].astype(int) - 1
     given = -(bus[:, PD] + 1j * bus[:, QD])
     for k, (source, change) in enumerate(zip(sources, deviations, strict=True), 1):
-        given[source["bus"] - 1] += source["forecast_mw"] + change - rule.get(("curtailed", k), [0])[0]
+        given[source["bus"] - 1] += (
+            source["forecast_mw"] + change - rule.get(("curtailed", k), [0])[0]
+        )
     held = np.array([("vm", k + 1) in rule for k in range(count)])
     (pg, shares), qg = np.array([rule["pg", k + 1] for k in range(len(gen))]).T, np.zeros(len(gen))
     qg[~held[at]] = [rule["qg", k + 1][0] for k in np.flatnonzero(~held[at])]
@@ -51,7 +55,10 @@ def by_admittances(case, sources, policy, deviations):
         lacking[at] -= pg + shares * x[0] * base + 1j * qg
         return v, lacking / base
 
-    x = solved(lambda x: np.r_[state(x)[1].real, state(x)[1].imag[~held]], np.r_[np.zeros(count), np.ones((~held).sum())])
+    x = solved(
+        lambda x: np.r_[state(x)[1].real, state(x)[1].imag[~held]],
+        np.r_[np.zeros(count), np.ones((~held).sum())],
+    )
     (v, lacking), output = state(x), pg + shares * x[0] * base
     first, second = branch[:, :2].astype(int).T
     into = v[first] * (y_from @ v).conj() * base, v[second] * (y_to @ v).conj() * base
@@ -75,7 +82,9 @@ class InTheModel:
 
     def __init__(self, folder, models=MODELS):
         folder = Path(folder)
-        self.m = m = run_path(str(models / "opf.py"))["model"].create_instance(str(folder / "stages/opf.dat"))
+        self.m = m = run_path(str(models / "opf.py"))["model"].create_instance(
+            str(folder / "stages/opf.dat")
+        )
         self.policy, proven = (pandas.read_csv(folder / f"{x}.csv") for x in ("policy", "proven"))
         self.proven = {(x.quantity, x.element): (x.lower, x.upper) for x in proven.itertuples()}
         self.variables = {}
@@ -97,7 +106,9 @@ class InTheModel:
         """By how much any constraint, bound or proven interval fails at this noise, in p.u."""
         m, base = self.m, value(self.m.base_mva)
         m.noise.store_values(dict(zip(m.SYMBOLS, map(float, noise), strict=True)))
-        rule = rules(self.policy, [base * value(m.half_width[k] * m.noise[m.symbol_of[k]]) for k in m.SPANS])
+        rule = rules(
+            self.policy, [base * value(m.half_width[k] * m.noise[m.symbol_of[k]]) for k in m.SPANS]
+        )
         held = [bus for bus in m.BUSES if ("vm", bus) in rule]
         voltages = [*m.e.values(), *m.f.values()]
 
@@ -108,17 +119,29 @@ class InTheModel:
             for (quantity, element), variable in self.variables.items():
                 low, high = self.proven[quantity, str(element)]
                 given = rule.get((quantity, element))
-                mw = given[0] + base * loss * given[1] if given else low + (high - low) * places[held.index(self.bus_of(quantity, element))]
+                mw = (
+                    given[0] + base * loss * given[1]
+                    if given
+                    else low + (high - low) * places[held.index(self.bus_of(quantity, element))]
+                )
                 variable.set_value(mw / base, skip_validation=True)
             rows = *m.p_mismatch.values(), *m.q_mismatch.values(), m.f[m.REFERENCE_BUSES.first()]
-            return [*map(value, rows), *(value(m.v_squared[b]) - rule["vm", b][0] ** 2 for b in held)]
+            return [
+                *map(value, rows),
+                *(value(m.v_squared[b]) - rule["vm", b][0] ** 2 for b in held),
+            ]
 
         count = len(m.BUSES)
-        mismatches(solved(mismatches, np.r_[np.ones(count), np.zeros(count + 1), np.full(len(held), 0.5)]))
+        mismatches(
+            solved(mismatches, np.r_[np.ones(count), np.zeros(count + 1), np.full(len(held), 0.5)])
+        )
         found = {(kind, str(key)): base * x.value for (kind, key), x in self.variables.items()}
         found |= {("vm", str(bus)): value(m.v_squared[bus]) ** 0.5 for bus in m.BUSES}
         found |= {("flow", str(k)): base * value(m.p_flow[k, "from"]) for k in m.BRANCHES}
-        excess = [max(self.proven[k][0] - x, x - self.proven[k][1]) / (1 if k[0] == "vm" else base) for k, x in found.items()]
+        excess = [
+            max(self.proven[k][0] - x, x - self.proven[k][1]) / (1 if k[0] == "vm" else base)
+            for k, x in found.items()
+        ]
         for each in m.component_data_objects((Constraint, Var), active=True):
             if each.parent_component().name not in ignoring:
                 level = value(each.body if each.ctype is Constraint else each)

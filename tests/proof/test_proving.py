@@ -5,14 +5,22 @@ from pathlib import Path
 
 import pytest
 from following import InTheModel
-from pypower.api import case9
 
 import aaopf
 from aaopf.errors import InputError
 from aaopf.proof import proving
 from days import BATTERY, command, small_day, table
 from networks import (
-    BS, PMAX, RATE, branch, bus, case_text, changed, cost, extended, gen, merit_order, triangle,
+    BS,
+    RATE,
+    branch,
+    bus,
+    changed,
+    cost,
+    extended,
+    gen,
+    merit_order,
+    triangle,
 )  # fmt: skip
 
 QUICK = {"prove": True, "workers": 1, "max_solves": 3, "out": "out"}
@@ -31,7 +39,13 @@ def test_a_lossless_policy_is_the_one_worked_out_by_hand(cli, write, sources):
     result = aaopf.Result.open("out")
     proof, units = result.summary["proof"], result.policy.query("quantity == 'pg'")
     assert (printed.status, proof["share"], proof["stopped_by"]) == (0, 1, None)
-    assert list(result.policy) == ["quantity", "element", "at_forecast", "loss_share", "per_mw:<i>=wind"]
+    assert list(result.policy) == [
+        "quantity",
+        "element",
+        "at_forecast",
+        "loss_share",
+        "per_mw:<i>=wind",
+    ]
     assert list(units["per_mw:<i>=wind"]) == pytest.approx([0, -1], abs=0.01)
     assert list(units.at_forecast) == pytest.approx([100, 10], abs=0.3)
     assert proof["cost"] == pytest.approx(1300, rel=5e-3)
@@ -55,7 +69,9 @@ def test_a_range_beyond_the_units_is_proven_as_far_as_they_reach(cli, write, sou
 
 
 def test_no_proof_sheds_load(write, sources):
-    result = aaopf.run(merit_order(), uncertainty=sources("town,2,load,155,165"), shedding=1000, **QUICK)
+    result = aaopf.run(
+        merit_order(), uncertainty=sources("town,2,load,155,165"), shedding=1000, **QUICK
+    )
     assert result.summary["proof"]["share"] == 0
     assert not Path("out/policy.csv").exists()
 
@@ -123,7 +139,12 @@ model.kirchhoff = Constraint(model.BUSES, rule=lambda m, bus: 5 - 100 * m.q_mism
 @pytest.mark.parametrize(
     ("file", "old", "new", "named"),
     [
-        ("network.py", "return m.tap[branch]", "return m.tap[branch] * 1.000001", "real power balance of bus 1"),
+        (
+            "network.py",
+            "return m.tap[branch]",
+            "return m.tap[branch] * 1.000001",
+            "real power balance of bus 1",
+        ),
         ("opf.py", "m.q_mismatch[bus] == 0", "m.q_mismatch[bus] == 1e-6", "q_balance"),
     ],
 )

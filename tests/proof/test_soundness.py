@@ -19,8 +19,25 @@ from aaopf.polytope.range import Range
 from aaopf.proof import support
 from aaopf.proof.written import outwards
 from networks import (
-    ANGMAX, ANGMIN, BR_B, BS, GS, PMAX, PMIN, QMAX, QMIN, RATE, SHIFT, TAP, VMAX, VMIN,
-    branch, bus, cost, gen, network,
+    ANGMAX,
+    ANGMIN,
+    BR_B,
+    BS,
+    GS,
+    PMAX,
+    PMIN,
+    QMAX,
+    QMIN,
+    RATE,
+    SHIFT,
+    TAP,
+    VMAX,
+    VMIN,
+    branch,
+    bus,
+    cost,
+    gen,
+    network,
 )  # fmt: skip
 
 QUICK = {"prove": True, "workers": 1, "max_solves": 3}
@@ -59,7 +76,9 @@ def random_study(seed):
 
 def proven_run(seed, out):
     case, sources, bands, budget = random_study(seed)
-    rows = [{**x, "group": bands and ["pair", "pair", "all"][k] or ""} for k, x in enumerate(sources)]
+    rows = [
+        {**x, "group": (bands and ["pair", "pair", "all"][k]) or ""} for k, x in enumerate(sources)
+    ]
     for name, parent, (members, room) in zip(("pair", "all"), ("all", ""), bands, strict=False):
         total = sum(sources[k]["forecast_mw"] for k in members)
         ends = {"p_min_mw": round(total - room, 2), "p_max_mw": round(total + room, 2)}
@@ -70,14 +89,20 @@ def proven_run(seed, out):
 
 def vertices(sources, bands, budget):
     """Of the range, in MW from the forecast: every point at which three of its planes meet."""
-    low, high = (np.array([x[end] - x["forecast_mw"] for x in sources]) for end in ("p_min_mw", "p_max_mw"))
+    low, high = (
+        np.array([x[end] - x["forecast_mw"] for x in sources]) for end in ("p_min_mw", "p_max_mw")
+    )
     planes = [*zip(np.eye(3), high, strict=True), *zip(-np.eye(3), -low, strict=True)]
-    planes += [(sign * np.isin(range(3), within), room) for within, room in bands for sign in (1, -1)]
+    planes += [
+        (sign * np.isin(range(3), within), room) for within, room in bands for sign in (1, -1)
+    ]
     if budget:
         planes += [(1 / np.array(ends), budget) for ends in product(*zip(low, high, strict=True))]
     rows, limits = (np.array(part, float) for part in zip(*planes, strict=True))
     corners = (list(three) for three in combinations(range(len(rows)), 3))
-    points = [np.linalg.solve(rows[k], limits[k]) for k in corners if abs(np.linalg.det(rows[k])) > 1e-9]
+    points = [
+        np.linalg.solve(rows[k], limits[k]) for k in corners if abs(np.linalg.det(rows[k])) > 1e-9
+    ]
     return np.unique([x.round(11) for x in points if (rows @ x <= limits + 1e-9).all()], axis=0)
 
 
@@ -95,7 +120,10 @@ def test_no_power_flow_leaves_the_proven_intervals_or_the_limits(seed):
         ends = proven[proven.quantity == quantity]
         assert (seen[quantity].min(axis=0) >= ends.lower - 1e-8).all()
         assert (seen[quantity].max(axis=0) <= ends.upper + 1e-8).all()
-    assert np.ptp(seen["total_pg"]) > (0.7 if bands and budget else 0.9) * (ends.upper - ends.lower).item()
+    assert (
+        np.ptp(seen["total_pg"])
+        > (0.7 if bands and budget else 0.9) * (ends.upper - ends.lower).item()
+    )
     units, buses, lines = case["gen"].T, case["bus"].T, case["branch"].T
     limits = {"pg": units[[PMIN, PMAX]], "qg": units[[QMIN, QMAX]], "vm": buses[[VMIN, VMAX]]}
     limits |= {"mva": (0, lines[RATE]), "angle": lines[[ANGMIN, ANGMAX]]}
