@@ -18,7 +18,7 @@ _NEIGHBOURS, _NEAR = 8, (0.5, 1.0)
 
 
 class Curtailment:
-    """`inputs` are the curtailments that follow this rule: all those of islands that have a unit."""
+    """`inputs` are the curtailments that follow this rule: those of islands that have a unit."""
 
     def __init__(self, network: Network, movable: Flags, polytope: Range) -> None:
         controls, study, self._range = network.controls, network.study, polytope

@@ -33,7 +33,7 @@ def solved(mismatches, start):
 
 
 def by_admittances(case, sources, policy, deviations):
-    """On PYPOWER's matrices. Buses are 1 to n, the first the reference. Units have their own bus."""
+    """On PYPOWER's matrices. Buses are 1 to n, with 1 the reference and one unit at most."""
     bus, branch, gen = case["bus"].copy(), case["branch"].copy(), case["gen"]
     bus[:, 0], branch[:, :2], base = bus[:, 0] - 1, branch[:, :2] - 1, case["baseMVA"]
     y, y_from, y_to = (each.toarray() for each in makeYbus(base, bus, branch))
