@@ -1,16 +1,15 @@
-"""The master problem of a day: which units run, and the bands of units and batteries. A MILP.
+"""The master problem of a day: which units run, their base points, and the bands. A MILP.
 
-The network enters only as Benders cuts, from the multipliers of opf.py. With no cuts this is the
-network-blind, copper-plate commitment. The units' limits and costs are read from opf.py too, so a
-price or a cap belongs there. What spans periods belongs here.
+The network enters only as the Benders cuts of cuts.py. With no cuts this is the network-blind,
+copper-plate commitment. The units' limits and costs are read from opf.py, so a price or a cap
+belongs there. What spans periods belongs here.
 
-The plan keeps a constraint that is added here. The dispatch that a day publishes is that of each
-period's OPF, which does not know of it: the day checks it, and names a constraint that it breaks.
+The plan keeps a linear constraint that is added here. So does the published dispatch: where a
+period's OPF would break it, the units in it are held to their base points.
 
 The minimum times are those of Rajan and Takriti, which are as tight as any can be.
 """
 
-from collections.abc import Iterable
 from math import inf
 from pathlib import Path
 from runpy import run_path
@@ -35,7 +34,10 @@ Term = Any
 Relation = Any
 
 model = AbstractModel(name="commitment")
-storage = run_path(str(Path(__file__).with_name("storage.py")))
+storage, reserves, base_points, cuts = (
+    run_path(str(Path(__file__).with_name(f"{name}.py")))
+    for name in ("storage", "reserves", "base_points", "cuts")
+)
 
 # Periods. Net demand is the load less the sources.
 
@@ -61,6 +63,12 @@ model.copies = Param(model.UNITS, default=1, doc="Identical units that it stands
 model.p_min_mw = Param(model.UNITS, doc="Lowest output while on [MW]")
 model.p_max_mw = Param(model.UNITS, doc="Highest output [MW]")
 model.ramp_mw_per_min = Param(model.UNITS, default=inf, doc="Ramp rate [MW/min]")
+model.sustained_mw_per_min = Param(
+    model.UNITS, default=lambda m, unit: m.ramp_mw_per_min[unit], doc="Over a period [MW/min]"
+)
+model.response_mw = Param(
+    model.UNITS, within=Text, default=None, doc="Reach in the response time, if not by that [MW]"
+)
 model.min_up_h = Param(model.UNITS, default=0, doc="Shortest time on [h]")
 model.min_down_h = Param(model.UNITS, default=0, doc="Shortest time off [h]")
 model.must_run = Param(model.UNITS, default=0, doc="1 for a unit that stays on [-]")
@@ -83,6 +91,7 @@ model.piece_to_mw = Param(model.NONCONVEX_PIECES, doc="Where it ends [MW]")
 
 UNIT_PERIODS = model.UNITS, model.PERIODS
 model.given_on = Param(*UNIT_PERIODS, within=Text, default=None, doc="A given commitment [-]")
+model.locked_on = Param(*UNIT_PERIODS, within=Text, default=None, doc="A state that is locked [-]")
 model.can_run = Param(*UNIT_PERIODS, default=1, doc="0 if opf.py leaves the unit no output [-]")
 model.can_stop = Param(*UNIT_PERIODS, default=1, doc="0 if opf.py needs some output of it [-]")
 model.period_p_min_mw = Param(
@@ -119,30 +128,9 @@ model.period_supply_price = Param(
 storage["add_storage_data"](model)
 storage["add_storage_schedule"](model)
 
-# Cuts. Each weighs a period's decisions by the multipliers of one OPF, scaled to at most 1.
+# Room for what the cuts ask
 
-model.CUTS = Set(dimen=1, initialize=(), doc="Sets of weights by number")
-
-
-def weights(*index: Set, doc: str) -> Param:
-    return Param(model.CUTS, *index, default=0, mutable=True, doc=doc)
-
-
-model.on_worth = weights(model.UNITS, doc="Of a unit's being on [MW]")
-model.p_weight = weights(model.UNITS, doc="Of its output at the forecast [-]")
-model.high_weight = weights(model.UNITS, doc="Of the top of its band [-]")
-model.low_weight = weights(model.UNITS, doc="Of the bottom of its band [-]")
-model.supply_weight = weights(model.SUPPLIES, doc="Of a source's output [-]")
-model.storage_weight = weights(model.STORAGE, model.PATHS, doc="Of a battery's output [-]")
-model.emergency_weight = weights(model.STORAGE, model.BAND_ENDS, doc="Of that after an outage [-]")
-model.other_weight = weights(doc="Of the other costs [MW per $/h]")
-model.FORECAST_CUTS = Set(dimen=2, initialize=(), doc="On the dispatch: cut, period")
-model.forecast_need = Param(model.FORECAST_CUTS, mutable=True, doc="What it must reach [MW]")
-model.RANGE_CUTS = Set(dimen=2, initialize=(), doc="On a worst outcome or outage: cut, period")
-model.range_need = Param(model.RANGE_CUTS, mutable=True, doc="What it must reach [MW]")
-model.most_losses_mw = Param(
-    default=0, mutable=True, doc="Room for the cuts to ask for losses [MW]"
-)
+model.most_losses_mw = Param(default=0, mutable=True, doc="Above the losses of any OPF so far [MW]")
 model.least_other_cost = Param(
     model.PERIODS, default=0, mutable=True, doc="Below what any cut gives [$/h]"
 )
@@ -151,6 +139,7 @@ model.least_other_cost = Param(
 
 model.imbalance_price = Param(default=0, doc="Price of unmet load or of surplus [$/MWh]")
 model.shortfall_price = Param(default=0, doc="Price of missing a reserve, ramp or range cut [$/MW]")
+model.missed_reserve_price = Param(default=0, doc="Price of missing a requirement [$/MW]")
 model.width_price = Param(default=0.01, doc="Of equal plans, take that with wider bands [$/MW]")
 
 
@@ -160,16 +149,16 @@ def has_passed(m: Model, hours: float, since_h: float, t: int) -> bool:
 
 def on_limits(m: Model, unit: int, t: int) -> tuple[int, int]:
     """A unit first serves out the minimum time that it began before the day."""
-    if (given := m.given_on[unit, t]) is not None:
-        return given, given
+    for given in (m.given_on[unit, t], m.locked_on[unit, t]):
+        if given is not None:
+            return given, given
     so_far = m.initial_h[unit]
     was_on, was_off = so_far is not None and so_far > 0, so_far is not None and so_far <= 0
     if not m.can_run[unit, t] or (was_off and not has_passed(m, m.min_down_h[unit], so_far, t)):
         return 0, 0
     held = was_on and not has_passed(m, m.min_up_h[unit], -so_far, t)
-    return m.copies[unit] if held or m.must_run[unit] or not m.can_stop[unit, t] else 0, m.copies[
-        unit
-    ]
+    must_run = held or m.must_run[unit] or not m.can_stop[unit, t]
+    return m.copies[unit] if must_run else 0, m.copies[unit]
 
 
 def span(m: Model, unit: int) -> float:
@@ -178,13 +167,15 @@ def span(m: Model, unit: int) -> float:
 
 def reach(m: Model, unit: int) -> float:
     """How far a unit can move within the response time [MW]."""
+    if m.response_mw[unit] is not None:
+        return float(m.response_mw[unit])
     return inf if m.response_minutes == inf else m.ramp_mw_per_min[unit] * m.response_minutes
 
 
 def ramp(m: Model, unit: int, t: int = 1) -> float:
     """How far it can move into a period from the one before, which may lie across a gap [MW]."""
     hours = m.start_h[t] - m.start_h[t - 1] if t > 1 else value(m.period_h)
-    return float(m.ramp_mw_per_min[unit] * 60 * hours)
+    return float(m.sustained_mw_per_min[unit] * 60 * hours)
 
 
 model.SLOW_UNITS = Set(
@@ -252,6 +243,10 @@ def lowest_output(m: Model, unit: int, t: int) -> Term:
     return m.period_p_min_mw[unit, t] * m.on[unit, t]
 
 
+reserves["add_reserve_plan"](model)
+base_points["add_base_points"](model, reach)
+cuts["add_cuts"](model)
+
 # Cost
 
 
@@ -296,15 +291,9 @@ def stop_cost(m: Model) -> Term:
     return sum(m.shutdown_cost[unit] * m.stop[unit, t] for unit, t in m.stop)
 
 
-@model.Expression(doc="Cost of running, of starts and of stops [$]")
+@model.Expression(doc="Cost of running, of reserve, of starts and of stops [$]")
 def operating_cost(m: Model) -> Term:
-    rates = [
-        *m.running_cost.values(),
-        *(m.period_supply_price[k] * m.used[k] for k in m.used),
-        *(m.storage_cost_per_mwh[b] * m.given[b, t, "scheduled"] for b, t in m.charging),
-        *m.other_cost.values(),
-    ]
-    return m.period_h * sum(rates) + m.start_cost + m.stop_cost
+    return m.dispatch_estimate + m.start_cost + m.stop_cost
 
 
 @model.Expression(doc="Price of what gives way. A ramp and a final energy are the last to. [$]")
@@ -312,13 +301,14 @@ def penalty(m: Model) -> Term:
     imbalance = m.period_h * sum(m.unmet[t] + m.surplus[t] for t in m.PERIODS)
     broken = sum(m.first_ramp_excess.values()) + sum(m.final_deficit.values())
     shortfall = sum(m.shortfall.values()) + 10 / min(value(m.period_h), 1) * broken
-    return m.imbalance_price * imbalance + m.shortfall_price * shortfall
+    missed = m.missed_reserve_price * sum(m.reserve_missed_mw.values())
+    return m.imbalance_price * imbalance + m.shortfall_price * shortfall + m.outage_penalty + missed
 
 
 @model.Objective(doc="Cost of the day at the forecast, with the price of what gives way [$]")
 def cost(m: Model) -> Term:
     widths = sum(m.width.values()) + sum(m.storage_width.values())
-    return m.operating_cost + m.penalty - m.width_price * widths
+    return m.operating_cost + m.penalty + m.base_point_terms - m.width_price * widths
 
 
 # Each unit
@@ -440,35 +430,3 @@ def reserve_down(m: Model, t: int) -> Relation:
     quick = sum(m.lowest_output[unit, t] for unit in m.UNITS if unit not in m.SLOW_UNITS)
     slow = sum(m.output[unit, t] - m.fall[unit, t] for unit in m.SLOW_UNITS)
     return quick + slow + batteries(m, t, "lowest") - m.shortfall[t] <= m.lowest_mw[t] + m.losses[t]
-
-
-# The network
-
-
-def weighted(m: Model, cut: int, t: int) -> Term:
-    def terms() -> Iterable[tuple[Term, Term]]:
-        for unit in m.UNITS:
-            yield m.on_worth[cut, unit], m.on[unit, t]
-            yield m.p_weight[cut, unit], m.output[unit, t]
-        for unit in m.BANDED_UNITS:
-            yield m.high_weight[cut, unit], m.highest_output[unit, t]
-            yield m.low_weight[cut, unit], m.lowest_output[unit, t]
-        for supply in m.SUPPLIES:
-            yield m.supply_weight[cut, supply], m.used[supply, t]
-        for b, path in m.STORAGE * m.PATHS:
-            yield m.storage_weight[cut, b, path], m.storage_output[b, t, path]
-        for b, end in m.STORAGE * m.BAND_ENDS:
-            yield m.emergency_weight[cut, b, end], m.emergency_output[b, t, end]
-        yield m.other_weight[cut], m.other_cost[t]
-
-    return sum(weight.value * decision for weight, decision in terms() if weight.value)
-
-
-@model.Constraint(model.FORECAST_CUTS, doc="The OPF can carry the dispatch, at its cost [MW]")
-def forecast_cuts(m: Model, cut: int, t: int) -> Relation:
-    return weighted(m, cut, t) + m.unmet[t] >= m.forecast_need[cut, t]
-
-
-@model.Constraint(model.RANGE_CUTS, doc="Feasibility cuts: a worst outcome can be served [MW]")
-def range_cuts(m: Model, cut: int, t: int) -> Relation:
-    return weighted(m, cut, t) + m.shortfall[t] >= m.range_need[cut, t]

@@ -167,6 +167,9 @@ def add_storage_schedule(model: Model) -> None:
         doc="Energy at the period's end, which no path takes past its limits [MWh]",
     )
     model.charging = Var(model.STORAGE, model.PERIODS, within=Binary, doc="On the lowest path [-]")
+    model.charging_on_schedule = Var(
+        model.STORAGE, model.PERIODS, within=Binary, doc="The same at the forecast [-]"
+    )
     model.final_deficit = Var(model.STORAGE, within=NonNegativeReals, doc="At the end [MWh]")
 
     def before(m: Model, battery: int, t: int, path: str) -> Term:
@@ -189,13 +192,15 @@ def add_storage_schedule(model: Model) -> None:
         beyond = m.storage_output[battery, t, path] - m.storage_output[battery, t, "scheduled"]
         return beyond >= 0 if path == "highest" else beyond <= 0
 
-    # Charging and discharging at once would burn energy. Only the fullest path gains by that.
-    @model.Constraint(model.STORAGE, model.PERIODS, ["give", "take"], doc="One way at a time [MW]")
-    def one_way(m: Model, battery: int, t: int, way: str) -> Relation:
-        charging = m.charging[battery, t]
+    # Charging and discharging at once would burn energy. The emptiest path never gains by that.
+    @model.Constraint(*by_path, ["give", "take"], doc="One way at a time [MW]")
+    def one_way(m: Model, battery: int, t: int, path: str, way: str) -> Relation:
+        if path == "highest":
+            return Constraint.Skip
+        charging = (m.charging if path == "lowest" else m.charging_on_schedule)[battery, t]
         if way == "take":
-            return m.taken[battery, t, "lowest"] <= m.storage_charge_mw[battery] * charging
-        return m.given[battery, t, "lowest"] <= m.storage_power_mw[battery] * (1 - charging)
+            return m.taken[battery, t, path] <= m.storage_charge_mw[battery] * charging
+        return m.given[battery, t, path] <= m.storage_power_mw[battery] * (1 - charging)
 
     @model.Constraint(model.STORAGE, doc="The schedule ends with enough [MWh]")
     def final_energy(m: Model, battery: int) -> Relation:

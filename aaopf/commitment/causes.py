@@ -7,9 +7,10 @@ import numpy as np
 from aaopf.commitment.master import Master, Solved
 from aaopf.commitment.subproblem import Failure
 from aaopf.commitment.system import System
+from aaopf.interface import commitment as names
+from aaopf.study.scale import resolution_mw
 from aaopf.study.state import State
 
-_NEAR = 0.05  # MW or MWh
 _MINOR = 0.05  # a device of less weight would hardly help
 
 
@@ -17,6 +18,7 @@ def exhausted(system: System, states: Sequence[State], t: int, failure: Failure)
     """The batteries and the ramps that keep a device from giving what would help in a period."""
     if (found := failure.multipliers) is None:
         return
+    near = 5 * resolution_mw(system.study)
     storage, times = system.study.storage, [period.time for period in system.periods]
     for k, (battery, band) in enumerate(states[t].bands.storage.items()):
         levels = [state.bands.stored_at_end[battery] for state in states[t:]]
@@ -26,15 +28,15 @@ def exhausted(system: System, states: Sequence[State], t: int, failure: Failure)
         else:
             end, room = "full", storage.storage_charge_mw[k] + band.lowest
             left = [storage.storage_energy_mwh[k] - level.highest for level in levels]
-        if abs(found.storage[k]) > _MINOR and room > _NEAR:
-            when = next((times[n] for n, mwh in enumerate(left, t) if mwh < _NEAR), None)
+        if abs(found.storage[k]) > _MINOR and room > near:
+            when = next((times[n] for n, mwh in enumerate(left, t) if mwh < near), None)
             why = f"runs {end} in the period of {when}" if when else "must keep its final energy"
             yield f"{storage.label(battery)} {why}"
     limits, on = system.readings[t].offers.p_mw, states[t].committed
     for k, gen in enumerate(system.units):
         if (ends := states[t].bands.units.get(gen)) and on[gen] and abs(found.p[k]) > _MINOR:
             rises = int(found.p[k] > 0)
-            if abs((reached := ends[2 * rises]) - limits[rises, k]) > _NEAR:
+            if abs((reached := ends[2 * rises]) - limits[rises, k]) > near:
                 unit, way = system.study.generators.label(gen), ("down", "up")[rises]
                 yield f"{unit} can ramp {way} only to {reached:.4g} MW at {times[t]}"
 
@@ -42,20 +44,24 @@ def exhausted(system: System, states: Sequence[State], t: int, failure: Failure)
 def broken_limits(system: System, solved: Solved) -> Iterator[str]:
     study, first, last = system.study, system.periods[0].time, system.periods[-1].time
     for name, key, size in solved.broken:
-        if name == "final_deficit":
+        if name == names.FINAL_DEFICIT:
             yield f"{study.storage.label(key)} ends {last} {size:.4g} MWh below final_mwh"
-        elif study.enforce_ramps:
+        elif name == names.FIRST_RAMP_EXCESS and study.enforce_ramps:
             yield f"{study.generators.label(key)} must pass its ramp by {size:.4g} MW into {first}"
 
 
-def doubts(system: System, master: Master) -> Iterator[str]:
-    """Warnings about a plan's data."""
-    units = system.study.generators
+def data_warnings(master: Master) -> Iterator[str]:
+    system, units = master.system, master.system.study.generators
+    for gen in system.unramped:
+        yield (
+            f"opf.py has no band or response limit for the unit of a source, so "
+            f"{units.label(gen)} may pass its ramp rate. `aaopf models NEW` copies one that has."
+        )
     must_run = units.by_key("must_run")
     for k, gen in enumerate(system.units):
         if (
             must_run[gen]
-            and not system.is_given
+            and gen not in system.given
             and len(off := np.flatnonzero(master.upper[k] == 0))
         ):
             can_run = system.readings[off[0]].offers.can_run[k]

@@ -5,7 +5,7 @@ with a smaller weighted sum. That is a fact about the network alone: it holds fo
 outcome and period. It is exact where the OPF is as good as convex.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from aaopf.commitment.rows import RowKey, margins, row_keys
+from aaopf.commitment.rows import RowKey, feeding, margins, rows_of, unheld
 from aaopf.dispatch.context import OpfContext
+from aaopf.interface import table
 from aaopf.polytope.range import Range
-from aaopf.study.blocks import Floats
+from aaopf.study.blocks import Flags, Floats, Ints
 
 _TIE_BREAK = 1e-7
 
@@ -31,13 +32,16 @@ class Injections:
     by_curtailment: Any  # with a column a curtailable source, for each MW
     available_mw: Floats  # of each of those, at the forecast
     available_by_noise: Any
+    sources: Sequence[int]  # those
+    generators: Ints  # of each, or 0
+    balances: Floats  # for real and for reactive power: 1 in each row that balances a bus
     range: Range
 
     @classmethod
     def of(cls, context: OpfContext) -> "Injections":
         opf, study = context.opf, context.study
-        sources = list(opf.instance.component("CURTAILABLE") or ())
-        program, keys = opf.compiled.program.reread(), row_keys(opf)
+        sources = list(table.CURTAILMENT.members(opf.compiled.model))
+        program, keys = unheld(opf), rows_of(opf).keys
         z = program.complete(np.eye(1, len(program.lower))[0])  # with no voltages, nothing flows
         with np.errstate(all="ignore"):
             slopes = csr_array(program.functions.jacobian(z))[: len(keys)]
@@ -51,9 +55,12 @@ class Injections:
             keys,
             forecast,
             study.base_mva * slopes[:, program.parameters],
-            slopes[:, opf.columns("curtailment")],
+            slopes[:, opf.columns(table.CURTAILMENT)],
             np.array([span_of[source].forecast for source in sources]),
             csr_array(widths),
+            sources,
+            feeding(opf),
+            np.array([1.0 * np.isin(range(len(keys)), rows) for rows in opf.compiled.balances]),
             context.range,
         )
 
@@ -67,36 +74,38 @@ class Injections:
             weights[self._row_of[key]] = by_key[key]
         return weights
 
-    def balances(self, name: str = "p_balance") -> Floats:
-        """The weights of a copper plate."""
-        return np.array([key[0] == name for key in self.keys], float)
+    @property
+    def copper_plate(self) -> Floats:
+        return self.balances[0]
 
     def load_mw(self, weights: Floats) -> float:
         """The size of what the weights reach, as the scale of a margin."""
-        return float(abs(weights * self.forecast[0]) @ self._is_balance)
+        return float(abs(weights * self.forecast[0]) @ self.balances.sum(axis=0))
 
-    @cached_property
-    def _is_balance(self) -> Floats:
-        return self.balances() + self.balances("q_balance")
+    def firm(self, weights: Floats, noise: Floats | None = None) -> float:
+        """The weighted sum with every curtailable source off, at an outcome or the forecast."""
+        constant = weights @ np.where(weights > 0, *self.forecast)
+        moved = 0 if noise is None else weights @ self.by_noise @ noise
+        return float(constant + moved + weights @ self.by_curtailment @ self.available(noise))
 
-    def firm(self, weights: Floats) -> float:
-        """The weighted sum at the forecast, with every curtailable source off."""
-        return self._uncurtailed(weights) + weights @ self.by_curtailment @ self.available_mw
+    def available(self, noise: Floats | None) -> Floats:
+        return self.available_mw + (0 if noise is None else self.available_by_noise @ noise)
 
-    def at(self, weights: Floats, noise: Floats) -> float:
-        """The weighted sum at an outcome, with the sources of negative weight curtailed."""
-        available = self.available_mw + self.available_by_noise @ noise
-        curtailed = np.maximum(weights @ self.by_curtailment, 0) @ available
-        return self._uncurtailed(weights) + float(weights @ self.by_noise @ noise + curtailed)
+    def at(self, weights: Floats, noise: Floats, counted: Flags | bool = True) -> float:
+        """The weighted sum at an outcome, with each source that is counted and helps in full."""
+        return self.firm(weights, noise) + float(
+            self._helps(weights, counted) @ self.available(noise)
+        )
 
-    def worst(self, weights: Floats) -> Floats:
+    def worst(self, weights: Floats, counted: Flags | bool = True) -> Floats:
         """The outcome with the least weighted sum. A source that is curtailed there is low."""
         gains = weights @ self.by_curtailment
-        slopes = weights @ self.by_noise + np.maximum(gains, 0) @ self.available_by_noise
+        used = gains + self._helps(weights, counted)
+        slopes = weights @ self.by_noise + used @ self.available_by_noise
         return self.range.furthest(-slopes - _TIE_BREAK * (2 - gains) @ self.available_by_noise)
 
     def least(self, weights: Floats) -> float:
         return self.at(weights, self.worst(weights))
 
-    def _uncurtailed(self, weights: Floats) -> float:
-        return float(weights @ np.where(weights > 0, *self.forecast))
+    def _helps(self, weights: Floats, counted: Flags | bool) -> Floats:
+        return counted * np.maximum(-weights @ self.by_curtailment, 0)

@@ -1,121 +1,129 @@
 """The master problem: an instance of commitment.py that gains cuts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import product
 from math import inf
 from time import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.environ import value
+from pyomo.environ import Constraint, Var, value
 
-from aaopf import bundle
 from aaopf.commitment.system import System
-from aaopf.compat.copies import UPDATE
 from aaopf.errors import InputError, NoSolutionError
+from aaopf.interface import commitment as names
+from aaopf.interface.commitment import STAGE
 from aaopf.interface.models import Models, reported
+from aaopf.interface.table import ENTRIES, Entry
 from aaopf.options import Options
 from aaopf.solvers.milp import Milp, stop_of
 from aaopf.solvers.status import Status
 from aaopf.study import Study
 from aaopf.study.blocks import Block, Floats, Members, Scalar, Table, is_left_out, name_of
+from aaopf.study.state import Band
 
-STAGE = "commitment"
-_READ = (
-    "on", "output", "used", "unmet", "shortfall", "operating_cost", "forecast_cuts", "range_cuts",
-)  # fmt: skip
-# Each Param of a cut, the decision that it weighs, and that decision's sets beside PERIODS.
-_TERMS = {
-    "on_worth": ("on", "UNITS"),
-    "p_weight": ("output", "UNITS"),
-    "high_weight": ("highest_output", "BANDED_UNITS"),
-    "low_weight": ("lowest_output", "BANDED_UNITS"),
-    "supply_weight": ("used", "SUPPLIES"),
-    "storage_weight": ("storage_output", "STORAGE", "PATHS"),
-    "emergency_weight": ("emergency_output", "STORAGE", "BAND_ENDS"),
-    "other_weight": ("other_cost",),
-}
-_NEEDS = {"enforce_ramps": "--ramps", "storage_name": "storage"}
-_TRACE = 1e-6  # MW
-_EXACT = 1e-4  # the gap of all but the commitment
+EXACT = 1e-5  # the gap where the commitment is given, so that the problem is convex
+TRACE = 1e-8  # of the peak demand; less is what an LP leaves of zero
+_COST_ERROR = 0.02  # of the gap: by so much the tangents may understate the units' costs
+_UPDATE = "Run `aaopf models NEW`, and carry your edits over to that folder."
+_NEEDED = {"enforce_ramps": "--ramps", "storage_name": "storage", "requirement_name": "--reserves"}
+_DISPENSABLE = (names.GIVEN_ON, names.LOCKED_ON, names.WIDTH_PRICE)  # the code sees to the states
+
+
+class Decisions(NamedTuple):
+    """What the master decides, or a cut's weights on that. A solution has a column a period."""
+
+    on: Any  # by unit, like the next seven; zero for a unit that has no such decision
+    output: Any
+    lowest: Any
+    highest: Any
+    rise: Any
+    fall: Any
+    emergency_rise: Any
+    emergency_fall: Any
+    used: Any  # by curtailable source
+    storage: Any  # by battery and path
+    emergency_storage: Any  # by battery and end of its band
+    other_cost: Any
+
+    @property
+    def stacked(self) -> Floats:
+        return np.concatenate(self)
+
+
+# The Param that weighs each of those, and the component that it is.
+_TERMS = Decisions(
+    (names.ON_WORTH, names.ON),
+    (names.P_WEIGHT, names.OUTPUT),
+    (names.LOW_WEIGHT, names.LOWEST_OUTPUT),
+    (names.HIGH_WEIGHT, names.HIGHEST_OUTPUT),
+    (names.RISE_WEIGHT, names.RISE),
+    (names.FALL_WEIGHT, names.FALL),
+    (names.EMERGENCY_RISE_WEIGHT, names.EMERGENCY_RISE),
+    (names.EMERGENCY_FALL_WEIGHT, names.EMERGENCY_FALL),
+    (names.SUPPLY_WEIGHT, names.USED),
+    (names.STORAGE_WEIGHT, names.STORAGE_OUTPUT),
+    (names.EMERGENCY_WEIGHT, names.EMERGENCY_OUTPUT),
+    (names.OTHER_WEIGHT, names.OTHER_COST),
+)
+FORECAST, RANGE, OUTAGE = KINDS = (
+    (names.FORECAST_CUTS, names.FORECAST_NEED),
+    (names.RANGE_CUTS, names.RANGE_NEED),
+    (names.OUTAGE_CUTS, names.OUTAGE_NEED),
+)
+Kind = tuple[Entry, Entry]  # of a cut: its Set, and the Param of its right-hand side
 
 
 @dataclass(frozen=True)
 class Solved:
     """A solution of the master. Each array has a column a period."""
 
-    decisions: Mapping[str, Floats]  # by the Param that weighs them
+    decisions: Decisions
+    x: Floats  # every variable, in the instance's order
     unmet_mw: Floats
+    surplus_mw: Floats
     shortfall_mw: Floats
+    outage_shed_mw: Floats  # by case, beyond what is allowed
     objective: float
-    operating_cost: float
-    running_cost: float  # that, less starts and stops
-    shortfall_cost: float
+    cost: float  # of running, of reserve, of starts and of stops
+    dispatch_cost: float  # the part of that which estimates the OPFs' objectives
+    outage_penalty: float
+    steering: float  # the part of the objective that only steers the base points
     bound: float  # on any solution between the same bounds
     is_whole: bool
-    broken: Sequence[tuple[str, int, float]]  # the variable, the unit or battery, and the size
+    broken: Sequence[tuple[Entry, int, float]]  # the variable, its index, and the size
 
     @property
     def plan(self) -> Floats:
-        return self.decisions["on_worth"]
+        return self.decisions.on  # type: ignore[no-any-return]
 
     @property
-    def stacked(self) -> Floats:
-        return np.vstack(list(self.decisions.values()))
-
-    def bounded_by(self, bound: float) -> "Solved":
-        return replace(self, bound=bound)
-
-
-def is_bundled(models: Models) -> bool:
-    name = f"{STAGE}.py"
-    return models.is_superseded(STAGE) or models.files[name] == (bundle.MODELS / name).read_bytes()
-
-
-def is_format_2(m: Any) -> bool:
-    """Such a copy may use later names, like `start_cost`, for its own ends."""
-    return m.component("least_other_cost") is None
-
-
-def switching_costs(m: Any) -> tuple[float, float]:
-    """Of the starts and of the stops. An older copy of the model prices only starts."""
-    if is_format_2(m):
-        return sum(m.startup_cost[unit] * (x.value or 0) for (unit, _), x in m.start.items()), 0.0
-    return float(value(m.start_cost)), float(value(m.stop_cost))
+    def intact_slack_mw(self) -> float:
+        """All that gives way without an outage."""
+        return float((self.unmet_mw + self.surplus_mw + self.shortfall_mw).sum())
 
 
 def declared(
     blocks: Sequence[Block], study: Study, models: Models
 ) -> tuple[list[Block], list[str]]:
-    """With the user's own data, and without what an older copy lacks, for which it warns."""
+    """With the user's own data, and without what the model lacks, for which it warns."""
     model, path = models.declarations(STAGE), models.path(STAGE)
     kept, lacking = models.declared_in(STAGE, study.extras), list[str]()
-    if not is_format_2(model):
-        return [*kept, *blocks], []
     for block in blocks:
         columns = block.columns if isinstance(block, Table) else {name_of(block): [1]}
-        known = {name: x for name, x in columns.items() if name in _OF_FORMAT_2}
-        lacking += [
-            k
-            for k in columns
-            if k not in known and any(x and not is_left_out(x) for x in columns[k])
-        ]
+        known = {name: x for name, x in columns.items() if Entry(name).of(model) is not None}
+        unknown = (name for name in columns if name not in known and name not in _DISPENSABLE)
+        lacking += [k for k in unknown if any(x and not is_left_out(x) for x in columns[k])]
         if known:
             kept.append(replace(block, columns=known) if isinstance(block, Table) else block)
-    for name in _NEEDS.keys() & set(lacking):
-        raise InputError(f"{path}: {_NEEDS[name]} needs `{name}`, which this copy lacks. {UPDATE}")
-    lacking = [name for name in lacking if name != "given_on"]
-    warning = f"{path} is too old to take {', '.join(lacking)}, so the plan ignores that. {UPDATE}"
+    for name in _NEEDED.keys() & set(lacking):
+        raise InputError(
+            f"{path}: {_NEEDED[name]} needs `{name}`, which this copy lacks. {_UPDATE}"
+        )
+    warning = f"{path} is too old to take {', '.join(lacking)}, so the plan ignores that. {_UPDATE}"
     return kept, [warning] * bool(lacking)
-
-
-_OF_FORMAT_2 = (
-    "period_h", "time", "demand_mw", "highest_mw", "lowest_mw", "response_minutes", "gen_name",
-    "copies", "p_min_mw", "p_max_mw", "ramp_mw_per_min", "min_up_h", "min_down_h", "must_run",
-    "initial_h", "startup_cost", "piece_slope", "piece_no_load", "supply_bus", "supply_price",
-    "supply_mw", "imbalance_price", "shortfall_price",
-)  # fmt: skip
 
 
 class Master:
@@ -124,84 +132,204 @@ class Master:
     def __init__(
         self, system: System, models: Models, options: Options, deadline: float = inf
     ) -> None:
-        models.require(STAGE, _READ)
-        study, self._deadline = system.study, deadline
-        blocks = system.blocks(is_bundled(models))
-        self._blocks, self.warnings = declared(blocks, study, models)
+        models.require(STAGE, [each for each in ENTRIES if each.stage == STAGE and each.required])
+        self.system, study, self._deadline = system, system.study, deadline
+        self._blocks, self.warnings = declared(system.blocks(), study, models)
         self._place, self._solver = (models.path(STAGE), study.origin), options.milp_solver
         self.model = m = models.build(STAGE, self._blocks, study.origin)
         with reported(*self._place):
             self._milp = Milp(m, options.milp)
-        self._on = list(m.on.values())
-        bounds = [(x.value,) * 2 if x.fixed else x.bounds for x in self._on]
-        self.lower, self.upper = np.array(bounds, float).T.reshape(2, len(m.UNITS), len(m.PERIODS))
-        self.keys: dict[str, list[tuple[Any, ...]]] = {
-            name: list(product(*map(m.component, sets))) if m.component(name) is not None else []
-            for name, (_, *sets) in _TERMS.items()
-        }
-        self._weights: dict[str, dict[Any, float]] = {name: {} for name in _TERMS}
+        self._periods, self._on = list(names.PERIODS.of(m)), list(names.ON.of(m).values())
+        self._variables = list(m.component_data_objects(Var))
+        self.banded, self.slow = (
+            np.isin(system.units, list(name.of(m)))
+            for name in (names.BANDED_UNITS, names.SLOW_UNITS)
+        )
+        self._keys = self._decision_keys()
+        self._weights: dict[str, dict[Any, float]] = {weight: {} for weight, _ in _TERMS}
         self._numbers: dict[bytes, int] = {}
-        self._stop = stop_of(options)
+        self.has_outage_cuts = self.timed_out = False
+        self.allowed_mw = np.zeros((system.cases, len(self._periods)))
+        self.trace_mw, self._stop = TRACE * system.peak_mw, stop_of(options)
+        self.lower, self.upper = self._state_limits()
+        self.least = self.lower  # the same, before any unit is kept on because it idles for nothing
+        self.is_fixed = bool((self.lower == self.upper).all())
+        if not self.is_fixed:
+            self._keep_idling_units_on(models.is_bundled(STAGE))
+        self._bound(self.lower, self.upper)
+        self._milp = Milp(m, options.milp)  # to count the integers that are left
         self.is_fixed, self.is_small = bool((self.lower == self.upper).all()), self._milp.is_small
-        self.gap = _EXACT if self.is_fixed else self._milp.gap_of(self._stop)
-        self.has_bands = bool(self.keys["high_weight"] or self.keys["storage_weight"])
-        self.timed_out = False
+        self.gap = EXACT if self.is_fixed else self._milp.gap_of(self._stop)
 
     @property
     def is_late(self) -> bool:
         return time() >= self._deadline
 
-    def stacked(self, **parts: Any) -> Floats:
-        """A cut's weights, in the order of `Solved.stacked`, from those of each Param."""
-        rows = (
-            np.broadcast_to(np.ravel(parts.get(k, 0.0)), len(keys))
-            for k, keys in self.keys.items()
-            if keys
+    def _decision_keys(self) -> Decisions:
+        """Each decision's index but for the period, or None where the model has none."""
+        units, batteries = self.system.units, self.system.study.storage.keys
+
+        def of_units(are: Any) -> list[tuple[int] | None]:
+            return [(gen,) if is_in else None for gen, is_in in zip(units, are, strict=True)]
+
+        every, ends = [(gen,) for gen in units], (Band._fields[0], Band._fields[-1])
+        return Decisions(
+            every,
+            every,
+            *[of_units(self.banded)] * 2,
+            *[of_units(self.slow)] * 2,
+            *[of_units(self.slow & self.banded)] * 2,
+            [(supply,) for supply in names.SUPPLIES.members(self.model)],
+            list(product(batteries, Band._fields)),
+            list(product(batteries, ends)),
+            [() if names.LEAST_OTHER_COST.of(self.model) is not None else None],
         )
-        return np.concatenate([*rows, []]).round(9) + 0.0
 
-    def enforce(self, kind: str, weights: Floats, period: int, need_mw: float) -> None:
-        """Add a "forecast" or a "range" cut, in the period at this position."""
-        m, index = self.model, (self._number(weights), period + 1)
-        if index in m.component(f"{kind.upper()}_CUTS"):
-            index = self._number(weights, anew=True), period + 1
-        m.component(f"{kind.upper()}_CUTS").add(index)
-        m.component(f"{kind}_need")[index] = round(float(need_mw), 6)
+    def _state_limits(self) -> Floats:
+        bounds = [(x.value,) * 2 if x.fixed else x.bounds for x in self._on]
+        limits = np.array(bounds, float).T.reshape(2, len(self.system.units), -1)
+        for k, gen in enumerate(self.system.units):
+            for t, state in enumerate(self.system.given.get(gen, ())):
+                limits[:, k, t] = limits[:, k, t] if state is None else state
+        return limits
+
+    def _keep_idling_units_on(self, is_bundled: bool) -> None:
+        """Unless an edit gains by stopping one. The bundled model never does, so needs no trial."""
+        kept, idling = self.lower.copy(), self.system.idling
+        kept[idling] = self.upper[idling]
+        if is_bundled or not idling:
+            self.least = self.lower = kept
+            return
+        free, on = self.relaxed(), self._solved_relaxation(kept, self.upper)
+        if free and on and on.objective <= free.objective + EXACT * abs(free.cost):
+            self.lower = kept
+
+    # Cuts
+
+    def weights(self, **parts: Any) -> Decisions:
+        """Zero but for these parts."""
+        given = (np.ravel(parts.get(name, 0.0)) for name in Decisions._fields)
+        return Decisions(
+            *(
+                np.array([key is not None for key in keys], float) * x.round(9) + 0.0
+                if keys
+                else np.zeros(0)
+                for keys, x in zip(self._keys, given, strict=True)
+            )
+        )
+
+    def add_cut(
+        self, kind: Kind, weights: Decisions, need_mw: float, t: int, *case: int
+    ) -> list[Any]:
+        """In the period at this position. Gives the rows that state the cut."""
+        cuts, need = (name.of(self.model) for name in kind)
+        index = self._number(weights), t + 1, *(k + 1 for k in case)
+        if index in cuts:
+            index = self._number(weights, anew=True), *index[1:]
+        cuts.add(index)
+        need[index] = round(float(need_mw), 9)
+        self.has_outage_cuts |= kind is OUTAGE
+        return self._rows(cuts, index)
+
+    def _rows(self, members: Any, index: tuple[int, ...]) -> list[Any]:
+        """Pyomo runs a constraint's rule for an index that is new."""
+        constraints = self.model.component_objects(Constraint)
         with reported(*self._place):
-            _ = m.component(f"{kind}_cuts")[index]  # Pyomo runs the rule for an index that is new
+            return [each[index] for each in constraints if each.index_set() is members]
 
-    def _number(self, weights: Floats, anew: bool = False) -> int:
-        m, sizes = self.model, iter(weights.tolist())
-        if anew or weights.tobytes() not in self._numbers:
-            number = self._numbers[weights.tobytes()] = len(m.CUTS) + 1
-            m.CUTS.add(number)
-            for name, keys in self.keys.items():
-                cells = {(number, *key) if key else number: x for key in keys if (x := next(sizes))}
-                self._weights[name] |= cells
-                if cells:
-                    m.component(name).store_values(cells)
-        return self._numbers[weights.tobytes()]
+    def _number(self, weights: Decisions, anew: bool = False) -> int:
+        cuts, key = names.CUTS.of(self.model), weights.stacked.tobytes()
+        if anew or key not in self._numbers:
+            number = self._numbers[key] = len(cuts) + 1
+            cuts.add(number)
+            for (name, _), keys, sizes in zip(_TERMS, self._keys, weights, strict=True):
+                pairs = zip(keys, sizes.tolist(), strict=True)
+                if cells := {(number, *k) if k else number: size for k, size in pairs if size}:
+                    self._weights[name] |= cells
+                    name.of(self.model).store_values(cells)
+        return self._numbers[key]
 
-    def allow_losses(self, mw: float) -> None:
-        self.model.most_losses_mw.value = max(self.model.most_losses_mw.value, round(mw, 6))
+    def refine_costs(self, solved: Solved) -> bool:
+        """Add tangents where a solution understates convex costs. Says whether it did."""
+        m, (on, output), errors = self.model, solved.decisions[:2], {}
+        costs, tangents = names.RUNNING_COST.of(m), names.TANGENTS.of(m)
+        for t, reading in enumerate(self.system.readings):
+            for k, curve in enumerate(reading.offers.curves):
+                if on[k, t] > 0 and curve.is_curved and curve.is_convex:
+                    mw, index = output[k, t] / on[k, t], (self.system.units[k], t + 1)
+                    errors[index] = on[k, t] * curve(mw) - costs[index].value, curve, mw
+        allowed = _COST_ERROR * self.gap * abs(solved.cost) / self.system.periods[0].hours
+        allowed = max(allowed, TRACE * self.system.peak_mw * self.system.dearest * len(errors))
+        if sum(error for error, *_ in errors.values()) <= allowed:
+            return False
+        for cell, (error, curve, mw) in errors.items():
+            if error > allowed / len(errors):
+                tangents.add(index := (*cell, len(tangents) + 1))
+                slope, no_load = curve.tangent(mw)
+                names.TANGENT_SLOPE.of(m)[index], names.TANGENT_NO_LOAD.of(m)[index] = (
+                    slope,
+                    no_load,
+                )
+                self._rows(tangents, index)
+        return True
 
-    def allow_other_cost(self, period: int, least: float) -> None:
-        if self.keys["other_weight"]:
-            bound = self.model.least_other_cost[period + 1]
-            bound.value = min(bound.value, round(least, 6))
+    def set_losses(self, t: int, solved_mw: float, most_mw: float) -> None:
+        most = names.MOST_LOSSES_MW.of(self.model)
+        most.value = max(most.value, round(most_mw, 9))
+        names.SOLVED_LOSSES_MW.of(self.model)[t + 1] = max(round(solved_mw, 9), 0.0)
+
+    def allow_other_cost(self, t: int, least: float) -> None:
+        if (bounds := names.LEAST_OTHER_COST.of(self.model)) is not None:
+            bounds[t + 1] = min(bounds[t + 1].value, round(least, 6))
+
+    def allow_shedding(self, allowed_mw: Floats) -> None:
+        """By case and period: what an outage may shed at no price."""
+        for k, t in np.argwhere(allowed_mw != self.allowed_mw).tolist():
+            names.ALLOWED_SHED_MW.of(self.model)[k + 1, t + 1] = float(allowed_mw[k, t])
+        self.allowed_mw = allowed_mw
+
+    @contextmanager
+    def ignoring_outages(self) -> Iterator[None]:
+        allowed = self.allowed_mw
+        self.allow_shedding(np.full_like(allowed, inf))
+        try:
+            yield
+        finally:
+            self.allow_shedding(allowed)
+
+    @contextmanager
+    def serving_as_much_as(self, solved: Solved) -> Iterator[None]:
+        """Without an outage, no more gives way than in this solution."""
+        sizes = np.concatenate([solved.unmet_mw, solved.surplus_mw, solved.shortfall_mw])
+        parts = names.UNMET, names.SURPLUS, names.SHORTFALL
+        slacks = [x for name in parts for x in name.of(self.model).values()]
+        with _bounded(slacks, [(0, mw + self.trace_mw) for mw in sizes.tolist()]):
+            yield
+
+    # Solving
 
     def relaxed(self, lower: Floats | None = None, upper: Floats | None = None) -> Solved | None:
-        """None if the deadline comes first."""
+        """None if the deadline comes first, or if limits that were given leave no solution."""
+        found = self._solved_relaxation(
+            self.lower if lower is None else lower, self.upper if upper is None else upper
+        )
+        if (
+            found
+            or self.is_late
+            or (lower is not None and self._outcome.status is Status.INFEASIBLE)
+        ):
+            return found
+        raise self.failure()
+
+    def _solved_relaxation(self, lower: Floats, upper: Floats) -> Solved | None:
         if self.is_late:
             return None
-        self._bound(self.lower if lower is None else lower, self.upper if upper is None else upper)
+        self._bound(lower, upper)
         with reported(*self._place):
             self._outcome = outcome = self._milp.solve_relaxation(self._deadline - time())
-        if outcome.objective is not None and outcome.status is Status.OPTIMAL:
-            return self._read(outcome.objective, outcome.objective, is_whole=False)
-        if outcome.status is Status.LIMIT and self.is_late:
+        if outcome.objective is None or outcome.status is not Status.OPTIMAL:
             return None
-        raise self.failure()
+        return self._read(outcome.objective, outcome.objective, is_whole=False)
 
     def whole(
         self, lower: Floats, upper: Floats, gap: float, start: Floats | None, urgent: bool = False
@@ -220,56 +348,35 @@ class Master:
         if (objective := outcome.objective) is None:
             return None
         proven = objective - gap * abs(objective) if outcome.status is Status.OPTIMAL else -inf
-        return self._read(objective, max(outcome.bound or -inf, proven), is_whole=True)
+        return self._read(objective, proven if outcome.bound is None else outcome.bound, True)
 
     def completed(self, relaxed: Solved) -> Solved | None:
         """From the latest relaxation, of a whole commitment, to whole values of the other integers.
 
         An LP starts from the last one and changes least, so a MILP is the last resort.
         """
-        m, plan = self.model, relaxed.plan
-        charging = {} if is_format_2(m) else m.component("charging") or {}
-        if self._milp.integers > len(self._on) + len(charging):
-            return self.whole(plan, plan, _EXACT, None)
-        flows = [(m.given[*k, "lowest"].value, m.taken[*k, "lowest"].value) for k in charging]
-        if all(min(both) < _TRACE for both in flows):
-            return replace(relaxed, is_whole=True)
-        for variable, (given, taken) in zip(charging.values(), flows, strict=True):
-            variable.bounds = (int(taken > given),) * 2
-        try:
-            rounded = self.relaxed(plan, plan)
-        finally:
-            for variable in charging.values():
-                variable.bounds = 0, 1
-        if rounded and rounded.objective <= relaxed.objective + _EXACT * abs(
-            relaxed.operating_cost
-        ):
-            return replace(rounded, is_whole=True)
-        return self.whole(plan, plan, _EXACT, None)
+        m, plan, ways = self.model, relaxed.plan, []
+        if self.system.study.storage:
+            paths = zip((names.CHARGING, names.CHARGING_ON_SCHEDULE), Band._fields, strict=False)
+            ways = [
+                (way, names.GIVEN.of(m)[*key, path].value, names.TAKEN.of(m)[*key, path].value)
+                for name, path in paths
+                for key, way in name.members(m).items()
+            ]
+        if self._milp.integers == len(self._on) + len(ways):
+            if all(min(flows) < self.trace_mw for _, *flows in ways):
+                return replace(relaxed, is_whole=True)
+            with _bounded([way for way, *_ in ways], [(int(x[2] > x[1]),) * 2 for x in ways]):
+                rounded = self._solved_relaxation(plan, plan)
+            error = _COST_ERROR * self.gap * abs(relaxed.cost)
+            if rounded and rounded.objective <= relaxed.objective + error:
+                return replace(rounded, is_whole=True, bound=relaxed.bound)
+        scale = min(abs(relaxed.cost / (relaxed.objective or 1)), 1)
+        return self.whole(plan, plan, max(_COST_ERROR * self.gap, EXACT / 4) * scale, None)
 
     def failure(self) -> NoSolutionError:
         found = f"{self._outcome.status}: {self._outcome.message}"
         return NoSolutionError(f"{self._solver} found no solution of {self._place[0]} ({found}).")
-
-    def blocks(self) -> list[Block]:
-        """The data of the instance as it stands."""
-        m = self.model
-        tables = {name: (cells, None) for name, cells in self._weights.items()} | {
-            f"{kind}_need": (m.component(f"{kind}_need").extract_values(), f"{kind.upper()}_CUTS")
-            for kind in ("forecast", "range")
-        }
-        if self._weights["other_weight"]:
-            tables["least_other_cost"] = m.least_other_cost.extract_values(), None
-        return [
-            *self._blocks,
-            Scalar("most_losses_mw", m.most_losses_mw.value),
-            Members("CUTS", list(m.CUTS)),
-            *(
-                Table(list(cells), {name: list(cells.values())}, defines)
-                for name, (cells, defines) in tables.items()
-                if cells
-            ),
-        ]
 
     def _bound(self, lower: Floats, upper: Floats) -> None:
         for variable, *bounds in zip(self._on, lower.flat, upper.flat, strict=True):
@@ -278,28 +385,69 @@ class Master:
     def _read(self, objective: float, bound: float, is_whole: bool) -> Solved:
         m = self.model
 
-        def table(name: str, keys: Sequence[tuple[Any, ...]]) -> Floats:
-            cells = (m.component(name)[*key[:1], t, *key[1:]] for key in keys for t in m.PERIODS)
-            numbers = [value(cell, exception=False) or 0.0 for cell in cells]
-            return np.array(numbers, float).reshape(-1, len(m.PERIODS))
+        def numbers(name: Entry, keys: Sequence[Any] = ((),)) -> Floats:
+            found, members = np.zeros((len(keys), len(self._periods))), name.of(m)
+            for k, key in enumerate(keys):
+                if key is not None:
+                    cells = (members[*key[:1], t, *key[1:]] for t in self._periods)
+                    found[k] = [cell(exception=False) or 0.0 for cell in cells]
+            return found
 
-        decisions = {name: table(_TERMS[name][0], keys) for name, keys in self.keys.items()}
-        decisions["on_worth"] = decisions["on_worth"].round(0 if is_whole else 5) + 0.0
-        shortfall = table("shortfall", [()])[0]
+        found = [numbers(name, keys) for (_, name), keys in zip(_TERMS, self._keys, strict=True)]
+        slacks = names.FIRST_RAMP_EXCESS, names.FINAL_DEFICIT, names.RESERVE_MISSED_MW
+        sizes = (
+            (name, k, x(exception=False)) for name in slacks for k, x in name.members(m).items()
+        )
         return Solved(
-            decisions,
-            unmet_mw=table("unmet", [()])[0],
-            shortfall_mw=shortfall,
+            Decisions(found[0].round(0 if is_whole else 5) + 0.0, *found[1:]),
+            x=np.array([each.value or 0.0 for each in self._variables]),
+            unmet_mw=numbers(names.UNMET)[0],
+            surplus_mw=numbers(names.SURPLUS)[0],
+            shortfall_mw=numbers(names.SHORTFALL)[0],
+            outage_shed_mw=numbers(names.OUTAGE_SHED, [(k + 1,) for k in range(self.system.cases)]),
             objective=objective,
-            operating_cost=value(m.operating_cost),
-            running_cost=value(m.operating_cost) - sum(switching_costs(m)),
-            shortfall_cost=value(m.shortfall_price) * shortfall.sum(),
+            cost=value(names.OPERATING_COST.of(m)),
+            dispatch_cost=value(names.DISPATCH_ESTIMATE.of(m)),
+            outage_penalty=value(names.OUTAGE_PENALTY.of(m)),
+            steering=value(names.BASE_POINT_TERMS.of(m), exception=False) or 0.0,
             bound=bound,
             is_whole=is_whole,
-            broken=[
-                (name, key, variable.value)
-                for name in ("first_ramp_excess", "final_deficit")
-                for key, variable in (m.component(name) or {}).items()
-                if (variable.value or 0) > 1e-3
-            ],
+            broken=[each for each in sizes if (each[2] or 0) > 100 * self.trace_mw],
         )
+
+    def blocks(self) -> list[Block]:
+        """The data of the instance as it stands."""
+        m = self.model
+
+        def tables(defines: Entry | None, *params: Entry) -> Iterator[Block]:
+            cells = [{k: x.value for k, x in name.of(m).sparse_items()} for name in params]
+            if keys := [k for k, x in cells[0].items() if defines or (x != 0 and x < inf)]:
+                columns = {
+                    name: [x[k] for k in keys] for name, x in zip(params, cells, strict=True)
+                }
+                yield Table(keys, columns, defines)
+
+        losses = names.SOLVED_LOSSES_MW.of(m).extract_values()
+        bounds = [x for x in (names.ALLOWED_SHED_MW, names.LEAST_OTHER_COST) if x.of(m) is not None]
+        return [
+            *self._blocks,
+            Scalar(names.MOST_LOSSES_MW, names.MOST_LOSSES_MW.of(m).value),
+            Table(list(losses), {names.SOLVED_LOSSES_MW: list(losses.values())}),
+            Members(names.CUTS, list(names.CUTS.of(m))),
+            *(Table([*x], {name: [*x.values()]}) for name, x in self._weights.items() if x),
+            *(block for kind in KINDS for block in tables(*kind)),
+            *tables(names.TANGENTS, names.TANGENT_SLOPE, names.TANGENT_NO_LOAD),
+            *(block for name in bounds for block in tables(None, name)),
+        ]
+
+
+@contextmanager
+def _bounded(variables: Sequence[Any], bounds: Sequence[Any]) -> Iterator[None]:
+    usual = [(each.lower, each.upper) for each in variables]
+    try:
+        for variable, pair in zip(variables, bounds, strict=True):
+            variable.bounds = pair
+        yield
+    finally:
+        for variable, pair in zip(variables, usual, strict=True):
+            variable.bounds = pair

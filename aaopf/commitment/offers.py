@@ -4,93 +4,95 @@ So an edit to a bound, a constraint or the objective of opf.py reaches the maste
 cannot be put down to one unit's real output reaches it through the cuts.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations, pairwise
-from typing import Any, NamedTuple
+from math import inf
+from typing import Any
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
+from numpy.polynomial.polynomial import polyfit, polyint, polytrim, polyval
 from scipy.sparse import csr_array
 
-from aaopf.commitment.rows import RowKey, columns, gradient, margins, row_keys
+from aaopf.commitment.curves import Curve
+from aaopf.commitment.rows import RowKey, columns, feeding, gradient, margins, rows_of, unheld
 from aaopf.dispatch.context import OpfContext
 from aaopf.dispatch.opf import Opf
+from aaopf.interface import table
 from aaopf.study import Study
 from aaopf.study.blocks import Flags, Floats, Ints
 from aaopf.study.state import State
 
-_CHORDS = 6  # at most; they overstate a square term by 1/144 of its range
-_CHORD_ERROR = 5e-4  # of a unit's cost; within it, fewer chords do
+ROOM = 1e-5  # p.u.; opf.py widens a band by so much, and the reach of a response by twice that
+_NODES = 6  # at which a marginal cost is read; a polynomial cost of this degree is then exact
 _ROUNDING = 1e-7
-_PRICED = ("pg", "curtailment", "shed_share", "storage_given")  # what the master has a cost for
-
-
-class Piece(NamedTuple):
-    slope: float  # $/MWh
-    no_load: float  # $/h
-    from_mw: float
-    to_mw: float
+_PRICED = (table.PG, table.CURTAILMENT, table.SHED_SHARE, table.STORAGE_GIVEN)  # in the master too
 
 
 @dataclass(frozen=True)
 class Offers:
-    """Arrays are in the order of GENERATORS."""
+    """Arrays are in the order of `units`: GENERATORS, and then those that a source feeds."""
 
+    units: Sequence[int]
+    fed: Sequence[int]
     p_mw: Floats  # while on: the lowest, and the highest
     q_mvar: Floats
+    reach_mw: Floats  # from the output at the forecast
     can_run: Flags
     can_stop: Flags
-    pieces: Sequence[tuple[Piece, ...]]
+    curves: Sequence[Curve]
     is_separable: Flags  # whether the unit's marginal cost depends on its own output alone
     source_prices: Floats  # of the curtailable ones, in $/MWh
+    tie_prices: Floats  # the part of those that only breaks ties, and is no cost
     has_other_costs: bool
-    own_rows: frozenset[RowKey]  # the constraints that these limits and costs stand for
-    switching: Mapping[RowKey, Floats]  # how each unit's going on moves another row's margins
+    switching: Mapping[RowKey, Floats]  # how each unit's going on moves a coupling row's margins
 
     @classmethod
-    def of(cls, context: OpfContext, most_mw: float) -> "Offers":
-        """Every unit is on in the context's state. `most_mw` stands for no limit."""
-        reading, base = _Reading(context), context.study.base_mva
-        opf, most = context.opf, most_mw / base
-        low, high = _finite(reading.p_limits, most)
+    def of(cls, context: OpfContext, most_mw: float, fed: Mapping[int, float]) -> "Offers":
+        """Every unit is on in the context's state. `most_mw` stands for no limit.
+
+        `fed` has the units of curtailable sources that count as units, and the most of each in MW.
+        """
+        reading, study = _Reading(context), context.study
+        base, most, minutes = study.base_mva, most_mw / study.base_mva, study.response_minutes
+        low, high = _finite(reading.limits(table.PG), most)
         can_run, high = low <= high + _ROUNDING, np.maximum(low, high)
-        is_separable = reading.is_separable(low, high)
-        outputs, costs = reading.smooth_costs(low, high)
-        costs = costs * is_separable + reading.switching[reading.keys[0]][0]
-        pieces = [
-            _pieces(base * outputs[:, k], costs[:, k], reading.lines.get(gen, []))
-            for k, gen in enumerate(reading.units)
-        ]
-        q_limits = np.array([reading.program.lower, reading.program.upper])[:, opf.columns("qg")]
-        own = frozenset(reading.keys[row] for row in reading.own_rows)
+        is_separable, prices = reading.is_separable(low, high), reading.source_prices()
+        price_of = dict(zip(feeding(context.opf).tolist(), prices.tolist(), strict=True))
+        units = [*reading.units, *fed]
+
+        def padded(of_generators: Any, of_fed: Any) -> Any:
+            shape = *np.shape(of_generators)[:-1], len(fed)
+            return np.concatenate([of_generators, np.broadcast_to(of_fed, shape)], axis=-1)
+
+        rates = study.generators.ramp_rates(minutes)
+        usual = np.array([rates[gen] * minutes if minutes < inf else inf for gen in units])
+        reach = padded(base * (reading.reach((low + high) / 2) - 2 * ROOM), usual[len(low) :])
         return cls(
-            (base * np.array([low, high])).round(6),
-            (base * _finite(q_limits, most)).round(6),
-            can_run,
-            reading.can_stop,
-            pieces,
-            is_separable,
-            reading.source_prices().round(6) + 0.0,
+            units,
+            [*fed],
+            padded(base * np.array([low, high]), [[0] * len(fed), [*fed.values()]]).round(9),
+            padded(base * _finite(reading.limits(table.QG), most), 0.0).round(9),
+            np.where(np.isclose(reach, usual, 0, 3 * ROOM * base), usual, reach.clip(0)).round(9),
+            padded(can_run, True),
+            padded(reading.can_stop, True),
+            [
+                *reading.curves(low, high, is_separable),
+                *(Curve(0.0, mw, (0.0,), ((price_of[gen], 0.0),)) for gen, mw in fed.items()),
+            ],
+            padded(is_separable, True),
+            prices,
+            reading.tie_prices(),
             reading.has_other_costs() or not is_separable.all(),
-            own,
-            {k: x for k, x in reading.switching.items() if k not in own and k != reading.keys[0]},
+            {key: padded(changes, 0.0) for key, changes in reading.coupled_switching().items()},
         )
-
-    def cost(self, place: int, output_mw: float) -> float:
-        """Of a unit that is on, in $/h."""
-        pieces = self.pieces[place]
-        slope, no_load, *_ = next((x for x in pieces if output_mw <= x.to_mw), pieces[-1])
-        return slope * output_mw + no_load
-
-    def is_convex(self, place: int) -> bool:
-        return all(a.slope <= b.slope + 1e-4 for a, b in pairwise(self.pieces[place]))
 
     def can_idle(self, place: int) -> bool:
         """Whether to be on costs the unit nothing, and takes nothing from the OPF."""
         (p_min, p_max), (q_min, q_max) = self.p_mw[:, place], self.q_mvar[:, place]
         is_bound = any(changes[:, place].any() for changes in self.switching.values())
         has_zero = self.can_run[place] and p_min <= 0 <= p_max and q_min <= 0 <= q_max
-        return bool(has_zero and self.cost(place, 0) <= _ROUNDING and not is_bound)
+        return bool(has_zero and self.curves[place](0) <= _ROUNDING and not is_bound)
 
 
 def committing(study: Study, on: Mapping[int, float]) -> Study:
@@ -102,116 +104,164 @@ def committing(study: Study, on: Mapping[int, float]) -> Study:
     return replace(study, generators=replace(units, committed=states))
 
 
-class _Reading:
-    """The OPF at a point where no unit gives anything. Values are per unit."""
+class _Linearised:
+    """An OPF at a point where no unit gives anything. Values are per unit."""
 
+    def __init__(self, opf: Opf) -> None:
+        self.opf, self.program, self.rows, self.z = opf, unheld(opf), rows_of(opf), _idle(opf)
+        self.margins = margins(self.program, self.z)
+        self.jacobian = csr_array(self.program.functions.jacobian(self.z))[: len(self.rows.keys)]
+
+    def own_limits(self, name: str) -> Iterator[tuple[int, int, tuple[float, float]]]:
+        """Each row on one unit's output alone, that unit's place, and the limits that it sets."""
+        program, device = self.program, self.rows.device
+        place_of = {column: k for k, column in enumerate(self.opf.columns(name).tolist())}
+        for row in np.flatnonzero(np.isin(device, [*place_of]) & ~self.rows.has_cost).tolist():
+            if slope := self.jacobian[row, device[row]]:
+                ends = np.array([program.row_lower[row], program.row_upper[row]])
+                ends = np.where(np.isfinite(ends), -self.margins[:, row], ends) / slope
+                yield row, place_of[device[row]], (ends.min(), ends.max())
+
+
+class _Reading(_Linearised):
     def __init__(self, context: OpfContext) -> None:
-        self._context, self._opf = context, context.opf
-        opf = self._opf
-        self.units, self.keys = list(opf.instance.GENERATORS), row_keys(opf)
-        self.program = program = opf.compiled.program.reread()
-        self._pg, self._z = opf.columns("pg"), _idle(opf)
-        self._margins = margins(program, self._z)
-        self._jacobian = csr_array(program.functions.jacobian(self._z))[: len(self.keys)]
-        self._objective = gradient(program, self._z, np.ones(1))
-        self._piece_rows = opf.rows("cost_pieces")
-        self.switching, off = self._switching()
-        self.p_limits = np.array([program.lower, program.upper])[:, self._pg]
+        super().__init__(context.opf)
+        self._context, self._base = context, context.study.base_mva
+        self.units = list(table.PG.members(self.opf.compiled.model))
+        self._pg = self.opf.columns(table.PG)
+        self._objective = gradient(self.program, self.z, np.ones(1))
+        self._pieces = self._cost_rows()
+        self._switching, off = self._switched()
+        self._limits: dict[str, dict[int, tuple[int, tuple[float, float]]]] = {
+            name: {
+                row: (place, ends)
+                for row, place, ends in self.own_limits(name)
+                if not self._is_switched_by_others(row, place)
+            }
+            for name in (table.PG, table.QG)
+        }
         self.can_stop = np.ones(len(self.units), bool)
-        self.own_rows = [row for (_, axis, _), row in self._piece_rows.items() if axis == "P"]
-        for row, place in self._single_rows():
-            ends = np.array([program.row_lower[row], program.row_upper[row]])
-            self.can_stop[place] &= off[0, row] >= -_ROUNDING and off[1, row] <= _ROUNDING
-            ends = np.where(np.isfinite(ends), -self._margins[:, row], ends)
-            least, most = np.sort(ends / self._jacobian[row, self._pg[place]])
-            low, high = self.p_limits[:, place]
-            self.p_limits[:, place] = max(low, least), min(high, most)
-            self.own_rows.append(row)
-        self.lines = self._lines()
+        for rows in self._limits.values():
+            for row, (place, _) in rows.items():
+                self.can_stop[place] &= off[0, row] >= -_ROUNDING and off[1, row] <= _ROUNDING
 
-    def _single_rows(self) -> list[tuple[int, int]]:
-        """The linear constraints on one unit's real output alone, and that unit's place."""
-        structure = csr_array(self.program.functions.structure())[: len(self.keys)]
-        place_of = {column: place for place, column in enumerate(self._pg.tolist())}
-        alone = np.setdiff1d(
-            np.flatnonzero(np.diff(structure.indptr) == 1), [0, *self.program.functions.curved_rows]
-        )
-        found = []
-        for row in alone.tolist():
-            column = structure.indices[structure.indptr[row]]
-            if column in place_of and self._jacobian[row, column]:
-                changes = self.switching.get(self.keys[row], np.zeros((2, len(self.units))))
-                if not np.delete(changes, place_of[column], axis=1).any():
-                    found.append((row, place_of[column]))
-        return found
+    def limits(self, name: str) -> Floats:
+        """From the bounds and the units' own rows. Zero for an output that the model lacks."""
+        limits, own = np.zeros((2, len(self.units))), self.opf.columns(name)
+        limits[:, : len(own)] = self.program.lower[own], self.program.upper[own]
+        for place, (least, most) in self._limits[name].values():
+            limits[:, place] = max(limits[0, place], least), min(limits[1, place], most)
+        return limits
 
-    def _switching(self) -> tuple[dict[RowKey, Floats], Floats]:
+    def reach(self, outputs: Floats) -> Floats:
+        """How far from these outputs at the forecast each unit may go, either way."""
+        dispatch = dict(zip(self.units, outputs.tolist(), strict=True))
+        away = _Linearised(self._context.at(self._context.state.responding(dispatch)).opf)
+        always = {(self.rows.keys[row], ends) for row, _, ends in self.own_limits(table.PG)}
+        reach = np.full(len(self.units), inf)
+        for row, k, (least, most) in away.own_limits(table.PG):
+            if (away.rows.keys[row], (least, most)) not in always:
+                reach[k] = min(reach[k], most - outputs[k], outputs[k] - least)
+        return reach
+
+    def coupled_switching(self) -> dict[RowKey, Floats]:
+        own = {self.rows.keys[row] for rows in ([0], *self._limits.values()) for row in rows}
+        return {key: changes for key, changes in self._switching.items() if key not in own}
+
+    def _is_switched_by_others(self, row: int, place: int) -> bool:
+        changes = self._switching.get(self.rows.keys[row])
+        return changes is not None and bool(np.delete(changes, place, axis=1).any())
+
+    def _switched(self) -> tuple[dict[RowKey, Floats], Floats]:
         """By row, what each unit's going on adds to its margins; and the margins with all off."""
-        off = self._without(self.units)
-        together = (self._margins - off).round(5) + 0.0
+        off, keys, memory = self._without(self.units), self.rows.keys, self._context.memory
+        together = (self.margins - off).round(9) + 0.0
         key = Offers, repr(self._context.study.extras), together.tobytes()
-        memory = self._context.memory
         if key not in memory:
-            changes: dict[RowKey, Floats] = {self.keys[0]: np.zeros((2, len(self.units)))}
+            changes: dict[RowKey, Floats] = {keys[0]: np.zeros((2, len(self.units)))}
             for place, gen in enumerate(self.units):
-                change = (self._margins - self._without([gen])).round(6)
-                for row in np.flatnonzero(change.any(axis=0)).tolist():
-                    if self.keys[row] not in self._piece_keys:
-                        empty = np.zeros((2, len(self.units)))
-                        changes.setdefault(self.keys[row], empty)[:, place] = change[:, row]
+                change = (self.margins - self._without([gen])).round(9)
+                for row in set(np.flatnonzero(change.any(axis=0)).tolist()) - self._pieces.keys():
+                    empty = np.zeros((2, len(self.units)))
+                    changes.setdefault(keys[row], empty)[:, place] = change[:, row]
             memory[key] = changes
         return memory[key], off
-
-    @property
-    def _piece_keys(self) -> set[RowKey]:
-        return {("cost_pieces", key) for key in self._piece_rows if key[1] == "P"}
 
     def _without(self, units: Sequence[int]) -> Floats:
         """The margins with these units off, in the rows of the OPF with all on."""
         study = committing(self._context.study, dict.fromkeys(units, 0))
         opf = self._context.at(State(study)).opf
-        _ = opf.instance
-        found = margins(opf.compiled.program.reread(), _idle(opf))
-        if opf.compiled is self._opf.compiled:
+        found = margins(unheld(opf), _idle(opf))
+        if opf.compiled is self.opf.compiled:
             return found
-        row_of = {key: row for row, key in enumerate(row_keys(opf))}
-        rows = np.array([row_of.get(key, -1) for key in self.keys])
+        row_of = {key: row for row, key in enumerate(rows_of(opf).keys)}
+        rows = np.array([row_of.get(key, -1) for key in self.rows.keys])
         return np.where(rows < 0, 0, found[:, rows])
 
-    def _epigraph(self, row: int, gen: int) -> tuple[float, float]:
-        """A piece's margin, and the cost of one unit less of it."""
-        column = self._opf.columns("piecewise_cost", [(gen, "P")])[0]
-        return self._margins[:, row].sum(), self._objective[column] / self._jacobian[row, column]
+    # Costs
 
-    def _lines(self) -> dict[int, list[tuple[float, float]]]:
-        """The slope and the no-load cost of each piece of each unit's piecewise linear cost."""
-        column_of, lines = (
-            dict(zip(self.units, self._pg, strict=True)),
-            dict[int, list[tuple[float, float]]](),
-        )
-        for (gen, axis, _), row in self._piece_rows.items():
-            if axis == "P" and gen in column_of:
-                margin, price = self._epigraph(row, gen)
-                slope = -price * self._jacobian[row, column_of[gen]] / self._opf.study.base_mva
-                lines.setdefault(gen, []).append((slope, -price * margin))
-        return lines
+    def _real_costs(self) -> dict[int, int]:
+        """The column of each generator's piecewise linear cost of real power."""
+        keys = [k for k in table.PIECEWISE_COST.members(self.opf.compiled.model) if k[1] == "P"]
+        found = self.opf.columns(table.PIECEWISE_COST, keys).tolist()
+        return {gen: column for (gen, _), column in zip(keys, found, strict=True)}
+
+    def _cost_rows(self) -> dict[int, tuple[int, float, float]]:
+        """For each piece of those: the generator, the cost at no output, and the row's price."""
+        pieces, by_column = {}, self.rows.structure.tocsc()
+        for gen, column in self._real_costs().items():
+            for row in by_column[:, [column]].indices.tolist():
+                if row and (self.rows.device[row] >= 0 or gen not in self.units):
+                    price = -self._objective[column] / self.jacobian[row, column]
+                    pieces[row] = gen, price * self.margins[:, row].sum(), price
+        return pieces
+
+    def curves(self, low: Floats, high: Floats, is_separable: Flags) -> Iterator[Curve]:
+        """The smooth part is the integral of the objective's derivative."""
+        nodes, shares = leggauss(_NODES)
+
+        def marginals(first: Floats, last: Floats, at: Any) -> Floats:
+            """By the place between those outputs, from -1 to 1."""
+            found = [self._marginal(first + (last - first) * (x + 1) / 2) for x in at]
+            return is_separable * (last - first) / 2 * np.array(found)
+
+        slopes = polyfit(nodes, marginals(low, high, nodes), _NODES - 1)
+        between = (nodes[1:] + nodes[:-1]) / 2
+        misfits = 2 * abs(polyval(between, slopes).T - marginals(low, high, between)).max(axis=0)
+        at_lowest = shares @ marginals(0 * low, low, nodes) + self._switching["", None][0]
+        lines: dict[int, list[tuple[float, float]]] = {gen: [] for gen in self.units}
+        for row, (gen, no_load, price) in self._pieces.items():
+            if gen in lines:
+                slope = price * self.jacobian[row, self.rows.device[row]] / self._base
+                lines[gen].append((float(slope), float(no_load)))
+        for k, gen in enumerate(self.units):
+            slope = polytrim(slopes[:, k], 1e-9 * abs(slopes[:, k]).max())
+            smooth = tuple(polyint(slope, k=at_lowest[k], lbnd=-1).tolist())
+            ends = (round(self._base * float(end[k]), 9) for end in (low, high))
+            yield Curve(*ends, smooth, tuple(lines[gen]), round(float(misfits[k]), 6))  # type: ignore[call-arg, arg-type]
 
     def source_prices(self) -> Floats:
         """At the forecast, where the highest of a source's pieces holds."""
         highest: dict[int, tuple[float, int, float]] = {}
-        for (gen, axis, _), row in self._piece_rows.items():
-            if axis == "P" and gen not in self.lines:
-                margin, price = self._epigraph(row, gen)
-                piece = -price * margin, row, -price
-                highest[gen] = max(piece, highest.get(gen, piece))
-        weights = np.eye(1, len(self.keys))[0]
-        for _, row, weight in highest.values():
-            weights[row] = weight
-        slopes = gradient(self.program, self._z, weights)
-        return -slopes[self._opf.columns("curtailment")] / self._opf.study.base_mva
+        for row, (gen, cost, price) in self._pieces.items():
+            if gen not in self.units:
+                highest[gen] = max((cost, row, price), highest.get(gen, (-inf, row, price)))
+        weights = np.eye(1, len(self.rows.keys))[0]
+        for _, row, price in highest.values():
+            weights[row] = price
+        return self._by_sources(weights)
+
+    def tie_prices(self) -> Floats:
+        weights = np.zeros(self.opf.output_row("cost") + 1)
+        weights[[0, -1]] = 1, -self.program.sense
+        return self._by_sources(weights)
+
+    def _by_sources(self, weights: Floats) -> Floats:
+        slopes = gradient(self.program, self.z, weights)[self.opf.columns(table.CURTAILMENT)]
+        return (-slopes / self._base).round(9) + 0.0
 
     def _marginal(self, outputs: Floats, z: Floats | None = None) -> Floats:
-        z = (self._z if z is None else z).copy()
+        z = (self.z if z is None else z).copy()
         z[self._pg] = outputs
         return gradient(self.program, self.program.complete(z), np.ones(1))[self._pg]
 
@@ -225,34 +275,21 @@ class _Reading:
                 found &= moves | np.isclose(self._marginal(np.where(moves, second, first)), usual)
         return found
 
-    def smooth_costs(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        """At equal steps of each unit's output, by Gauss's quadrature of the marginal cost."""
-        outputs = np.linspace(low, high, _CHORDS + 1)
-        nodes, shares = np.polynomial.legendre.leggauss(3)
-        steps = [
-            (b - a) / 2 * (shares @ [self._marginal((a + b + x * (b - a)) / 2) for x in nodes])
-            for a, b in pairwise([0 * low, *outputs])
-        ]
-        return outputs, np.cumsum(steps, axis=0)
-
     def has_other_costs(self) -> bool:
         slopes = gradient(self.program, self._elsewhere(), np.ones(1))
-        real = [
-            key for key in self._opf.instance.component("piecewise_cost") or () if key[1] == "P"
-        ]
-        slopes[columns(self._opf, _PRICED)] = slopes[self._opf.columns("piecewise_cost", real)] = 0
+        slopes[columns(self.opf, _PRICED)] = slopes[[*self._real_costs().values()]] = 0
         return bool(slopes[self.program.variables].any())
 
     def _elsewhere(self) -> Floats:
         """A point at which no derivative is zero by chance."""
-        z, free = self._z.copy(), self.program.variables
+        z, free = self.z.copy(), self.program.variables
         z[free] += np.random.default_rng(0).uniform(0.01, 0.02, len(free))
         return self.program.complete(z)
 
 
 def _idle(opf: Opf) -> Floats:
     z = opf.compiled.program.initial.copy()
-    unset: Ints = columns(opf, ("qg", "piecewise_cost", "storage_p", *_PRICED))
+    unset: Ints = columns(opf, (table.QG, table.PIECEWISE_COST, table.STORAGE_P, *_PRICED))
     z[unset] = z[opf.program.parameters] = 0
     return opf.program.complete(z)
 
@@ -260,36 +297,3 @@ def _idle(opf: Opf) -> Floats:
 def _finite(limits: Floats, most: float) -> Floats:
     low = np.maximum(limits[0], np.minimum(-most, limits[1]))
     return np.array([low, np.minimum(limits[1], np.maximum(most, low))])
-
-
-def _pieces(
-    outputs: Floats, smooth: Floats, lines: Sequence[tuple[float, float]]
-) -> tuple[Piece, ...]:
-    """Chords of the smooth cost, plus the highest of the lines."""
-
-    def piecewise(mw: float) -> float:
-        return max((slope * mw + no_load for slope, no_load in lines), default=0.0)
-
-    low, high = outputs[0], outputs[-1]
-    if high - low < 1e-6:
-        return (Piece(0.0, round(float(smooth[0] + piecewise(low)), 6), float(low), float(high)),)
-    for step in (6, 3, 2, 1):
-        chords = outputs[::step], smooth[::step]
-        if abs(np.interp(outputs, *chords) - smooth).max() <= _CHORD_ERROR * abs(smooth).max():
-            break
-    corners = [(b[1] - a[1]) / (a[0] - b[0]) for a, b in combinations(lines, 2) if a[0] != b[0]]
-    inside = {round(mw, 3) for mw in (*corners, *chords[0]) if low + 0.01 < mw < high - 0.01}
-    points: list[tuple[float, float]] = []
-    for mw in (low, *sorted(inside), high):
-        point = float(mw), float(np.interp(mw, *chords) + piecewise(mw))
-        if len(points) > 1 and abs(_slope(*points[-2:]) - _slope(points[-1], point)) < 1e-3:
-            points.pop()
-        points.append(point)
-    return tuple(
-        Piece(*(round(x, 6) + 0.0 for x in (_slope(a, b), a[1] - _slope(a, b) * a[0], a[0], b[0])))
-        for a, b in pairwise(points)
-    )
-
-
-def _slope(first: tuple[float, float], second: tuple[float, float]) -> float:
-    return (second[1] - first[1]) / (second[0] - first[0])

@@ -45,7 +45,8 @@ class Plan:
     limits: Sequence[str]  # a sentence for each limit that was reached
     broken: Sequence[str]  # and for each first ramp or final energy that it cannot keep
     rounds: int
-    gap: float  # percent by which the MILP's cost of the plan passes its lower bound
+    gap: float  # percent by which the plan's cost passes `bound`; infinite if there is none
     solves: int  # of the AC network
     blocks: Sequence[Block]  # the data of commitment.dat
     warnings: Sequence[str]
+    bound: float | None = None  # no plan that serves as much costs less, if the cuts hold

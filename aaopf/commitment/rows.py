@@ -1,29 +1,94 @@
-"""Read the rows of a compiled OPF by name, whatever an edit has made of them."""
+"""Read the rows of a compiled OPF by their structure, whatever an edit has made of them."""
 
 from collections.abc import Iterable
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from aaopf.dispatch.opf import Opf
+from aaopf.interface import commitment as names
+from aaopf.interface import table
 from aaopf.solvers.program import Program
-from aaopf.study.blocks import Floats, Ints
+from aaopf.study.blocks import Flags, Floats, Ints
 
-RowKey = tuple[str, Any]  # a constraint's name, and an index
-_keys = WeakKeyDictionary[Any, tuple[RowKey, ...]]()
-
-
-def row_keys(opf: Opf) -> tuple[RowKey, ...]:
-    """Of the objective and each constraint."""
-    if opf.compiled not in _keys:
-        rows = opf.program.constraints[1:]
-        _keys[opf.compiled] = ("", None), *((c.parent_component().name, c.index()) for c in rows)
-    return _keys[opf.compiled]
+RowKey = tuple[str, Any]  # tells a row in one instance of the OPF from those in another
+COSTS = (table.PIECEWISE_COST, table.STORAGE_GIVEN, table.STORAGE_DEVIATION)
 
 
-def columns(opf: Opf, names: Iterable[str]) -> Ints:
-    return np.concatenate([opf.columns(name) for name in names])
+class Rows:
+    """The objective, which is row 0, and the constraints.
+
+    A row is a *device's own* if it is linear in one output of a unit, a battery or a curtailable
+    source, and holds no other variable but a cost or a slack. The master states such limits itself.
+    """
+
+    def __init__(self, opf: Opf, slacks: Flags) -> None:
+        program, count = opf.program, len(opf.program.constraints)
+        named = ((c.parent_component().name, c.index()) for c in program.constraints[1:])
+        self.keys: tuple[RowKey, ...] = ("", None), *named
+        self.structure = structure = csr_array(program.functions.structure())[:count]
+
+        def has(some: Ints) -> Flags:
+            return np.diff(structure[:, some].indptr) > 0
+
+        self.slacks, others = slacks, ~slacks
+        others[0] = others[program.parameters] = others[columns(opf, COSTS)] = False
+        lowest, highest = _ends(structure[:, others], _devices(opf)[others])
+        is_own = (lowest == highest) & (lowest >= 0)
+        is_own[0] = is_own[[row for row in program.functions.curved_rows if row < count]] = False
+        self.has_reserve = has(opf.columns(names.RESERVE))
+        self.has_cost = has(columns(opf, COSTS))
+        is_own &= ~has(program.parameters) | has(opf.columns(table.CURTAILMENT))
+        is_own &= ~(self.has_cost & has(opf.columns(table.QG)))
+        self.device: Ints = np.where(is_own, lowest, -1)  # a column, or -1 for a row that couples
+
+
+_rows = WeakKeyDictionary[Any, Rows]()
+
+
+def rows_of(opf: Opf, plain: Opf | None = None) -> Rows:
+    """With `plain`, the variables that it lacks are slacks."""
+    if opf.compiled not in _rows:
+        slacks = np.zeros(len(opf.program.leaves), bool)
+        if plain:
+            model, leaves = plain.compiled.model, opf.program.leaves
+            slacks[opf.program.variables] = [
+                model.component(leaves[k].parent_component().name) is None
+                for k in opf.program.variables
+            ]
+        _rows[opf.compiled] = Rows(opf, slacks)
+    return _rows[opf.compiled]
+
+
+def feeding(opf: Opf) -> Ints:
+    """The generator of each source that the OPF may curtail, or 0."""
+    generator = opf.study.sources.by_key("source_generator")
+    return np.array([generator[s] for s in table.CURTAILMENT.members(opf.compiled.model)], int)
+
+
+def _devices(opf: Opf) -> Ints:
+    """For a device's column that column, or the first of its unit's sources; for any other -1."""
+    devices = np.full(len(opf.program.lower), -1)
+    outputs = columns(opf, (table.PG, table.QG, table.STORAGE_P))
+    devices[outputs], first = outputs, dict[int, int]()
+    for column, gen in zip(opf.columns(table.CURTAILMENT), feeding(opf), strict=True):
+        devices[column] = first.setdefault(gen, column) if gen else column
+    return devices
+
+
+def _ends(structure: Any, numbers: Ints) -> tuple[Ints, Ints]:
+    """The least and the greatest of these numbers among each row's columns."""
+    rows, places = structure.nonzero()
+    least, greatest = np.full((2, structure.shape[0]), [[np.iinfo(int).max], [-1]])
+    np.minimum.at(least, rows, numbers[places])
+    np.maximum.at(greatest, rows, numbers[places])
+    return least, greatest
+
+
+def columns(opf: Opf, variables: Iterable[str]) -> Ints:
+    return np.concatenate([opf.columns(name) for name in variables])
 
 
 def margins(program: Program, z: Floats) -> Floats:
@@ -44,3 +109,9 @@ def gradient(program: Program, z: Floats, weights: Floats) -> Floats:
         full[program.definitions] = found[program.lifted]
         found = program.functions.gradient(z, full)
     return np.nan_to_num(found)
+
+
+def unheld(opf: Opf) -> Program:
+    """The program in the OPF's state, with every bound and row as the model states it."""
+    assert opf.instance is opf.compiled.model  # which now holds the data of this state
+    return opf.compiled.program.reread()

@@ -6,12 +6,11 @@ import numpy as np
 
 from aaopf.commitment.master import Master, Solved
 from aaopf.commitment.offers import committing
-from aaopf.commitment.system import System
 from aaopf.study.blocks import Floats
+from aaopf.study.scale import resolution_mw
 from aaopf.study.state import Band, Bands, State, stored_after
 
-# Limits as close together as these would trouble the barrier.
-_SLIVER = 0.01  # of a unit, or in MW
+_SLIVER = 0.01  # of a unit: limits as close together as that would trouble the barrier
 
 
 def trial_plan(solved: Solved) -> Floats:
@@ -19,33 +18,30 @@ def trial_plan(solved: Solved) -> Floats:
     return np.where(solved.plan < _SLIVER, 0, solved.plan)
 
 
-def states_of(system: System, master: Master, solved: Solved, price: float) -> list[State]:
-    """With this price of shedding."""
-    m, decisions, plan = master.model, solved.decisions, trial_plan(solved)
-    units, batteries = system.units, system.study.storage.keys
-    banded = [key[0] for key in master.keys["high_weight"]]
-    places = [units.index(gen) for gen in banded]
-    paths = decisions["low_weight"], decisions["p_weight"][places], decisions["high_weight"]
-    unit_bands = np.stack(paths, axis=1) * (plan[places] > 0)[:, None]
-    outputs = decisions["storage_weight"].reshape(len(batteries), 3, len(system.periods))
-    stored = {b: Band(*[m.storage_initial_mwh[b]] * 3) for b in batteries}
+def states_of(master: Master, solved: Solved) -> list[State]:
+    """With the planner's price of shedding."""
+    system, m, decisions, plan = master.system, master.model, solved.decisions, trial_plan(solved)
+    storage, narrowest = system.study.storage, resolution_mw(system.study) / 100
+    paths = np.stack([decisions.lowest, decisions.output, decisions.highest], axis=1)
+    unit_bands, banded = paths * (plan > 0)[:, None], np.flatnonzero(master.banded).tolist()
+    outputs = decisions.storage.reshape(len(storage), len(Band._fields), len(system.periods))
+    stored = {b: Band(mwh, mwh, mwh) for b, mwh in storage.by_key("storage_initial_mwh").items()}
     states = []
     for t, period in enumerate(system.periods):
         on = plan[:, t].astype(int if solved.is_whole else float).tolist()
-        study = committing(period.study, dict(zip(units, on, strict=True)))
-        storage = {b: _band(outputs[k, :, t]) for k, b in enumerate(batteries)}
-        before, stored = stored, {b: stored_after(m, b, stored[b], storage[b]) for b in batteries}
-        of_units = {gen: _band(unit_bands[k, :, t]) for k, gen in enumerate(banded)}
-        states.append(
-            State(replace(study, shedding_price=price), Bands(of_units, storage, before, stored))
-        )
+        study = committing(period.study, dict(zip(system.units, on, strict=True)))
+        batteries = {b: _band(outputs[k, :, t], narrowest) for k, b in enumerate(storage.keys)}
+        before, stored = stored, {b: stored_after(m, b, stored[b], x) for b, x in batteries.items()}
+        units = {system.units[k]: _band(unit_bands[k, :, t], narrowest) for k in banded}
+        bands = Bands(units, batteries, before, stored)
+        states.append(State(replace(study, shedding_price=system.shedding_price), bands))
     return states
 
 
-def _band(ends: Floats) -> Band:
-    low, scheduled, high = (ends.round(5) + 0.0).tolist()
+def _band(ends: Floats, narrowest_mw: float) -> Band:
+    low, scheduled, high = (ends.round(7) + 0.0).tolist()
     return Band(
-        low if low < scheduled - _SLIVER else scheduled,
+        low if low < scheduled - narrowest_mw else scheduled,
         scheduled,
-        high if high > scheduled + _SLIVER else scheduled,
+        high if high > scheduled + narrowest_mw else scheduled,
     )

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from aaopf.errors import InputError
-from aaopf.forecasting.series import Ranges
+from aaopf.forecasting.series import Ranges, read_ranges
 from aaopf.inputs.cases import completed, last_warnings, load_untimed
+from aaopf.inputs.locks import Locks, read_locks
 from aaopf.inputs.timeline import periods_of
 from aaopf.interface.models import Models
 from aaopf.options import CaseInput, Options
@@ -15,10 +16,23 @@ def load_periods(
     case: CaseInput, options: Options, models: Models, ranges: Ranges | None = None
 ) -> list[Period]:
     """`ranges` stands in for the option of that name. All periods carry the same warnings."""
-    if ranges is None and options.ranges is None:
-        raise InputError("the periods come from --ranges, which is missing")
+    return load_locked(case, options, models, ranges, commit=False)[0]
+
+
+def load_locked(
+    case: CaseInput, options: Options, models: Models, ranges: Ranges | None, commit: bool
+) -> tuple[list[Period], Locks]:
+    """With `commit`, the option `commitment` does not switch the units, but locks some."""
+    if ranges is None:
+        if options.ranges is None:
+            raise InputError("the periods come from --ranges, which is missing")
+        ranges = read_ranges(options.ranges, options.date_order, options.timezone)
     study = load_untimed(case, options, models, ranges_follow=True)
-    periods = periods_of(study, options, ranges, one=False)
-    periods = completed(periods, options, models)
+    locks: Locks = {}
+    if commit and options.commitment is not None:
+        times = ranges.times.take(ranges.times.chosen(options.time, ranges.origin))
+        study, locks = read_locks(study, options, ranges.times, times)
+        options = replace(options, commitment=None)
+    periods = completed(periods_of(study, options, ranges, one=False), options, models)
     warnings = last_warnings([period.study for period in periods])
-    return [replace(period, study=period.study.warn(*warnings)) for period in periods]
+    return [replace(period, study=period.study.warn(*warnings)) for period in periods], locks

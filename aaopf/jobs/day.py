@@ -1,12 +1,15 @@
 """The job that studies every period of a day."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
+from aaopf.commitment.system import given_states
 from aaopf.compat import checkpoints
 from aaopf.compat.solvers import options_in_key
 from aaopf.dispatch.context import OpfContext
@@ -63,8 +66,8 @@ def day(
 
     Give `ranges`, or `forecasts`, `actuals` and `day` to fit them first. The result has the tables
     `periods`, `intervals`, `source_totals` and `ramps`, with `outcomes` if there are actuals for
-    the day, `commitment` if `commit`, `schedule` with `storage` or `ramps`, and `outages` if any
-    are studied. Check a period's `status` in `periods` before you use its reserves.
+    the day, `commitment` if `commit`, `schedule` with that, `storage` or `ramps`, and `outages` if
+    any are studied. Check a period's `status` in `periods` before you use its reserves.
 
     Args:
         case: a network, as for `run`. "ieee30" with no other input runs a small synthetic day.
@@ -120,6 +123,8 @@ def day(
     files["report.html"] = text_writer(partial(report_lines, summary, found))
     result = job.finish(summary, found, files)
     checkpoint.discard()
+    for name in ("commitment", "schedule") if job.out else ():
+        _forget(job, _interrupted(job.out, name))
     return result
 
 
@@ -132,7 +137,10 @@ def _settings(options: Options) -> Options:
 def _checkpoint(job: Job, read: Day, commit: bool) -> Checkpoint:
     periods = [fingerprint(period) for period in read.periods]
     options = replace(_settings(job.options), workers=None, scheduler=None, solver_log=False)
-    key = fingerprint(periods, read.actuals, job.own_models, options_in_key(options), commit)
+    locks = [getattr(read, "locks", {})] * bool(getattr(read, "locks", {}))
+    key = fingerprint(
+        periods, read.actuals, job.own_models, options_in_key(options), commit, *locks
+    )
     checkpoint = Checkpoint(job.out, "day", key)
     checkpoints.take_over_day(job, read, options, commit, checkpoint)
     return checkpoint
@@ -142,6 +150,11 @@ def _solve(
     job: Job, read: Day, context: OpfContext, commit: bool, checkpoint: Checkpoint
 ) -> SolvedDay:
     options, periods = job.options, read.periods
+    given = (
+        getattr(read, "locks", {})
+        if commit or options.commitment is None
+        else given_states(periods)
+    )
     workers = options.worker_count if job.study.outages else min(options.worker_count, len(periods))
     with open_executor(context, workers, options.scheduler) as executor:
         with job.clock.timing("build"), activity("Building the OPF"):
@@ -153,17 +166,28 @@ def _solve(
         )
         try:
             with job.clock.timing("periods"), job.telling_what_is_kept(solver.finished):
-                return solver.solve(commit)
+                return solver.solve(commit, given)
         except KeyboardInterrupt:
-            if job.out and solver.planner and (best := solver.planner.best_so_far()):
-                times, (states, units) = [period.time for period in periods], best
-                _keep(job.out, day_tables.plan_tables(times, states, units if commit else None))
+            if job.out and (best := solver.best_so_far(commit)):
+                _keep(job.out, day_tables.plan_tables(*best))
             raise
 
 
 def _keep(out: Path, plan: Mapping[str, Columns]) -> None:
     """Under names of their own, since the folder may hold an earlier day's results."""
     for name, table in plan.items():
-        path = out / f"interrupted_{name}.csv"
+        path = _interrupted(out, name)
         publish_file(path, text_writer(partial(csv_lines, table)))
         log.warning(f"the best {name} so far is in {path}. It has not passed every check.")
+
+
+def _interrupted(out: Path, name: str) -> Path:
+    return out / f"interrupted_{name}.csv"
+
+
+def _forget(job: Job, path: Path) -> None:
+    """A finished day has a plan of its own. The file stays if the day took it as its input."""
+    given = job.options.commitment
+    with suppress(OSError):
+        if not (isinstance(given, str | PathLike) and path.samefile(given)):
+            path.unlink()

@@ -7,7 +7,8 @@ from aaopf.commitment.plan import Plan
 from aaopf.commitment.planner import Planner
 from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError
-from aaopf.inputs.periods import load_periods
+from aaopf.inputs.locks import Locks
+from aaopf.inputs.periods import load_locked
 from aaopf.interface.models import Model, Models, reported
 from aaopf.jobs.day_inputs import bundled_day
 from aaopf.jobs.job import Job
@@ -19,12 +20,14 @@ from aaopf.study.blocks import Block
 from aaopf.workers.launch import open_executor
 
 
-def plan_alone(periods: Sequence[Period], models: Models, options: Options) -> Plan:
+def plan_alone(
+    periods: Sequence[Period], models: Models, options: Options, locks: Locks | None = None
+) -> Plan:
     """Commit a day's units without the five stages."""
     context = OpfContext(periods[0].study, models, options)
     workers = min(options.worker_count, len(periods))
     with open_executor(context, workers, options.scheduler) as executor:
-        planner = Planner(periods, context, executor, options, commit=True)
+        planner = Planner(periods, context, executor, options, True, locks)
         planner.propose()
         return planner.finish()
 
@@ -38,14 +41,13 @@ class Planning:
         given = {**options, **bundled_day(case, options)}
         given.pop("actuals", None)
         self.job = job = Job(name, case, out, given)
-        for other in ("time", "commitment"):
-            if getattr(job.options, other) is not None:
-                raise InputError(f"--commit plans every period, so it cannot go with --{other}")
+        if job.options.time is not None:
+            raise InputError("--commit plans every period, so it cannot go with --time")
         with job.clock.timing("read"):
-            periods = load_periods(case, job.options, job.models)
+            periods, locks = load_locked(case, job.options, job.models, None, commit=True)
         job.study = periods[0].study
         with job.solving("nlp", "milp"), job.clock.timing("commitment"):
-            plan = plan_alone(periods, job.models, job.options)
+            plan = plan_alone(periods, job.models, job.options, locks)
         self.warnings = [*job.study.warnings, *plan.warnings, *describe_plan(plan)["alerts"]]
         self._blocks: Sequence[Block] = plan.blocks
 

@@ -1,5 +1,6 @@
 """Plan a day if there is anything to choose, check each period, and give the planner what fails."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from aaopf.commitment.audit import Audit, Dispatch, audit
-from aaopf.commitment.benders import Start
+from aaopf.commitment.cuts import Start
+from aaopf.commitment.minimum_times import Given, broken_times
 from aaopf.commitment.plan import Plan, Unserved
 from aaopf.commitment.planner import Planner
 from aaopf.dispatch.context import OpfContext
 from aaopf.multiperiod.period import Actuals, Studied, Tabulator, Task, study_period
+from aaopf.multiperiod.schedule import Scheduled, schedule
 from aaopf.multiperiod.stored_energy import initially_stored, with_stored_rows
 from aaopf.options import Options
 from aaopf.security.checks import Security
@@ -51,6 +54,10 @@ class SolvedDay:
     audit: Audit
     solves: int
     resumed: int  # periods that an earlier run had finished
+    schedule: Sequence[Scheduled] = ()
+    broken_times: Sequence[
+        str
+    ] = ()  # a sentence for each minimum time that the user's states break
 
     @property
     def is_committed(self) -> bool:
@@ -77,17 +84,29 @@ class DaySolver:
         self._tabulator = tabulator
         self._stages = Memo(executor, checkpoint, study_period, Studied.restored, vars)
         self._security = Security(periods[0].study, executor, checkpoint)
-        self.planner: Planner | None = None
+        self._planner: Planner | None = None
 
     def finished(self) -> dict[str, int]:
         return {"period": len(list(self._stages.answers)), "outage": self._security.finished}
 
-    def solve(self, commit: bool) -> SolvedDay:
+    def best_so_far(
+        self, commit: bool
+    ) -> tuple[Sequence[str], Sequence[State], Sequence[int] | None, Sequence[Scheduled]] | None:
+        """Of a day that was stopped: its times and states, the units to choose, the schedule."""
+        if not (best := self._planner and self._planner.best_so_far()):
+            return None
+        times, (states, units, outputs) = [period.time for period in self._periods], best
+        return times, states, units if commit else None, [*schedule(times, states, outputs, commit)]
+
+    def solve(self, commit: bool, given: Given) -> SolvedDay:
+        """`given` has the states that the user gave, which with `commit` are locked."""
         periods, study, plan = self._periods, self._periods[0].study, None
         states: Sequence[State] = [State(period.study) for period in periods]
         if commit or study.storage or study.enforce_ramps:
-            self.planner = Planner(periods, self._context, self._executor, self._options, commit)
-            plan = self._planned(self.planner, [self._insecure] * commit + [self._unserved])
+            self._planner = Planner(
+                periods, self._context, self._executor, self._options, commit, given
+            )
+            plan = self._planned(self._planner, [self._insecure] * commit + [self._unserved])
             states = plan.states
         studied, outages = self._studied(states), self._security.check(states)
         day = [
@@ -107,7 +126,11 @@ class DaySolver:
             x.summary.get("opf_solves", 0) + (x.outcome is not None) for x in self._stages.answers
         )
         solves += self._security.solves + (plan.solves if plan else 0)
-        return SolvedDay(solved, periods[0].hours, plan, checked, solves, self._stages.resumed)
+        outputs = [*map(_outputs, states, studied)]
+        rows = list(schedule([period.time for period in periods], states, outputs, commit))
+        broken = [x.sentence for x in broken_times(periods, given)]
+        hours, resumed = periods[0].hours, self._stages.resumed
+        return SolvedDay(solved, hours, plan, checked, solves, resumed, rows, broken)
 
     def _planned(
         self, planner: Planner, checks: Sequence[Callable[[Sequence[State]], list[list[Start]]]]
@@ -145,9 +168,22 @@ class DaySolver:
         return list(self._stages.run(tasks, "Studying", "period").values())
 
 
+def _outputs(state: State, studied: Studied) -> dict[int, float]:
+    """Each unit's at the forecast, in MW, with those of the curtailable sources."""
+    sources = state.study.sources
+    outputs, units = (
+        defaultdict[int, float](float),
+        sources.where(sources.source_curtailable).source_generator,
+    )
+    for gen, mw in zip(units, studied.sources_mw, strict=False):
+        outputs[gen] += mw
+    return dict(outputs) | studied.column("pg", "centre")
+
+
 def _name(time: str, state: State) -> str:
     """Within a day, this is all that a plan can change in the intact network."""
     study, bands = state.study, [state.bands.units, state.bands.storage]
+    bands += [state.bands.base] * bool(state.bands.base)
     return fingerprint(time, study.generators.committed, study.shedding_price, bands)
 
 

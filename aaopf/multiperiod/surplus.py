@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from aaopf.commitment.injections import Injections
 from aaopf.dispatch.context import OpfContext
+from aaopf.interface import table
 from aaopf.multiperiod.solving import SolvedPeriod
 
 
@@ -12,8 +13,8 @@ def surplus_warning(periods: Sequence[SolvedPeriod], shared: OpfContext) -> str:
     for period in (period for period in periods if not period.studied.solved):
         context = shared.at(period.state)
         injections, opf = Injections.of(context), context.opf
-        least = context.study.base_mva * opf.program.lower[opf.columns("pg")].sum()
-        if least > (load := -injections.firm(injections.balances())):
+        least = context.study.base_mva * opf.program.lower[opf.columns(table.PG)].sum()
+        if least > (load := -injections.firm(injections.copper_plate)):
             passing.append((least - load, least, load, period.time))
     if not passing:
         return ""

@@ -9,6 +9,8 @@ from aaopf.study import Study
 from aaopf.study.blocks import Block, Members, Scalar, Table
 from aaopf.study.outages import Elements, Outage
 
+_FAR = 1e3  # p.u.; stands for no limit
+
 
 class Band(NamedTuple):
     lowest: float
@@ -24,6 +26,8 @@ class Bands:
     storage: Mapping[int, Band] = field(default_factory=dict)  # MW
     stored: Mapping[int, Band] = field(default_factory=dict)  # MWh at the period's start
     stored_at_end: Mapping[int, Band] = field(default_factory=dict)
+    # The least and the most of a unit's base point, in MW. They hold at the forecast alone.
+    base: Mapping[int, tuple[float, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -46,8 +50,8 @@ class State:
     @property
     def is_tied_to_forecast(self) -> bool:
         """Whether the limits at other outcomes differ from those at the forecast."""
-        study = self.study
-        return study.response_minutes < inf or bool(self.bands.storage or study.requirements)
+        study, bands = self.study, self.bands
+        return study.response_minutes < inf or any((bands.storage, bands.base, study.requirements))
 
     def responding(self, dispatch: Mapping[int, float]) -> "State":
         """The state away from the forecast."""
@@ -72,10 +76,10 @@ class State:
                 for name, end in columns.items()
             }
 
-        units, storage, stored = self.bands.units, self.bands.storage, self.bands.stored
-        if units and not self.outage:
-            columns = ends(units, base, band_low="lowest", band_high="highest")
-            blocks.append(Table([*units], columns, "BANDED_UNITS"))
+        storage, stored = self.bands.storage, self.bands.stored
+        if (units := self._unit_limits()) and not self.outage:
+            low, high = zip(*units.values(), strict=True)
+            blocks.append(Table([*units], {"band_low": low, "band_high": high}, "BANDED_UNITS"))
         if storage:
             scheduled = ends(storage, base, storage_scheduled="scheduled")
             energy = ends(stored, 1, stored_least_mwh="lowest", stored_most_mwh="highest")
@@ -84,10 +88,25 @@ class State:
             columns = ends(storage, 1, battery_band_low_mw="lowest", battery_band_high_mw="highest")
             blocks.append(Table([*storage], columns))
         if storage and not self.outage:
-            low, high = ("scheduled",) * 2 if self.dispatch is None else ("lowest", "highest")
-            columns = ends(storage, base, storage_low=low, storage_high=high)
+            first, last = ("scheduled",) * 2 if self.dispatch is None else ("lowest", "highest")
+            columns = ends(storage, base, storage_low=first, storage_high=last)
             blocks.append(Table([*storage], columns, "BANDED_STORAGE"))
         return blocks
+
+    def _unit_limits(self) -> dict[int, tuple[float, float]]:
+        """In p.u. A unit with a base point has some in every state, so one instance serves."""
+        base, units, bands = self.study.base_mva, self.study.generators, self.bands
+        limits = {gen: (x.lowest / base, x.highest / base) for gen, x in bands.units.items()}
+        for gen, *own in (
+            zip(units.keys, units.p_min, units.p_max, strict=True) if bands.base else ()
+        ):
+            if gen in bands.base:
+                far = min(1 + 2 * max(map(abs, own)), _FAR)
+                low, high = limits.setdefault(gen, (-far, far))
+                if self.dispatch is None:
+                    least, most = (min(max(mw / base, low), high) for mw in bands.base[gen])
+                    limits[gen] = least, most
+        return dict(sorted(limits.items()))
 
     def _outage(self) -> list[Block]:
         if not self.outage:

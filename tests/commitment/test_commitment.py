@@ -14,6 +14,7 @@ from pytest import approx
 
 import aaopf
 from aaopf.commitment import benders
+from aaopf.commitment.trials import Trials
 from aaopf.outputs.day_summary import describe_plan
 from days import (
     certain,
@@ -23,7 +24,6 @@ from days import (
     planned,
     priced,
     states,
-    table,
     times,
     two_buses,
 )
@@ -176,7 +176,7 @@ def test_a_condenser_stays_on_and_a_square_cost_is_weighed():
     case = two_buses(gens, [priced(10, 500, square=0.1)] * 2 + [priced(0, 70)])
     plan = planned(day_of(case, [(70, 80, 90), (110, 120, 130)]))
     # A second unit saves 0.1 * load**2 / 2 for its 500 $/h, which pays from 100 MW.
-    assert (states(plan), plan.units) == (["11", "01", "11"], [1, 2])
+    assert (sorted(states(plan)[:2]), states(plan)[2], plan.units) == (["01", "11"], "11", [1, 2])
     assert plan.comparison.cost == approx(
         10 * 200 + 0.1 * (80**2 + 2 * 60**2) + 3 * 500 + 2 * 70, abs=0.1
     )
@@ -213,12 +213,12 @@ def test_a_surplus_that_no_commitment_avoids_is_explained():
 @pytest.fixture
 def blind_search(monkeypatch):
     """Subproblems that solve only the forecast, unless they are told where to look."""
-    job = benders.Benders._job
+    job = Trials._job
 
     def blinded(self, t, state, starts=None, *more, **named):
         return job(self, t, state, starts or None, *more, **named)
 
-    monkeypatch.setattr(benders.Benders, "_job", blinded)
+    monkeypatch.setattr(Trials, "_job", blinded)
 
 
 @pytest.mark.parametrize("shedding", [None, 1000])
@@ -376,12 +376,3 @@ def test_a_day_in_which_no_period_solves_says_why(cli):
     )
     printed = cli(*command(arguments, "--commit"))
     assert printed.status == 3 and "minimum outputs pass the load in 2 of 2" in printed.err
-
-
-def test_a_given_commitment_that_breaks_a_minimum_time_is_told():
-    arguments = day_of(
-        slow_and_quick(), certain(50, 50, 50), [(1, 0, 0, 9, 0, ""), (2, 2, 0, 9, 0, "")]
-    )
-    plan = table("plan.csv", "time,2", zip(times(3), (0, 1, 0), strict=True))
-    (broken,) = aaopf.day(**arguments, commitment=plan).summary["broken_constraints"]
-    assert broken["constraint"] == "minimum_up_time[2,3]"

@@ -148,13 +148,21 @@ DAILY_CAP = "model.daily_cap = Constraint(rule=lambda m: {} <= 150, doc='Coal in
     ],
     ids=["directly", "by a variable of its own"],
 )
-def test_a_daily_cap_that_the_dispatch_breaks_is_named(edited, text):
-    """The master runs both units and holds coal to 150 MWh, but each OPF gives it 90 MW."""
+def test_the_published_dispatch_keeps_a_daily_cap(edited, text):
+    """Each period's OPF alone would give coal 90 MW."""
     result = committed(edited(text, "commitment.py"), certain(120, 120))
-    assert list(rows_of(result, "pg", 1).centre) == approx([90, 90], abs=0.01)
-    (broken,) = result.summary["broken_constraints"]
+    assert rows_of(result, "pg", 1).centre.sum() == approx(150, abs=0.01)
+    assert result.summary["cost"] == approx(150 * 10 + 90 * 20, abs=0.1)
+    assert not result.summary["broken_constraints"]
+
+
+def test_a_daily_cap_that_a_given_commitment_breaks_is_named(edited):
+    cap = DAILY_CAP.format("sum(m.output[1, t] for t in m.PERIODS)")
+    arguments = day_of(three_units(), certain(130, 130), models=edited(cap, "commitment.py"))
+    summary = aaopf.day(**arguments, method="paper").summary
+    (broken,) = summary["broken_constraints"]
     assert (broken["constraint"], broken["by"]) == ("daily_cap", approx(30, abs=0.02))
-    assert any("breaks daily_cap of commitment.py by 30" in x for x in result.summary["warnings"])
+    assert any("breaks daily_cap of commitment.py by 30" in x for x in summary["warnings"])
 
 
 def test_a_daily_cap_on_the_highest_output_holds(edited):

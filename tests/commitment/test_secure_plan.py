@@ -63,13 +63,14 @@ def test_a_battery_covers_an_outage_as_far_as_its_energy_lasts(stored, near):
 
 
 def test_the_spare_must_respond_in_time():
-    """After the loss of the cheap unit, 60 MW must come within ten minutes."""
+    """The slow spare gains 10 MW in ten minutes, so the cheap unit must be backed off to that."""
     units = [(1, 0, 0, 99, 1, ""), (2, 0, 0, 9, 0, ""), (3, 0, 0, 1, 0, "")]
     outages = table("outages.csv", "name,generator", [("coal", 1)])
     arguments = day_of(two_circuits(), certain(70), units, outages=outages)
     assert on_and_off(aaopf.day(**arguments, commit=True)) == ["1", "0", "1"]
     day = aaopf.day(**arguments, commit=True, response=10)
-    assert on_and_off(day) == ["1", "1", "0"] and day.summary["status"] == "ok"
+    assert on_and_off(day) == ["1", "0", "1"] and day.summary["status"] == "ok"
+    assert list(day.schedule.scheduled) == approx([10, 0, 60], abs=0.01)
 
 
 def test_an_edit_holds_after_an_outage_in_the_plan(edited):
