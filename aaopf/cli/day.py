@@ -12,6 +12,7 @@ from aaopf.dispatch.requirements import SHORT
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.day_wording import (
     EXAMPLE,
+    bound_sentence,
     day_alerts,
     network_sentence,
     outcome_sentence,
@@ -60,6 +61,7 @@ def describe_day(summary: Summary, tables: Mapping[str, Columns]) -> Iterator[st
     yield from _binding_ramps(tables.get("binding_ramps", {}))
     if summary["commitment"]:
         yield from ("", *wrapped(network_sentence(summary)))
+        yield from wrapped(bound_sentence(summary["commitment"], summary["cost_unit"]))
     if summary["outcomes"]:
         yield from ("", *wrapped(outcome_sentence(summary["outcomes"])))
     yield from describe_validation(summary, tables)

@@ -32,7 +32,8 @@ def describe_day(day: SolvedDay, tables: Mapping[str, Columns], options: Options
     statuses = {period.intact_status for period in periods}
     worst = next((status for status in _WORST_FIRST if status in statuses), "ok")
     worst = "partly_infeasible" if worst == NO_SOLUTION else worst
-    worst = "unserved" if plan and plan.broken and worst in ("ok", "not_converged") else worst
+    if worst in ("ok", "not_converged") and (day.broken_times or (plan and plan.broken)):
+        worst = "breaks_minimum_time" if day.broken_times else "unserved"
     costs = _costs(day)
     outages = [outage for period in periods for outage in period.outages]
     hours = study.generators.by_key("initial_h")
@@ -70,6 +71,7 @@ def describe_day(day: SolvedDay, tables: Mapping[str, Columns], options: Options
         if plan and (study.storage or study.enforce_ramps)
         else None,
         "broken_constraints": [breach._asdict() for breach in day.audit.breaches],
+        "broken_times": list(day.broken_times),
         "opf_solves": day.solves,
         "resumed": day.resumed,
         "warnings": [
@@ -89,6 +91,7 @@ def describe_plan(plan: Plan) -> Summary:
         "limits": list(plan.limits),
         "rounds": plan.rounds,
         "gap_percent": plan.gap if plan.gap < float("inf") else None,
+        "bound": plan.bound,
         "alerts": [*(_unserved(each, plan) for each in plan.unserved), *plan.broken, *plan.limits],
     }
 

@@ -11,6 +11,7 @@ import numpy as np
 from aaopf.commitment.audit import Move
 from aaopf.inputs.tables.schedule import COLUMNS
 from aaopf.multiperiod.outcomes import inside_flags
+from aaopf.multiperiod.schedule import Scheduled
 from aaopf.multiperiod.solving import SolvedDay, SolvedPeriod
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.day_units import spare_after_outage
@@ -41,7 +42,9 @@ def day_tables(day: SolvedDay) -> dict[str, Columns]:
     if any(period.outages for period in periods):
         found["outages"], found["scenarios"] = _outages(periods)
     if plan:
-        found |= plan_tables(times, plan.states, plan.units if plan.comparison else None)
+        found |= plan_tables(
+            times, plan.states, plan.units if plan.comparison else None, day.schedule
+        )
     if periods[0].state.study.enforce_ramps:
         binding = [row for period in periods for row in _binding_ramps(period)]
         found["binding_ramps"] = _by_column(binding, _BINDING_COLUMNS)
@@ -51,20 +54,19 @@ def day_tables(day: SolvedDay) -> dict[str, Columns]:
 
 
 def timed_reserves(periods: Sequence[SolvedPeriod]) -> list[dict[str, Any]]:
-    return [
-        {"time": each.time, **row}
-        for each in periods
-        for row in each.studied.reserves
-    ]
+    return [{"time": each.time, **row} for each in periods for row in each.studied.reserves]
 
 
 def plan_tables(
-    times: Sequence[str], states: Sequence[State], units: Sequence[int] | None
+    times: Sequence[str],
+    states: Sequence[State],
+    units: Sequence[int] | None,
+    schedule: Sequence[Scheduled],
 ) -> dict[str, Columns]:
-    """The commitment of these units, if any were chosen, and the schedule if there are bands."""
+    """The commitment of these units, if any were chosen, and the schedule."""
     found = {} if units is None else {"commitment": _commitment(times, states, units)}
-    if states[0].study.storage or states[0].study.enforce_ramps:
-        found["schedule"] = _schedule(times, states)
+    has_base_points = any(row.on is not None for row in schedule)
+    found["schedule"] = _by_column(schedule, Scheduled._fields if has_base_points else COLUMNS)
     return found
 
 
@@ -134,22 +136,6 @@ def _commitment(times: Sequence[str], states: Sequence[State], units: Sequence[i
         "time": list(times),
         **{title(gen): [int(on[gen]) for on in committed] for gen in units},
     }
-
-
-def _schedule(times: Sequence[str], states: Sequence[State]) -> Columns:
-    """The stored energy is that at the period's end."""
-    study, rows = states[0].study, []
-    for time, state in zip(times, states, strict=True):
-        bands = state.bands
-        for quantity, by_element, table in (
-            ("pg", bands.units, study.generators),
-            ("storage", bands.storage, study.storage),
-            ("stored", bands.stored_at_end, study.storage),
-        ):
-            rows += [
-                (time, quantity, k, *x, table.name_of[k] or None) for k, x in by_element.items()
-            ]
-    return _by_column(rows, COLUMNS)
 
 
 def _binding_ramps(period: SolvedPeriod) -> Iterator[tuple[Any, ...]]:

@@ -29,6 +29,7 @@ def day_alerts(summary: Summary) -> list[str]:
             lines.append(f"{risk} in {share}: {some_times(times)}.")
     if plan := summary["commitment"] or summary.get("schedule"):
         lines += [sentence(alert) for alert in plan["alerts"]]
+    lines += [sentence(text) for text in summary.get("broken_times", ())]
     lines += [*shortfall_alerts(summary), *outage_alerts(summary)]
     for breach in summary.get("broken_constraints", ()):
         by = f"{breach['by']:.6g} {breach['unit']}".strip()
@@ -72,6 +73,15 @@ def switching_costs(summary: Summary, shown: Callable[[float], str]) -> str:
 def added_for(summary: Summary) -> str:
     """What the plan knows and the copper-plate plan does not."""
     return "the network and its outages" if summary.get("outages") else "the network"
+
+
+def bound_sentence(plan: Summary, unit: str) -> str:
+    if plan.get("bound") is None:
+        return "There is no bound on what a better plan could save."
+    return (
+        f"No plan that serves as much costs less than {plan['bound']:,.2f} {unit}, a gap of "
+        f"{plan['gap_percent']:.2f}%, if the network's cuts hold. They do where the OPF is convex."
+    )
 
 
 def network_sentence(summary: Summary) -> str:
