@@ -1,7 +1,7 @@
 """Find a day's periods and actuals: in the user's files, by fitting, or in the bundled day."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,8 @@ from aaopf.forecasting.fitting.record import Validation
 from aaopf.forecasting.series import Series, read_actuals, read_ranges
 from aaopf.forecasting.series.meters import at_standstill, size_mw
 from aaopf.forecasting.series.names import listed
-from aaopf.inputs.periods import load_periods
+from aaopf.inputs.locks import Locks
+from aaopf.inputs.periods import load_locked
 from aaopf.inputs.tables.uncertainty import series_columns
 from aaopf.jobs.job import Job
 from aaopf.jobs.ranges import fit_files, tables_of
@@ -38,6 +39,7 @@ class Day:
     tables: Mapping[str, Columns]  # the ranges and their backtest, if they were fitted
     validation: Validation | None = None  # of fitted ranges
     readings: Sequence[str] = ()  # how each file of forecasts or actuals was read
+    locks: Locks = field(default_factory=dict)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -57,7 +59,7 @@ def bundled_day(case: CaseInput, given: Mapping[str, Any]) -> dict[str, Path]:
 def read_day(job: Job, fitting: Mapping[str, Any], commit: bool) -> Day:
     """`fitting` holds those of `day`, `days` and `coverage` that were given."""
     options, actuals = job.options, tables_of(job.inputs, "actuals")
-    _check_usage(job, fitting, commit)
+    _check_usage(job, fitting)
     order, zone = options.date_order, options.timezone
     series, validation, tables = None, None, dict[str, Columns]()
     if "forecasts" in job.inputs:
@@ -66,7 +68,7 @@ def read_day(job: Job, fitting: Mapping[str, Any], commit: bool) -> Day:
         tables = {"ranges": ranges_table(ranges), **backtest_tables(validation)}
     else:
         ranges = read_ranges(options.ranges, order, zone)
-    periods = load_periods(job.inputs["case"], options, job.models, ranges)
+    periods, locks = load_locked(job.inputs["case"], options, job.models, ranges, commit)
     if series is None and actuals:
         sources = periods[0].study.sources
         capacities = dict(zip(sources.source_name, sources.source_capacity_mw, strict=True))
@@ -80,7 +82,7 @@ def read_day(job: Job, fitting: Mapping[str, Any], commit: bool) -> Day:
     if validation and not happened:
         warnings = []  # the actuals were the history, and the day is still to come
     readings = [*ranges.readings, *(series.readings if series else ())]
-    return Day(periods, happened, warnings, tables, validation, readings)
+    return Day(periods, happened, warnings, tables, validation, readings, locks)
 
 
 def _actuals_by_time(
@@ -120,10 +122,8 @@ def _without_noise(actuals: Series, peaks: Any, periods: Sequence[Period]) -> Se
     return at_standstill(actuals, [sources.source_kind[k] for k in own], size, ranges[..., own])
 
 
-def _check_usage(job: Job, fitting: Mapping[str, Any], commit: bool) -> None:
+def _check_usage(job: Job, fitting: Mapping[str, Any]) -> None:
     options, fits = job.options, "forecasts" in job.inputs
-    if commit and options.commitment is not None:
-        raise InputError("--commit chooses a commitment, so it cannot go with --commitment")
     if fits and options.ranges is not None:
         raise InputError(f"--ranges and --forecasts exclude each other. {_HOW}")
     if not fits and options.ranges is None:
