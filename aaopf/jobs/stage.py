@@ -8,6 +8,7 @@ import numpy as np
 from pyomo.environ import Expression, Objective, Var, value
 
 from aaopf import bundle
+from aaopf.compat.masters import upgraded
 from aaopf.dispatch.compiled import SELDOM_BINDING, complete_objective
 from aaopf.errors import InputError, NoSolutionError
 from aaopf.inputs.dat.statements import read_dat
@@ -46,7 +47,7 @@ def solve(
     inputs = Inputs(model=model, data=data)
     chosen, clock, path = Options(**dict[str, Any](options)), Clock(), Path(model)
     with clock.timing("build"):
-        abstract = load_model(path)
+        abstract = upgraded(load_model(path))
         if path.name == "commitment.py" and is_superseded(path.name, path.read_bytes()):
             abstract = load_model(bundle.MODELS / path.name)  # as the day that wrote the data did
         dat = read_dat(
