@@ -1,14 +1,17 @@
 """The derivative of the objective by the bound of each constraint and variable, with any solver."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
+from scipy import sparse
 
 from aaopf.options import SolverChoice
 from aaopf.solvers import kkt
 from aaopf.solvers.embedded import EmbeddedLinear
+from aaopf.solvers.functions import Matrix
 from aaopf.solvers.program import Program, Solution
 from aaopf.solvers.status import Outcome
 from aaopf.study.blocks import Flags, Floats
@@ -45,3 +48,24 @@ def linear_marginals(instance: Any, choice: SolverChoice) -> tuple[Outcome, Comp
     There are no marginals if that LP is not solved, or the solver gives none.
     """
     return EmbeddedLinear(instance, choice).solve_for_marginals()
+
+
+class MarginalMap:
+    """The marginals of some constraints, as sums of the multipliers of a program's rows."""
+
+    def __init__(self, program: Program, constraints: Sequence[Any]) -> None:
+        place = {id(each): k for k, each in enumerate(constraints)}
+        own = [each for each in program.statements if id(each.component) in place]
+        self._places = np.array([place[id(each.component)] for each in own], int)
+        self._rows = np.array([each.row for each in own], int)
+        sizes = [[-program.sense * each.scale * side for side in each.sides] for each in own]
+        self._sizes, self._count = np.reshape(sizes, (-1, 2)), len(constraints)
+
+    def at(self, program: Program, solution: Solution) -> Matrix:
+        """The constraints by the rows. It holds as long as the same limits bind."""
+        multipliers = np.asarray(solution.row_multipliers)[self._rows]
+        is_equality = (program.row_lower == program.row_upper)[self._rows]
+        binds = limiting_rows(program, solution.z)[self._rows] & ((multipliers != 0) | is_equality)
+        sizes = np.where(multipliers > 0, self._sizes[:, 1], self._sizes[:, 0])
+        entries = sizes[binds], (self._places[binds], self._rows[binds])
+        return sparse.csr_array(entries, shape=(self._count, len(program.row_lower)))
