@@ -5,29 +5,24 @@ per unit on base_mva unless the name ends in a unit. A limit left out of the .da
 What changes from one period or outage to the next is mutable.
 """
 
-from math import inf, isfinite
+from math import inf
 from pathlib import Path
 from runpy import run_path
 from typing import Any
 
 from pyomo.core.expr.numeric_expr import NPV_Expr_ifExpression as IfElse
-from pyomo.environ import (
-    AbstractModel,
-    BuildCheck,
-    NonNegativeReals,
-    Param,
-    PositiveReals,
-    Set,
-    value,
-)
+from pyomo.environ import BuildCheck, NonNegativeReals, Param, PositiveReals, Set, UnitInterval, value
 from pyomo.environ import Any as Text
 
 Model = Any
 Term = Any
 
-model = AbstractModel(name="case")
+# The file in formulations/. A model that starts from this one passes its `globals()` on.
+FORMULATION = globals().get("FORMULATION", "rectangular")
+model = run_path(str(Path(__file__).with_name("base.py")))["Case"](FORMULATION)
 
-model.format = Param(within=[1, 2, 3], default=3, doc="Version of the data layout [-]")
+model.format = Param(within=[1, 2, 3, 4], default=4, doc="Version of the data layout [-]")
+model.formulation = Param(within=[FORMULATION], default=FORMULATION, doc="Of the network [-]")
 model.base_mva = Param(within=PositiveReals, doc="Base of the per-unit system [MVA]")
 model.flow_limit = Param(within=["power", "current"], doc="(20) What a branch rating limits [-]")
 
@@ -226,6 +221,18 @@ model.group_min_mw = Param(model.GROUPS, default=-inf, mutable=True, doc="Least 
 model.group_max_mw = Param(model.GROUPS, default=inf, mutable=True, doc="Most of its sum [MW]")
 model.group_parent = Param(model.GROUPS, default=0, doc="Group that it belongs to, or 0")
 model.budget = Param(default=inf, doc="Most that the symbols may deviate, in whole ranges [-]")
+model.range_scale = Param(within=UnitInterval, default=1, doc="Factor on every deviation [-]")
+
+# Uncertain parameters: each row moves one member of a Param, or with * many, about its value
+
+model.PARAMETERS = Set(dimen=1, initialize=(), doc="Uncertain parameters by number")
+model.parameter_label = Param(model.PARAMETERS, within=Text, default="", doc="Name of the row")
+model.parameter_name = Param(model.PARAMETERS, within=Text, doc="The Param that it moves")
+model.parameter_element = Param(model.PARAMETERS, within=Text, default="", doc="The member's index")
+model.parameter_low = Param(model.PARAMETERS, doc="Lowest value [its own unit]")
+model.parameter_value = Param(model.PARAMETERS, doc="Value at the centre [its own unit]")
+model.parameter_high = Param(model.PARAMETERS, doc="Highest value [its own unit]")
+model.parameter_symbol = Param(model.PARAMETERS, within=Text, default="", doc="Symbol it shares")
 
 # The state after an outage. Each set holds what some outage of the list takes out, so that one
 # instance serves them all. `rating`, `v_min` and `v_max` then hold the emergency limits.
@@ -255,14 +262,24 @@ def status(on: Param, element: int) -> Term:
     return on[element] if element in on.index_set() else 1
 
 
-def when_on(on: Term, *limits: float) -> tuple[Term, ...]:
+def is_unlimited(limit: Term) -> bool:
+    return isinstance(limit, float) and abs(limit) == inf
+
+
+def when_on(on: Term, *limits: Term) -> tuple[Term, ...]:
     """An element's limits, which are zero while it is off."""
     if type(on) is int:
         return limits
-    return tuple(on * limit if isfinite(limit) else IfElse((on <= 0, 0, limit)) for limit in limits)
+    return tuple(IfElse((on <= 0, 0, x)) if is_unlimited(x) else on * x for x in limits)
 
 
-model.status, model.when_on = status, when_on
+def unless_dark(m: Model, bus: int) -> tuple[Term, ...]:
+    """The bounds of a variable that is free, but zero while an outage leaves its bus dark."""
+    return when_on(status(m.bus_on, bus), -inf, inf)
+
+
+model.status, model.is_unlimited = status, is_unlimited
+model.when_on, model.unless_dark = when_on, unless_dark
 
 # Recourse
 
@@ -295,18 +312,20 @@ model.GENERATORS = Set(
 
 def spans(m: Model) -> list[str]:
     with_q = [s for s in m.SOURCES if m.source_q_min_mvar[s] < m.source_q_max_mvar[s]]
-    return [f"P{source}" for source in m.SOURCES] + [f"Q{source}" for source in with_q]
+    kinds = {"P": m.SOURCES, "Q": with_q, "U": m.PARAMETERS}
+    return [f"{kind}{number}" for kind, numbers in kinds.items() for number in numbers]
 
 
-model.SPANS = Set(initialize=spans, dimen=1, doc="(22)-(23) Ranges: P3 and Q3 belong to source 3")
+model.SPANS = Set(initialize=spans, dimen=1, doc="(22)-(23) Ranges: P3 and Q3 of source 3, U3 of parameter 3")
 
 
 def own_or_shared(m: Model) -> dict[str, str]:
-    """Sources that name one symbol all take that of the first of them."""
+    """Spans that name one symbol all take that of the first of them."""
     symbols, first = {span: span for span in m.SPANS}, dict[str, str]()
-    for source in m.SOURCES:
-        if m.source_symbol[source] != "":
-            symbols[f"P{source}"] = first.setdefault(m.source_symbol[source], f"P{source}")
+    for kind, shared in (("P", m.source_symbol), ("U", m.parameter_symbol)):
+        for number in shared.index_set():
+            if shared[number] != "":
+                symbols[f"{kind}{number}"] = first.setdefault(shared[number], f"{kind}{number}")
     return symbols
 
 
@@ -321,23 +340,27 @@ model.SYMBOLS = Set(
 
 
 def span_of(m: Model, span: str) -> tuple[Term, Term, Term]:
-    """The lowest value, the forecast and the highest [MW or MVAr]."""
-    source = int(span[1:])
+    """The lowest value, the forecast and the highest, in per unit or a parameter's own unit."""
+    number = int(span[1:])
+    if span.startswith("U"):
+        return m.parameter_low[number], m.parameter_value[number], m.parameter_high[number]
     if span.startswith("P"):
-        return m.source_p_min_mw[source], m.source_forecast_mw[source], m.source_p_max_mw[source]
-    low, high = m.source_q_min_mvar[source], m.source_q_max_mvar[source]
-    return low, (low + high) / 2, high
+        ends = m.source_p_min_mw[number], m.source_forecast_mw[number], m.source_p_max_mw[number]
+    else:
+        low, high = m.source_q_min_mvar[number], m.source_q_max_mvar[number]
+        ends = low, (low + high) / 2, high
+    return ends[0] / m.base_mva, ends[1] / m.base_mva, ends[2] / m.base_mva
 
 
 @model.Expression(model.SPANS, doc="(22)-(23) Value at the centre, where noise is zero [p.u.]")
 def forecast(m: Model, span: str) -> Term:
-    return span_of(m, span)[1] / m.base_mva
+    return span_of(m, span)[1]
 
 
 @model.Expression(model.SPANS, doc="(2) A unit of noise: the longer side of the range [p.u.]")
 def half_width(m: Model, span: str) -> Term:
     low, centre, high = span_of(m, span)
-    return ((high - low) / 2 + abs(centre - (high + low) / 2)) / m.base_mva
+    return m.range_scale * ((high - low) / 2 + abs(centre - (high + low) / 2))
 
 
 model.has_impedance = BuildCheck(

@@ -1,22 +1,30 @@
-"""The network equations, stated once for opf.py and affine.py.
+"""The network, stated once for opf.py and affine.py, over the flows of any formulation.
 
-They stand over e, f, pg, qg and the variables of recourse.py, which the expansion turns into affine
-forms. `product` multiplies two of them: exactly in the OPF, and by (13) in the expansion.
+It stands over the formulation's variables, pg, qg and those of recourse.py, which the expansion
+turns into affine forms. `product` multiplies two of them: exactly in the OPF, and by (13) in the
+expansion.
 """
 
-from cmath import rect
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from math import radians
+from math import pi
 from pathlib import Path
 from runpy import run_path
 from typing import Any
 
-from pyomo.environ import Expression, Param, Set, quicksum
+from pyomo.environ import Expression, Param, Set, cos, quicksum, sin
 
 Model = Any
 Term = Any
 Product = Callable[[Model, Term, Term], Term]
+
+
+def add_ends(model: Model) -> None:
+    model.ENDS = Set(
+        initialize=lambda m: [(branch, end) for branch in m.BRANCHES for end in ("from", "to")],
+        dimen=2,
+        doc="Branch ends: (branch, from) and (branch, to)",
+    )
 
 
 def add_incidence(model: Model) -> None:
@@ -27,13 +35,6 @@ def add_incidence(model: Model) -> None:
         for bus, member in members:
             groups[bus].append(member)
         return {bus: groups[bus] for bus in m.BUSES}
-
-    def both_ends(m: Model) -> list[tuple[int, str]]:
-        return [(branch, end) for branch in m.BRANCHES for end in ("from", "to")]
-
-    model.ENDS = Set(
-        initialize=both_ends, dimen=2, doc="Branch ends: (branch, from) and (branch, to)"
-    )
 
     model.ENDS_AT = Set(
         model.BUSES,
@@ -89,86 +90,41 @@ def turns_ratio(m: Model, branch: int) -> Term:
     return m.tap[branch]
 
 
+def phase_shift(m: Model, branch: int) -> Term:
+    return pi / 180 * m.shift_deg[branch]
+
+
 def admittances(m: Model, branch: int, end: str) -> tuple[Term, Term, Term, Term]:
     """The current into this end per unit of voltage: g and b of its own bus, then the other's."""
-    series = 1 / complex(m.resistance[branch], m.reactance[branch])
-    tap, shift = turns_ratio(m, branch), radians(m.shift_deg[branch])
-    own = series + 0.5j * m.charging[branch]
-    other = -series * rect(1, shift if end == "from" else -shift)
-    behind = tap**2 if end == "from" else 1
-    return own.real / behind, own.imag / behind, other.real / tap, other.imag / tap
-
-
-def add_branch_flows(model: Model, product: Product) -> None:
-    """What enters each end of each branch."""
-
-    @model.Expression(model.ENDS, doc="(65) Real part of the current into the end [p.u.]")
-    def current_real(m: Model, branch: int, end: str) -> Term:
-        i, j = buses_of(m, branch, end)
-        g_own, b_own, g_other, b_other = admittances(m, branch, end)
-        current = g_own * m.e[i] - b_own * m.f[i] + g_other * m.e[j] - b_other * m.f[j]
-        return m.status(m.branch_on, branch) * current
-
-    @model.Expression(model.ENDS, doc="(66) Imaginary part of the current into the end [p.u.]")
-    def current_imag(m: Model, branch: int, end: str) -> Term:
-        i, j = buses_of(m, branch, end)
-        g_own, b_own, g_other, b_other = admittances(m, branch, end)
-        current = g_own * m.f[i] + b_own * m.e[i] + g_other * m.f[j] + b_other * m.e[j]
-        return m.status(m.branch_on, branch) * current
-
-    @model.Expression(model.ENDS, doc="(37) Real power into the end [p.u.]")
-    def p_flow(m: Model, branch: int, end: str) -> Term:
-        bus, _ = buses_of(m, branch, end)
-        real, imag = m.current_real[branch, end], m.current_imag[branch, end]
-        return product(m, m.e[bus], real) + product(m, m.f[bus], imag)
-
-    @model.Expression(model.ENDS, doc="(38) Reactive power into the end [p.u.]")
-    def q_flow(m: Model, branch: int, end: str) -> Term:
-        bus, _ = buses_of(m, branch, end)
-        real, imag = m.current_real[branch, end], m.current_imag[branch, end]
-        return product(m, m.f[bus], real) - product(m, m.e[bus], imag)
-
-    @model.Expression(model.ENDS, doc="(20), (60) Square of what the rating limits [p.u.]")
-    def flow_squared(m: Model, branch: int, end: str) -> Term:
-        if m.flow_limit.value == "current":
-            first, second = m.current_real[branch, end], m.current_imag[branch, end]
-        else:
-            first, second = m.p_flow[branch, end], m.q_flow[branch, end]
-        return product(m, first, first) + product(m, second, second)
+    r, x, tap = m.resistance[branch], m.reactance[branch], turns_ratio(m, branch)
+    g, b = r / (r**2 + x**2), -x / (r**2 + x**2)
+    shift, behind = (phase_shift(m, branch), tap**2) if end == "from" else (-phase_shift(m, branch), 1)
+    real, imag = cos(shift), sin(shift)
+    own = g / behind, (b + m.charging[branch] / 2) / behind
+    return *own, (b * imag - g * real) / tap, -(b * real + g * imag) / tap
 
 
 def add_bus_injections(model: Model, product: Product) -> None:
-    """What each bus sends into the network and its shunt."""
+    """What each bus sends into its branches and its shunt, unless the formulation states that."""
 
-    def b_fixed(m: Model, bus: int) -> float:
-        return 0 if bus in m.SWITCHED_SHUNTS else m.b_shunt[bus]
+    def drawn(m: Model, bus: int, admittance: Term) -> Term:
+        if m.component("v_squared") is None:
+            return m.status(m.bus_on, bus) * admittance
+        return admittance * m.v_squared[bus]
 
-    @model.Expression(model.BUSES, doc="(17), (30)-(31) Square of the voltage magnitude [p.u.]")
-    def v_squared(m: Model, bus: int) -> Term:
-        return product(m, m.e[bus], m.e[bus]) + product(m, m.f[bus], m.f[bus])
+    def real(m: Model, bus: int) -> Term:
+        return sum(m.p_flow[end] for end in m.ENDS_AT[bus]) + drawn(m, bus, m.g_shunt[bus])
 
-    @model.Expression(model.BUSES, doc="(32)-(33), (35) Real part of the bus current [p.u.]")
-    def bus_current_real(m: Model, bus: int) -> Term:
-        shunt = m.g_shunt[bus] * m.e[bus] - b_fixed(m, bus) * m.f[bus]
-        return shunt + sum(m.current_real[end] for end in m.ENDS_AT[bus])
-
-    @model.Expression(model.BUSES, doc="(32), (34), (36) Imaginary part of the bus current [p.u.]")
-    def bus_current_imag(m: Model, bus: int) -> Term:
-        shunt = m.g_shunt[bus] * m.f[bus] + b_fixed(m, bus) * m.e[bus]
-        return shunt + sum(m.current_imag[end] for end in m.ENDS_AT[bus])
-
-    @model.Expression(model.BUSES, doc="(39), (41), (43), (45), (47) Real injection [p.u.]")
-    def p_injection(m: Model, bus: int) -> Term:
-        real, imag = m.bus_current_real[bus], m.bus_current_imag[bus]
-        return product(m, m.e[bus], real) + product(m, m.f[bus], imag)
-
-    @model.Expression(model.BUSES, doc="(40), (42), (44), (46), (48) Reactive injection [p.u.]")
-    def q_injection(m: Model, bus: int) -> Term:
-        real, imag = m.bus_current_real[bus], m.bus_current_imag[bus]
-        sent = product(m, m.f[bus], real) - product(m, m.e[bus], imag)
+    def reactive(m: Model, bus: int) -> Term:
+        sent = sum(m.q_flow[end] for end in m.ENDS_AT[bus])
         if bus in m.SWITCHED_SHUNTS:
             return sent - product(m, m.b_switched[bus], m.v_squared[bus])
-        return sent
+        return sent - drawn(m, bus, m.b_shunt[bus])
+
+    if model.component("p_injection") is None:
+        model.p_injection = Expression(model.BUSES, rule=real, doc="Real injection [p.u.]")
+    if model.reactive and model.component("q_injection") is None:
+        model.q_injection = Expression(model.BUSES, rule=reactive, doc="Reactive injection [p.u.]")
 
 
 def add_sources(model: Model, position: Callable[[Model, str], Term]) -> None:
@@ -232,16 +188,25 @@ def add_loads(model: Model, product: Product) -> None:
 
 def add_mismatches(model: Model) -> None:
     """Generation less demand less injection."""
+    model.p_extra = Param(
+        model.BUSES, default=0.0, mutable=True, doc="Extra real demand, which is priced [p.u.]"
+    )
 
     def net_demand(m: Model, bus: int, load: Term, power: Term, shed: Term) -> Term:
         injections = [power[s] for s in m.SOURCES_AT[bus] if m.source_kind[s] != "load"]
         return load[bus] - (shed[bus] if bus in m.SHEDDING_BUSES else 0) - sum(injections)
 
-    def dc_injection(m: Model, line: int, end: str) -> Term:
-        if end == "from":
-            return -m.dc_flow[line]
+    @model.Expression(model.DC_LINES, doc="Loss of the DC line [p.u.]")
+    def dc_loss(m: Model, line: int) -> Term:
         fixed = m.status(m.dc_on, line) * m.dc_loss_fixed[line]
-        return (1 - m.dc_loss_share[line]) * m.dc_flow[line] - fixed
+        return fixed + m.dc_loss_share[line] * m.dc_flow[line]
+
+    def dc_injection(m: Model, line: int, end: str) -> Term:
+        return -m.dc_flow[line] if end == "from" else m.dc_flow[line] - m.dc_loss[line]
+
+    @model.Expression(doc="Real losses of the branches, the shunts and the DC lines [p.u.]")
+    def real_losses(m: Model) -> Term:
+        return quicksum([*m.p_injection.values(), *m.dc_loss.values()])
 
     @model.Expression(model.BUSES, doc="(37) Real power mismatch [p.u.]")
     def p_mismatch(m: Model, bus: int) -> Term:
@@ -249,7 +214,13 @@ def add_mismatches(model: Model) -> None:
         generation += sum(m.storage_p[battery] for battery in m.STORAGE_AT[bus])
         generation += sum(dc_injection(m, *end) for end in m.CONVERTERS_AT[bus])
         demand = net_demand(m, bus, m.p_load, m.p_source, m.p_shed)
-        return generation - demand - m.p_injection[bus]
+        return generation - demand - m.p_injection[bus] - m.p_extra[bus]
+
+    if not model.reactive:
+        return
+    model.q_extra = Param(
+        model.BUSES, default=0.0, mutable=True, doc="Extra reactive demand, likewise [p.u.]"
+    )
 
     @model.Expression(model.BUSES, doc="(38) Reactive power mismatch [p.u.]")
     def q_mismatch(m: Model, bus: int) -> Term:
@@ -258,13 +229,23 @@ def add_mismatches(model: Model) -> None:
         generation += sum(m.storage_q[battery] for battery in m.STORAGE_AT[bus])
         generation += sum(m.dc_reactive[end] for end in m.CONVERTERS_AT[bus])
         demand = net_demand(m, bus, m.q_load, m.q_source, m.q_shed)
-        return generation - demand - m.q_injection[bus]
+        return generation - demand - m.q_injection[bus] - m.q_extra[bus]
 
 
-def add_network(model: Model, product: Product, position: Callable[[Model, str], Term]) -> None:
+def add_network(
+    model: Model,
+    product: Product,
+    position: Callable[[Model, str], Term],
+    add_variables: Callable[[Model], None],
+) -> None:
+    """`add_variables` declares those of the formulation, and the units' outputs."""
+    model.buses_of, model.admittances = buses_of, admittances
+    model.turns_ratio, model.phase_shift = turns_ratio, phase_shift
+    add_ends(model)
+    add_variables(model)
     run_path(str(Path(__file__).with_name("recourse.py")))["add_recourse"](model)
     add_incidence(model)
-    add_branch_flows(model, product)
+    model.stated("add_flows")(model, product)
     add_bus_injections(model, product)
     add_sources(model, position)
     add_loads(model, product)

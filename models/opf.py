@@ -1,10 +1,11 @@
 """Stages 1 and 5: the AC optimal power flow (14)-(23), at one point of the sources' ranges.
 
-The data is declared in case.py and the network equations in network.py. Whatever is added here
-takes effect in every OPF that a study solves.
+The data is declared in case.py, the voltages and flows in formulations/, and the rest of the network
+in network.py. Whatever is added here takes effect in every OPF that a study solves.
 """
 
-from math import cos, inf, isfinite, radians, sin
+from collections.abc import Callable
+from math import inf, pi
 from pathlib import Path
 from runpy import run_path
 from typing import Any
@@ -15,7 +16,7 @@ Model = Any
 Term = Any
 Relation = Any
 
-model = run_path(str(Path(__file__).with_name("case.py")))["model"]
+model = run_path(str(Path(__file__).with_name("case.py")), globals())["model"]
 model.name = "opf"
 
 model.noise = Param(
@@ -24,6 +25,7 @@ model.noise = Param(
     mutable=True,
     doc="(62)-(63) Where each symbol stands in the range of range.py; 0 is the forecast [-]",
 )
+model.position = lambda m, symbol: m.noise[symbol]
 model.responding = Param(default=0, mutable=True, doc="1 away from the centre, and 0 at it [-]")
 model.p_scheduled = Param(
     model.GENERATORS, default=0.0, mutable=True, doc="Real output at the centre [p.u.]"
@@ -40,37 +42,29 @@ def when_on(m: Model, gen: int, *limits: float) -> tuple[Term, ...]:
     return m.when_on(m.committed[gen], *limits)
 
 
-def unless_dark(m: Model, bus: int) -> tuple[Term, ...]:
-    return m.when_on(m.status(m.bus_on, bus), -inf, inf)
+def start_within(m: Model, *values: Term) -> float:
+    return sorted(map(m.nominal, values))[1]
 
 
-model.e = Var(
-    model.BUSES,
-    bounds=unless_dark,
-    initialize=lambda m, bus: m.vm_start[bus] * cos(radians(m.va_start_deg[bus])),
-    doc="(17) Real part of the voltage [p.u.]",
-)
-model.f = Var(
-    model.BUSES,
-    bounds=unless_dark,
-    initialize=lambda m, bus: m.vm_start[bus] * sin(radians(m.va_start_deg[bus])),
-    doc="(17) Imaginary part of the voltage [p.u.]",
-)
-model.pg = Var(
-    model.GENERATORS,
-    bounds=lambda m, gen: when_on(m, gen, m.p_min[gen], m.p_max[gen]),
-    initialize=lambda m, gen: min(max(m.p_start[gen], m.p_min[gen]), m.p_max[gen]),
-    doc="(18) Real output, within its limits [p.u.]",
-)
-model.qg = Var(
-    model.GENERATORS,
-    bounds=lambda m, gen: when_on(m, gen, m.q_min[gen], m.q_max[gen]),
-    initialize=lambda m, gen: min(max(m.q_start[gen], m.q_min[gen]), m.q_max[gen]),
-    doc="(19) Reactive output, within its limits [p.u.]",
-)
+def add_variables(model: Model) -> None:
+    model.add_voltages(model)
+    model.pg = Var(
+        model.GENERATORS,
+        bounds=lambda m, gen: when_on(m, gen, m.p_min[gen], m.p_max[gen]),
+        initialize=lambda m, gen: start_within(m, m.p_start[gen], m.p_min[gen], m.p_max[gen]),
+        doc="(18) Real output, within its limits [p.u.]",
+    )
+    if model.reactive:
+        model.qg = Var(
+            model.GENERATORS,
+            bounds=lambda m, gen: when_on(m, gen, m.q_min[gen], m.q_max[gen]),
+            initialize=lambda m, gen: start_within(m, m.q_start[gen], m.q_min[gen], m.q_max[gen]),
+            doc="(19) Reactive output, within its limits [p.u.]",
+        )
+
 
 add_network = run_path(str(Path(__file__).with_name("network.py")))["add_network"]
-add_network(model, product=lambda m, x, y: x * y, position=lambda m, symbol: m.noise[symbol])
+add_network(model, lambda m, x, y: x * y, model.position, add_variables)
 run_path(str(Path(__file__).with_name("storage.py")))["add_storage_limits"](model)
 run_path(str(Path(__file__).with_name("reserves.py")))["add_reserve_limits"](model)
 
@@ -78,6 +72,8 @@ run_path(str(Path(__file__).with_name("reserves.py")))["add_reserve_limits"](mod
 
 
 def takes_part(m: Model, gen: int, axis: str) -> bool:
+    if axis == "Q" and not m.reactive:
+        return False
     return axis == "DC" or gen in m.GENERATORS or gen in m.SOURCE_UNITS
 
 
@@ -145,86 +141,84 @@ def p_balance(m: Model, bus: int) -> Relation:
     return m.p_mismatch[bus] == 0
 
 
-@model.Constraint(model.BUSES, doc="(16) Reactive power balance [p.u.]")
-def q_balance(m: Model, bus: int) -> Relation:
-    return m.q_mismatch[bus] == 0
+if model.reactive:
+
+    @model.Constraint(model.BUSES, doc="(16) Reactive power balance [p.u.]")
+    def q_balance(m: Model, bus: int) -> Relation:
+        return m.q_mismatch[bus] == 0
 
 
-@model.Constraint(model.ENDS, doc="(20) Branch rating, squared [p.u.]")
-def flow_limits(m: Model, branch: int, end: str) -> Relation:
-    if m.rating[branch] == inf:
-        return Constraint.Skip
-    return m.flow_squared[branch, end] <= m.rating[branch] ** 2
+def add_references(model: Model, off_its_angle: Callable[[Model, int], Term]) -> None:
+    @model.Constraint(model.REFERENCE_BUSES, doc="The reference bus keeps its angle [p.u.]")
+    def reference_angle(m: Model, bus: int) -> Relation:
+        return m.status(m.bus_on, bus) * off_its_angle(m, bus) == 0
+
+    @model.Constraint(model.SPARE_REFERENCES, doc="Or, while it is dark, another bus does [p.u.]")
+    def spare_reference_angle(m: Model, bus: int) -> Relation:
+        return m.holds_angle[bus] * off_its_angle(m, bus) == 0
 
 
-@model.Constraint(model.BUSES, doc="(21) Voltage limits, squared [p.u.]")
-def voltage_limits(m: Model, bus: int) -> Relation:
-    return m.status(m.bus_on, bus) * m.v_min[bus] ** 2, m.v_squared[bus], m.v_max[bus] ** 2
+def add_angle_limits(model: Model, excess: Callable[[Model, int, Term], Term]) -> None:
+    """`excess` has the sign of a branch's angle less a limit in radians."""
 
+    def limit(m: Model, branch: int, side: str) -> Term:
+        return (m.angle_min_deg if side == "min" else m.angle_max_deg)[branch]
+
+    def limited(m: Model) -> list[tuple[int, str]]:
+        sides = ((branch, side) for branch in m.BRANCHES for side in ("min", "max"))
+        return [each for each in sides if not m.is_unlimited(limit(m, *each))]
+
+    model.LIMITED_ANGLES = Set(dimen=2, initialize=limited, doc="Angle limits: branch, min or max")
+
+    @model.Expression(model.LIMITED_ANGLES, doc="The angle across, less its limit [about radians]")
+    def angle_excess(m: Model, branch: int, side: str) -> Term:
+        beyond = excess(m, branch, pi / 180 * limit(m, branch, side))
+        return m.status(m.branch_on, branch) * beyond
+
+    @model.Constraint(model.LIMITED_ANGLES, doc="Angle limits [about radians]")
+    def angle_limits(m: Model, branch: int, side: str) -> Relation:
+        beyond = m.angle_excess[branch, side]
+        return beyond >= 0 if side == "min" else beyond <= 0
+
+
+# The formulation states its ratings (20), its voltage limits (21) and its angles, with these two.
+model.add_references, model.add_angle_limits = add_references, add_angle_limits
+model.stated("add_limits")(model)
 
 # Beyond the paper: the rest of MATPOWER's model
 
 
-def off_its_angle(m: Model, bus: int) -> Term:
-    angle = radians(m.va_start_deg[bus])
-    return cos(angle) * m.f[bus] - sin(angle) * m.e[bus]
-
-
-@model.Constraint(model.REFERENCE_BUSES, doc="The reference bus keeps its angle [p.u.]")
-def reference_angle(m: Model, bus: int) -> Relation:
-    return off_its_angle(m, bus) == 0
-
-
-@model.Constraint(model.SPARE_REFERENCES, doc="Or, while it is dark, another bus does [p.u.]")
-def spare_reference_angle(m: Model, bus: int) -> Relation:
-    return m.holds_angle[bus] * off_its_angle(m, bus) == 0
-
-
-@model.Expression(model.BRANCHES, doc="|V_from| |V_to| times the cosine of the angle across [p.u.]")
-def angle_cosine(m: Model, branch: int) -> Term:
-    i, j = m.from_bus[branch], m.to_bus[branch]
-    return m.e[i] * m.e[j] + m.f[i] * m.f[j]
-
-
-@model.Expression(model.BRANCHES, doc="|V_from| |V_to| times the sine of the angle across [p.u.]")
-def angle_sine(m: Model, branch: int) -> Term:
-    i, j = m.from_bus[branch], m.to_bus[branch]
-    return m.f[i] * m.e[j] - m.e[i] * m.f[j]
-
-
-@model.Constraint(
-    model.BRANCHES, ["min", "max"], doc="Angle limits, as the sine of the excess angle [p.u.]"
-)
-def angle_limits(m: Model, branch: int, side: str) -> Relation:
-    limit = radians(m.angle_min_deg[branch] if side == "min" else m.angle_max_deg[branch])
-    if not isfinite(limit):
-        return Constraint.Skip
-    excess = cos(limit) * m.angle_sine[branch] - sin(limit) * m.angle_cosine[branch]
-    excess *= m.status(m.branch_on, branch)
-    return excess >= 0 if side == "min" else excess <= 0
-
-
 @model.Constraint(model.GENERATORS, doc="A dispatchable load keeps its power factor [p.u.]")
 def load_power_factor(m: Model, gen: int) -> Relation:
-    if not m.p_min[gen] < 0 == m.p_max[gen] or (m.q_min[gen] == 0) == (m.q_max[gen] == 0):
+    p_min, p_max, q_min, q_max = (m.nominal(x[gen]) for x in (m.p_min, m.p_max, m.q_min, m.q_max))
+    if not m.reactive or not p_min < 0 == p_max or (q_min == 0) == (q_max == 0):
         return Constraint.Skip
-    return m.qg[gen] == (m.q_min[gen] or m.q_max[gen]) / m.p_min[gen] * m.pg[gen]
+    return m.qg[gen] == (q_min or q_max) / p_min * m.pg[gen]
 
 
-@model.Constraint(model.CASE_GENERATORS, ["min", "max"], doc="The PQ capability curve [p.u.]")
-def capability_curves(m: Model, gen: int, side: str) -> Relation:
+def curve_sides(m: Model) -> list[tuple[int, str]]:
+    curved = (g for g in m.CASE_GENERATORS if m.curve_p1[g] != m.curve_p2[g])
+    return [(gen, side) for gen in curved if takes_part(m, gen, "Q") for side in ("min", "max")]
+
+
+model.CURVE_SIDES = Set(dimen=2, initialize=curve_sides, doc="Of PQ curves: generator, min or max")
+
+
+@model.Expression(model.CURVE_SIDES, doc="Reactive output, less that on the curve's side [p.u.]")
+def curve_excess(m: Model, gen: int, side: str) -> Term:
     p1, p2 = m.curve_p1[gen], m.curve_p2[gen]
     q1, q2 = (m.component(f"curve_q{k}_{side}")[gen] for k in (1, 2))
-    if p1 == p2 or q1 == q2 or not takes_part(m, gen, "P"):
-        return Constraint.Skip
     slope = (q2 - q1) / (p2 - p1)
-    on = (
-        m.committed[gen]
-        if gen in m.GENERATORS
-        else m.status(m.source_on, m.SOURCES_OF[gen].first())
-    )
-    beyond = output(m, gen, "Q") - slope * output(m, gen, "P") - on * (q1 - slope * p1)
-    return beyond >= 0 if side == "min" else beyond <= 0
+    if gen in m.GENERATORS:
+        on = m.committed[gen]
+    else:
+        on = m.status(m.source_on, m.SOURCES_OF[gen].first())
+    return output(m, gen, "Q") - slope * output(m, gen, "P") - on * (q1 - slope * p1)
+
+
+@model.Constraint(model.CURVE_SIDES, doc="The PQ capability curve [p.u.]")
+def capability_curves(m: Model, gen: int, side: str) -> Relation:
+    return m.curve_excess[gen, side] >= 0 if side == "min" else m.curve_excess[gen, side] <= 0
 
 
 # Recourse
@@ -237,12 +231,17 @@ def curtailment_limits(m: Model, source: int) -> Relation:
     return m.p_source[source] >= -ROOM
 
 
+@model.Expression(model.GENERATORS, doc="Move from the unit's output at the centre [p.u.]")
+def p_response(m: Model, gen: int) -> Term:
+    return m.responding * (m.pg[gen] - m.p_scheduled[gen])
+
+
 @model.Constraint(model.GENERATORS, doc="A unit stays within its ramp of its centre output [p.u.]")
 def response_limits(m: Model, gen: int) -> Relation:
     if inf in (m.response_minutes.value, m.ramp_mw_per_min[gen]):
         return Constraint.Skip
     reach = max(m.response_minutes * m.ramp_mw_per_min[gen] / m.base_mva, ROOM)
-    return -reach, m.responding * (m.pg[gen] - m.p_scheduled[gen]), reach
+    return -reach, m.p_response[gen], reach
 
 
 @model.Constraint(model.BANDED_UNITS, doc="A unit stays in the band of a day's schedule [p.u.]")
@@ -250,9 +249,11 @@ def band_limits(m: Model, gen: int) -> Relation:
     return m.band_low[gen] - ROOM, m.pg[gen], m.band_high[gen] + ROOM
 
 
-model.tie_break_price = Param(default=0.05, doc="Price of curtailable output in tie_break [$/MWh]")
+model.tie_break_price = Param(
+    default=0.05, doc="Price of curtailable output in tie_break, at ordinary costs [$/MWh]"
+)
 
 
-@model.Expression(doc="Added to the cost in a solve: of equal optima, the one of least loss [$/h]")
+@model.Expression(doc="A penalty of penalties.py: of equal optima, the one of least loss [$/h]")
 def tie_break(m: Model) -> Term:
     return m.tie_break_price * m.base_mva * sum(m.p_source[source] for source in m.CURTAILABLE)
