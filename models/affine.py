@@ -7,7 +7,9 @@ own sums and scalar multiples are the affine operations (6)-(8); `product` is (1
 Stating network.py over these forms gives (30)-(48) and (65)-(66).
 """
 
+from itertools import product as combinations
 from math import comb
+from operator import mul
 from pathlib import Path
 from runpy import run_path
 from typing import Any
@@ -15,11 +17,11 @@ from typing import Any
 from pyomo.core.expr import (
     LinearExpression,
     MonomialTermExpression,
-    differentiate,
-    identify_variables,
-    replace_expressions,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
 )
-from pyomo.environ import Param, PositiveReals, Set, Var, value
+from pyomo.environ import Expression, Param, PositiveReals, Set, Var, is_potentially_variable, value
 from pyomo.repn import generate_standard_repn
 
 Model = Any
@@ -27,21 +29,12 @@ Term = Any
 
 STILL = 1e-5  # a unit whose total deviation is smaller sits at a limit [p.u.]
 
-model = run_path(str(Path(__file__).with_name("case.py")))["model"]
+model = run_path(str(Path(__file__).with_name("case.py")), globals())["model"]
 model.name = "affine"
 
 model.magnification = Param(within=PositiveReals, doc="(28)-(29) Factor on every slope [-]")
 
-model.e_centre = Param(model.BUSES, doc="(28) e at the centre [p.u.]")
-model.f_centre = Param(model.BUSES, doc="(29) f at the centre [p.u.]")
-model.pg_centre = Param(model.GENERATORS, doc="(41) Real output at the centre [p.u.]")
-model.qg_centre = Param(model.GENERATORS, doc="(42) Reactive output at the centre [p.u.]")
 model.cost_centre = Param(doc="(64) Cost at the centre [$/h]")
-
-model.e_slope = Param(model.BUSES, model.SYMBOLS, default=0, doc="(24)-(25) Slope of e [p.u.]")
-model.f_slope = Param(model.BUSES, model.SYMBOLS, default=0, doc="(26)-(27) Slope of f [p.u.]")
-model.pg_slope = Param(model.GENERATORS, model.SYMBOLS, default=0, doc="(43) Slope of pg [p.u.]")
-model.qg_slope = Param(model.GENERATORS, model.SYMBOLS, default=0, doc="(44) Slope of qg [p.u.]")
 model.cost_slope = Param(model.SYMBOLS, doc="(64) Slope of the cost [$/h]")
 
 # Any other variable of the network equations, such as dc_flow[1] or one that you add, stands for
@@ -52,6 +45,7 @@ model.state_slope = Param(model.STATES, model.SYMBOLS, default=0, doc="(24)-(27)
 
 model.noise = Var(model.SYMBOLS, bounds=(-1, 1), initialize=0, doc="(1) Noise symbol [-]")
 model.error = Var(bounds=(1, 1), initialize=1, doc="(12)-(13) Error symbol, held at +1 [-]")
+model.position = lambda m, symbol: m.magnification * m.noise[symbol]
 
 # Affine arithmetic
 
@@ -59,11 +53,9 @@ model.error = Var(bounds=(1, 1), initialize=1, doc="(12)-(13) Error symbol, held
 def measure(m: Model, form: Term) -> tuple[float, float, float]:
     """(2) The centre value of an affine form, its total deviation, and its truncation error."""
     terms = generate_standard_repn(form, quadratic=False)
-    if not terms.is_linear():
-        return measure(m, tangent(m, terms.to_expression()))
+    if not (terms.is_linear() and all(is_symbol(m, x) for x in terms.linear_vars)):
+        terms = generate_standard_repn(affine(m, form), quadratic=False)
     pairs = list(zip(terms.linear_vars, terms.linear_coefs, strict=True))
-    if not all(is_symbol(m, variable) for variable, _ in pairs):
-        return measure(m, terms.constant + sum(size * form_of(m, x) for x, size in pairs))
     truncation = sum(size for symbol, size in pairs if symbol is m.error)
     return terms.constant, sum(abs(size) for _, size in pairs), truncation
 
@@ -81,14 +73,40 @@ def form_of(m: Model, variable: Term) -> Term:
     return m.state_centre[variable.name] + m.deviation(m, m.state_slope, variable.name)
 
 
-def tangent(m: Model, term: Term) -> Term:
-    """A term that is not affine, such as a quotient by a tap, to first order about the centre."""
-    variables = list(identify_variables(term))
-    centres = {id(x): measure(m, x)[0] for x in variables}
-    slopes = differentiate(term, wrt_list=variables, mode="reverse_symbolic")
-    pairs = zip(slopes, variables, strict=True)
-    moves = (value(replace_expressions(s, centres)) * (x - centres[id(x)]) for s, x in pairs)
-    return value(replace_expressions(term, centres)) + sum(moves)
+def affine(m: Model, term: Term) -> Term:
+    """The affine form of any term, by the operations (6)-(13) from its leaves up."""
+    if not is_potentially_variable(term):
+        return value(term)
+    if term.is_variable_type():
+        return m.form_of(m, term)
+    if term.is_named_expression_type():
+        return affine(m, term.expr)
+    parts = [affine(m, argument) for argument in term.args]
+    if isinstance(term, SumExpression):
+        return sum(parts)
+    if isinstance(term, NegationExpression):
+        return -parts[0]
+    if isinstance(term, ProductExpression):
+        return m.product(m, *parts)
+    return m.tangent(m, term, parts)
+
+
+def tangent(m: Model, term: Term, forms: list[Term]) -> Term:
+    """Any other function of affine forms: its tangent, and as error the most that it leaves it."""
+    centres, radii, _ = zip(*(m.measure(m, form) for form in forms), strict=True)
+
+    def at(*shifts: float) -> float:
+        return float(term._apply_operation([x + s for x, s in zip(centres, shifts, strict=True)]))
+
+    def slope(k: int) -> float:
+        steps = [1e-4 * max(abs(x), 1e-2) * (j == k) for j, x in enumerate(centres)]
+        return (at(*steps) - at(*(-step for step in steps))) / (2 * steps[k]) if radii[k] else 0
+
+    centre, slopes = at(*(0 for _ in forms)), [slope(k) for k in range(len(forms))]
+    corners = combinations(*((-radius, radius) for radius in radii))
+    left = max(abs(at(*c) - centre - sum(map(mul, slopes, c))) for c in corners)
+    moves = (size * (form - x) for size, form, x in zip(slopes, forms, centres, strict=True))
+    return centre + sum(moves) + left * m.error
 
 
 def product(m: Model, x: Term, y: Term) -> Term:
@@ -98,47 +116,48 @@ def product(m: Model, x: Term, y: Term) -> Term:
     return y_centre * x + x_centre * y - x_centre * y_centre + x_total * y_total * m.error
 
 
-def deviation(m: Model, slope: Param, index: int | str) -> Term:
+def deviation(m: Model, slope: Param, index: Any) -> Term:
     """(1) The sum over the symbols of noise magnitude times noise."""
     terms = [MonomialTermExpression((slope[index, j], noise)) for j, noise in m.noise.items()]
     return m.magnification * LinearExpression(terms)
 
 
-# A study puts its own `measure` here, which remembers the terms that the network's forms share and
-# also bounds what a tangent leaves out. While this file is unedited, it also works out `product`
-# and `deviation` on arrays.
-model.measure, model.form_of = measure, form_of
-model.product, model.deviation = product, deviation
+# Looked up when called, so that a later definition takes effect. While these functions are the
+# bundled ones, a study works out the same forms on arrays, which is faster.
+model.measure = lambda m, form: measure(m, form)
+model.form_of = lambda m, variable: form_of(m, variable)
+model.tangent = lambda m, term, forms: tangent(m, term, forms)
+model.product = lambda m, x, y: product(m, x, y)
+model.deviation = lambda m, slope, index: deviation(m, slope, index)
 
 # The forms that the OPF's solution and slopes give
 
 
-@model.Expression(model.BUSES, doc="(28) Real part of the voltage [p.u.]")
-def e(m: Model, bus: int) -> Term:
-    return m.e_centre[bus] + m.deviation(m, m.e_slope, bus)
+def add_form(name: str, index: Set) -> None:
+    """Such as e, from e_centre and e_slope."""
+
+    def form(m: Model, *key: Any) -> Term:
+        slope, own = m.component(f"{name}_slope"), key if len(key) > 1 else key[0]
+        return m.component(f"{name}_centre")[own] + m.deviation(m, slope, own)
+
+    slope = Param(index, model.SYMBOLS, default=0, doc=f"(24)-(27), (43)-(44) Slope of {name} [p.u.]")
+    model.add_component(f"{name}_centre", Param(index, doc=f"(28) {name} at the centre [p.u.]"))
+    model.add_component(f"{name}_slope", slope)
+    model.add_component(name, Expression(index, rule=form, doc=f"(28)-(29) {name} [p.u.]"))
 
 
-@model.Expression(model.BUSES, doc="(29) Imaginary part of the voltage [p.u.]")
-def f(m: Model, bus: int) -> Term:
-    return m.f_centre[bus] + m.deviation(m, m.f_slope, bus)
-
-
-@model.Expression(model.GENERATORS, doc="(39) Real output, before truncation [p.u.]")
-def pg(m: Model, gen: int) -> Term:
-    return m.pg_centre[gen] + m.deviation(m, m.pg_slope, gen)
-
-
-@model.Expression(model.GENERATORS, doc="(40) Reactive output, before truncation [p.u.]")
-def qg(m: Model, gen: int) -> Term:
-    return m.qg_centre[gen] + m.deviation(m, m.qg_slope, gen)
+def add_variables(model: Model) -> None:
+    """Each variable of the formulation gives way to its affine form."""
+    model.add_voltages(model)
+    for name in model.expanded():
+        variable = model.component(name)
+        index = model.GENERATORS if variable is None else variable.index_set()
+        model.del_component(name)
+        add_form(name, index)
 
 
 add_network = run_path(str(Path(__file__).with_name("network.py")))["add_network"]
-add_network(
-    model,
-    product=lambda m, x, y: m.product(m, x, y),
-    position=lambda m, symbol: m.magnification * m.noise[symbol],
-)
+add_network(model, lambda m, x, y: m.product(m, x, y), model.position, add_variables)
 
 # Generators and cost
 
@@ -157,16 +176,18 @@ def p_output(m: Model, gen: int) -> Term:
     return m.pg[gen] + share_of_truncation(m, gen, m.pg, m.p_injection)
 
 
-@model.Expression(model.GENERATORS, doc="(40), (48) Reactive output [p.u.]")
-def q_output(m: Model, gen: int) -> Term:
-    return m.qg[gen] + share_of_truncation(m, gen, m.qg, m.q_injection)
+if model.reactive:
+
+    @model.Expression(model.GENERATORS, doc="(40), (48) Reactive output [p.u.]")
+    def q_output(m: Model, gen: int) -> Term:
+        return m.qg[gen] + share_of_truncation(m, gen, m.qg, m.q_injection)
 
 
 def from_case_costs(m: Model, gen: int, axis: str, order: int) -> float:
     """A coefficient of the Taylor series of the case's polynomial cost about the centre."""
     centre = m.pg_centre[gen] if axis == "P" else m.qg_centre[gen]
     return sum(
-        comb(power, order) * m.cost_coefficient[gen, axis, power] * centre ** (power - order)
+        comb(power, order) * m.nominal(m.cost_coefficient[gen, axis, power]) * centre ** (power - order)
         for power in range(order, m.cost_degree + 1)
         if (gen, axis, power) in m.COST_TERMS
     )
@@ -191,7 +212,7 @@ model.cost_remainder = Param(default=0, doc="(64) Most that its other curvature 
 def cost(m: Model) -> Term:
     slopes = m.magnification * sum(m.cost_slope[j] * m.noise[j] for j in m.SYMBOLS)
     truncation = m.magnification**2 * m.cost_remainder
-    for axis, outputs in (("P", m.p_output), ("Q", m.q_output)):
+    for axis, outputs in (("P", m.p_output), ("Q", m.component("q_output") or {})):
         for gen, output in outputs.items():
             _, total, error = m.measure(m, output)
             truncation += m.cost_taylor[gen, axis, 1] * error
@@ -203,7 +224,8 @@ def cost(m: Model) -> Term:
 
 
 def reported(m: Model) -> list[tuple[str, int | str]]:
-    elements = {"pg": m.GENERATORS, "qg": m.GENERATORS, "vm": m.BUSES, "flow": m.BRANCHES}
+    ac = {"qg": m.GENERATORS, "vm": m.BUSES} if m.reactive else {}
+    elements = {"pg": m.GENERATORS, **ac, "flow": m.BRANCHES}
     rows = [(quantity, element) for quantity in elements for element in elements[quantity]]
     return [*rows, ("total_pg", "system"), ("cost", "system")]
 
@@ -219,7 +241,8 @@ def form(m: Model, quantity: str, element: int | str) -> Term:
         return m.cost
     if quantity == "flow":
         return m.p_flow[element, "from"]
-    return {"pg": m.p_output, "qg": m.q_output, "vm": m.v_squared}[quantity][element]
+    own = {"pg": "p_output", "qg": "q_output", "vm": "v_squared"}.get(quantity, quantity)
+    return m.component(own)[None if element == "system" else element]
 
 
 @model.Expression(model.RESULTS, doc="(53)-(54) Radius, which may be negative [p.u., $/h]")

@@ -17,8 +17,15 @@ class Case(AbstractModel):
         file = run_path(str(FOLDER / "formulations" / f"{formulation}.py"))
         self.stated = lambda name, default=None: file.get(name, default)
         self.reactive = file.get("REACTIVE", True)
-        self.network_variables: list[str] = []
-        self.nominal, self.add_voltages = nominal, add_voltages
+        self.network_variables = names = list[str]()
+        outputs = ["pg", "qg"] if self.reactive else ["pg"]
+        self.expanded = lambda: [*names, *outputs]  # the Vars that stages 2 to 4 give slopes
+        self.add_voltages = add_voltages
+        self.forecasts: dict[int, float] = {}  # of the expressions that `vary` makes, by their id
+
+    def nominal(self, term: Term) -> float:
+        """A Param's value at the forecast: for a start, or to choose which equations to state."""
+        return self.forecasts[id(term)] if id(term) in self.forecasts else value(term)
 
     def create_instance(self, filename: Any = None, *more: Any, **options: Any) -> Any:
         """A .dat file that names another formulation gets this model's file in that one."""
@@ -36,32 +43,31 @@ class Case(AbstractModel):
         built, noise = self.component(arguments[2]), self.component("noise")
         if noise is None or not noise.is_constructed():
             return
-        for row in self.PARAMETERS:
-            param = self.component(str(self.parameter_name[row]))
+        for name in dict.fromkeys(map(str, self.parameter_name.values())):
+            param = self.component(name)
             if built is param or (built is noise and param is not None and param.is_constructed()):
-                vary(self, param, row)
+                vary(self, param)
 
 
 def add_voltages(model: Any) -> None:
     """Declare the formulation's variables, and note their names."""
     before = set(model.component_map(Var))
     model.stated("add_variables")(model)
-    model.network_variables = [name for name in model.component_map(Var) if name not in before]
+    model.network_variables += [name for name in model.component_map(Var) if name not in before]
 
 
-def vary(m: Any, param: Param, row: int) -> None:
-    """(1) Put an expression in noise in the place of one member of a Param."""
-    span, element = f"U{row}", str(m.parameter_element[row])
-    move = value(m.half_width[span]) * m.position(m, m.symbol_of[span])
-    varying = value(m.forecast[span]) + move
-    if not param.is_indexed():
-        vars(m)[param.local_name] = varying
-        return
-    for index in param.index_set():
-        if ",".join(map(str, index if isinstance(index, tuple) else [index])) == element:
-            param._data[index] = varying
-
-
-def nominal(term: Term) -> Any:
-    """A Param's value at the forecast: for a start, or to choose which equations to state."""
-    return term if isinstance(term, int | float) else term.args[0] if term.is_expression_type() else value(term)
+def vary(m: Any, param: Param) -> None:
+    """(1) Put an expression in noise in the place of each uncertain member of a Param."""
+    keys = param.index_set() if param.is_indexed() else ()
+    index_of = {",".join(map(str, k if isinstance(k, tuple) else [k])): k for k in keys}
+    for row in (row for row in m.PARAMETERS if m.parameter_name[row] == param.local_name):
+        span, element = f"U{row}", str(m.parameter_element[row])
+        forecast, half_width = value(m.forecast[span]), value(m.half_width[span])
+        varying = forecast + half_width * m.position(m, m.symbol_of[span])
+        if not param.is_indexed():
+            vars(m)[param.local_name] = varying
+        elif element in index_of:
+            param._data[index_of[element]] = varying
+        else:
+            continue
+        m.forecasts[id(varying)] = forecast

@@ -9,39 +9,29 @@ from pathlib import Path
 from runpy import run_path
 from typing import Any
 
-from pyomo.environ import BuildAction, Expression, Var
+from pyomo.environ import BuildAction, Objective, Var
 
 Model = Any
-Term = Any
-Relation = Any
 
-model = run_path(str(Path(__file__).with_name("opf.py")))["model"]
+TRACE = 1e-12  # of a cost, which nothing else holds down
+
+model = run_path(str(Path(__file__).with_name("opf.py")), globals())["model"]
 model.name = "loadability"
-for name in ("cost", "tie_break", "cost_pieces", "p_balance", "q_balance"):
-    model.del_component(name)
 
 model.growth = Var(bounds=(-1, 1), initialize=0, doc="Share by which every load grows [-]")
 
 
-def hold_unused(m: Model) -> None:
+def grow_loads(m: Model) -> None:
+    """The growth takes the place of shedding, and output costs nothing."""
+    for bus in m.SHEDDING_BUSES:
+        m.p_shed[bus].expr = -m.growth * m.p_load[bus]
+        m.q_shed[bus].expr = -m.growth * m.q_load[bus]
     m.shed_share.fix(0)
-    m.piecewise_cost.fix(0)
+    for objective in m.component_objects(Objective):
+        objective.deactivate()
+    m.cost.activate()
+    m.cost.set_value(-100 * m.growth + TRACE * sum(m.piecewise_cost.values()))
+    m.cost.sense, m.cost.doc = 1, "The growth, negated [%]"
 
 
-model.unused = BuildAction(rule=hold_unused, doc="No load is shed, and output costs nothing")
-model.tie_break = Expression(expr=0, doc="Any optimum will do [-]")
-
-
-@model.Objective(doc="The growth, negated [%]")
-def cost(m: Model) -> Term:
-    return -100 * m.growth
-
-
-@model.Constraint(model.BUSES, doc="(15) Real power balance [p.u.]")
-def p_balance(m: Model, bus: int) -> Relation:
-    return m.p_mismatch[bus] - (m.growth * m.p_load[bus] if bus in m.SHEDDING_BUSES else 0) == 0
-
-
-@model.Constraint(model.BUSES, doc="(16) Reactive power balance [p.u.]")
-def q_balance(m: Model, bus: int) -> Relation:
-    return m.q_mismatch[bus] - (m.growth * m.q_load[bus] if bus in m.SHEDDING_BUSES else 0) == 0
+model.grown = BuildAction(rule=grow_loads, doc="Maximise the growth of every load")

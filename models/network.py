@@ -104,6 +104,17 @@ def admittances(m: Model, branch: int, end: str) -> tuple[Term, Term, Term, Term
     return *own, (b * imag - g * real) / tap, -(b * real + g * imag) / tap
 
 
+def shunt(m: Model, bus: int) -> tuple[Term, Term]:
+    """A bus's fixed g and b, less the parts that go out with a branch."""
+    g, b = m.g_shunt[bus], 0 if bus in m.SWITCHED_SHUNTS else m.b_shunt[bus]
+    for branch, end in m.ENDS_AT[bus] if m.OUTAGE_BRANCHES else ():
+        own_g, own_b = (m.g_from, m.b_from) if end == "from" else (m.g_to, m.b_to)
+        if own_g[branch] or own_b[branch]:
+            out = 1 - m.status(m.branch_on, branch)
+            g, b = g - out * own_g[branch], b - out * own_b[branch]
+    return g, b
+
+
 def add_bus_injections(model: Model, product: Product) -> None:
     """What each bus sends into its branches and its shunt, unless the formulation states that."""
 
@@ -113,13 +124,13 @@ def add_bus_injections(model: Model, product: Product) -> None:
         return admittance * m.v_squared[bus]
 
     def real(m: Model, bus: int) -> Term:
-        return sum(m.p_flow[end] for end in m.ENDS_AT[bus]) + drawn(m, bus, m.g_shunt[bus])
+        return sum(m.p_flow[end] for end in m.ENDS_AT[bus]) + drawn(m, bus, shunt(m, bus)[0])
 
     def reactive(m: Model, bus: int) -> Term:
-        sent = sum(m.q_flow[end] for end in m.ENDS_AT[bus])
+        sent = sum(m.q_flow[end] for end in m.ENDS_AT[bus]) - drawn(m, bus, shunt(m, bus)[1])
         if bus in m.SWITCHED_SHUNTS:
             return sent - product(m, m.b_switched[bus], m.v_squared[bus])
-        return sent - drawn(m, bus, m.b_shunt[bus])
+        return sent
 
     if model.component("p_injection") is None:
         model.p_injection = Expression(model.BUSES, rule=real, doc="Real injection [p.u.]")
@@ -164,13 +175,17 @@ def add_loads(model: Model, product: Product) -> None:
         scale = m.area_scale[m.bus_area[bus]] if m.bus_area[bus] in m.UNCERTAIN_AREAS else 1
         return scale * (sum(loads) if loads else demand[bus])
 
+    def in_state(m: Model, bus: int, intact: Term, factor: Param, added: Param) -> Term:
+        changed = factor[bus] * intact + added[bus] if bus in m.OUTAGE_LOADS else intact
+        return m.status(m.bus_on, bus) * changed
+
     @model.Expression(model.BUSES, doc="(15), (22) Real load [p.u.]")
     def p_load(m: Model, bus: int) -> Term:
-        return m.status(m.bus_on, bus) * load(m, bus, m.p_demand, m.p_source)
+        return in_state(m, bus, load(m, bus, m.p_demand, m.p_source), m.p_factor, m.p_added)
 
     @model.Expression(model.BUSES, doc="(16), (23) Reactive load [p.u.]")
     def q_load(m: Model, bus: int) -> Term:
-        return m.status(m.bus_on, bus) * load(m, bus, m.q_demand, m.q_source)
+        return in_state(m, bus, load(m, bus, m.q_demand, m.q_source), m.q_factor, m.q_added)
 
     @model.Expression(doc="Real load at the buses that an outage leaves dark [p.u.]")
     def p_cut_off(m: Model) -> Term:
@@ -239,7 +254,7 @@ def add_network(
     add_variables: Callable[[Model], None],
 ) -> None:
     """`add_variables` declares those of the formulation, and the units' outputs."""
-    model.buses_of, model.admittances = buses_of, admittances
+    model.buses_of, model.admittances, model.shunt = buses_of, admittances, shunt
     model.turns_ratio, model.phase_shift = turns_ratio, phase_shift
     add_ends(model)
     add_variables(model)

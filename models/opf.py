@@ -197,8 +197,16 @@ def load_power_factor(m: Model, gen: int) -> Relation:
 
 
 def curve_sides(m: Model) -> list[tuple[int, str]]:
+    def binds(gen: int, side: str) -> bool:
+        """A level side counts only where it is tighter than the unit's own limit."""
+        q1, q2 = (m.component(f"curve_q{k}_{side}")[gen] for k in (1, 2))
+        if q1 != q2:
+            return True
+        return q1 > m.nominal(m.q_min[gen]) if side == "min" else q1 < m.nominal(m.q_max[gen])
+
     curved = (g for g in m.CASE_GENERATORS if m.curve_p1[g] != m.curve_p2[g])
-    return [(gen, side) for gen in curved if takes_part(m, gen, "Q") for side in ("min", "max")]
+    sides = ((gen, side) for gen in curved if takes_part(m, gen, "Q") for side in ("min", "max"))
+    return [each for each in sides if binds(*each)]
 
 
 model.CURVE_SIDES = Set(dimen=2, initialize=curve_sides, doc="Of PQ curves: generator, min or max")
@@ -240,7 +248,7 @@ def p_response(m: Model, gen: int) -> Term:
 def response_limits(m: Model, gen: int) -> Relation:
     if inf in (m.response_minutes.value, m.ramp_mw_per_min[gen]):
         return Constraint.Skip
-    reach = max(m.response_minutes * m.ramp_mw_per_min[gen] / m.base_mva, ROOM)
+    reach = max(m.ramp_mw(m, gen, m.response_minutes.value) / m.base_mva, ROOM)
     return -reach, m.p_response[gen], reach
 
 

@@ -9,21 +9,17 @@ from pathlib import Path
 from runpy import run_path
 from typing import Any
 
-from pyomo.environ import BuildAction, Param, PositiveReals, value
+from pyomo.environ import BuildAction, Expression, Objective, Param, PositiveReals, value
 
 Model = Any
 Term = Any
 
-model = run_path(str(Path(__file__).with_name("opf.py")))["model"]
+model = run_path(str(Path(__file__).with_name("opf.py")), globals())["model"]
 model.name = "perturbation"
 
 model.perturbed = Param(within=model.SYMBOLS, doc="(24)-(27) The symbol j that is moved")
 model.perturbation = Param(within=PositiveReals, doc="(24)-(27) Step, as a share of forecast [-]")
 
-model.e_centre = Param(model.BUSES, doc="(24)-(25) e at the centre [p.u.]")
-model.f_centre = Param(model.BUSES, doc="(26)-(27) f at the centre [p.u.]")
-model.pg_centre = Param(model.GENERATORS, doc="(41) Real output at the centre [p.u.]")
-model.qg_centre = Param(model.GENERATORS, doc="(42) Reactive output at the centre [p.u.]")
 model.cost_centre = Param(doc="(14) Cost at the centre [$/h]")
 
 
@@ -39,9 +35,27 @@ def step(m: Model, symbol: str) -> float:
 model.shift = Param(mutable=True, default=1.0, doc="(24)-(27) The step taken in this solve [-]")
 
 
+def add_slope(name: str) -> None:
+    """Such as e_centre and e_slope, for the Var e."""
+
+    def slope(m: Model, *index: Any) -> Term:
+        key = index or None
+        return (m.component(name)[key] - m.component(f"{name}_centre")[key]) / m.shift
+
+    variable = model.component(name)
+    index = [variable.index_set()] * variable.is_indexed()
+    model.add_component(f"{name}_centre", Param(*index, doc=f"(28) {name} at the centre [p.u.]"))
+    doc = f"(24)-(27), (43)-(46) Slope of {name} [p.u.]"
+    model.add_component(f"{name}_slope", Expression(*index, rule=slope, doc=doc))
+
+
+for expanded in model.expanded():
+    add_slope(expanded)
+
+
 def perturb_from_centre(m: Model) -> None:
     m.noise[m.perturbed.value] = m.shift.value = m.step[m.perturbed.value]
-    for name in ("e", "f", "pg", "qg"):
+    for name in m.expanded():
         centre = m.component(f"{name}_centre")
         for index, variable in m.component(name).items():
             variable.set_value(centre[index], skip_validation=True)
@@ -50,26 +64,7 @@ def perturb_from_centre(m: Model) -> None:
 model.start = BuildAction(rule=perturb_from_centre, doc="Move the source; start from the centre")
 
 
-@model.Expression(model.BUSES, doc="(24)-(25) Slope of e [p.u.]")
-def e_slope(m: Model, bus: int) -> Term:
-    return (m.e[bus] - m.e_centre[bus]) / m.shift
-
-
-@model.Expression(model.BUSES, doc="(26)-(27) Slope of f [p.u.]")
-def f_slope(m: Model, bus: int) -> Term:
-    return (m.f[bus] - m.f_centre[bus]) / m.shift
-
-
-@model.Expression(model.GENERATORS, doc="(43), (45) Slope of the real output [p.u.]")
-def pg_slope(m: Model, gen: int) -> Term:
-    return (m.pg[gen] - m.pg_centre[gen]) / m.shift
-
-
-@model.Expression(model.GENERATORS, doc="(44), (46) Slope of the reactive output [p.u.]")
-def qg_slope(m: Model, gen: int) -> Term:
-    return (m.qg[gen] - m.qg_centre[gen]) / m.shift
-
-
 @model.Expression(doc="(64) Slope of the cost [$/h]")
 def cost_slope(m: Model) -> Term:
-    return (m.cost.expr - m.cost_centre) / m.shift
+    objective = next(m.component_data_objects(Objective, active=True))
+    return (objective.expr - m.cost_centre) / m.shift

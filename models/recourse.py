@@ -84,7 +84,8 @@ def add_shedding(model: Model) -> None:
         if m.shedding_price.value == inf:
             return []
         loads = {m.source_bus[s] for s in m.SOURCES if m.source_kind[s] == "load"}
-        with_demand = (bus for bus in m.BUSES if bus in loads or m.p_demand[bus] > 0)
+        loads |= {bus for bus in m.OUTAGE_LOADS if m.nominal(m.p_demand[bus]) == 0}
+        with_demand = (bus for bus in m.BUSES if bus in loads or m.nominal(m.p_demand[bus]) > 0)
         return [bus for bus in with_demand if bus not in m.EXPORTING_BUSES]
 
     model.SHEDDING_BUSES = Set(dimen=1, initialize=with_load, doc="Buses that may shed load")

@@ -4,7 +4,8 @@ With these apart, an instance is compiled once and read again whenever a Param c
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,19 @@ class Factors:
 
     def product(self, first: int, second: int) -> int:
         return self._number(tuple(sorted(self._products[first] + self._products[second])))
+
+    def sum_of(self, sizes: Mapping[int, float]) -> tuple[float, int]:
+        """A sum of sizes times factors, as one size times one factor."""
+        terms = [(size, k) for k, size in sizes.items() if size]
+        if len(terms) <= 1:
+            return terms[0] if terms else (0.0, 0)
+        node = sum(size * prod(self._atoms[a] for a in self._products[k]) for size, k in terms)
+        return 1.0, self.of(node, sizes)
+
+    @property
+    def params(self) -> list[Any]:
+        """The members of Params that have been met."""
+        return [self._atoms[param] for param in self._users]
 
     def _number(self, atoms: tuple[int, ...]) -> int:
         number = self._numbers.setdefault(atoms, len(self._products))

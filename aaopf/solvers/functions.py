@@ -81,7 +81,8 @@ class Functions:
         rows = np.repeat(np.arange(len(polynomials)), [len(terms) for terms in polynomials])
         keys = np.fromiter(chain.from_iterable(chain(*polynomials)), np.int64)
         sizes = np.fromiter(chain(*(terms.values() for terms in polynomials)), float)
-        rows, i, j, k, sizes = (part[sizes != 0] for part in (rows, *keys.reshape(-1, 3).T, sizes))
+        kept = (sizes != 0) & (keys[::3] >= 0)
+        rows, i, j, k, sizes = (part[kept] for part in (rows, *keys.reshape(-1, 3).T, sizes))
         pairs, pair = np.unique(i * width + j, return_inverse=True)
         terms, term = np.unique(pair * len(factors) + k, return_inverse=True)
         self._first, self._second = np.divmod(pairs[terms // len(factors)], width)
@@ -94,20 +95,23 @@ class Functions:
             for first, second in ((rows, rows), (i, j), (j, i), (k, k), (sizes, sizes))
         )
         inputs, self._scaled_z, z_factors = _inputs(times, factor, width)
-        self.jacobian_pattern = self._pattern(
-            (of_rows, by, inputs, size),
-            width + len(z_factors),
-            nonlinear.jacobian_entries if nonlinear else None,
-        )
+        entries, count = [(of_rows, by, inputs, size)], width + len(z_factors)
+        if nonlinear:
+            own_rows, columns, slopes, own_sizes = nonlinear.jacobian_entries
+            entries.append((own_rows, columns, count + slopes, own_sizes))
+            count += nonlinear.slope_count
+        self.jacobian_pattern = _pattern(entries, count)
         curvature = np.where(i == j, 2, 1) * sizes
         inputs, self._scaled_weights, weight_factors = _inputs(
             rows[square], k[square], self.shape[0]
         )
-        self.hessian_pattern = self._pattern(  # the upper triangle
-            (j[square], i[square], inputs, curvature[square]),
-            self.shape[0] + len(weight_factors),
-            np.sort(nonlinear.hessian_entries, axis=0) if nonlinear else None,
-        )
+        entries = [(j[square], i[square], inputs, curvature[square])]  # the upper triangle
+        count = self.shape[0] + len(weight_factors)
+        if nonlinear:
+            first, second = np.sort(nonlinear.hessian_entries, axis=0)
+            entries.append((first, second, count + np.arange(len(first)), np.ones(len(first))))
+            count += len(first)
+        self.hessian_pattern = _pattern(entries, count)
         self.curved_rows = np.union1d(rows[square], nonlinear.rows if nonlinear else rows[:0])
         self._factor_numbers = terms % len(factors), z_factors, weight_factors
         self._take(factors)
@@ -123,22 +127,12 @@ class Functions:
         self._latest = b"", np.zeros(0)  # a solution is checked and read several times over
         self._of_terms, self._of_z, self._of_weights = (factors[k] for k in self._factor_numbers)
 
-    @staticmethod
-    def _pattern(entries: tuple[Ints, Ints, Ints, Floats], inputs: int, more: Any) -> Pattern:
-        parts = [entries]
-        if more is not None:
-            count = len(more[0])
-            parts.append((more[0], more[1], inputs + np.arange(count), np.ones(count)))
-            inputs += count
-        rows, columns, numbers, sizes = (np.concatenate(part) for part in zip(*parts, strict=True))
-        return Pattern.of(rows, columns, numbers, sizes, inputs)
-
     def values(self, z: Floats) -> Floats:
         point, values = self._latest
         if point != z.tobytes():
             values = self._sizes @ (z[self._first] * z[self._second] * self._of_terms)
             if self.nonlinear:
-                values[self.nonlinear.rows] += self.nonlinear.values(z, self._factors)
+                values += self.nonlinear.values(z, self._factors)
             self._latest = z.tobytes(), values
         return values.copy()
 
@@ -162,8 +156,7 @@ class Functions:
         found = np.zeros(self.shape[0], bool)
         found[self._row_of_entry[terms[self._sizes.indices]]] = True
         if self.nonlinear:
-            rows, used = self.nonlinear.jacobian_entries
-            found[rows[columns[used]]] = True
+            found |= self.nonlinear.depends_on(columns, self._factors)
         return found
 
     def jacobian_inputs(self, z: Floats) -> Floats:
@@ -218,6 +211,11 @@ class Functions:
         """Ones where a row depends on a column."""
         entries = self.jacobian_pattern.rows, self.jacobian_pattern.columns
         return sparse.csc_array((np.ones(len(entries[0])), entries), shape=self.shape)
+
+
+def _pattern(entries: list[tuple[Ints, Ints, Ints, Floats]], inputs: int) -> Pattern:
+    rows, columns, numbers, sizes = (np.concatenate(part) for part in zip(*entries, strict=True))
+    return Pattern.of(rows, columns, numbers, sizes, inputs)
 
 
 def _inputs(entries: Ints, factors: Ints, count: int) -> tuple[Ints, Ints, Ints]:

@@ -1,7 +1,11 @@
-"""The terms of an edited model that are not quadratic, differentiated by CasADi."""
+"""The terms of a model that are not quadratic, differentiated by CasADi.
+
+Terms of one shape, such as the cosine of each branch, share one small function.
+"""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import casadi
@@ -10,10 +14,10 @@ from pyomo.core import value
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr import relational_expr as relations
 from pyomo.core.expr.numvalue import native_numeric_types
-from pyomo.core.expr.visitor import identify_variables
+from scipy import sparse
 
 from aaopf.solvers.polynomials import Expander, Node
-from aaopf.study.blocks import Floats
+from aaopf.study.blocks import Flags, Floats, Ints
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     nodes.SumExpression: lambda *summands: sum(summands),
@@ -28,72 +32,146 @@ _FUNCTIONS = (
     "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan",
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "abs",
 )  # fmt: skip
+# An operation and its arguments; or "z" or "p" and a place among the columns or the numbers.
+Shape = tuple[Any, ...]
 
 
 class UnsupportedTerm(Exception):
-    def __init__(self, row: int, name: str) -> None:
+    def __init__(self, term: int, name: str) -> None:
         super().__init__(name)
-        self.row = row
+        self.term = term
+
+
+class _Batch:
+    """The terms of one shape. `numbers` has a size and a factor for each of its constants."""
+
+    def __init__(self, shape: Shape, columns: list[Any], numbers: list[Any]) -> None:
+        self.count, self.columns = len(columns), np.array(columns, int)
+        self._sizes, factors = np.moveaxis(np.reshape(numbers, (self.count, -1, 2)), 2, 0)
+        self._factors = factors.astype(int)
+        z, p = (casadi.SX.sym("x", each.shape[1]) for each in (self.columns, self._sizes))
+        term = casadi.densify(_symbolic(shape, {"z": z, "p": p}))
+        hessian, gradient = casadi.hessian(term, z)
+        self.pairs = [self.columns[:, k] for k in casadi.tril(hessian).sparsity().get_triplet()]
+        self._functions = [
+            casadi.Function("term", [z, p], [each]).map(self.count)
+            for each in (term, casadi.densify(gradient), casadi.tril(hessian))
+        ]
+
+    def derivative(self, order: int, z: Floats, factors: Floats) -> Floats:
+        """A row for each term."""
+        function = self._functions[order]
+        found = np.empty((self.count, function.nnz_out(0) // self.count))
+        inputs = z[self.columns].ravel(), (self._sizes * factors[self._factors]).ravel()
+        buffer, run = function.buffer()
+        for place, array in enumerate(inputs):
+            buffer.set_arg(place, array.data)
+        buffer.set_res(0, found.reshape(-1).data)
+        run()
+        return found
 
 
 class NonlinearTerms:
-    """The sum of such terms in each row that has any, with first and second derivatives."""
+    """Each row's sum of such terms, each times a size and a factor, with two derivatives."""
 
-    def __init__(self, terms: Mapping[int, list[Node]], expander: Expander) -> None:
-        for summands in terms.values():
-            for summand in summands:
-                for variable in identify_variables(summand):
-                    expander.column_of(variable)
-        symbols: dict[int, Any] = {}
-        factors: dict[int, Any] = {}
-        named: dict[int, Any] = {}
+    def __init__(
+        self, expander: Expander, entries: Sequence[tuple[int, int, int, float]], height: int
+    ) -> None:
+        """An entry is a row, a term's number, a factor and a size."""
+        *keys, sizes = map(np.array, zip(*entries, strict=True))
+        rows, terms, factors = keys
+        shapes: dict[Shape, list[Any]] = defaultdict(list)
+        for term in np.unique(terms).tolist():
+            columns, numbers = dict[int, int](), list[tuple[float, int]]()
+            try:
+                shape = _shape(expander.terms[term], expander, columns, numbers)
+            except NotImplementedError as error:
+                raise UnsupportedTerm(term, str(error)) from None
+            shapes[shape].append((term, list(columns), numbers))
+        by_shape = {shape: list(zip(*each, strict=True)) for shape, each in shapes.items()}
+        self._batches = [_Batch(shape, list(c), list(n)) for shape, (_, c, n) in by_shape.items()]
+        order = np.concatenate([own for own, *_ in by_shape.values()])
+        place = np.zeros(order.max() + 1, int)
+        place[order] = np.arange(len(order))
 
-        def convert(row: int, node: Node) -> Any:
-            if node.__class__ in native_numeric_types:
-                return casadi.SX(node)
-            if not node.is_expression_type():
-                column = expander.column_of(node)
-                if not column and node.is_constant():
-                    return casadi.SX(value(node))
-                if not column:
-                    return factors.setdefault(expander.factors.of(node), casadi.SX.sym("p"))
-                return symbols.setdefault(column, casadi.SX.sym("z"))
-            if node.is_named_expression_type():
-                if id(node) not in named:
-                    named[id(node)] = convert(row, node.expr)
-                return named[id(node)]
-            return _operation(row, node)(*(convert(row, argument) for argument in node.args))
+        # A term with a factor is one input, whichever rows have it.
+        pairs, pair = np.unique([place[terms], factors], axis=1, return_inverse=True)
+        self._term, self._factor = pairs
+        self._sizes = sparse.csr_array((sizes, (rows, pair.ravel())), (height, len(self._term)))
+        self._weighing = self._sizes.T.tocsr()
+        self.rows = np.unique(rows)
 
-        sums = casadi.vertcat(*(sum(convert(row, node) for node in terms[row]) for row in terms))
-        z, weights = casadi.vertcat(*symbols.values()), casadi.SX.sym("w", len(terms))
-        jacobian = casadi.jacobian(sums, z)
-        hessian = casadi.tril(casadi.hessian(casadi.dot(weights, sums), z)[0])
-        self.rows, self._columns = np.array(list(terms)), np.array(list(symbols))
-        p, self._factors = casadi.vertcat(*factors.values()), np.array(list(factors), int)
-        self._values = casadi.Function("values", [z, casadi.SX(p)], [casadi.densify(sums)])
-        self._jacobian = casadi.Function("jacobian", [z, casadi.SX(p)], [jacobian])
-        self._hessian = casadi.Function("hessian", [z, casadi.SX(p), weights], [hessian])
-        rows, columns = (np.array(part, int) for part in jacobian.sparsity().get_triplet())
-        self.jacobian_entries = self.rows[rows], self._columns[columns]
-        first, second = (np.array(part, int) for part in hessian.sparsity().get_triplet())
-        self.hessian_entries = self._columns[first], self._columns[second]
+        widths = np.concatenate([[each.columns.shape[1]] * each.count for each in self._batches])
+        columns_of = np.concatenate([each.columns.ravel() for each in self._batches])
+        self._pair_of_slope, self._slope = _spread(widths, self._term)
+        self._column_of_slope = columns_of[self._slope]
+        entry, slopes = _spread(widths[self._term], pair.ravel())
+        self.jacobian_entries = rows[entry], self._column_of_slope[slopes], slopes, sizes[entry]
+        self.slope_count = len(self._slope)
+        self.hessian_entries = np.hstack(
+            [np.reshape(each.pairs, (2, -1)) for each in self._batches]
+        ).astype(int)
+
+    def _all(self, order: int, z: Floats, factors: Floats) -> Floats:
+        return np.concatenate([x.derivative(order, z, factors).ravel() for x in self._batches])
 
     def values(self, z: Floats, factors: Floats) -> Floats:
-        return np.array(self._values(z[self._columns], factors[self._factors]).nonzeros())
+        return self._sizes @ (self._all(0, z, factors)[self._term] * factors[self._factor])
 
     def jacobian(self, z: Floats, factors: Floats) -> Floats:
-        return np.array(self._jacobian(z[self._columns], factors[self._factors]).nonzeros())
+        """The inputs of `jacobian_entries`."""
+        return self._all(1, z, factors)[self._slope] * factors[self._factor[self._pair_of_slope]]
 
     def hessian(self, z: Floats, factors: Floats, weights: Floats) -> Floats:
-        inputs = z[self._columns], factors[self._factors], weights[self.rows]
-        return np.array(self._hessian(*inputs).nonzeros())
+        of_terms = np.bincount(self._term, (self._weighing @ weights) * factors[self._factor])
+        found, start = [], 0
+        for batch in self._batches:
+            own, start = of_terms[start : start + batch.count, None], start + batch.count
+            with np.errstate(invalid="ignore"):  # a term with no weight may have no derivative
+                found.append(np.where(own == 0, 0, own * batch.derivative(2, z, factors)).ravel())
+        return np.concatenate(found)
+
+    def depends_on(self, columns: Flags, factors: Floats) -> Flags:
+        used = np.zeros(len(self._term))
+        used[self._pair_of_slope[columns[self._column_of_slope]]] = 1
+        return abs(self._sizes) @ (used * (factors[self._factor] != 0)) > 0
 
 
-def _operation(row: int, node: Node) -> Callable[..., Any]:
+def _spread(widths: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """Blocks of these widths lie end to end. For the chosen blocks' places: which, and where."""
+    counts, starts = widths[chosen], np.cumsum(widths) - widths
+    which = np.repeat(np.arange(len(chosen)), counts)
+    within = np.arange(len(which)) - (np.cumsum(counts) - counts)[which]
+    return which, starts[chosen][which] + within
+
+
+def _shape(
+    node: Node, expander: Expander, columns: dict[int, int], numbers: list[tuple[float, int]]
+) -> Shape:
+    """Gathers the term's columns and numbers as it goes."""
+    if node.__class__ in native_numeric_types:
+        numbers.append((node, 0))
+    elif node.is_named_expression_type():
+        return _shape(node.expr, expander, columns, numbers)
+    elif node.is_expression_type():
+        return _operation(node), *(_shape(x, expander, columns, numbers) for x in node.args)
+    elif column := expander.column_of(node):
+        return "z", columns.setdefault(column, len(columns))
+    else:
+        numbers.append((value(node), 0) if node.is_constant() else (1, expander.factors.of(node)))
+    return "p", len(numbers) - 1
+
+
+def _symbolic(shape: Shape, leaves: dict[str, Any]) -> Any:
+    head, *rest = shape
+    return leaves[head][rest[0]] if head in leaves else head(*(_symbolic(x, leaves) for x in rest))
+
+
+def _operation(node: Node) -> Callable[..., Any]:
     for kind, operation in _OPERATORS.items():
         if isinstance(node, kind):
             return operation
     name = node.getname()
     if name not in _FUNCTIONS:
-        raise UnsupportedTerm(row, name)
+        raise NotImplementedError(name)
     return getattr(casadi, "fabs" if name == "abs" else name)

@@ -2,7 +2,7 @@
 
 Column 0 is the constant one, so constants and linear terms are products too. A product of higher
 degree gets a new column for each quadratic part, which keeps MVA limits quadratic. Whatever is
-left, such as `exp`, is handed back as it stands. A factor stands for what mutable Params make of
+left, such as `exp`, is a nonlinear term, and stands as a negative column. A factor stands for what mutable Params make of
 a coefficient, and factor 0 is one.
 
 Pyomo's own quadratic `repn` cannot lift products, and treats a Param as a constant.
@@ -26,6 +26,10 @@ class _NotPolynomial(Exception):
     pass
 
 
+class _NeedsLifting(Exception):
+    pass
+
+
 class Expander:
     """Expands expressions over one set of columns, and remembers each named expression."""
 
@@ -33,28 +37,32 @@ class Expander:
         self.leaves: list[Node] = [None, *parameters]  # by column; None where there is no leaf
         self.columns = {id(leaf): k for k, leaf in enumerate(parameters, 1)}
         self.lifted: dict[int, Polynomial] = {}  # column -> what it stands for
+        self.terms: list[Node] = [None]  # the nonlinear ones, by their column negated
         self.factors = Factors()
+        self._may_lift = True
         self._lifted_nodes: dict[int, tuple[Node, int]] = {}
         self._named: dict[int, Polynomial] = {}
         self._handlers: dict[type, Callable[[Node], Polynomial]] = {}
 
-    def split(self, node: Node) -> tuple[Polynomial, list[Node]]:
-        """The expression as a polynomial, plus the summands that are none."""
+    def without_lifting(self, node: Node) -> Polynomial:
+        """Nothing, if the expression would need a new column."""
+        self._may_lift = False
         try:
-            return self.expand(node), []
-        except _NotPolynomial:
-            if node.is_named_expression_type():
-                return self.split(node.expr)
-            if not isinstance(node, nodes.SumExpression):
-                return {}, [node]
-        parts = [self.split(summand) for summand in node.args]
-        return _total([part for part, _ in parts]), [other for _, rest in parts for other in rest]
+            return self.expand(node)
+        except (_NeedsLifting, ValueError, ArithmeticError):
+            return {}
+        finally:
+            self._may_lift = True
 
     def expand(self, node: Node) -> Polynomial:
         handler = self._handlers.get(node.__class__)
         if handler is None:
             handler = self._handlers[node.__class__] = self._handler_for(node)
-        return handler(node)
+        try:
+            return handler(node)
+        except _NotPolynomial:
+            self.terms.append(node)
+            return {(1 - len(self.terms), 0, 0): 1.0}
 
     def column_of(self, leaf: Node) -> int:
         """The column of a variable or parameter, or 0 for a constant."""
@@ -114,7 +122,9 @@ class Expander:
             return self._times(right, *self.as_number(first, left))
         if is_number(right):
             return self._times(left, *self.as_number(second, right))
-        left, right = self._linear(first, left), self._linear(second, right)
+        curved = self._is_curved(first, left), self._is_curved(second, right)
+        left = self._lifted(first, left) if curved[0] else left
+        right = self._lifted(second, right) if curved[1] else right
         result: Polynomial = {}
         product = self.factors.product
         for (i, _, k), a in left.items():
@@ -136,13 +146,20 @@ class Expander:
             return 1.0, self.factors.of(node, [k for *_, k in polynomial])
         return next(((size, k) for (*_, k), size in polynomial.items()), (0.0, 0))
 
-    def _linear(self, node: Node, polynomial: Polynomial) -> Polynomial:
-        """The polynomial if it is linear, or else the column that stands for it."""
-        if not any(j for _, j, _ in polynomial):
-            return polynomial
+    def _is_curved(self, node: Node, polynomial: Polynomial) -> bool:
+        """Whether a factor of a product needs a column. Raises if it cannot have one."""
+        if not any(j or i < 0 for i, j, _ in polynomial):
+            return False
         if id(node) not in self._lifted_nodes:
-            if any(i in self.lifted or j in self.lifted for i, j, _ in polynomial):
+            is_named, lifted = node.is_named_expression_type(), self.lifted
+            if any(i in lifted or j in lifted or (i < 0 and not is_named) for i, j, _ in polynomial):
                 raise _NotPolynomial
+        return True
+
+    def _lifted(self, node: Node, polynomial: Polynomial) -> Polynomial:
+        if id(node) not in self._lifted_nodes:
+            if not self._may_lift:
+                raise _NeedsLifting
             self._lifted_nodes[id(node)] = node, len(self.leaves)  # the node keeps its id alive
             self.lifted[len(self.leaves)] = polynomial
             self.leaves.append(None)

@@ -1,6 +1,6 @@
 """A Pyomo instance compiled once, to be solved and differentiated at many parameter values."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 from pyomo.core import Constraint
 
+from aaopf.solvers.canonical import Reading, Statement
 from aaopf.solvers.factors import Factors
 from aaopf.solvers.functions import Functions, Matrix
 from aaopf.solvers.polynomials import Node
@@ -69,8 +70,9 @@ class Limits:
 class Program:
     """Minimise one row of `functions` with every row and column between its bounds.
 
-    Columns: the constant one, the parameters, then variables and lifted factors. Rows: the
-    objective, the constraints, the outputs, then the definitions of the lifted factors.
+    Columns: the constant one, the parameters, the held Params, then variables and lifted factors.
+    Rows: the objective, the constraints as canonical.py restates them, the outputs, then the
+    definitions of the lifted factors.
     """
 
     functions: Functions
@@ -88,6 +90,9 @@ class Program:
     lazy: Flags  # rows that a solver may leave out while they hold
     leaves: list[Node]  # the Var or Param of each column
     constraints: list[Node]  # the component of each row, up to the outputs
+    statements: list[Statement]  # the model's constraints: two may share a row, or one have two
+    readings: dict[int, Reading]  # by row
+    params: frozenset[str]  # the names of the mutable Params that some row or bound follows
     sense: int  # 1 to minimise, -1 to maximise
     factors: Factors
     limits: tuple[Limits, Limits]  # of the rows, and of the columns
@@ -143,8 +148,9 @@ class Program:
         held = (self.leaves[k] for k in self.variables if self.lower[k] == self.upper[k])
         variables = [each for each in held if not each.fixed]
         is_free = np.isinf(self.row_lower) & np.isinf(self.row_upper)
-        needed = {id(c) for c, free in zip(self.constraints, is_free, strict=False) if not free}
-        rows = [c for c in self.constraints[1:] if id(c) not in needed and c.ctype is Constraint]
+        needed = {id(each.component) for each in self.statements if not is_free[each.row]}
+        dropped = (each.component for each in self.statements if id(each.component) not in needed)
+        rows = [c for c in dropped if c.ctype is Constraint]
         for variable in variables:
             variable.fixed = True
         for row in rows:
@@ -214,6 +220,28 @@ class Program:
         columns = self.lower < self.upper
         columns[self.lifted], columns[self.parameters] = needed, False
         return np.flatnonzero(rows), np.flatnonzero(columns)
+
+    def marginals(self, solution: Solution) -> list[tuple[Node, float]]:
+        """The objective's derivative by each constraint's bound, as the model states both."""
+        multipliers = np.asarray(solution.row_multipliers).tolist()
+        found: dict[int, tuple[Node, float]] = {}
+        for component, row, scale, sides in self.statements:
+            own = -self.sense * scale * multipliers[row] * sides[multipliers[row] > 0]
+            found[id(component)] = component, own + found.get(id(component), (None, 0.0))[1]
+        return list(found.values())
+
+    def multipliers_from(self, dual: Callable[[Node], float]) -> Floats:
+        """The rows' multipliers, from those that a solver gives for the model's constraints."""
+        multipliers = np.zeros(len(self.row_lower))
+        for component, row, scale, _ in self.statements:
+            multipliers[row] += dual(component) / scale
+        return multipliers
+
+    def used_columns(self) -> Matrix:
+        """Ones where the objective, a constraint or a definition that they need has a column."""
+        rows = np.arange(len(self.row_lower)) < len(self.constraints)
+        rows[self.definitions] = self.lifted_in @ rows > 0
+        return self.functions.structure().tocsr()[np.flatnonzero(rows)]
 
     def first_nonlinear_row(self) -> int | None:
         first = self.functions.curved_rows.min(initial=len(self.constraints))

@@ -76,18 +76,15 @@ def add_flows(model: Model, product: Product) -> None:
     def v_squared(m: Model, bus: int) -> Term:
         return product(m, m.e[bus], m.e[bus]) + product(m, m.f[bus], m.f[bus])
 
-    def b_fixed(m: Model, bus: int) -> Term:
-        return 0 if bus in m.SWITCHED_SHUNTS else m.b_shunt[bus]
-
     @model.Expression(model.BUSES, doc="(32)-(33), (35) Real part of the bus current [p.u.]")
     def bus_current_real(m: Model, bus: int) -> Term:
-        shunt = m.g_shunt[bus] * m.e[bus] - b_fixed(m, bus) * m.f[bus]
-        return shunt + sum(m.current_real[end] for end in m.ENDS_AT[bus])
+        g, b = m.shunt(m, bus)
+        return g * m.e[bus] - b * m.f[bus] + sum(m.current_real[end] for end in m.ENDS_AT[bus])
 
     @model.Expression(model.BUSES, doc="(32), (34), (36) Imaginary part of the bus current [p.u.]")
     def bus_current_imag(m: Model, bus: int) -> Term:
-        shunt = m.g_shunt[bus] * m.f[bus] + b_fixed(m, bus) * m.e[bus]
-        return shunt + sum(m.current_imag[end] for end in m.ENDS_AT[bus])
+        g, b = m.shunt(m, bus)
+        return g * m.f[bus] + b * m.e[bus] + sum(m.current_imag[end] for end in m.ENDS_AT[bus])
 
     @model.Expression(model.BUSES, doc="(39), (41), (43), (45), (47) Real injection [p.u.]")
     def p_injection(m: Model, bus: int) -> Term:
