@@ -1,6 +1,7 @@
 """The class of the models that start from case.py: its formulation, and its uncertain Params."""
 
 import re
+from math import isfinite
 from pathlib import Path
 from runpy import run_path
 from typing import Any
@@ -58,16 +59,20 @@ def add_voltages(model: Any) -> None:
 
 def vary(m: Any, param: Param) -> None:
     """(1) Put an expression in noise in the place of each uncertain member of a Param."""
-    keys = param.index_set() if param.is_indexed() else ()
-    index_of = {",".join(map(str, k if isinstance(k, tuple) else [k])): k for k in keys}
     for row in (row for row in m.PARAMETERS if m.parameter_name[row] == param.local_name):
-        span, element = f"U{row}", str(m.parameter_element[row])
-        forecast, half_width = value(m.forecast[span]), value(m.half_width[span])
-        varying = forecast + half_width * m.position(m, m.symbol_of[span])
-        if not param.is_indexed():
-            vars(m)[param.local_name] = varying
-        elif element in index_of:
-            param._data[index_of[element]] = varying
-        else:
-            continue
-        m.forecasts[id(varying)] = forecast
+        span, pattern = f"U{row}", str(m.parameter_element[row]).split(",")
+        for index in (index for index in param if matches(index, pattern)):
+            own = m.nominal(param[index])
+            if isfinite(own):
+                share = own / m.parameter_value[row] if m.parameter_relative[row] else 1
+                move = share * value(m.half_width[span]) * m.position(m, m.symbol_of[span])
+                if index is None:
+                    vars(m)[param.local_name] = varying = own + move
+                else:
+                    param._data[index] = varying = own + move
+                m.forecasts[id(varying)] = own
+
+
+def matches(index: Any, pattern: list[str]) -> bool:
+    parts = ("",) if index is None else index if isinstance(index, tuple) else (index,)
+    return len(parts) == len(pattern) and all(x in ("*", str(k)) for k, x in zip(parts, pattern))  # noqa: B905

@@ -232,6 +232,7 @@ model.parameter_element = Param(model.PARAMETERS, within=Text, default="", doc="
 model.parameter_low = Param(model.PARAMETERS, doc="Lowest value [its own unit]")
 model.parameter_value = Param(model.PARAMETERS, doc="Value at the centre [its own unit]")
 model.parameter_high = Param(model.PARAMETERS, doc="Highest value [its own unit]")
+model.parameter_relative = Param(model.PARAMETERS, doc="1 if members move by their own value [-]")
 model.parameter_symbol = Param(model.PARAMETERS, within=Text, default="", doc="Symbol it shares")
 
 # The state after an outage. Each set holds what some outage of the list takes out, so that one

@@ -9,7 +9,7 @@ from statistics import median
 from typing import Any
 
 from pyomo.core.expr import differentiate, identify_variables
-from pyomo.environ import Expression, Objective, value
+from pyomo.environ import Expression, Objective, Param, value
 
 Model = Any
 Term = Any
@@ -34,7 +34,7 @@ def marginal_costs(m: Model, objective: Objective) -> list[float]:
     return [cost for cost in (*rises[: len(m.pg)], *along) if cost > 0]
 
 
-def penalties(m: Model, objective: Objective) -> list[Term]:
+def penalties(m: Model, objective: Objective, costs: list[float]) -> list[Term]:
     def has(name: str) -> bool:
         return name not in getattr(m, "users_own", ()) and len(m.component(name) or ()) > 0
 
@@ -43,10 +43,7 @@ def penalties(m: Model, objective: Objective) -> list[Term]:
     shares = {id(x) for x in (m.component("shed_share") or {}).values() if not x.fixed}
     if shares and shares.isdisjoint(used):  # or else shedding would be free
         found.append(m.shedding_price * m.base_mva * sum(m.p_shed.values()))
-    if not (has("CURTAILABLE") or has("SCHEDULED_STORAGE")):
-        return found
-    costs = marginal_costs(m, objective)
-    level = 10.0 ** round(log10(median(costs) / ORDINARY_COST)) if costs else 1
+    level = value(m.cost_level) or 1
     is_about_output = costs or used <= shares | {id(x) for x in m.pg.values()}
     if has("CURTAILABLE") and is_about_output and m.component("tie_break") is not None:
         # Below every unit's cost, so that no source is curtailed to make room for a unit.
@@ -62,11 +59,14 @@ def penalties(m: Model, objective: Objective) -> list[Term]:
 def add_penalties(m: Model) -> None:
     """Name the active objective's value, and solve for it and the penalties together."""
     objectives = list(m.component_data_objects(Objective, active=True))
-    if len(objectives) != 1:
+    if len(objectives) != 1 or m.component("pg") is None:
         return
     objective = objectives[0]
     m.objective_value = Expression(expr=objective.expr, doc=objective.parent_component().doc)
-    if m.name != "imbalance" and (terms := penalties(m, objective)):
+    costs = [] if m.name == "imbalance" else marginal_costs(m, objective)
+    level = 10.0 ** round(log10(median(costs) / ORDINARY_COST)) if costs else 0
+    m.cost_level = Param(initialize=level, doc="Marginal costs over the ordinary, or 0 [-]")
+    if m.name != "imbalance" and (terms := penalties(m, objective, costs)):
         objective.deactivate()
         m.tied_cost = Objective(
             expr=objective.expr + int(objective.sense) * sum(terms),

@@ -5,50 +5,134 @@ A copy runs all that it ran in its release. For anything more, the error names w
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
+from hashlib import sha256
 from math import inf
+from pathlib import Path
 from typing import Any
 
+from aaopf.compat import names, parts
 from aaopf.errors import InputError
-from aaopf.interface.models import Models
-from aaopf.study import FORMAT, DcLines, Study
-from aaopf.study.blocks import Block, Members, Scalar, Table, name_of
+from aaopf.interface.models import UPDATE, Models, load_model
+from aaopf.study import FORMAT, DcLines, Requirements, ReserveZones, Study
+from aaopf.study.blocks import Block, Scalar, Table, name_of
 
-UPDATE = "Run `aaopf models NEW`, and carry your edits over to that folder."
-_SINCE_FORMAT_3 = {
-    *("b_shunt_min", "b_shunt_max", "rating_b", "rating_c", "circuit", "dc_circuit", "machine_id"),
-    *(f"curve_{name}" for name in ("p1", "p2", "q1_min", "q1_max", "q2_min", "q2_max")),
-    *("initial_mw", "outage", "emergency_rating", "emergency_voltage", "outage_label"),
-    *("switch_shunts", "enforce_ramps", "period_h"),
+# A copy that has one of these files as a release wrote it gets today's.
+_SUPERSEDED = {
+    "imbalance.py": ("36e838ce560de97b", "3701c4100362da6d"),
+    "commitment.py": ("e54f98013dfdfa22", "3c7e11bf18f77d80"),
 }
-# The parts of opf.py that a study looks for by name, and that an older copy may have as its own.
-_PARTS_SINCE_FORMAT_3 = {
-    *("storage_p", "storage_q", "storage_given", "storage_deviation", "storage_deviations"),
-    *("storage_energy_limits", "storage_cost_pieces", "STORAGE_AT", "SCHEDULED_STORAGE"),
-    *("b_switched", "band_limits", "capability_curves", "spare_reference_angle", "p_cut_off"),
-    *("bus_on", "EMERGENCY_CURTAILABLE"),
+# Those of the releases whose arithmetic is today's.
+_PLAIN = {
+    "affine.py": ("4ae66eb17e559b1c", "4b85aa82203f3d1a", "aecd27ed94b71022"),
+    "perturbation.py": ("4d3b06e9b4dd017e", "2e34695dc8a904c4"),
 }
+
+
+def read_models(folder: Path | None, formulation: str | None = None) -> Models:
+    """The bundled models, or a folder of any release's."""
+    models = Models.read(folder)
+    if "base.py" not in models.files or "formulations/rectangular.py" not in models.files:
+        older = OlderModels(models.folder, models.files)
+        models = older if older.format < FORMAT else models
+    return models.in_formulation(formulation)
+
+
+def is_superseded(name: str, content: bytes) -> bool:
+    return _hash(content) in _SUPERSEDED.get(name, ())
+
+
+def _hash(content: bytes) -> str:
+    return sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:16]
+
+
+class OlderModels(Models):
+    @cached_property
+    def format(self) -> int:  # type: ignore[override]
+        stated = load_model(self.path("opf")).component("format")
+        known = [k for k in range(1, FORMAT + 1) if stated is not None and k in stated.domain]
+        return max(known, default=1)
+
+    @cached_property
+    def has_old_imbalance(self) -> bool:
+        """Whether imbalance.py is an edit of format 2's, which cannot name the limits that fail."""
+        own = self.files.get("imbalance.py")
+        if own is None or is_superseded("imbalance.py", own):
+            return False
+        return load_model(self.path("imbalance")).component("elastic") is None
+
+    def is_bundled(self, stage: str) -> bool:
+        name = f"{stage}.py"
+        return self.is_superseded(stage) or _hash(self.files[name]) in _PLAIN.get(name, ())
+
+    def is_superseded(self, stage: str) -> bool:
+        name = f"{stage}.py"
+        if name not in self.files or is_superseded(name, self.files[name]):
+            return True
+        return stage == "imbalance" and self.has_old_imbalance
+
+    def _checked(self, stage: str, model: Any) -> Any:
+        if model.component("BRANCHES") is not None and model.component("noise") is not None:
+            parts.complete(model, self.format)
+        return model if stage == "commitment" else super()._checked(stage, model)
+
+    def was_released(self, name: str) -> bool:
+        return name in self._released
+
+    @cached_property
+    def _released(self) -> set[str]:
+        return names.released(self.format)
+
+    def is_taken(self, name: str) -> bool:
+        stages = (x for x in ("opf", "affine", "contraction", "commitment") if self._is_own(x))
+        is_added = name in ("p_extra", "q_extra") and name not in self.declarations("opf").users_own
+        declared = any(self.declarations(stage).component(name) is not None for stage in stages)
+        return declared and not (self.was_released(name) or is_added)
+
+    def _is_own(self, stage: str) -> bool:
+        return not self.is_superseded(stage)
+
+    def adapted(self, study: Study) -> Study:
+        return _adapted(study, self)
+
+    def study_blocks(self, study: Study, stage: str, worked_out: bool = False) -> list[Block]:
+        """A name that a later format brought is the user's own, if the copy declares it."""
+        plain = replace(_symmetric(study) if self.format == 1 else study, extras=())
+        model, blocks = self.declarations("opf"), self.declared_in(stage, study.extras)
+
+        def is_known(name: str) -> bool:
+            return self.was_released(name) and model.component(name) is not None
+
+        for block in super().study_blocks(plain, stage, worked_out):
+            if name_of(block) == "format":
+                blocks.append(Scalar("format", self.format))
+            elif is_known(name_of(block)) and isinstance(block, Table):
+                columns = {k: v for k, v in block.columns.items() if is_known(k)}
+                if "outage_kind" in columns:  # only the code reads it, and the copy has no "bus"
+                    columns["outage_kind"] = ["branch"] * len(block.keys)
+                blocks.append(replace(block, columns=columns))
+            elif is_known(name_of(block)):
+                blocks.append(block)
+        return blocks
 
 
 def bundled_part(m: Any, name: str) -> Any:
-    """The component of opf.py, or None if the model lacks it or has it only as a user's own."""
-    stated = m.component("format") if name in _PARTS_SINCE_FORMAT_3 else None
-    return m.component(name) if stated is None or stated.default() >= 3 else None
-
-
-def bundled_name(component: Any) -> str:
-    """The name of a component or of its member's, or none if `bundled_part` would not give it."""
-    name = component.parent_component().local_name
-    return "" if bundled_part(component.model(), name) is None else name
+    return None if name in getattr(m, "users_own", ()) else m.component(name)
 
 
 def adapted(study: Study, models: Models) -> Study:
-    """The study as these models can state it."""
-    if models.are_bundled:
-        return study
+    return models.adapted(study)
 
+
+def _adapted(study: Study, models: OlderModels) -> Study:
     def lacks(stage: str, name: str) -> bool:
         return bundled_part(models.declarations(stage), name) is None
 
+    if study.reserve_zones:  # the case's own, which the copy's release left out too
+        none: Any = Requirements.from_rows([]), ReserveZones.from_rows([])
+        study = replace(study, requirements=none[0], reserve_zones=none[1]).warn(
+            f"{models.path('opf')} has no reserve requirements, so they are left out. {UPDATE}"
+        )
     for what, file, name in _needs(study):
         if lacks("contraction" if file == "contraction.py" else "opf", name):
             path = models.folder / file
@@ -83,7 +167,8 @@ def adapted(study: Study, models: Models) -> Study:
 
 def _needs(study: Study) -> Iterator[tuple[str, str, str]]:
     """What the study uses, and the file and the component that state it."""
-    sources = study.sources
+    sources, efficiencies = study.sources, study.storage.storage_charge_efficiency_pct
+    changes_load = {"p_load", "q_load"} & set(study.outages.outage_kind)
     for needed, *need in (
         (study.groups, "a group", "contraction.py", "group_limits"),
         (study.budget < inf, "--budget", "contraction.py", "budget_limit"),
@@ -99,6 +184,10 @@ def _needs(study: Study) -> Iterator[tuple[str, str, str]]:
         (study.storage, "storage", "network.py", "STORAGE_AT"),
         (study.storage, "storage", "opf.py", "storage_energy_limits"),
         (study.enforce_ramps, "--ramps", "opf.py", "band_limits"),
+        (study.requirements, "--reserves", "opf.py", "REQUIREMENTS"),
+        (study.parameters, "an uncertain parameter", "case.py", "PARAMETERS"),
+        (any(efficiencies), "a charge efficiency", "storage.py", "storage_charge_efficiency_pct"),
+        (changes_load, "an outage that changes a load", "network.py", "OUTAGE_LOADS"),
     ):
         if needed:
             yield need[0], need[1], need[2]
@@ -125,31 +214,6 @@ def _without_costs(study: Study, axes: str) -> Study:
     return replace(study, cost_terms=terms, cost_segments=segments)  # type: ignore[arg-type]
 
 
-def study_blocks(study: Study, models: Models, stage: str, worked_out: bool = False) -> list[Block]:
-    """The data of an adapted study.
-
-    `worked_out` adds what case.py would work out from a period's ranges, and so fix in an instance.
-    """
-    extras = models.declared_in(stage, study.extras)
-    if models.format == 1:
-        study = _symmetric(study)
-    blocks, sources = study.blocks(), study.sources
-    if worked_out:
-        forecasts = Table(sources.keys, {"source_forecast_mw": sources.forecasts_mw})
-        blocks += [forecasts] * (models.format > 1)
-        blocks += [Members("EXPORTING_BUSES", _exporting(study))] * (models.format > 2)
-    return [*extras, *(blocks if models.format == FORMAT else _older(blocks, models))]
-
-
-def _exporting(study: Study) -> list[int]:
-    sources, lowest = study.sources, dict[int, float]()
-    rows = zip(sources.source_kind, sources.source_bus, sources.source_p_min_mw, strict=True)
-    for kind, bus, low in rows:
-        if kind == "load" and bus is not None:
-            lowest[bus] = lowest.get(bus, 0) + low
-    return [bus for bus, load in lowest.items() if load < 0]
-
-
 def _symmetric(study: Study) -> Study:
     """In format 1, a range is as long on both sides of its forecast."""
     spans = study.spans[: len(study.sources)]
@@ -160,19 +224,3 @@ def _symmetric(study: Study) -> Study:
         source_kind=["wind" if kind == "hydro" else kind for kind in study.sources.source_kind],
     )
     return replace(study, sources=sources)
-
-
-def _older(blocks: list[Block], models: Models) -> Iterator[Block]:
-    """A name that a later format brought is the user's own, if an older copy declares it."""
-    model = models.declarations("opf")
-
-    def is_known(name: str) -> bool:
-        return name not in _SINCE_FORMAT_3 and model.component(name) is not None
-
-    for block in blocks:
-        if name_of(block) == "format":
-            yield Scalar("format", models.format)
-        elif is_known(name_of(block)) and isinstance(block, Table):
-            yield replace(block, columns={k: v for k, v in block.columns.items() if is_known(k)})
-        elif is_known(name_of(block)):
-            yield block

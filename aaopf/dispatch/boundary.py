@@ -1,30 +1,21 @@
-"""Find the point of the range nearest to a given one at which the OPF has a solution.
-
-This always uses the embedded Ipopt, so that it is a second opinion on the chosen solver.
-"""
+"""Find the point of the range nearest to a given one at which the OPF has a solution."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from pyomo.environ import Constraint, Objective, Param, Var
 
-from aaopf.dispatch.compiled import SELDOM_BINDING, Columns
+from aaopf.dispatch.compiled import Columns, compile_opf
+from aaopf.interface import table
 from aaopf.interface.instances import opf_blocks
-from aaopf.interface.models import Models
+from aaopf.interface.models import Models, reported
 from aaopf.polytope.range import Range
-from aaopf.polytope.statement import build_range
-from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.ipopt import EmbeddedIpopt
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Status
-from aaopf.study.blocks import Floats
+from aaopf.study.blocks import Block, Floats, Grid, Scalar, Table
 from aaopf.study.state import State
 
 _SAME_NOISE = 1e-4
-# The wanted point lies in the range and its solvable part is about convex, so faces a little
-# outside seldom bind. That keeps the barrier from pushing the answer off a vertex.
-_OUTSIDE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -38,24 +29,14 @@ class Edge:
 class Boundary:
     def __init__(self, state: State, models: Models, space: Range) -> None:
         self._range, study = space, state.study
-        m = models.build("opf", opf_blocks(state, models), study.origin)
-        for objective in m.component_objects(Objective):
-            objective.deactivate()
-        own_variables = sum(1 for _ in m.component_data_objects(Var))
-        if not space.is_box:
-            _keep_to_the_range(m, build_range(study, models))
-        m._wanted = Param(m.SYMBOLS, mutable=True, initialize=0.0)
-        # The weight makes a distance of 1e-4 stand out from the solver's tolerance.
-        m._distance = Objective(expr=1e3 * sum((m.noise[j] - m._wanted[j]) ** 2 for j in m.SYMBOLS))
-        noise = [m.noise[j] for j in m.SYMBOLS]
-        program = compile_program(m, [*noise, *m._wanted.values()], lazy=SELDOM_BINDING)
-        program = Columns(m, program).in_state(state)
-        self._noise, wanted = np.split(program.parameters, 2)
-        moves = space.lower < space.upper
-        program.lower[self._noise] = (space.lower - _OUTSIDE) * moves
-        program.upper[self._noise] = (space.upper + _OUTSIDE) * moves
-        self._state = program.variables[:own_variables]
-        self.program = replace(program, parameters=wanted)
+        keys = [symbol.key for symbol in study.symbols]
+        blocks = [*opf_blocks(state, models), *_range_blocks(space, keys)]
+        m = models.build("projection", blocks, study.origin)
+        with reported(models.path("projection"), study.origin):
+            compiled = Columns(m, compile_opf(m, list(table.WANTED.of(m).values())))
+        self.program, self._noise = compiled.in_state(state), compiled.columns(table.NEAREST)
+        variables = self.program.variables
+        self._state = variables[: variables.tolist().index(self._noise[0])]
         self._solver = EmbeddedIpopt(self.program, {}, log=False)
 
     def nearest(self, wanted: Floats, state: Floats, known: Edge | None = None) -> Edge | None:
@@ -72,9 +53,12 @@ class Boundary:
         return None
 
 
-def _keep_to_the_range(m: Any, stated: Any) -> None:
-    """Hold the OPF's noise to an instance of range.py, give or take _OUTSIDE."""
-    m._range = stated
-    m._in_range = Constraint(
-        m.SYMBOLS, rule=lambda m, j: (-_OUTSIDE, stated.noise[j] - m.noise[j], _OUTSIDE)
-    )
+def _range_blocks(space: Range, keys: list[str]) -> list[Block]:
+    faces = list(range(1, len(space.rows) + 1))
+    room = {table.FACE_FALL: space.fall.tolist(), table.FACE_RISE: space.rise.tolist()}
+    return [
+        Table(keys, {table.REACH_MIN: space.lower.tolist(), table.REACH_MAX: space.upper.tolist()}),
+        Table(faces, dict(room.items()), table.FACES),
+        Grid(table.FACE_WEIGHT, faces, keys, space.rows),
+        Scalar(table.REACH_BUDGET, space.budget),
+    ]

@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from aaopf.compat.copies import adapted
 from aaopf.dispatch.boundary import Boundary
 from aaopf.dispatch.diagnosis import Diagnosis, SlackOpf
-from aaopf.dispatch.opf import READ, Opf
+from aaopf.dispatch.opf import Opf
 from aaopf.dispatch.solving import Answer, solve
+from aaopf.dispatch.stated import as_stated
 from aaopf.interface.instances import Instances
 from aaopf.interface.models import Models
 from aaopf.options import Options
@@ -27,7 +27,8 @@ _OF_THE_STATE = ("opf", "slack", "boundary")
 class OpfContext:
     def __init__(self, state: State | Study, models: Models, options: Options) -> None:
         state = state if isinstance(state, State) else State(state)
-        self.state = replace(state, study=adapted(state.study, models))
+        models = models.in_formulation(state.study.formulation)
+        self.state = replace(state, study=models.adapted(state.study))
         self.models, self._instances = models, Instances(models)
         self.options = Options(**{name: getattr(options, name) for name in _OPTIONS})
         self._perturbation: Opf | None = None
@@ -45,16 +46,25 @@ class OpfContext:
         context = object.__new__(OpfContext)
         vars(context).update(vars(self))
         if state.study is not self.study:
-            state = replace(state, study=adapted(state.study, self.models))
+            state = replace(state, study=self.models.adapted(state.study))
             vars(context).pop("range", None)
+            vars(context).pop("stated", None)
         context.state, context._perturbation = state, None
         for name in _OF_THE_STATE:
             vars(context).pop(name, None)
         return context
 
+    @property
+    def is_tied_to_forecast(self) -> bool:
+        """Whether the limits at other outcomes differ from those at the forecast."""
+        state = self.state
+        if state.is_tied_to_forecast or state.study.requirements:
+            return True
+        return not self.models.are_bundled and self.opf.follows_the_forecast
+
     def responding_to(self, centre: Solution) -> "OpfContext":
         """The context of every point but the forecast, where --response and a schedule differ."""
-        if self.state.dispatch is not None or not self.state.is_tied_to_forecast:
+        if self.state.dispatch is not None or not self.is_tied_to_forecast:
             return self
         return self.at(self.state.responding(self.opf.dispatch(centre)))
 
@@ -65,7 +75,7 @@ class OpfContext:
     @cached_property
     def slack(self) -> SlackOpf:
         """Always with the embedded Ipopt, so that it is a second opinion on the chosen solver."""
-        return SlackOpf(self._variant("imbalance", Options()))
+        return SlackOpf(self._variant("imbalance", Options()), len(self.opf.program.variables))
 
     def solve(
         self, noise: Floats, start: Solution | None = None, effort: Effort = Effort.QUICK
@@ -81,13 +91,19 @@ class OpfContext:
 
     def _variant(self, stage: str, options: Options, more: Sequence[Block] = ()) -> Opf:
         """The model of a file that starts from opf.py."""
-        self.models.require(stage, READ)
         data = self._instances.data(stage, self.state) | for_pyomo(more)
         return Opf(self.state, self._instances.serving(stage, self.study, data), data, options)
 
     @cached_property
+    def stated(self) -> Study:
+        """The study with the forecasts and the ranges that the model gives its sources."""
+        if self.models.are_bundled and not self.study.extras:
+            return self.study
+        return as_stated(self.study, self.opf.instance)
+
+    @cached_property
     def range(self) -> Range:
-        return read_range(self.study, self.models)
+        return read_range(self.stated, self.models)
 
     @cached_property
     def boundary(self) -> Boundary:

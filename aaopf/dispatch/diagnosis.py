@@ -8,6 +8,7 @@ from pyomo.environ import value
 
 from aaopf.dispatch.limits import LimitNames, Violation
 from aaopf.dispatch.opf import Opf
+from aaopf.interface import table
 from aaopf.solvers.program import Effort, Solution
 from aaopf.study.blocks import Floats
 
@@ -40,11 +41,32 @@ class Cause:
 
 
 class SlackOpf:
-    def __init__(self, opf: Opf) -> None:
-        self.opf, self._names = opf, LimitNames(opf.study)
-        m = opf.instance
-        self._slacks = opf.compiled.columns_of([slack for *_, slack in m.slacks])
-        self._own = len(opf.program.variables) - len(m.makeshift) - len(m.slack)
+    def __init__(self, opf: Opf, own: int) -> None:
+        """`own` counts the variables of opf.py."""
+        self.opf, self._own, compiled = opf, own, opf.compiled
+        self._slacks = compiled.columns_of([slack for *_, slack in compiled.model.slacks])
+        self._rows = compiled.first_rows(self._slacks)
+        scales = {each.row: abs(each.scale) for each in opf.program.statements}
+        self._scales = np.array([scales[row] for row in self._rows.tolist()])
+        if table.SLACK_WEIGHT.of(compiled.model) is not None and not compiled.is_weighed:
+            self._weigh()
+        self._names = LimitNames(opf)
+
+    def _weigh(self) -> None:
+        """Make a slack's weight that of its row, whatever the scale that the model gives it."""
+        opf, m = self.opf, self.opf.instance
+        program, weights = opf.compiled.program, table.SLACK_WEIGHT.of(m)
+        for (*_, slack), row, scale in zip(m.slacks, self._rows, self._scales, strict=True):
+            weight, most = value(weights[slack.index()]), program.row_upper[row]
+            match program.readings.get(row, [""])[0]:
+                case table.P_MISMATCH | table.Q_MISMATCH:
+                    weight = value(table.EQUALITY_WEIGHT.of(m))
+                case table.V_SQUARED if program.row_lower[row] < most:
+                    weight = value(table.VOLTAGE_WEIGHT.of(m))
+                case table.FLOW_SQUARED if 0 < most < np.inf:
+                    weight = 0.5 / most**0.5  # from the square of a flow to the flow
+            weights[slack.index()] = float(weight * scale)
+        opf.compiled.is_weighed, opf.program = True, opf.compiled.in_state(opf.state)
 
     def diagnose(self, noise: Floats, near: Floats | None = None) -> Diagnosis | None:
         """`near` has the variables of opf.py at a solved point. None if no solve converges."""
@@ -65,23 +87,20 @@ class SlackOpf:
             solution = relaxed
         if not self._is_clear(solution):
             solution = opf.refined(noise, solution)
-        sizes = solution.z[self._slacks]
+        sizes = self._scales * solution.z[self._slacks]
         needed = np.flatnonzero(sizes > max(_NEEDED, _BESIDE_LARGEST * sizes.max(initial=0)))
-        slacks = opf.instance.slacks
-        opf.program.load(solution.z)
-        largest = (slacks[k] for k in needed[np.argsort(-sizes[needed])])
-        found = ((limit, side, value(body), value(end)) for limit, body, side, end, _ in largest)
-        violations = [
-            self._names.violation(limit, side, reached, end)
-            for limit, side, reached, end in found
-            if side * (reached - end) > 0  # a cheap slack keeps a trace, however far its limit is
-        ]
+        slacks, violations = opf.loaded(solution).slacks, []
+        for k in needed[np.argsort(-sizes[needed])]:
+            limit, body, side, end, _ = slacks[k]
+            ends = value(body), value(end)
+            if side * (ends[0] - ends[1]) > 0:  # a cheap slack keeps a trace, however far its limit
+                violations.append(self._names.violation(int(self._rows[k]), limit, side, ends))
         state = solution.z[opf.program.variables[: self._own]]
         return Diagnosis(list(dict.fromkeys(violations)), state, solution, is_complete)
 
     def _is_clear(self, solution: Solution) -> bool:
         """Whether a slack is too large to be the barrier's trace."""
-        return bool(solution.z[self._slacks].max(initial=0) >= _NEEDED / _BESIDE_LARGEST)
+        return bool((self._scales * solution.z[self._slacks]).max(initial=0) >= _NEEDED / _BESIDE_LARGEST)
 
     def causes(self, failing: Mapping[int, tuple[Floats, Floats]]) -> list[Cause]:
         """Each distinct cause among some scenarios: their noise, and the way that it is too far.

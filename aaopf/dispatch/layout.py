@@ -37,7 +37,8 @@ class Layout:
 
     def __contains__(self, name: str) -> bool:
         """Whether the study has one of the quantities that aaopf itself reports."""
-        return name in self.quantities and not self.quantities[name].tracked
+        found = self.quantities.get(name)
+        return found is not None and not found.tracked and bool(found.elements)
 
     def __getitem__(self, name: str) -> slice:
         return self._slices[name]

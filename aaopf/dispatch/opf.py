@@ -3,24 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import radians
 from typing import Any
 
 import numpy as np
 
+from aaopf.dispatch.bounds import Bounds
 from aaopf.dispatch.compiled import CompiledOpf
-from aaopf.dispatch.layout import Element, Layout
-from aaopf.dispatch.quantities import layout_of
+from aaopf.dispatch.layout import Element, Layout, Quantity
+from aaopf.interface import table
 from aaopf.interface.instances import Data, Instance
 from aaopf.interface.models import reported
 from aaopf.options import Options
 from aaopf.solvers import kkt
 from aaopf.solvers.catalogue import nlp_solver, reads_instance
+from aaopf.solvers.functions import Matrix
 from aaopf.solvers.program import Effort, NlpSolver, Program, Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats, Ints
 from aaopf.study.state import State
 
-READ = ("noise", "e", "f", "pg", "qg", "cost", "v_squared", "p_flow", "q_flow")
 _VECTOR_GROUP_DEG = 25  # behind a larger shift, a flat angle leads to a collapsed voltage
 _AT_LIMIT = 3e-4  # a barrier method can stop this far short of a limit that binds weakly
 
@@ -41,18 +43,38 @@ class Opf:
     def __init__(self, state: State, instance: Instance, data: Data, options: Options) -> None:
         self.state, self.study, self._choice = state, state.study, options.nlp
         self._instance, self._data = instance, data
+        self._constant_columns: dict[bytes, Matrix] = {}
         m = self.instance
         with reported(*instance.place):
-            instance.compiled = instance.compiled or CompiledOpf(m, self.study, options)
+            folder = instance.place[0].parent
+            instance.compiled = instance.compiled or CompiledOpf(m, self.study, options, folder)
             self.compiled: CompiledOpf = instance.compiled
             self.program = self.compiled.in_state(state)
         self.columns, self.rows = self.compiled.columns, self.compiled.rows
+        self.rows_of, self.bounds = self.compiled.rows_of, Bounds(self.compiled, self.program, self.study)
 
     @property
     def instance(self) -> Any:
         """The Pyomo instance that the program was compiled from, with this state's data."""
         self._instance.take(self._data)
         return self._instance.model
+
+    def loaded(self, solution: Solution) -> Any:
+        """The instance, with a solution in its variables and its noise."""
+        m = self.instance
+        self.program.load(solution.z)
+        return m
+
+    @property
+    def voltage_columns(self) -> Ints:
+        return self.compiled.voltage_columns()
+
+    @property
+    def follows_the_forecast(self) -> bool:
+        """Whether anything in the model tells the forecast from the other outcomes."""
+        return not {table.RESPONDING, table.P_SCHEDULED}.isdisjoint(
+            self.program.params | self.fixed_params
+        )
 
     @property
     def fixed_params(self) -> set[str]:
@@ -63,8 +85,10 @@ class Opf:
     def _elements(self) -> dict[str, list[Element]]:
         """Those that the state has: no unit that is off, and no bus that is dark."""
         off = {gen for gen, on in self.state.committed.items() if not on}
-        balanced = self.program.row_lower == self.program.row_upper
-        idle = {bus for bus, row in self.rows("p_balance").items() if not balanced[row]}
+        program = self.program
+        is_limited = np.append(np.isfinite(program.row_lower) | np.isfinite(program.row_upper), False)
+        rows = zip(self.study.buses.keys, self.compiled.balances[0], strict=True)
+        idle = {bus for bus, row in rows if not is_limited[row]}
         absent = {"pg": off, "qg": off, "vm": set(self.state.lost.buses), "price": idle}
         return {
             name: [key for key in rows if key not in absent.get(name, ())]
@@ -73,8 +97,10 @@ class Opf:
 
     @cached_property
     def layout(self) -> Layout:
-        _ = self.instance
-        return layout_of(self.compiled.quantities, self._elements)
+        elements, found = self._elements, self.compiled.quantities.items()
+        limits = [each for name in elements for each in self.bounds.of_quantity(name, elements[name])]
+        quantities = {k: Quantity(elements[k], x.unit, x.scale, x.tracked) for k, x in found}
+        return Layout(quantities, np.array(limits, float).T)
 
     @cached_property
     def _reporting(self) -> Program:
@@ -93,7 +119,7 @@ class Opf:
 
     def dispatch(self, solution: Solution) -> dict[int, float]:
         """Each unit's output, in p.u."""
-        outputs = solution.z[self.columns("pg")].tolist()
+        outputs = solution.z[self.columns(table.PG)].tolist()
         return dict(zip(self.compiled.outputs["pg"], outputs, strict=True))  # type: ignore[arg-type]
 
     # Solving
@@ -118,10 +144,13 @@ class Opf:
     def flat_start(self) -> Solution:
         program, study = self.program, self.study
         flat = program.start.copy()
-        angle = np.radians(study.buses.by_key("va_start_deg")[study.reference_buses[0]])
-        if max(map(abs, study.branches.shift_deg), default=0) > _VECTOR_GROUP_DEG:
-            angle = np.radians(study.buses.va_start_deg)
-        flat[self.columns("e")], flat[self.columns("f")] = np.cos(angle), np.sin(angle)
+        angles = study.buses.by_key("va_start_deg")
+        if max(map(abs, study.branches.shift_deg), default=0) <= _VECTOR_GROUP_DEG:
+            angles = dict.fromkeys(angles, angles[study.reference_buses[0]])
+        at = self.compiled.model.stated("flat_voltage", lambda _: {})
+        values = [at(radians(angle)) for angle in angles.values()]
+        for name in values[0]:
+            flat[self.columns(name, angles)] = [each[name] for each in values]
         boxed = np.isfinite(program.lower) & np.isfinite(program.upper)
         flat[boxed] = (program.lower[boxed] + program.upper[boxed]) / 2
         return Solution(Status.FAILED, flat)
@@ -139,10 +168,8 @@ class Opf:
         program = self._reporting
         rows = program.functions.values(solution.z)
         values = rows[program.outputs]
-        values[self.layout["vm"]] **= 0.5
-        values[self.layout["price"]] = (
-            -program.sense * self._multipliers(solution)[self._price_rows]
-        )
+        values[self.layout["vm"]] = abs(values[self.layout["vm"]]) ** 0.5
+        values[self.layout["price"]] = self._by_extra(solution, self._priced)
         sides = np.concatenate(
             [
                 kkt.binding_sides(rows, program.row_lower, program.row_upper, _AT_LIMIT),
@@ -152,16 +179,37 @@ class Opf:
         binding = np.flatnonzero(sides)
         return Point(noise, solution, values, binding * sides[binding])
 
-    def prices(self, solution: Solution, balance: str) -> Floats:
-        """At each bus, what one more MW or MVAr of load adds to the objective."""
-        multipliers, rows = self._multipliers(solution), self.rows(balance)
-        found = [multipliers[rows[bus]] if bus in rows else np.nan for bus in self.study.buses.keys]
-        return -self.program.sense * np.array(found) / self.study.base_mva
+    def prices(self, solution: Solution, reactive: bool | str = False) -> Floats:
+        """At each bus, what one more MW or MVAr of load adds to the objective. NaN for no price."""
+        reactive = reactive in (True, "q_balance")
+        has_price = self.compiled.balances[int(reactive)] >= 0
+        buses = np.array(self.study.buses.keys)[has_price].tolist()
+        columns = self.columns(table.Q_EXTRA if reactive else table.P_EXTRA, buses)
+        found = np.full(len(has_price), np.nan)
+        found[has_price] = self._by_extra(solution, columns)
+        return found / self.study.base_mva
+
+    def _by_extra(self, solution: Solution, columns: Ints) -> Floats:
+        """The optimal value's derivative by these columns, which is the Lagrangian's."""
+        weights = self._weights(solution)
+        return self.program.sense * (self._entering(solution.z, columns) @ weights)
+
+    def _entering(self, z: Floats, columns: Ints) -> Matrix:
+        """These columns of the Jacobian, as rows. Most often they are constant, and are kept."""
+        if (kept := self._constant_columns.get(columns.tobytes())) is not None:
+            return kept
+        functions = self.program.functions
+        found = functions.jacobian(z)[:, columns].T.tocsr()
+        found = found.multiply(~np.isin(np.arange(found.shape[1]), self.program.outputs)).tocsr()
+        curved = np.append(functions.hessian_pattern.rows, functions.hessian_pattern.columns)
+        if not np.isin(columns, curved).any():
+            self._constant_columns[columns.tobytes()] = found
+        return found
 
     def rents(self, solution: Solution, units: Sequence[Any]) -> Floats:
         """By how much the price at each unit's bus passes its marginal cost, at a limit of P."""
         multipliers = np.asarray(self.with_multipliers(solution).column_multipliers)
-        return self.program.sense * multipliers[self.columns("pg", units)]
+        return self.program.sense * multipliers[self.columns(table.PG, units)]
 
     def derivatives(
         self, point: Point, rough: bool = False, symbols: Ints | slice = slice(None)
@@ -169,10 +217,17 @@ class Opf:
         """Those of the program, and the slopes of the layout's quantities in single precision."""
         solution, layout = self.with_multipliers(point.solution), self.layout
         program = replace(self._reporting, parameters=self.program.parameters[symbols])
-        found = kkt.derivatives(program, solution, self._price_rows, rough)
+        entering = self._entering(solution.z, self._priced)
+        rows = np.unique(entering.indices[entering.data != 0])
+        rows = rows[np.isfinite(program.row_lower[rows]) | np.isfinite(program.row_upper[rows])]
+        found = kkt.derivatives(program, solution, rows, rough)
+        prices = entering[:, rows] @ found.multipliers
+        if self._priced.tobytes() not in self._constant_columns:
+            hessian = program.functions.hessian(solution.z, self._weights(solution))
+            prices += hessian.tocsr()[self._priced] @ found.z
         slopes = found.outputs.astype(np.float32)
         slopes[layout["vm"]] *= 0.5 / np.maximum(point.values[layout["vm"]], 1e-3)[:, None]
-        slopes[layout["price"]] = -self.program.sense * found.multipliers
+        slopes[layout["price"]] = self.program.sense * prices
         return found, slopes
 
     def with_multipliers(self, solution: Solution) -> Solution:
@@ -183,14 +238,15 @@ class Opf:
 
     def slopes(self, solution: Solution) -> Floats:
         """Of the optimal value by each symbol, from the multipliers alone."""
-        weights = self._multipliers(solution).copy()
-        weights[self.program.objective] = 1
-        return self.program.functions.gradient(solution.z, weights)[self.program.parameters]
+        gradient = self.program.functions.gradient(solution.z, self._weights(solution))
+        return gradient[self.program.parameters]
 
-    def _multipliers(self, solution: Solution) -> Floats:
-        return np.asarray(self.with_multipliers(solution).row_multipliers)
+    def _weights(self, solution: Solution) -> Floats:
+        """Of the rows in the Lagrangian."""
+        weights = np.array(self.with_multipliers(solution).row_multipliers)
+        weights[self.program.objective] = 1
+        return weights
 
     @cached_property
-    def _price_rows(self) -> Ints:
-        rows = self.rows("p_balance")
-        return np.array([rows[bus] for bus in self.layout.elements["price"]], int)
+    def _priced(self) -> Ints:
+        return self.columns(table.P_EXTRA, self.layout.elements["price"])

@@ -8,23 +8,17 @@ from pyomo.environ import value
 
 from aaopf.dispatch.limits import DEFINITIONS, Limit, LimitNames
 from aaopf.dispatch.opf import Opf, Point
+from aaopf.interface import table
+from aaopf.study.scale import resolution_mw
 
-NOTICEABLE_MW = 0.01  # less is what a barrier method leaves of zero
+NOTICEABLE_MW = 0.01
 _MOST_NAMED = 5
 _MINOR = 0.05  # a limit worth less than this share of the dearest goes unnamed
 # In p.u. of the constraint, about the easing that matters as much as one p.u. of power.
-_EASING = {"voltage_limits": 0.1, "angle_limits": 0.1}
+_EASING: dict[str, float] = {table.V_SQUARED: 0.1, table.ANGLE_EXCESS: 0.1}
 _OF_UNITS = (
-    "pg",
-    "qg",
-    "source_unit_qg",
-    "response_limits",
-    "band_limits",
-    "storage_p",
-    "storage_q",
-    "storage_energy_limits",
-    "capability_curves",
-    "b_switched",
+    *(table.PG, table.QG, table.SOURCE_UNIT_QG, table.P_RESPONSE),
+    *(table.STORAGE_P, table.STORAGE_Q, table.CURVE_EXCESS, table.B_SWITCHED),
 )
 
 
@@ -42,15 +36,15 @@ class Relief:
 
 def explain_relief(opf: Opf, point: Point, quantity: str, scenario: int) -> Relief:
     """`quantity` is "shed" or "curtailed"."""
-    m, study, base = opf.instance, opf.study, opf.study.base_mva
-    opf.program.load(point.solution.z)
+    m, study, base = opf.loaded(point.solution), opf.study, opf.study.base_mva
     if quantity == "shed":
-        amounts = {study.buses.label(bus): value(x) * base for bus, x in m.p_shed.items()}
+        members, name = table.P_SHED.of(m), study.buses.label
     else:
-        amounts = {study.sources.name_of[s]: value(x) * base for s, x in m.curtailment.items()}
+        members, name = table.CURTAILMENT.of(m), study.sources.name_of.__getitem__  # type: ignore[assignment]
+    amounts, least = {name(k): value(x) * base for k, x in members.items()}, resolution_mw(study)
     most = sorted(amounts, key=lambda place: -amounts[place])
-    where = {place: amounts[place] for place in most if amounts[place] > NOTICEABLE_MW}
-    causes = _causes(opf, point, LimitNames(study), side=1 if quantity == "shed" else -1)
+    where = {place: amounts[place] for place in most if amounts[place] > least}
+    causes = _causes(opf, point, LimitNames(opf), side=1 if quantity == "shed" else -1)
     return Relief(scenario, point.values[opf.layout[quantity]].item() * base, where, causes)
 
 
@@ -60,23 +54,22 @@ def _causes(opf: Opf, point: Point, names: LimitNames, side: int) -> list[Limit]
     room_mw = (
         abs(opf.layout.limits[int(side > 0), total] - point.values[total]) * opf.study.base_mva
     )
-    if room_mw < 10 * NOTICEABLE_MW:
+    if room_mw < 10 * resolution_mw(opf.study):
         limit = "maximum" if side > 0 else "minimum"
         is_banded = bool(opf.state.bands.units) and not opf.state.outage
         ramps = opf.study.response_minutes < np.inf or is_banded
         stores = ", and every battery as far as its energy allows" * bool(opf.study.storage)
         ramped = ", or as far as it can ramp" * ramps
         return [Limit(f"every running unit is at its {limit} output{ramped}{stores}", "")]
-    solution, program = opf.with_multipliers(point.solution), opf.program
+    solution = opf.with_multipliers(point.solution)
     assert solution.row_multipliers is not None and solution.column_multipliers is not None
     prices = np.concatenate([solution.row_multipliers, solution.column_multipliers])
     network, units = dict[Limit, float](), dict[Limit, float]()
     for limit in point.binding.tolist():
-        component = names.component(program, limit)
-        kind = component.parent_component().local_name
-        if kind not in DEFINITIONS:
+        what = names.limited(limit)
+        if (kind := what.name) not in DEFINITIONS:
             worth = abs(prices[abs(limit)]) * _EASING.get(kind, 1)
-            named = Limit(names.limit(component, limit), names.place(component))
+            named = Limit(names.limit(what, limit), names.place(what))
             (units if kind in _OF_UNITS else network)[named] = worth
     # Behind a binding network limit every unit is at one of its own, which says nothing more.
     worths = network if max(network.values(), default=0) > 0 else units

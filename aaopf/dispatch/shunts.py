@@ -6,6 +6,7 @@ import numpy as np
 
 from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError
+from aaopf.interface import table
 from aaopf.solvers.program import Effort
 from aaopf.study.blocks import Floats
 
@@ -21,12 +22,12 @@ def blames_shunts(context: OpfContext, noise: Floats) -> str:
         opf = context.at(replace(context.state, study=replace(study, switch_shunts=1))).opf
     except InputError:  # an older copy of the models
         return ""
-    switched = list(opf.instance.component("b_switched") or ())
+    switched = list(table.B_SWITCHED.members(opf.instance))
     if not switched or not (solution := opf.attempt(noise, opf.case_start(), Effort.BRIEF)).solved:
         return ""
     fixed = buses.by_key("b_shunt")
     before = study.base_mva * np.array([fixed[bus] for bus in switched])
-    after = study.base_mva * solution.z[opf.columns("b_switched")]
+    after = study.base_mva * solution.z[opf.columns(table.B_SWITCHED)]
     moves = abs(after - before)
     named = ", ".join(
         f"{buses.label(switched[k])} from {before[k]:.1f} to {after[k].round(1) + 0:.1f} MVAr"

@@ -7,9 +7,8 @@ from typing import Any
 from pyomo.common.gc_manager import PauseGC
 from pyomo.environ import Param
 
-from aaopf.compat.copies import study_blocks
-from aaopf.interface.models import Models, reported
-from aaopf.interface.reads import used_values
+from aaopf.interface.models import Models, build_instance, reported
+from aaopf.interface.reads import values_taken, watch_params
 from aaopf.study import Study
 from aaopf.study.blocks import Block, Key, Table, for_pyomo, name_of
 from aaopf.study.state import State
@@ -20,9 +19,10 @@ _KEPT = 4  # instances of a stage: with and without shedding, and after an outag
 
 def opf_blocks(state: State, models: Models, stage: str = "opf") -> list[Block]:
     """The data that a model which starts from case.py takes from a state."""
+    models = models.in_formulation(state.study.formulation)
     added = models.declared_in(stage, state.blocks())
     replaced = {name for block in added if isinstance(block, Table) for name in block.columns}
-    return [*_without(study_blocks(state.study, models, stage), replaced), *added]
+    return [*_without(models.study_blocks(state.study, stage), replaced), *added]
 
 
 def _without(blocks: Sequence[Block], names: set[str]) -> list[Block]:
@@ -39,8 +39,11 @@ class Instance:
 
     def __init__(self, models: Models, stage: str, study: Study, data: Data) -> None:
         self.place, self._data = (models.path(stage), study.origin), data
-        with PauseGC(), used_values() as self.fixed:
-            self.model = models.build(stage, study.extras, study.origin, data)
+        abstract = models.load(stage)
+        watch_params(abstract)
+        with PauseGC():
+            self.model = build_instance(abstract, self.place[0], study.extras, study.origin, data)
+            self.fixed = values_taken(self.model) | set(study.parameters.parameter_name)
             if not gc.get_freeze_count():  # to the oldest generation, without two walks through it
                 gc.freeze()
                 gc.unfreeze()
@@ -89,7 +92,7 @@ class Instances:
     def data(self, stage: str, state: State) -> Data:
         study, models = state.study, self._models
         if stage not in self._of_study or self._of_study[stage][0] is not study:
-            blocks = study_blocks(study, models, stage, worked_out=True)
+            blocks = models.study_blocks(study, stage, worked_out=True)
             self._of_study[stage] = study, for_pyomo(blocks) | _defaults(blocks)
         added = models.declared_in(stage, state.blocks())
         return self._of_study[stage][1] | for_pyomo(added)

@@ -9,34 +9,30 @@ import tempfile
 import traceback
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import AbstractModel
+from pyomo.core import AbstractModel, Constraint, Objective
 from pyomo.core import Block as PyomoBlock
 from pyomo.core.base.component import Component
 
 from aaopf import bundle
 from aaopf.errors import AaopfError, ComponentError, InputError, is_disk_full, silenced
+from aaopf.interface import table
 from aaopf.interface.data_errors import data_error
 from aaopf.interface.indices import skip_rows_outside_index
 from aaopf.signals import kept_interrupts
 from aaopf.solvers.components import refuse_unknown_components
-from aaopf.study import FORMAT
-from aaopf.study.blocks import Block, Origin, Table, for_pyomo, name_of
+from aaopf.study import FORMAT, Study
+from aaopf.study.blocks import Block, Members, Origin, Table, for_pyomo, name_of
 
 STAGES = ("opf", "perturbation", "affine", "contraction")
 Model = Any
-# A copy that lacks one of these files, or has it as a release wrote it, gets today's.
-_SUPERSEDED = {
-    "imbalance.py": "36e838ce560de97b",
-    "commitment.py": "e54f98013dfdfa22",
-    "range.py": "",
-}
+DEFAULT_FORMULATION = "rectangular"
+UPDATE = "Run `aaopf models NEW`, and carry your edits over to that folder."
 # Pyomo raises these where a component is used, but the mistake is where it is declared.
 _MISDECLARED = {
     r"No value for uninitialized \w+ object (\w+)": (
@@ -58,57 +54,87 @@ class Models:
 
     folder: Path
     files: Mapping[str, bytes]
+    formulation: str = DEFAULT_FORMULATION
+
+    format = FORMAT  # the latest layout of the data that these models take
 
     @classmethod
-    def read(cls, folder: Path | None = None) -> "Models":
+    def read(cls, folder: Path | None = None) -> Self:
         folder = folder or bundle.MODELS
         for stage in STAGES:
             if not (folder / f"{stage}.py").is_file():
                 raise InputError(
                     f"{folder}: {stage}.py is not there. `aaopf models DIR` makes a full copy."
                 )
-        return cls(folder, {path.name: path.read_bytes() for path in sorted(folder.glob("*.py"))})
+        paths = sorted([*folder.glob("*.py"), *folder.glob("formulations/*.py")])
+        return cls(folder, {x.relative_to(folder).as_posix(): x.read_bytes() for x in paths})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpack, (self.files,)
+        return _unpack, (type(self), self.files, self.formulation)
+
+    def in_formulation(self, name: str | None) -> Self:
+        if (name or self.formulation) == self.formulation:
+            return self
+        known = sorted(Path(file).stem for file in self.files if file.startswith("formulations/"))
+        if name not in known:
+            advice = f"There are: {', '.join(known)}." if known else UPDATE
+            raise InputError(f"{self.folder} has no formulation named {name!r}. {advice}")
+        other = replace(self, formulation=name)
+        vars(other)["_origin"] = self  # which keeps a worker's folder alive
+        return other
 
     @cached_property
     def are_bundled(self) -> bool:
         return self.files == Models.read().files
 
     def is_bundled(self, stage: str) -> bool:
-        return self.files.get(f"{stage}.py") == (bundle.MODELS / f"{stage}.py").read_bytes()
-
-    @cached_property
-    def format(self) -> int:
-        """The latest layout of the data that these models take."""
-        declared = self.declarations("opf").component("format")
-        stated = None if declared is None else declared.default()
-        return stated if isinstance(stated, int) else FORMAT
+        """Whether the stage is today's file. One that the folder lacks is."""
+        own = self.files.get(f"{stage}.py")
+        return own is None or own == (bundle.MODELS / f"{stage}.py").read_bytes()
 
     def is_superseded(self, stage: str) -> bool:
-        name = f"{stage}.py"
-        return is_superseded(name, self.files[name]) if name in self.files else name in _SUPERSEDED
+        """Whether today's file serves in place of the folder's."""
+        return f"{stage}.py" not in self.files
 
-    @cached_property
-    def has_old_imbalance(self) -> bool:
-        """Whether imbalance.py is an edit of format 2's, which cannot name the limits that fail."""
-        if self.is_bundled("imbalance") or self.is_superseded("imbalance"):
-            return False
-        return load_model(self.path("imbalance")).component("elastic") is None
+    def adapted(self, study: Study) -> Study:
+        """The study as these models can state it."""
+        return study
+
+    def study_blocks(self, study: Study, stage: str, worked_out: bool = False) -> list[Block]:
+        """`worked_out` adds what case.py would work out from the ranges, and so fix."""
+        blocks, sources = study.blocks(), study.sources
+        if worked_out:
+            blocks.append(Table(sources.keys, {"source_forecast_mw": sources.forecasts_mw}))
+            blocks.append(Members("EXPORTING_BUSES", study.exporting_buses))
+        return [*self.declared_in(stage, study.extras), *blocks]
+
+    def is_taken(self, name: str) -> bool:
+        """Whether an older copy declares, for its own ends, a name that a later release uses."""
+        return False
+
+    def was_released(self, name: str) -> bool:
+        """Whether the release that an older copy is from declared the name."""
+        return False
 
     def load(self, stage: str) -> Model:
-        if self.is_superseded(stage) or (stage == "imbalance" and self.has_old_imbalance):
+        if self.is_superseded(stage):
             return self.load_bundled(stage)
-        return load_model(self.path(stage))
+        return self._checked(stage, load_model(self.path(stage), self.formulation))
 
     def load_bundled(self, stage: str) -> Model:
-        """Today's file of that stage. The slack OPF still starts from this folder's opf.py."""
+        """Today's file of that stage. If it starts from opf.py, that is still this folder's."""
         path = bundle.MODELS / f"{stage}.py"
-        names = {"__file__": str(self.path(stage) if stage == "imbalance" else path)}
+        text = path.read_bytes()
+        home = self.path(stage) if b'with_name("opf.py")' in text else path
+        names = {"__file__": str(home), "FORMULATION": self.formulation}
         with reported(self.path(stage), Origin()):
-            exec(compile(path.read_bytes(), path, "exec"), names)
-        return names["model"]
+            exec(compile(text, path, "exec"), names)
+        return self._checked(stage, names["model"])
+
+    def _checked(self, stage: str, model: Model) -> Model:
+        if found := table.fault(model, stage):
+            raise InputError.at(*_find_declaration(self.path(stage), found[0]), found[1])
+        return model
 
     def path(self, stage: str) -> Path:
         return self.folder / f"{stage}.py"
@@ -148,28 +174,34 @@ class Models:
         ]
 
 
-def is_superseded(name: str, content: bytes) -> bool:
-    return sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:16] == _SUPERSEDED.get(name)
-
-
-def _unpack(files: Mapping[str, bytes]) -> Models:
+def _unpack(kind: type[Models], files: Mapping[str, bytes], formulation: str) -> Models:
     scratch = tempfile.TemporaryDirectory(prefix="aaopf-models-")
+    Path(scratch.name, "formulations").mkdir()
     for name, content in files.items():
         Path(scratch.name, name).write_bytes(content)
-    models = Models(Path(scratch.name), files)
-    object.__setattr__(models, "_scratch", scratch)  # the folder lives as long as the object
+    models = kind(Path(scratch.name), files, formulation)
+    vars(models)["_scratch"] = scratch  # the folder lives as long as the object
     return models
 
 
-def load_model(path: Path) -> Model:
+def load_model(path: Path, formulation: str = DEFAULT_FORMULATION) -> Model:
     """Run a model file and return its AbstractModel."""
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     with reported(path, Origin()):
-        model = runpy.run_path(str(path)).get("model")
+        model = runpy.run_path(str(path), {"FORMULATION": formulation}).get("model")
     if not isinstance(model, AbstractModel):
         raise InputError(f"{path}: it must define a Pyomo AbstractModel named `model`")
     return model
+
+
+def add_penalties(instance: Model, folder: Path = bundle.MODELS) -> None:
+    """Complete a built instance's objective, by the folder's penalties.py."""
+    if table.OBJECTIVE_VALUE.of(instance) is None:
+        path = folder / "penalties.py"
+        path = path if path.is_file() else bundle.MODELS / path.name
+        with reported(path, Origin()):
+            runpy.run_path(str(path))["add_penalties"](instance)
 
 
 def build_instance(
@@ -181,7 +213,12 @@ def build_instance(
             if isinstance(block, Table) and declared is not None and block.default is not None:
                 declared.set_default(block.default)
         skip_rows_outside_index(model, origin.of_elements)
+        inactive = [x for x in model.component_objects((Constraint, Objective)) if not x.active]
+        for component in inactive:  # Pyomo would build none, or build it and make it active
+            component.activate()
         instance = model.create_instance({None: data or for_pyomo(blocks)})
+        for component in inactive:
+            instance.find_component(component.name).deactivate()
         refuse_unknown_components(instance)
         return instance
 
@@ -208,7 +245,7 @@ def _locate(error: Exception, path: Path, origin: Origin) -> InputError:
         owner = frame.f_locals.get("self")
         if component is None and isinstance(owner, Component) and not isinstance(owner, PyomoBlock):
             component = owner.local_name
-        if Path(frame.f_code.co_filename).parent == path.parent:
+        if _is_in_folder(Path(frame.f_code.co_filename), path.parent):
             file, line = Path(frame.f_code.co_filename), number
     cause = " ".join(str(error).split())[:400]
     for pattern, advice in _MISDECLARED.items():
@@ -233,12 +270,17 @@ def _locate(error: Exception, path: Path, origin: Origin) -> InputError:
     return InputError.at(file, line, f"{type(error).__name__}: {cause}")
 
 
+def _is_in_folder(file: Path, folder: Path) -> bool:
+    return file.parent in (folder, folder / "formulations") and file.name != "base.py"
+
+
 def _find_declaration(path: Path, name: str) -> tuple[Path, int | None]:
     """The file and line that declare a component: in `path`, or else in a file beside it."""
     pattern = re.compile(
         rf"\s*(model\.{re.escape(name)}\s*=(?!=)|(?P<rule>def) {re.escape(name)}\()"
     )
-    for file in (path, *sorted(path.parent.glob("*.py"))):
+    beside = *sorted(path.parent.glob("*.py")), *sorted(path.parent.glob("formulations/*.py"))[::-1]
+    for file in (path, *beside) if path.is_file() else beside:
         decorated = False  # a function is a component only under `@model.Constraint` or the like
         for number, text in enumerate(file.read_text(errors="replace").splitlines(), 1):
             if (found := pattern.match(text)) and (decorated or not found["rule"]):

@@ -4,46 +4,66 @@ An expression that holds a Param follows it. A rule that takes its value, as `va
 `m.pg[g].ub` do, has fixed that value in the instance, which then cannot serve another.
 """
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sys
+from functools import cache, partial
 from typing import Any
-from unittest.mock import patch
 
-from pyomo.core.base.param import Param, ParamData
+from pyomo.core.base.param import Param
 from pyomo.core.base.var import VarData
 
-_LOCK = threading.RLock()  # Pyomo's classes are patched for the whole process
+
+def watch_params(model: Any) -> None:
+    """Prepare an abstract model. Its instance's copy of the partial is bound to that instance."""
+    model.values_taken, model._initialize_component = set(), partial(_built_and_watched, model)
 
 
-@contextmanager
-def used_values() -> Iterator[set[str]]:
-    """Gathers the names of the Params that are read, or that the model itself sets."""
-    names, thread = set[str](), threading.get_ident()
-    with _LOCK:
-        read, write, set_variable = ParamData.__call__, ParamData.set_value, VarData.set_value
+def values_taken(instance: Any) -> set[str]:
+    """End the watch. Gives the names of the Params that were read, or that the model itself set."""
+    for param in instance.component_objects(Param):
+        for member in _members(param):
+            member.__class__ = getattr(member, "unwatched", type(member))
+    del instance._initialize_component
+    return vars(instance).pop("values_taken")
 
-        def is_watched() -> bool:
-            return threading.get_ident() == thread
 
-        def reading(self: Any, *arguments: Any, **keywords: Any) -> Any:
-            if is_watched():
-                names.add(self.parent_component().local_name)
-            return read(self, *arguments, **keywords)
+def _members(param: Param) -> list[Any]:
+    if not param.mutable:
+        return []
+    return list(param.sparse_values()) if param.is_indexed() else [param]
 
-        def writing(self: Any, *arguments: Any, **keywords: Any) -> None:
-            param = self.parent_component()
-            if is_watched() and param._constructed is True and self._value is not Param.NoValue:
-                names.add(param.local_name)
-            write(self, *arguments, **keywords)
 
-        def setting(self: Any, number: Any, skip_validation: bool = False) -> None:
-            """Pyomo reads a variable's bounds only to warn of a start outside them."""
-            set_variable(self, number, skip_validation or is_watched())
+def _built_and_watched(m: Any, *arguments: Any) -> None:
+    type(m)._initialize_component(m, *arguments)
+    param = m.component(arguments[2])
+    if isinstance(param, Param) and param.mutable:
+        if param.is_indexed() and param.index_set().isfinite():
+            list(param.values())  # Pyomo makes a member that has the default on first use
+        for member in _members(param):
+            if hasattr(member, "parent_component"):
+                member.__class__ = _watched(type(member))
 
-        with (
-            patch.object(ParamData, "__call__", reading),
-            patch.object(ParamData, "set_value", writing),
-            patch.object(VarData, "set_value", setting),
-        ):
-            yield names
+
+@cache
+def _watched(kind: Any) -> type:
+    def note(member: Any) -> None:
+        member.model().values_taken.add(member.parent_component().local_name)
+
+    def read(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        if not _checks_a_start():
+            note(self)
+        return kind.__call__(self, *arguments, **keywords)
+
+    def write(self: Any, *arguments: Any, **keywords: Any) -> None:
+        note(self)
+        kind.set_value(self, *arguments, **keywords)
+
+    own = {"__slots__": (), "__call__": read, "set_value": write, "unwatched": kind}
+    return kind if hasattr(kind, "unwatched") else type(kind)(kind.__name__, (kind,), own)
+
+
+def _checks_a_start() -> bool:
+    """Pyomo reads a variable's bounds when it is given a value, but only to warn."""
+    frame: Any = sys._getframe()
+    while frame and frame.f_code is not VarData.set_value.__code__:
+        frame = frame.f_back
+    return frame is not None

@@ -4,20 +4,17 @@ No other code names a component. The study's own data, which study/ declares, is
 No constraint is in the table: a row is known by the quantity that it limits.
 """
 
-from typing import Any, Self
+from typing import Any
 
 
 class Entry(str):
-    """A component's name. `index` is the number of its indices."""
+    """A component's name, with its place and its role."""
 
     stage: str
     kind: str
-    index_count: int
+    indices: list[str]
     meaning: str
     required: bool
-
-    def __new__(cls, name: str, *_: Any) -> Self:
-        return super().__new__(cls, name)
 
     def of(self, m: Any) -> Any:
         """The model's component. None if it has none, or an older copy has its own of that name."""
@@ -31,29 +28,32 @@ class Entry(str):
 ENTRIES: list[Entry] = []
 
 
-def _entry(stage: str, declaration: str, meaning: str, required: bool = False) -> Entry:
+def entry(stage: str, declaration: str, meaning: str, required: bool = False) -> Entry:
     """`declaration` is such as "Var pg[generator]"."""
     kind, _, indexed = declaration.partition(" ")
     name, _, index = indexed.removesuffix("]").partition("[")
-    entry = Entry(name)
-    entry.stage, entry.kind, entry.meaning, entry.required = stage, kind, meaning, required
-    entry.index_count = len(index.split(",")) if index else 0
-    ENTRIES.append(entry)
-    return entry
+    new = Entry(name)
+    new.stage, new.kind, new.meaning, new.required = stage, kind, meaning, required
+    new.indices = index.split(", ") if index else []
+    ENTRIES.append(new)
+    return new
+
+
+_entry = entry
 
 
 def _opf(declaration: str, meaning: str, required: bool = False) -> Entry:
-    return _entry("opf", declaration, meaning, required)
+    return entry("opf", declaration, meaning, required)
 
 
 def _affine(declaration: str, meaning: str, required: bool = False) -> Entry:
-    return _entry("affine", declaration, meaning, required)
+    return entry("affine", declaration, meaning, required)
 
 
 # fmt: off
 # opf.py: what the code sets
 NOISE = _opf("Param noise[symbol]", "The outcome [-]", True)
-P_EXTRA = _opf("Param p_extra[bus]", "Extra demand; a price is the derivative by it [p.u.]", True)
+P_EXTRA = _opf("Param p_extra[bus]", "Extra demand; a price is the derivative by it [p.u.]")
 Q_EXTRA = _opf("Param q_extra[bus]", "The same for reactive power [p.u.]")
 RESPONDING = _opf("Param responding", "1 away from the forecast [-]")
 P_SCHEDULED = _opf("Param p_scheduled[generator]", "Output at the forecast [p.u.]")
@@ -105,4 +105,106 @@ STORAGE_Q = _opf("Var storage_q[battery]", "Its reactive output [p.u.]")
 PIECEWISE_COST = _opf("Var piecewise_cost[generator, axis]", "A piecewise linear cost [$/h/MVA]")
 STORAGE_GIVEN = _opf("Var storage_given[battery]", "Output that has a cost [p.u.]")
 STORAGE_DEVIATION = _opf("Var storage_deviation[battery]", "Distance from the schedule [p.u.]")
+RANGE_SCALE = _opf("Param range_scale", "Factor on every deviation [-]")
+AREA_PG = _opf("Expression area_pg[area]", "Output of an area's units [p.u.]")
+
+# penalties.py, which adds to an instance of the OPF
+OBJECTIVE_VALUE = entry("penalties", "Expression objective_value", "The active objective", True)
+COST_LEVEL = entry("penalties", "Param cost_level", "Its marginal costs over 25 a MWh, or 0", True)
+
+# perturbation.py. It and affine.py also have NAME_centre and NAME_slope for each expanded Var.
+PERTURBED = entry("perturbation", "Param perturbed", "The symbol that is moved", True)
+PERTURBATION = entry("perturbation", "Param perturbation", "The step, as a share [-]", True)
+STEP = entry("perturbation", "Param step[symbol]", "The step in noise [-]", True)
+SHIFT = entry("perturbation", "Param shift", "The step that was taken [-]", True)
+COST_CENTRE = entry("perturbation", "Param cost_centre", "The objective at the centre", True)
+COST_SLOPE = entry("perturbation", "Expression cost_slope", "Its slope", True)
+
+# affine.py
+MAGNIFICATION = _affine("Param magnification", "Factor on every slope [-]", True)
+STATES = _affine("Set STATES", "The other Vars, by name")
+STATE_CENTRE = _affine("Param state_centre[state]", "Their values at the centre")
+STATE_SLOPE = _affine("Param state_slope[state, symbol]", "Their slopes")
+COST_TAYLOR = _affine("Param cost_taylor[generator, axis, order]", "The objective's derivatives")
+COST_REMAINDER = _affine("Param cost_remainder", "Bound on its other curvature")
+ERROR = _affine("Var error", "The error symbol [-]", True)
+P_OUTPUT = _affine("Expression p_output[generator]", "Form of the real output [p.u.]", True)
+Q_OUTPUT = _affine("Expression q_output[generator]", "Form of the reactive output [p.u.]")
+COST = _affine("Expression cost", "Form of the objective", True)
+RESULTS = _affine("Set RESULTS", "The quantities and elements that are reported", True)
+FORM = _affine("Expression form[quantity, element]", "Their forms", True)
+INTERVAL_END = _affine("Expression interval_end[quantity, element, sign]", "Their ends", True)
+MEASURE = _affine("function measure", "A form's centre, total deviation and error", True)
+PRODUCT = _affine("function product", "The product of two forms")
+DEVIATION = _affine("function deviation", "Slopes times noise")
+FORM_OF = _affine("function form_of", "The form that a Var stands for")
+TANGENT = _affine("function tangent", "The form of any other function of forms")
+
+# range.py, and contraction.py, which starts from it
+SYMBOLS = entry("range", "Set SYMBOLS", "Noise symbols", True)
+NOISE_MIN = entry("range", "Param noise_min[symbol]", "Lowest noise [-]")
+NOISE_MAX = entry("range", "Param noise_max[symbol]", "Highest noise [-]")
+GROUP_WEIGHT = entry("range", "Param group_weight[group, symbol]", "Change of a sum [MW]")
+GROUP_FALL = entry("range", "Param group_fall[group]", "Most that it may fall [MW]")
+GROUP_RISE = entry("range", "Param group_rise[group]", "Most that it may rise [MW]")
+BUDGET_USED = entry("range", "Var budget_used[symbol]", "A symbol's use of the budget [-]")
+FORMS = entry("contraction", "Set FORMS", "The forms that have limits", True)
+P_MISMATCHES = entry("contraction", "Set P_MISMATCHES", "Those of the real balances", True)
+Q_MISMATCHES = entry("contraction", "Set Q_MISMATCHES", "Of the reactive balances", True)
+P_OUTPUTS = entry("contraction", "Set P_OUTPUTS", "Of the real outputs", True)
+Q_OUTPUTS = entry("contraction", "Set Q_OUTPUTS", "Of the reactive outputs", True)
+FLOWS = entry("contraction", "Set FLOWS", "Of the flows", True)
+VOLTAGES = entry("contraction", "Set VOLTAGES", "Of the voltages", True)
+CENTRE = entry("contraction", "Param centre[form]", "Centre value [p.u.]", True)
+SLOPE = entry("contraction", "Param slope[form, symbol]", "Partial deviation [p.u.]", True)
+TRUNCATION = entry("contraction", "Param truncation[form]", "Truncation error [p.u.]", True)
+LOWEST = entry("contraction", "Param lowest[form]", "Lower limit [p.u.]", True)
+HIGHEST = entry("contraction", "Param highest[form]", "Upper limit [p.u.]", True)
+COST_TRUNCATION = entry("contraction", "Param cost_truncation", "That of the objective", True)
+TIE_BREAK = entry("contraction", "Expression tie_break", "Minimised among the optima", True)
+
+# imbalance.py
+SLACK_WEIGHT = entry("imbalance", "Param slack_weight[slack]", "Weight of a slack [-]")
+EQUALITY_WEIGHT = entry("imbalance", "Param equality_weight", "That of a balance [-]")
+VOLTAGE_WEIGHT = entry("imbalance", "Param voltage_weight", "That of a voltage limit [-]")
+
+# projection.py
+WANTED = entry("projection", "Param wanted[symbol]", "A point of the range [-]", True)
+REACH_MIN = entry("projection", "Param reach_min[symbol]", "Lowest noise [-]", True)
+REACH_MAX = entry("projection", "Param reach_max[symbol]", "Highest noise [-]", True)
+REACH_BUDGET = entry("projection", "Param reach_budget", "The budget [-]", True)
+FACES = entry("projection", "Set FACES", "The range's other rows", True)
+FACE_WEIGHT = entry("projection", "Param face_weight[face, symbol]", "Their coefficients", True)
+FACE_FALL = entry("projection", "Param face_fall[face]", "Most that a row may fall", True)
+FACE_RISE = entry("projection", "Param face_rise[face]", "Most that it may rise", True)
+NEAREST = entry("projection", "Var nearest[symbol]", "The nearest point with a solution", True)
 # fmt: on
+
+
+def centre_of(variable: str) -> str:
+    return f"{variable}_centre"
+
+
+def slope_of(variable: str) -> str:
+    return f"{variable}_slope"
+
+
+def fault(model: Any, stage: str) -> tuple[str, str] | None:
+    """The first entry that an abstract model lacks or misshapes, and what is wrong with it."""
+    for each in (each for each in ENTRIES if each.stage == stage):
+        found = getattr(model, each, None) if each.kind == "function" else each.of(model)
+        wanted = f"{each.kind} {each}{str(each.indices).replace(chr(39), '') * bool(each.indices)}"
+        if found is None and each.required and each not in getattr(model, "users_own", ()):
+            return each, f"a study needs a component named {each}: {wanted}"
+        if found is not None and each.kind != "function" and not _has_shape(found, each):
+            return each, f"{each} is a part of the interface, and must be a {wanted}"
+    return None
+
+
+def _has_shape(component: Any, wanted: Entry) -> bool:
+    """A Var may stand for an Expression."""
+    kinds = {"Expression": ("Expression", "Var"), "Set": ("Set", "RangeSet", "SetOf")}
+    if component.ctype.__name__ not in kinds.get(wanted.kind, (wanted.kind,)):
+        return False
+    count = component.index_set().dimen if component.is_indexed() else 0
+    return not isinstance(count, int) or count == len(wanted.indices)

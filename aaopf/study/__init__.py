@@ -23,6 +23,7 @@ from aaopf.study.tables import (
     IsolatedBuses,
     Numbers,
     Outages,
+    Parameters,
     Requirements,
     ReserveZones,
     Sources,
@@ -47,6 +48,7 @@ __all__ = [
     "IsolatedBuses",
     "Numbers",
     "Outages",
+    "Parameters",
     "Period",
     "Requirements",
     "ReserveZones",
@@ -57,7 +59,7 @@ __all__ = [
     "Symbol",
 ]
 
-FORMAT = 3
+FORMAT = 4
 KINDS = ("wind", "solar", "hydro", "load")
 _SAME_MW = 0.05  # time series seldom have more than one decimal
 FlowLimit = Literal["power", "current"]
@@ -65,15 +67,19 @@ FlowLimit = Literal["power", "current"]
 
 @dataclass(frozen=True)
 class Span:
-    """The range of a source's real or reactive power, as in SPANS of models/case.py."""
+    """The range of a source's real or reactive power, or of a parameter: SPANS of case.py."""
 
-    source: int
+    source: int  # or the parameter's number, where the unit is its own
     name: str
-    unit: Literal["mw", "mvar"]
+    unit: Literal["mw", "mvar", "own"]
     symbol: int  # its place in `Study.symbols`
     low: float
     forecast: float
     high: float
+
+    @property
+    def key(self) -> str:
+        return {"mw": "P", "mvar": "Q", "own": "U"}[self.unit] + str(self.source)
 
     @property
     def half_width(self) -> float:
@@ -97,7 +103,7 @@ class Symbol:
     @property
     def bounds(self) -> tuple[float, float]:
         """The lowest noise and the highest. The longer side of the range ends at one."""
-        widest = max(self.spans, key=lambda span: span.half_width)
+        widest = max(self.spans, key=lambda span: (span.unit != "own", span.half_width))
         low, high = (round(widest.noise_of(end), 12) for end in (widest.low, widest.high))
         return min(low, 0.0), max(high, 0.0)
 
@@ -133,6 +139,8 @@ class Study:
     period_h: float = 1
     requirements: Requirements = field(default_factory=lambda: Requirements.from_rows([]))
     reserve_zones: ReserveZones = field(default_factory=lambda: ReserveZones.from_rows([]))
+    parameters: Parameters = field(default_factory=lambda: Parameters.from_rows([]))
+    formulation: str = ""
     details: CaseDetails = field(default_factory=CaseDetails, compare=False, repr=False)
 
     @property
@@ -156,14 +164,37 @@ class Study:
             if low < high:
                 span = Span(key, name, "mvar", len(symbols), low, (low + high) / 2, high)
                 symbols.append(Symbol(f"Q{key}", name, [span]))
+        p = self.parameters
+        rows = zip(p.parameter_low, p.parameter_value, p.parameter_high, strict=True)
+        for key, name, shared, ends in zip(
+            p.keys, p.parameter_label, p.parameter_symbol, rows, strict=True
+        ):
+            place = place_of.setdefault(shared or ("U", key), len(symbols))
+            if place == len(symbols):
+                symbols.append(Symbol(f"U{key}", shared or name, []))
+            symbols[place].spans.append(Span(key, name, "own", place, *ends))
         return symbols
 
     @cached_property
     def spans(self) -> list[Span]:
-        """Each source's real power in turn, then the reactive powers that have a range."""
+        """Each source's real power, then the reactive powers that have a range, then parameters."""
         row_of = {key: row for row, key in enumerate(self.sources.keys)}
-        spans = (span for symbol in self.symbols for span in symbol.spans)
-        return sorted(spans, key=lambda span: (span.unit == "mvar", row_of[span.source]))
+
+        def place(span: Span) -> tuple[int, int]:
+            row = span.source if span.unit == "own" else row_of[span.source]
+            return ("mw", "mvar", "own").index(span.unit), row
+
+        return sorted((span for symbol in self.symbols for span in symbol.spans), key=place)
+
+    @property
+    def exporting_buses(self) -> list[int]:
+        """Those whose uncertain load can be negative."""
+        sources, lowest = self.sources, dict[int, float]()
+        rows = zip(sources.source_kind, sources.source_bus, sources.source_p_min_mw, strict=True)
+        for kind, bus, low in rows:
+            if kind == "load" and bus is not None:
+                lowest[bus] = lowest.get(bus, 0) + low
+        return [bus for bus, load in lowest.items() if load < 0]
 
     def at_outcome(self, values_mw: Sequence[float]) -> "Study":
         """The study with each source certain to take its value, in the order of `sources`."""
@@ -211,6 +242,7 @@ SETTINGS: dict[str, Any] = {
 TABLES: dict[str, type[Columns]] = {
     "sources": Sources,
     "groups": Groups,
+    "parameters": Parameters,
     "generators": Generators,
     "cost_terms": CostTerms,
     "cost_segments": CostSegments,

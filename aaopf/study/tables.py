@@ -32,6 +32,7 @@ LEFT_OUT: dict[str, float | str | None] = {
     **dict.fromkeys(("g_from", "b_from", "g_to", "b_to", "outage_added"), 0),
     **dict.fromkeys(("parallel_circuits", "outage_factor"), 1),
     **dict.fromkeys(("start_minutes", "reserve_max_mw"), inf),
+    **dict.fromkeys(("parameter_element", "parameter_symbol"), ""),
     **dict.fromkeys(("reserve_price", "requirement_offline"), 0),
     **dict.fromkeys(("requirement_area", "storage_charge_efficiency_pct"), None),
 }
@@ -295,6 +296,19 @@ class Sources(Columns):
     def forecasts_mw(self) -> list[float]:
         rows = zip(self.source_forecast_mw, self.source_p_min_mw, self.source_p_max_mw, strict=True)
         return [(low + high) / 2 if given is None else given for given, low, high in rows]
+
+
+@dataclass(frozen=True)
+class Parameters(Columns):
+    SET, NOUN, NAME = "PARAMETERS", "parameter", "parameter_label"
+    parameter_name: Sequence[str]
+    parameter_low: Numbers
+    parameter_value: Numbers
+    parameter_high: Numbers
+    parameter_relative: Sequence[int]  # 1 if each member moves in proportion to its own value
+    parameter_label: Sequence[str]
+    parameter_element: Sequence[str] = ()
+    parameter_symbol: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
