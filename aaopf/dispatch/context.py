@@ -47,8 +47,8 @@ class OpfContext:
         vars(context).update(vars(self))
         if state.study is not self.study:
             state = replace(state, study=self.models.adapted(state.study))
-            vars(context).pop("range", None)
-            vars(context).pop("stated", None)
+            for name in ("range", "stated"):
+                vars(context).pop(name, None)
         context.state, context._perturbation = state, None
         for name in _OF_THE_STATE:
             vars(context).pop(name, None)
@@ -67,6 +67,11 @@ class OpfContext:
         if self.state.dispatch is not None or not self.is_tied_to_forecast:
             return self
         return self.at(self.state.responding(self.opf.dispatch(centre)))
+
+    def build(self, with_range: bool = False) -> None:
+        """Do now what would be done on first use, so that forked workers inherit it."""
+        for name in ("opf", "range")[: 1 + with_range]:
+            getattr(self, name)
 
     @cached_property
     def opf(self) -> Opf:

@@ -65,6 +65,16 @@ class Opf:
         self.program.load(solution.z)
         return m
 
+    def places(self, columns: Ints) -> Ints:
+        """Of some columns among the program's variables."""
+        order = np.argsort(self.program.variables)
+        return order[np.searchsorted(self.program.variables, columns, sorter=order)]
+
+    @property
+    def cost_level(self) -> float:
+        """The size of the objective's marginal costs beside ordinary ones, or 0 if it has none."""
+        return float(table.COST_LEVEL.of(self.compiled.model).value)
+
     @property
     def voltage_columns(self) -> Ints:
         return self.compiled.voltage_columns()

@@ -18,6 +18,7 @@ from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats
 
 _SADDLE_STARTS, _SADDLE_STEP = 3, 0.5  # of the way to a random point within the bounds
+_CORRECTIONS = 30
 _COLLAPSED = 0.7  # p.u.; the nose of a PV curve lies about here or lower
 
 
@@ -30,10 +31,32 @@ def replay(context: OpfContext, centre: Point, noise: Floats, label: str) -> Poi
     return _solve(context, noise, f"in {label}", centre.solution)
 
 
+def point_of_departure(context: OpfContext, before: Opf, centre: Point) -> Point:
+    """The OPF of the other outcomes at no noise. That is the centre, unless their rules differ."""
+    old, new, solution = before.program, context.opf.program, centre.solution
+    if old is new:
+        return centre
+    if old.functions.shape == new.functions.shape:
+        weights = np.array(before.with_multipliers(solution).row_multipliers)
+        weights[0] = 1
+        gradients = [each.functions.gradient(solution.z, weights) for each in (old, new)]
+        is_stationary = np.allclose(*gradients, atol=1e-5 * abs(weights).max())
+        if is_stationary and new.checked(solution).solved:
+            return centre
+        return _solve(context, centre.noise, "next to the forecast", solution)
+    return _solve(context, centre.noise, "next to the forecast")
+
+
 def solve_outcome(context: OpfContext, centre: Point, values_mw: Sequence[float]) -> Point | None:
     """The OPF with each source at its value, in the range or not. None if no start solves it."""
     held = context.responding_to(centre.solution)
-    certain = held.at(replace(held.state, study=held.study.at_outcome(values_mw)))
+    wanted = given = np.array(values_mw, float)
+    for _ in range(_CORRECTIONS):  # an edited model may add to the values that it is given
+        certain = held.at(replace(held.state, study=held.study.at_outcome(given.tolist())))
+        missed = np.subtract(certain.stated.sources.forecasts_mw, wanted)
+        if certain.stated is certain.study or abs(missed).max() < 1e-6:
+            break
+        given = given - missed
     program = certain.opf.program
     variables = centre.solution.z[context.opf.program.variables]
     is_alike = len(variables) == len(program.variables)
@@ -42,25 +65,35 @@ def solve_outcome(context: OpfContext, centre: Point, values_mw: Sequence[float]
     return certain.opf.point(centre.noise, answer.solution) if answer.solved else None
 
 
-def doubts(opf: Opf, point: Point) -> Iterator[str]:
+def cautions(opf: Opf, point: Point) -> Iterator[str]:
     """Warnings about a solved OPF."""
-    voltages = point.values[opf.layout["vm"]]
-    if voltages.min() < _COLLAPSED:
-        bus = opf.study.buses.label(opf.layout.elements["vm"][int(voltages.argmin())])
+    voltages, study = point.values[opf.layout["vm"]], opf.study
+    if _has_collapsed(opf, point):
+        bus = study.buses.label(opf.layout.elements["vm"][int(voltages.argmin())])
         yield (
             f"the voltage at {bus} is only {voltages.min():.3f} p.u., so this may be the "
             "low-voltage solution and no usable optimum. Give the buses lower voltage limits."
         )
-    m = opf.instance
-    if (
-        m.component("piecewise_cost")
-        and not m.cost.active
-        and getattr(m.component("tied_cost"), "doc", "") is not None
-    ):
+    if opf.compiled.model.stated("RELAXATION"):
         yield (
-            "`cost` is not the objective, so nothing holds its piecewise linear terms down and its "
-            "value means nothing. Give your own objective the name `cost`."
+            f"{study.formulation} is a relaxation: its cost is a lower bound, and its results are "
+            "no operating point."
         )
+    if left_out := opf.compiled.left_out:
+        yield (
+            f"{', '.join(left_out)}: no constraint ties these to the dispatch, so they are left "
+            "out. A flow or a voltage counts only where the balances use it."
+        )
+    rated = (k for k, rating in study.branches.by_key("rating").items() if rating < np.inf)
+    unread = [k for k in rated if min(opf.bounds.rating(k, x) for x in ("from", "to")) == np.inf]
+    if unread and "flow" in opf.layout and not study.parameters:
+        yield (
+            f"the model states no plain limit on the flow of {study.branches.label(unread[0])}"
+            f"{' and others' * (len(unread) > 1)}, so the rating and the loading are left out."
+        )
+
+
+doubts = cautions
 
 
 def _solve(context: OpfContext, noise: Floats, where: str, start: Solution | None = None) -> Point:
@@ -99,7 +132,7 @@ def _cause(context: OpfContext, answer: Answer[Diagnosis], where: str) -> str:
 
 
 def _has_collapsed(opf: Opf, point: Point) -> bool:
-    return bool(point.values[opf.layout["vm"]].min() < _COLLAPSED)
+    return bool(point.values[opf.layout["vm"]].min(initial=1) < _COLLAPSED)
 
 
 def _off_saddle(opf: Opf, noise: Floats, solution: Solution) -> Solution:

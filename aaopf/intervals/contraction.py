@@ -1,17 +1,20 @@
 """Stage 4: solve the contraction LP (55)-(64), and read the paper's intervals at its noise."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from math import inf, isclose
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from math import isclose
 from typing import Any
 
 import numpy as np
-from pyomo.environ import Constraint, Objective, Param, value
+from pyomo.environ import Constraint, Objective, Param, Var, value
 from pyomo.repn import generate_standard_repn
 
-from aaopf.compat.copies import bundled_name, bundled_part
 from aaopf.dispatch.layout import Layout
-from aaopf.errors import NoSolutionError
+from aaopf.dispatch import limits
+from aaopf.dispatch.opf import Opf
+from aaopf.errors import InputError, NoSolutionError
+from aaopf.interface import table
 from aaopf.interface.models import Models, reported
 from aaopf.intervals.expansion import Expansion, Limited, significant
 from aaopf.options import SolverChoice
@@ -24,12 +27,11 @@ from aaopf.study.blocks import Block, Floats, Grid, Members, Scalar, Table
 _WRITTEN_WHOLE = 10_000  # coefficients; a larger LP leaves out the rows that cannot bind
 _ROUNDING = 1e-5  # p.u.
 _LEEWAYS = (1e-9, 1e-7)  # of the objective in the tie-break; the first can be lost in rounding
-_BUNDLED_CONSTRAINTS = (
-    "cost_pieces", "p_balance", "q_balance", "flow_limits", "voltage_limits",
-    "reference_angle", "angle_limits", "load_power_factor", "curtailment_limits", "response_limits",
-    "spare_reference_angle", "capability_curves", "band_limits", "storage_energy_limits",
-    "storage_cost_pieces", "storage_deviations",
-)  # fmt: skip
+# What the LP limits as the OPF does, or what its forms keep of themselves.
+_SEEN = (
+    *(table.P_MISMATCH, table.Q_MISMATCH, table.PG, table.QG),
+    *(table.FLOW_SQUARED, table.P_FLOW, table.V_SQUARED, *limits.DEFINITIONS),
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Contraction:
     objective: float
     outcome: Outcome
     dearest: Floats | None = None  # the LP's other extreme, if the range is not symmetric
+    reached: float = 1.0  # the share of its range that a symbol keeps, on average
+    stopped_by: Sequence[tuple[str, int]] = ()  # the rows that bind: a form or a name, and a side
 
 
 def contraction_blocks(study: Study, models: Models, expansion: Expansion) -> list[Block]:
@@ -51,37 +55,35 @@ def contraction_blocks(study: Study, models: Models, expansion: Expansion) -> li
     # Coefficients that are only rounding noise upset LP solvers, and each in its own way.
     forms = np.round(np.vstack([family.forms for family in kept.values()]), 8) + 0.0
     columns = {
-        "centre": forms[:, 0],
-        "truncation": forms[:, -1],
-        "lowest": np.concatenate([family.lowest for family in kept.values()]),
-        "highest": np.concatenate([family.highest for family in kept.values()]),
+        table.CENTRE: forms[:, 0],
+        table.TRUNCATION: forms[:, -1],
+        table.LOWEST: np.concatenate([family.lowest for family in kept.values()]),
+        table.HIGHEST: np.concatenate([family.highest for family in kept.values()]),
     }
     return [
         *models.declared_in("contraction", study.extras),
         *models.declared_in("contraction", range_blocks(study)),
-        Table(symbols, {"cost_slope": significant(expansion.cost[1:-1]).tolist()}),
-        Scalar("cost_centre", expansion.cost.item(0)),
-        Scalar("cost_truncation", expansion.cost.item(-1)),
-        Table(names, {name: column.tolist() for name, column in columns.items()}, "FORMS"),
+        Table(symbols, {table.COST_SLOPE: significant(expansion.cost[1:-1]).tolist()}),
+        Scalar(table.COST_CENTRE, expansion.cost.item(0)),
+        Scalar(table.COST_TRUNCATION, expansion.cost.item(-1)),
+        Table(names, {name: column.tolist() for name, column in columns.items()}, table.FORMS),
         *(Members(name, family.names) for name, family in kept.items() if family.names),
-        Grid("slope", names, symbols, forms[:, 1:-1]),
+        Grid(table.SLOPE, names, symbols, forms[:, 1:-1]),
     ]
 
 
 def _rows_to_keep(family: Limited, whole: bool) -> Limited:
     centre, radius = family.forms[:, 0], abs(family.forms[:, 1:-1]).sum(axis=1)
     excess = np.maximum(family.lowest - centre, centre - family.highest)
-    # A limit that the centre itself breaks is one that an edit to opf.py has replaced.
+    # A limit that the centre itself breaks is one that an edit has replaced.
     kept = (excess < _ROUNDING * np.maximum(1, abs(centre))) & np.isfinite(excess)
     rows = np.flatnonzero(kept & (radius > 1e-8 if whole else excess + radius > _ROUNDING))
-    names = [family.names[row] for row in rows.tolist()]
-    return Limited(names, family.forms[rows], family.lowest[rows], family.highest[rows])
+    return family.only(rows.tolist())
 
 
 def contract(
     study: Study, models: Models, blocks: Sequence[Block], choice: SolverChoice
 ) -> Contraction:
-    models.require("contraction", ("noise", "tie_break"))
     path = models.path("contraction")
 
     def solve(m: Any) -> tuple[Floats, float, Outcome]:
@@ -90,22 +92,47 @@ def contract(
         if objective is None:
             cause = f"{outcome.status}: {outcome.message}"
             raise NoSolutionError(f"{choice.name} did not solve the contraction LP ({cause})")
-        return np.array([m.noise[j.key].value for j in study.symbols], float), objective, outcome
+        return np.array([x.value for x in symbols], float), objective, outcome
 
     m = models.build("contraction", blocks, study.origin)
+    symbols = [table.NOISE.of(m)[symbol.key] for symbol in study.symbols]
     noise, objective, outcome = solve(m)
+    sides = np.array([x.ub if x.value > 0 else -x.lb for x in symbols], float)
+    shares = abs(noise)[sides > 0] / sides[sides > 0]
+    reached = float(shares.mean()) if len(shares) else 1.0
+    found = Contraction(noise, objective, outcome, None, reached, _binding(m) * (reached < 1 - 1e-6))
     if _is_symmetric(m):
-        return Contraction(noise, objective, outcome)
+        return found
     # The paper's other end, the mirror image, would be outside the range or well short of its edge.
-    for turned in (*m.component_data_objects(Objective, active=True), m.tie_break):
+    for turned in (*m.component_data_objects(Objective, active=True), table.TIE_BREAK.of(m)):
         turned.expr = -turned.expr
-    return Contraction(noise, objective, outcome, solve(m)[0])
+    return replace(found, dearest=solve(m)[0])
+
+
+def _binding(m: Any) -> list[tuple[str, int]]:
+    found = []
+    for row in m.component_data_objects(Constraint, active=True):
+        name = row.index() if row.index() in table.FORMS.of(m) else row.name
+        level = value(row.body)
+        ends = (-1, row.lb), (1, row.ub)
+        found += [(name, side) for side, end in ends if end is not None and abs(level - end) < 1e-6]
+    return found
+
+
+def stopping_rows(opf: Opf, expansion: Expansion, solved: Contraction) -> list[str]:
+    """The rows that kept the symbols from the ends of their ranges, in an operator's words."""
+    names, of_form = limits.LimitNames(opf), {}
+    for family in expansion.limited.values():
+        for name, key in zip(family.names, family.keys, strict=True):
+            of_form[name] = limits.Limited(family.quantity, key, None, None)
+    return [names.limit(of_form[k], side) if k in of_form else k for k, side in solved.stopped_by]
 
 
 def _is_symmetric(m: Any) -> bool:
     """Whether each symbol and each group can fall as far from the forecast as it can rise."""
-    sides = [(-m.noise_min[j], m.noise_max[j]) for j in m.component("noise_min") or ()]
-    sides += [(m.group_fall[g], m.group_rise[g]) for g in m.component("group_fall") or ()]
+    sides = [(-x.lb, x.ub) for x in table.NOISE.of(m).values()]
+    falls, rises = table.GROUP_FALL.members(m), table.GROUP_RISE.members(m)
+    sides += [(falls[group], rises[group]) for group in falls]
     return all(isclose(fall, rise, rel_tol=1e-6) for fall, rise in sides)
 
 
@@ -116,7 +143,7 @@ def solve_breaking_ties(m: Any, choice: SolverChoice) -> tuple[Outcome, float | 
         return outcome, None
     objective = next(m.component_data_objects(Objective, active=True))
     optimum = value(objective)
-    if m.component("tie_break") is None:
+    if (tie_break := table.TIE_BREAK.of(m)) is None:
         return outcome, optimum
     terms = generate_standard_repn(objective.expr)
     scale = objective.sense * sum(map(abs, terms.linear_coefs))
@@ -126,7 +153,7 @@ def solve_breaking_ties(m: Any, choice: SolverChoice) -> tuple[Outcome, float | 
         relative = sum(size / scale * variable for size, variable in pairs)
         m.stay_optimal = Constraint(expr=relative <= value(relative) + m.tie_leeway)
     objective.deactivate()
-    m.second_objective = Objective(expr=m.tie_break)
+    m.second_objective = Objective(expr=tie_break)
     for leeway in _LEEWAYS:  # if all fail, the variables keep the first optimum
         m.tie_leeway.set_value(leeway)
         if solve_lp(m, choice).status is Status.OPTIMAL:
@@ -148,52 +175,39 @@ def paper_intervals(
     if solved.dearest is None:
         ends = np.sort([forms @ np.r_[1, solved.noise, 1] for forms in expansion.ends], axis=0)
     else:
-        forms = expansion.ends[1]
-        points = 0 * solved.noise, solved.noise, solved.dearest
-        values = np.array([forms @ np.r_[1, noise, 0] for noise in points])
-        ends = np.array([values.min(axis=0), values.max(axis=0)]) + abs(forms[:, -1]) * [[-1], [1]]
+        points = np.array([0 * solved.noise, solved.noise, solved.dearest]).T
+        lower, upper = (
+            forms[:, 0] + sign * ((forms[:, 1:-1] @ points).max(axis=1) + abs(forms[:, -1]))
+            for sign, forms in zip((-1, 1), expansion.ends, strict=True)
+        )
+        ends = np.array([lower, upper])
     ends[:, layout["vm"]] = np.maximum(ends[:, layout["vm"]], 0) ** 0.5
-    return layout.clip(ends, np.array([centre, centre]))
+    ends[:, : len(centre)] = layout.clip(ends[:, : len(centre)], np.array([centre, centre]))
+    return ends
 
 
-def unseen_edits(opf_instance: Any, models: Models) -> Iterator[str]:
-    """Warnings about what an edited opf.py has that the contraction LP has not."""
-    lp = models.declarations("contraction")
-    added = [
-        constraint.name
-        for constraint in opf_instance.component_objects(Constraint, active=True)
-        if bundled_name(constraint) not in _BUNDLED_CONSTRAINTS
-        and lp.component(constraint.name) is None
-    ]
-    effect = "Every OPF obeys it, but the contracted intervals may cross it."
-    if added:
-        yield f"the contraction LP does not see the added constraint {', '.join(added)}. {effect}"
-    if not models.are_bundled and (changed := list(_rewritten(opf_instance))):
-        names = ", ".join(changed)
-        yield f"the contraction LP does not see how opf.py has rewritten {names}. {effect}"
-
-
-def _rewritten(m: Any) -> Iterator[str]:
-    """The constraints that the LP takes from the data, where the OPF states them otherwise."""
-    dark = {bus for bus, on in (bundled_part(m, "bus_on") or {}).items() if not value(on)}
-    live = [bus for bus in m.BUSES if bus not in dark]
-    rated = [end for end in m.ENDS if value(m.rating[end[0]]) < inf]
-    seen: dict[str, dict[Any, tuple[float, Any, float]]] = {
-        "p_balance": {bus: (0, m.p_mismatch[bus], 0) for bus in live},
-        "q_balance": {bus: (0, m.q_mismatch[bus], 0) for bus in live},
-        "flow_limits": {e: (-inf, m.flow_squared[e], value(m.rating[e[0]]) ** 2) for e in rated},
-        "voltage_limits": {
-            b: (value(m.v_min[b]) ** 2, m.v_squared[b], value(m.v_max[b]) ** 2) for b in live
-        },
-    }
-
-    def is_as_seen(row: Any, lower: float, body: Any, upper: float) -> bool:
-        ends = -inf if row.lb is None else row.lb, inf if row.ub is None else row.ub
-        return row.active and row.body is body and all(map(isclose, ends, (lower, upper)))
-
-    for name, expected in seen.items():
-        rows = {key: row for key, row in (m.component(name) or {}).items() if key not in dark}
-        if rows.keys() != expected.keys() or not all(
-            is_as_seen(rows[k], *expected[k]) for k in rows
-        ):
-            yield name
+def unseen_edits(opf: Opf, models: Models) -> Iterator[str]:
+    """A warning about the inequalities that an edited opf.py has and the contraction LP has not."""
+    if models.are_bundled:
+        return
+    program, names, unseen = opf.program, limits.LimitNames(opf), dict[str, None]()
+    usual = Models.read()
+    with suppress(InputError):  # a formulation of the user's own
+        usual = usual.in_formulation(models.formulation)
+    for row in np.flatnonzero(program.row_lower < program.row_upper).tolist():
+        if np.isinf([program.row_lower[row], program.row_upper[row]]).all():
+            continue
+        what, reading = names.limited(row), program.readings.get(row)
+        name = what.component.parent_component().name
+        is_known = any(
+            x.component(name) is not None
+            for x in (usual.declarations("opf"), models.declarations("contraction"))
+        )
+        follows = bool(reading and reading.moves and what.name not in limits.DEFINITIONS)
+        if follows or not (what.name in _SEEN or is_known):
+            unseen[f"the bounds of {name}" if what.component.ctype is Var else name] = None
+    if unseen:
+        yield (
+            f"the contraction LP does not see the added constraint {', '.join(unseen)}. "
+            "Every OPF obeys it, but the contracted intervals may cross it."
+        )

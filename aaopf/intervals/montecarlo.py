@@ -1,7 +1,7 @@
 """The paper's benchmark: the OPF at uniform samples of the range."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,6 +41,14 @@ class Tally:
             np.tile([[np.inf], [-np.inf]], quantities),
             np.zeros((2, quantities), int),
         )
+
+    def covering(self, layout: Layout) -> "Tally":
+        """A tally that was begun without the losses gives them no interval."""
+        if self.reached.shape[1] == len(layout.keys):
+            return self
+        place = layout["losses"].start
+        reached, closest = np.insert(self.reached, place, np.nan, 1), np.insert(self.closest, place, 0, 1)
+        return replace(self, reached=reached, closest=closest)
 
 
 @dataclass(frozen=True)

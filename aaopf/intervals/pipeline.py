@@ -5,21 +5,24 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from aaopf.dispatch.context import OpfContext
 from aaopf.dispatch.diagnosis import Cause
 from aaopf.dispatch.layout import Layout
 from aaopf.dispatch.limits import Switch, switching_limits
 from aaopf.dispatch.opf import Point
-from aaopf.dispatch.relief import NOTICEABLE_MW, Relief, explain_relief
+from aaopf.dispatch.relief import Relief, explain_relief
 from aaopf.dispatch.scenarios import Scenario
 from aaopf.interface.instances import opf_blocks
 from aaopf.intervals import contraction, expansion, montecarlo, sensitivity
-from aaopf.intervals.centre import doubts, replay, solve_centre
+from aaopf.intervals.centre import cautions, point_of_departure, replay, solve_centre
 from aaopf.intervals.verification import Verification, verify
 from aaopf.options import Options
 from aaopf.solvers.status import Status
 from aaopf.study import Study
 from aaopf.study.blocks import Block, Floats
+from aaopf.study.scale import resolution_mw
 from aaopf.workers.executor import Executor
 from aaopf.workers.launch import open_executor
 from aaopf.workers.progress import activity
@@ -33,7 +36,7 @@ class Clock:
     def timing(self, stage: str) -> Iterator[None]:
         started = time.perf_counter()
         yield
-        self.seconds[stage] = round(time.perf_counter() - started, 3)
+        self.seconds[stage] = round(self.seconds.get(stage, 0) + time.perf_counter() - started, 3)
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,8 @@ class Paper:
     intervals: Floats
     stage_data: Mapping[str, Sequence[Block]]
     warnings: Sequence[str]
+    stopped_by: Sequence[str]  # the rows of the LP that bind
+    own_intervals: Floats  # of the results that affine.py adds: the last of the expansion's keys
 
 
 @dataclass(frozen=True)
@@ -74,10 +79,9 @@ class Findings:
 
     @property
     def intervals(self) -> Floats:
-        if self.verification:
-            return self.verification.intervals
-        if self.paper:
-            return self.paper.intervals
+        if found := self.verification or self.paper:
+            (lower, upper), centre = found.intervals, self.centre.values
+            return np.array([np.fmin(lower, centre), np.fmax(upper, centre)]) if self.verification else found.intervals
         assert self.monte_carlo
         return self.monte_carlo.reached
 
@@ -94,7 +98,7 @@ class Findings:
 
 def find_centre(context: OpfContext, clock: Clock) -> Point:
     with clock.timing("build"), activity("Building the OPF"):
-        _ = context.opf
+        context.build()
     with clock.timing("centre"), activity("Solving the centre"):
         return solve_centre(context)
 
@@ -102,17 +106,17 @@ def find_centre(context: OpfContext, clock: Clock) -> Point:
 def run_study(
     context: OpfContext, options: Options, sampling: Sampling | None, clock: Clock
 ) -> Findings:
-    with _at_centre(context, options, clock) as (context, executor, centre):
-        study, opf, verification = context.study, context.opf, None
+    with _at_centre(context, options, clock) as (context, executor, centre, start):
+        study, opf, verification = context.stated, context.opf, None
         scenarios = [Scenario.of("centre", centre, opf.layout)]
-        slopes, tangent = _find_slopes(context, executor, options, centre, clock)
-        finish_paper = _begin_paper(context, executor, options, centre, slopes, tangent, clock)
+        slopes, tangent = _find_slopes(context, executor, options, start, clock)
+        finish_paper = _begin_paper(context, executor, options, start, slopes, tangent, clock)
         if options.method == "verified":
             with clock.timing("verification"):
-                verification = verify(context, executor, centre, tangent, options.max_solves)
-            scenarios = verification.scenarios
+                verification = verify(context, executor, start, tangent, options.max_solves)
+            scenarios += verification.scenarios[1:]
         paper = finish_paper()
-        switches = switching_limits(study, opf.program, [each.binding for each in scenarios])
+        switches = switching_limits(opf, [each.binding for each in scenarios])
         scenarios = [*scenarios, *slopes.scenarios]
         findings = Findings(study, opf.layout, centre, scenarios, paper, verification, switches)
         if sampling:
@@ -123,16 +127,17 @@ def run_study(
 def run_monte_carlo(
     context: OpfContext, options: Options, sampling: Sampling, clock: Clock
 ) -> Findings:
-    with _at_centre(context, options, clock) as (context, executor, centre):
+    with _at_centre(context, options, clock) as (context, executor, centre, _):
         layout = context.opf.layout
-        findings = Findings(context.study, layout, centre, [Scenario.of("centre", centre, layout)])
+        findings = Findings(context.stated, layout, centre, [Scenario.of("centre", centre, layout)])
         findings = _with_samples(findings, context, executor, sampling, clock)
     return _explained(findings, context)
 
 
 def run_paper_stages(context: OpfContext, options: Options, centre: Point, clock: Clock) -> Paper:
     """Stages 2 to 4 alone."""
-    context = context.responding_to(centre.solution)
+    before, context = context.opf, context.responding_to(centre.solution)
+    centre = point_of_departure(context, before, centre)
     with open_executor(context, options.worker_count, options.scheduler) as executor:
         slopes, tangent = _find_slopes(context, executor, options, centre, clock)
         return _begin_paper(context, executor, options, centre, slopes, tangent, clock)()
@@ -141,12 +146,15 @@ def run_paper_stages(context: OpfContext, options: Options, centre: Point, clock
 @contextmanager
 def _at_centre(
     context: OpfContext, options: Options, clock: Clock
-) -> Iterator[tuple[OpfContext, Executor, Point]]:
-    _ = context.range  # a mistake in it shows before any solve, and forked workers inherit it
+) -> Iterator[tuple[OpfContext, Executor, Point, Point]]:
+    """Gives the centre, and then the point from which the other outcomes depart."""
+    with clock.timing("build"), activity("Building the OPF"):
+        context.build(with_range=True)  # a mistake in either shows before any solve
     centre = find_centre(context, clock)
-    context = context.responding_to(centre.solution)
+    before, context = context.opf, context.responding_to(centre.solution)
+    start = point_of_departure(context, before, centre)
     with open_executor(context, options.worker_count, options.scheduler) as executor:
-        yield context, executor, centre
+        yield context, executor, centre, start
 
 
 def _find_slopes(
@@ -155,10 +163,14 @@ def _find_slopes(
     opf = context.opf
     with clock.timing("sensitivity"):
         derivatives, tangent = opf.derivatives(centre)
-        if options.method == "verified" and centre.solution.row_multipliers is not None:
-            return sensitivity.from_kkt(opf, derivatives), tangent
+        exact = sensitivity.from_kkt(opf, derivatives)
+        takes_exact = options.method == "verified" and centre.solution.row_multipliers is not None
+        if takes_exact and context.models.is_bundled("perturbation"):
+            return exact, tangent
         data = sensitivity.perturbation_blocks(opf, centre, options.perturbation)
-        return sensitivity.from_perturbations(context, executor, centre, data), tangent
+        slopes = sensitivity.from_perturbations(context, executor, centre, data)
+        is_plain = takes_exact and slopes.are_plain and sensitivity.has_plain_steps(context, data)
+        return exact if is_plain else slopes, tangent
 
 
 def _begin_paper(
@@ -171,13 +183,13 @@ def _begin_paper(
     clock: Clock,
 ) -> Callable[[], Paper]:
     """Start stage 3, which stage 5 need not wait for. What is returned finishes stage 4."""
-    study, models, opf = context.study, context.models, context.opf
+    study, models, opf = context.stated, context.models, context.opf
     stages = "opf", "perturbation", "affine"
     data = {stage: opf_blocks(context.state, models, stage) for stage in stages}
     data["perturbation"] += sensitivity.perturbation_blocks(opf, centre, options.perturbation)
     data["affine"] += sensitivity.centre_blocks(opf, centre)
     data["affine"] += expansion.affine_blocks(opf, models, centre, slopes, options.magnification)
-    warnings = [*contraction.unseen_edits(opf.instance, models)]
+    warnings = [*contraction.unseen_edits(opf, models)]
     warnings += expansion.unseen_variables(opf, models)
     if slopes.one_sided:
         warnings.append(f"a step up in {', '.join(slopes.one_sided)} had no solution")
@@ -191,8 +203,17 @@ def _begin_paper(
         with clock.timing("contraction"), activity("Contracting"):
             data["contraction"] = contraction.contraction_blocks(study, models, expanded)
             solved = contraction.contract(study, models, data["contraction"], options.lp)
-        intervals = contraction.paper_intervals(expanded, solved, opf.layout, centre.values)
-        return Paper(slopes, expanded, solved, intervals, data, warnings)
+        ends = contraction.paper_intervals(expanded, solved, opf.layout, centre.values)
+        intervals, own = np.split(ends, [len(centre.values)], axis=1)
+        warnings.extend(expanded.warnings)
+        added = dict.fromkeys(name for name, _ in expanded.keys[len(centre.values) :])
+        if added and options.method == "verified":
+            warnings.append(
+                f"{', '.join(added)} of affine.py's RESULTS has only the paper's interval. To "
+                "verify it, state it in the OPF too, and --track it."
+            )
+        stopped_by = contraction.stopping_rows(opf, expanded, solved)
+        return Paper(slopes, expanded, solved, intervals, data, warnings, stopped_by, own)
 
     return finish
 
@@ -200,7 +221,7 @@ def _begin_paper(
 def _expand(context: OpfContext, data: Sequence[Block]) -> tuple[expansion.Expansion, float]:
     clock = Clock()
     with clock.timing("expansion"):
-        found = expansion.expand(context.study, context.models, context.opf.layout, data)
+        found = expansion.expand(context.opf, context.models, data)
     return found, clock.seconds["expansion"]
 
 
@@ -209,6 +230,7 @@ def _with_samples(
 ) -> Findings:
     centre = findings.centre
     tally = sampling.load() or montecarlo.Tally.empty(sampling.samples, len(centre.values))
+    tally = tally.covering(findings.layout)
     with clock.timing("montecarlo"):
         sampled = montecarlo.sample(context, executor, centre, sampling.seed, tally, sampling.save)
     return replace(findings, monte_carlo=sampled, scenarios=[*findings.scenarios, *sampled.samples])
@@ -228,11 +250,11 @@ def _explained(findings: Findings, context: OpfContext) -> Findings:
     for quantity in ("shed", "curtailed"):
         if quantity in findings.layout:
             most, number = findings.highest(findings.layout[quantity].start)
-            if most * context.study.base_mva > NOTICEABLE_MW:
+            if most * context.study.base_mva > resolution_mw(context.study):
                 noise = findings.scenarios[number].noise
                 point = replay(context, findings.centre, noise, f"scenario {number}")
                 relief = explain_relief(context.opf, point, quantity, number)
                 reliefs[quantity] = replace(relief, total_mw=most * context.study.base_mva)
-    warnings = [*doubts(context.opf, findings.centre)]
+    warnings = [*cautions(context.opf, findings.centre)]
     warnings += findings.paper.warnings if findings.paper else ()
     return replace(findings, causes=causes, reliefs=reliefs, warnings=warnings)

@@ -5,6 +5,7 @@ depend on the number of workers.
 """
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -23,7 +24,9 @@ from aaopf.search.search import Search
 from aaopf.search.stopping import Stopping
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
+from aaopf.study import Symbol
 from aaopf.study.blocks import Floats, Ints
+from aaopf.study.scale import resolution_mw
 from aaopf.workers.executor import Executor, in_order
 from aaopf.workers.progress import progress
 
@@ -46,8 +49,8 @@ def verify(
     context: OpfContext, executor: Executor, centre: Point, slopes: Floats, cap: int
 ) -> Verification:
     """`slopes` are those of the centre, and `cap` is the most points that may be tried."""
-    layout, symbols, space = context.opf.layout, context.study.symbols, context.range
-    sizes = np.array([sum(span.half_width for span in each.spans) for each in symbols])
+    layout, symbols, space = context.opf.layout, context.stated.symbols, context.range
+    sizes = _sizes(symbols, slopes[layout["pg"]], context.study.base_mva)
     free = space.free  # the search knows of no other symbol
 
     def tangent(point: Point, slopes: Floats) -> Tangent:
@@ -96,8 +99,17 @@ def verify(
     )
 
 
+def _sizes(symbols: Sequence[Symbol], moves: Floats, base_mva: float) -> Floats:
+    """Of each symbol, in MW. A parameter's is how far it moves the units, or else a usual one."""
+    sizes = np.array([sum(x.half_width for x in each.spans if x.unit != "own") for each in symbols])
+    of_parameter = np.array([any(x.unit == "own" for x in each.spans) for each in symbols])
+    moved = base_mva * abs(moves).sum(axis=0) / 2
+    usual = np.maximum(sizes, moved).mean() or 1
+    return np.where(of_parameter, np.maximum(np.maximum(sizes, moved), usual), sizes)
+
+
 def _begin(context: OpfContext, sizes: Floats, centre: Point, tangent: Tangent) -> Search:
     opf, space = context.opf, context.range.of_free_symbols()
-    policy = Policy.of(opf.layout, tangent)
+    policy = Policy.of(opf.layout, tangent, resolution_mw(opf.study), opf.cost_level)
     stopping = Stopping(policy, len(opf.study.buses), space.dimensions)
     return Search(space, sizes, tangent, policy, PriceGuides.of(opf, centre), stopping)

@@ -4,26 +4,27 @@ from math import inf
 from typing import Any
 
 import numpy as np
+from pyomo.core.expr import identify_variables
 from pyomo.environ import Constraint, value
 from pyomo.repn import generate_standard_repn
 
 from aaopf.errors import ComponentError, InputError
+from aaopf.interface import table
 from aaopf.interface.models import Models, build_instance, reported
 from aaopf.polytope.range import Range
 from aaopf.study import Study
 from aaopf.study.blocks import Block, Floats, Grid, Members, Scalar, Table
 
-_BUDGET = ("budget_shares", "budget_limit")
 
 
 def range_blocks(study: Study) -> list[Block]:
     """The data of range.py, less what a symmetric box has by default."""
     keys = [symbol.key for symbol in study.symbols]
-    blocks: list[Block] = [Members("SYMBOLS", keys)]
+    blocks: list[Block] = [Members(table.SYMBOLS, keys)]
     bounds = [symbol.bounds for symbol in study.symbols]
     if set(bounds) - {(-1, 1)}:
         lowest, highest = zip(*bounds, strict=True)
-        blocks.append(Table(keys, {"noise_min": lowest, "noise_max": highest}))
+        blocks.append(Table(keys, {table.NOISE_MIN: lowest, table.NOISE_MAX: highest}))
     if groups := study.groups:
         span_of = {span.source: span for span in study.spans if span.unit == "mw"}
         weights, forecasts = np.zeros((len(groups), len(keys))), np.zeros(len(groups))
@@ -31,12 +32,12 @@ def range_blocks(study: Study) -> list[Block]:
             for source, sign in signs.items():
                 weights[row, span_of[source].symbol] += sign * span_of[source].half_width
                 forecasts[row] += sign * span_of[source].forecast
-        room = {
-            "group_fall": np.maximum(forecasts - groups.group_min_mw, 0).round(9).tolist(),
-            "group_rise": np.maximum(groups.group_max_mw - forecasts, 0).round(9).tolist(),
+        room: dict[str, Any] = {
+            table.GROUP_FALL: np.maximum(forecasts - groups.group_min_mw, 0).round(9).tolist(),
+            table.GROUP_RISE: np.maximum(groups.group_max_mw - forecasts, 0).round(9).tolist(),
         }
-        blocks.append(Table(groups.keys, room, "GROUPS"))
-        blocks.append(Grid("group_weight", groups.keys, keys, weights.round(9)))
+        blocks.append(Table(groups.keys, room, groups.SET))
+        blocks.append(Grid(table.GROUP_WEIGHT, groups.keys, keys, weights.round(9)))
     if study.budget < inf:
         blocks.append(Scalar("budget", study.budget))
     return blocks
@@ -50,34 +51,42 @@ def build_range(study: Study, models: Models) -> Any:
 
 def read_range(study: Study, models: Models) -> Range:
     m, path = build_range(study, models), models.path("range")
-    if m.budget.value < inf and not models.are_bundled:
+    budget = value(table.BUDGET.of(m))
+    if budget < inf and not models.are_bundled:
         bundled = models.load_bundled("range")
         if _budget(m) != _budget(build_instance(bundled, path, range_blocks(study), study.origin)):
             raise InputError(f"{path}: the search knows the budget only in its bundled form")
-    noise = [m.noise[symbol.key] for symbol in study.symbols]
+    noise = [table.NOISE.of(m)[symbol.key] for symbol in study.symbols]
     column_of = {id(variable): k for k, variable in enumerate(noise)}
     constraints = m.component_data_objects(Constraint, active=True)
     with reported(path, study.origin):
         lower, upper = np.array([_bounds(x) for x in noise]).reshape(-1, 2).T
-        bands = [
-            _band(c, column_of) for c in constraints if c.parent_component().name not in _BUDGET
-        ]
-    table = np.array(bands).reshape(-1, len(noise) + 2)
-    rows, (fall, rise) = table[:, 2:] * (lower < upper), table[:, :2].T
+        bands = [_band(c, column_of) for c in constraints if not _is_of_budget(c)]
+    stacked = np.array(bands).reshape(-1, len(noise) + 2)
+    rows, (fall, rise) = stacked[:, 2:] * (lower < upper), stacked[:, :2].T
     # A band or a budget that the box cannot reach is left out, and a box then stays a box.
     least, most = np.sort([rows * lower, rows * upper], axis=0).sum(axis=2)
     cuts = (least < -fall - 1e-9) | (most > rise + 1e-9)
-    budget = m.budget.value if m.budget.value < (lower < upper).sum() else inf
+    budget = budget if budget < (lower < upper).sum() else inf
     return Range(lower, upper, rows[cuts], fall[cuts], rise[cuts], budget)
 
 
-def _budget(m: Any) -> list[object]:
-    """The budget's variables and constraints, as numbers."""
-    found: list[object] = [x.bounds for x in (m.component("budget_used") or {}).values()]
-    for c in (c for name in _BUDGET for c in (m.component(name) or {}).values() if c.active):
+def _is_of_budget(constraint: Any) -> bool:
+    used = table.BUDGET_USED.of(constraint.model())
+    return any(x.parent_component() is used for x in identify_variables(constraint.body))
+
+
+def _budget(m: Any) -> set[object]:
+    """The budget's variables and inequalities, as numbers of one sign and scale."""
+    found: set[object] = {(x.name, x.bounds) for x in table.BUDGET_USED.members(m).values()}
+    for c in filter(_is_of_budget, m.component_data_objects(Constraint, active=True)):
         terms = generate_standard_repn(c.body)
-        names = [variable.name for variable in terms.linear_vars]
-        found.append((c.lb, c.ub, terms.constant, names, terms.linear_coefs, terms.is_linear()))
+        pairs = list(zip(terms.linear_vars, terms.linear_coefs, strict=True))
+        for sign, end in ((-1, c.lb), (1, c.ub)):
+            if end is not None:
+                scale = sign / max(map(abs, terms.linear_coefs), default=1)
+                sizes = frozenset((x.name, round(scale * size, 9)) for x, size in pairs)
+                found.add((sizes, round(scale * (end - terms.constant), 9), terms.is_linear()))
     return found
 
 

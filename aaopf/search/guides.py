@@ -12,9 +12,9 @@ import numpy as np
 
 from aaopf.dispatch.layout import Element
 from aaopf.dispatch.opf import Opf, Point
+from aaopf.interface import table
 from aaopf.search.ends import Ends, both_ends
 from aaopf.search.frank_wolfe import FrankWolfe
-from aaopf.search.policy import RULES
 from aaopf.study import CostSegments
 from aaopf.study.blocks import Flags, Floats, Ints
 
@@ -46,8 +46,11 @@ class PriceGuides:
         pieces = _pieces(study.cost_segments, units)
         if opf.program.sense < 0:  # a maximised objective has its prices the other way up
             prices, marginal = np.roll(prices, len(units)), -marginal
-        if layout.quantities["price"].unit != RULES["price"].unit:
-            pieces = pieces[:, :1]  # the objective is not the case's cost
+        weights = np.eye(1, len(opf.program.row_lower))[0]
+        gradient = opf.program.functions.gradient(centre.solution.z, weights) / study.base_mva
+        for row, gen in enumerate(units):  # what the objective makes of the case's costs
+            weight = gradient[opf.columns(table.PIECEWISE_COST, [(gen, "P")])].sum()
+            pieces[row, 1:] = pieces[row, 1:] * weight if weight > 0 else pieces[row, :1]
         return cls(outputs, prices, both_ends(marginal), np.vstack([pieces * [-1, 1], pieces]))
 
     def shortfalls(self, ends: Ends, steps: FrankWolfe, limit: Floats) -> Floats:

@@ -33,6 +33,8 @@ RULES = {
     "vm": Rule("p.u.", 2e-4, 0.09, 0.25, 0.1, 0.01, 1),
     "price": Rule("$/MWh", 0.02, 0.1, 0.4, 0.1, 0.02, 1),
     "flow": Rule("MW", 0.2, 0.05, 0.4, 0.2, 0.02, 0.5),
+    "area_pg": Rule("MW", 0.02, 0.08, 0.5, 0.02, 0.0, 30),
+    "losses": Rule("MW", 0.05, 0.05, 0.4, 0.2, 0.02, 0.5),
     "dc_flow": Rule("MW", 0.2, 0.05, 0.4, 0.2, 0.02, 0.5),
 }
 # The resolution of a quantity in any other unit: shares of its size, and of its span at the centre.
@@ -53,13 +55,19 @@ class Policy:
     weight: Floats
 
     @classmethod
-    def of(cls, layout: Layout, centre: Tangent) -> "Policy":
-        """A user's own quantity is treated as a unit's output is."""
-        rules = []
+    def of(
+        cls, layout: Layout, centre: Tangent, least_mw: float = 0.01, cost_level: float = 1
+    ) -> "Policy":
+        """The rules suit a study that resolves 0.01 MW, at ordinary costs, and scale with both.
+
+        A user's own quantity is treated as a unit's output is.
+        """
+        rules, power = [], least_mw / RULES["total_pg"].resolution
+        sizes = {"MW": power, "MVAr": power, "p.u.": 1, "$/MWh": cost_level, "$/h": power * cost_level}
         for name, quantity in layout.quantities.items():
             rule = RULES["pg" if quantity.tracked else name]
-            resolution = rule.resolution / quantity.scale
-            if quantity.tracked or quantity.unit != rule.unit:
+            resolution = sizes[rule.unit] * rule.resolution / quantity.scale
+            if quantity.tracked or not resolution:
                 size = abs(centre.values[layout[name]]).max(initial=0)
                 span = abs(centre.slopes[layout[name]]).sum(axis=1).max(initial=0)
                 resolution = max(_OF_SIZE * size, _OF_SPAN * span, _FINEST)

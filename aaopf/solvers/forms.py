@@ -1,7 +1,6 @@
 """Collect affine Pyomo expressions into vectors of coefficients, remembering each named one."""
 
 from collections.abc import Callable, Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +21,11 @@ class _Parts(NamedTuple):
 class Forms:
     """A form is the constant, a coefficient for each noise variable, then one for `error`.
 
-    `form_of` gives the expression in those that any other variable stands for.
+    `step` gives an expression in simpler terms for any other variable, product or function.
     """
 
-    def __init__(self, noise: Sequence[Node], error: Node, form_of: Callable[[Node], Node]) -> None:
-        self._form_of = form_of
+    def __init__(self, noise: Sequence[Node], error: Node, step: Callable[[Node], Node]) -> None:
+        self._step = step
         self._columns = {id(variable): k for k, variable in enumerate([*noise, error], 1)}
         self._width = len(noise) + 2
         self._named: dict[int, Floats] = {}
@@ -103,12 +102,14 @@ class Forms:
 
     def _of_new(self, node: Node) -> Floats:
         if node.is_variable_type():
-            return self._named.setdefault(id(node), self.of(self._form_of(node)))
+            return self._named.setdefault(id(node), self.of(self._step(node)))
         if node.is_named_expression_type():
             return self.of(node)
         if isinstance(node, nodes.ProductExpression):
-            return self.product(*node.args)
-        return self._linearised(node)
+            first, second = map(self.of, node.args)
+            if not (first[1:].any() and second[1:].any()):  # (7), by a number
+                return first[0] * second if second[1:].any() else second[0] * first
+        return self.of(self._step(node))
 
     def _add_long_sum(
         self, total: Floats, parts: _Parts, factor: float, summands: Sequence[Node]
@@ -122,19 +123,3 @@ class Forms:
                     continue
             self._add(total, parts, factor, summand)
         total += factor * np.array(sizes)
-
-    def _linearised(self, node: Node) -> Floats:
-        """The tangent, and as error the most that it is left."""
-        forms = self.stack(node.args)
-        centres, radii = forms[:, 0], abs(forms[:, 1:]).sum(axis=1)
-
-        def at(shift: Floats) -> float:
-            return float(node._apply_operation((centres + shift).tolist()))
-
-        steps = np.diag(1e-4 * np.maximum(abs(centres), 1e-2) * (radii > 0))
-        slopes = np.array([(at(h) - at(-h)) / (2 * h.sum()) if h.any() else 0.0 for h in steps])
-        form = slopes @ forms
-        form[0] = at(0 * radii)
-        corners = (radii * signs for signs in product((-1, 1), repeat=len(radii)))
-        form[-1] += max(abs(at(corner) - form[0] - slopes @ corner) for corner in corners)
-        return form
