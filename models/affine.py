@@ -140,7 +140,9 @@ def add_form(name: str, index: Set) -> None:
         slope, own = m.component(f"{name}_slope"), key if len(key) > 1 else key[0]
         return m.component(f"{name}_centre")[own] + m.deviation(m, slope, own)
 
-    slope = Param(index, model.SYMBOLS, default=0, doc=f"(24)-(27), (43)-(44) Slope of {name} [p.u.]")
+    slope = Param(
+        index, model.SYMBOLS, default=0, doc=f"(24)-(27), (43)-(44) Slope of {name} [p.u.]"
+    )
     model.add_component(f"{name}_centre", Param(index, doc=f"(28) {name} at the centre [p.u.]"))
     model.add_component(f"{name}_slope", slope)
     model.add_component(name, Expression(index, rule=form, doc=f"(28)-(29) {name} [p.u.]"))
@@ -187,7 +189,9 @@ def from_case_costs(m: Model, gen: int, axis: str, order: int) -> float:
     """A coefficient of the Taylor series of the case's polynomial cost about the centre."""
     centre = m.pg_centre[gen] if axis == "P" else m.qg_centre[gen]
     return sum(
-        comb(power, order) * m.nominal(m.cost_coefficient[gen, axis, power]) * centre ** (power - order)
+        comb(power, order)
+        * m.nominal(m.cost_coefficient[gen, axis, power])
+        * centre ** (power - order)
         for power in range(order, m.cost_degree + 1)
         if (gen, axis, power) in m.COST_TERMS
     )

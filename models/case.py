@@ -11,8 +11,16 @@ from runpy import run_path
 from typing import Any
 
 from pyomo.core.expr.numeric_expr import NPV_Expr_ifExpression as IfElse
-from pyomo.environ import BuildCheck, NonNegativeReals, Param, PositiveReals, Set, UnitInterval, value
 from pyomo.environ import Any as Text
+from pyomo.environ import (
+    BuildCheck,
+    NonNegativeReals,
+    Param,
+    PositiveReals,
+    Set,
+    UnitInterval,
+    value,
+)
 
 Model = Any
 Term = Any
@@ -317,7 +325,9 @@ def spans(m: Model) -> list[str]:
     return [f"{kind}{number}" for kind, numbers in kinds.items() for number in numbers]
 
 
-model.SPANS = Set(initialize=spans, dimen=1, doc="(22)-(23) Ranges: P3 and Q3 of source 3, U3 of parameter 3")
+model.SPANS = Set(
+    initialize=spans, dimen=1, doc="(22)-(23) Ranges: P3 and Q3 of source 3, U3 of parameter 3"
+)
 
 
 def own_or_shared(m: Model) -> dict[str, str]:

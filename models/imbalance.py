@@ -82,7 +82,8 @@ def add_slacks(m: Model) -> None:
     for objective in m.component_objects(Objective):
         objective.deactivate()
     m.violation = Objective(
-        expr=sum(m.slack_weight[k] * slack for k, slack in m.slack.items()) + TRACE * sum(held_down),
+        expr=sum(m.slack_weight[k] * slack for k, slack in m.slack.items())
+        + TRACE * sum(held_down),
         doc="The weighted sum of the slacks [p.u.]",
     )
 

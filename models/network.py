@@ -98,7 +98,9 @@ def admittances(m: Model, branch: int, end: str) -> tuple[Term, Term, Term, Term
     """The current into this end per unit of voltage: g and b of its own bus, then the other's."""
     r, x, tap = m.resistance[branch], m.reactance[branch], turns_ratio(m, branch)
     g, b = r / (r**2 + x**2), -x / (r**2 + x**2)
-    shift, behind = (phase_shift(m, branch), tap**2) if end == "from" else (-phase_shift(m, branch), 1)
+    shift, behind = (
+        (phase_shift(m, branch), tap**2) if end == "from" else (-phase_shift(m, branch), 1)
+    )
     real, imag = cos(shift), sin(shift)
     own = g / behind, (b + m.charging[branch] / 2) / behind
     return *own, (b * imag - g * real) / tap, -(b * real + g * imag) / tap

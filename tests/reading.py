@@ -2,6 +2,7 @@
 
 import aaopf
 import networks as n
+from aaopf.compat.copies import read_models
 from aaopf.inputs.cases import load_study
 from aaopf.inputs.periods import load_periods
 from aaopf.interface.models import Models
@@ -12,7 +13,7 @@ MODELS = Models.read()
 
 
 def study(case, **options):
-    models = Models.read(options["models"]) if options.get("models") else MODELS
+    models = read_models(options["models"]) if options.get("models") else MODELS
     return load_study(case, Options(**options), models)
 
 
@@ -23,7 +24,7 @@ def with_spare(cost=None, **limits):
 
 def periods(case, workers=None, **options):
     """Each period's study. It takes the arguments that `small_day` gives."""
-    models = Models.read(options.get("models"))
+    models = read_models(options.get("models"))
     return [period.study for period in load_periods(case, Options(**options), models)]
 
 

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from aaopf.dispatch.compiled import Columns, compile_opf
 from aaopf.interface import table
 from aaopf.interface.instances import opf_blocks

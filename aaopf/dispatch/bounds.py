@@ -60,7 +60,9 @@ class Bounds:
     @cached_property
     def voltages(self) -> dict[int, Limits]:
         squares = self.of(table.V_SQUARED)
-        return {bus: (max(low, 0) ** 0.5, max(high, 0) ** 0.5) for bus, (low, high) in squares.items()}
+        return {
+            bus: (max(low, 0) ** 0.5, max(high, 0) ** 0.5) for bus, (low, high) in squares.items()
+        }
 
     def rating(self, branch: int, end: str) -> float:
         """In p.u. of power or current. Infinite if there is none."""

@@ -189,7 +189,9 @@ class CompiledOpf(Columns):
         is_free = np.zeros(len(program.lower), bool)
         is_free[program.variables] = [not program.leaves[k].fixed for k in program.variables]
         structure = program.functions.structure()
-        undecided = [structure @ (is_free & ~x) > 0 for x in (self.is_tied_to_dispatch, self.is_used)]
+        undecided = [
+            structure @ (is_free & ~x) > 0 for x in (self.is_tied_to_dispatch, self.is_used)
+        ]
         for name, rows in self.outputs.items():
             if found[name].tracked or found[name].of_network:
                 is_lost = undecided[found[name].tracked]

@@ -100,7 +100,9 @@ class SlackOpf:
 
     def _is_clear(self, solution: Solution) -> bool:
         """Whether a slack is too large to be the barrier's trace."""
-        return bool((self._scales * solution.z[self._slacks]).max(initial=0) >= _NEEDED / _BESIDE_LARGEST)
+        return bool(
+            (self._scales * solution.z[self._slacks]).max(initial=0) >= _NEEDED / _BESIDE_LARGEST
+        )
 
     def causes(self, failing: Mapping[int, tuple[Floats, Floats]]) -> list[Cause]:
         """Each distinct cause among some scenarios: their noise, and the way that it is too far.

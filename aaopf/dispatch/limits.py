@@ -111,7 +111,11 @@ class LimitNames:
             row, component = None, program.leaves[place - len(program.row_lower)]
             reading = Reading(component.parent_component().name, component.index())
         m = self._opf.compiled.model
-        if reading and reading.name in table.ENTRIES and table.Entry(reading.name).of(m) is not None:
+        if (
+            reading
+            and reading.name in table.ENTRIES
+            and table.Entry(reading.name).of(m) is not None
+        ):
             return Limited(reading.name, reading.key, component, row)
         return Limited("", None, component, row)
 
@@ -139,7 +143,9 @@ class LimitNames:
                 return f"{unit(index)} ramp {'up' if side > 0 else 'down'}"
             case table.CURVE_EXCESS, (gen, _):
                 return f"{unit(gen)} {end} capability curve"
-            case table.STORAGE_P, _ if index in self._opf.state.bands.storage and not self._opf.state.outage:
+            case table.STORAGE_P, _ if (
+                index in self._opf.state.bands.storage and not self._opf.state.outage
+            ):
                 return f"{battery(index)} {edge} of its band"
             case table.STORAGE_P, _ if self._is_energy_limit(what, side):
                 return f"{battery(index)} {'empty' if side > 0 else 'full'}"
@@ -202,7 +208,9 @@ class LimitNames:
             return ""
         return " to ".join(map(study.buses.label, ends))
 
-    def violation(self, row: int, component: Any, side: int, ends: tuple[float, float]) -> Violation:
+    def violation(
+        self, row: int, component: Any, side: int, ends: tuple[float, float]
+    ) -> Violation:
         """Of the slack OPF. `side`, the value reached and the limit are as the model states them."""
         what, scale = self.limited(row)._replace(component=component), self._scales[row]
         side, base = side if scale > 0 else -side, self._study.base_mva

@@ -51,7 +51,10 @@ class Opf:
             self.compiled: CompiledOpf = instance.compiled
             self.program = self.compiled.in_state(state)
         self.columns, self.rows = self.compiled.columns, self.compiled.rows
-        self.rows_of, self.bounds = self.compiled.rows_of, Bounds(self.compiled, self.program, self.study)
+        self.rows_of, self.bounds = (
+            self.compiled.rows_of,
+            Bounds(self.compiled, self.program, self.study),
+        )
 
     @property
     def instance(self) -> Any:
@@ -96,7 +99,9 @@ class Opf:
         """Those that the state has: no unit that is off, and no bus that is dark."""
         off = {gen for gen, on in self.state.committed.items() if not on}
         program = self.program
-        is_limited = np.append(np.isfinite(program.row_lower) | np.isfinite(program.row_upper), False)
+        is_limited = np.append(
+            np.isfinite(program.row_lower) | np.isfinite(program.row_upper), False
+        )
         rows = zip(self.study.buses.keys, self.compiled.balances[0], strict=True)
         idle = {bus for bus, row in rows if not is_limited[row]}
         absent = {"pg": off, "qg": off, "vm": set(self.state.lost.buses), "price": idle}
@@ -108,7 +113,9 @@ class Opf:
     @cached_property
     def layout(self) -> Layout:
         elements, found = self._elements, self.compiled.quantities.items()
-        limits = [each for name in elements for each in self.bounds.of_quantity(name, elements[name])]
+        limits = [
+            each for name in elements for each in self.bounds.of_quantity(name, elements[name])
+        ]
         quantities = {k: Quantity(elements[k], x.unit, x.scale, x.tracked) for k, x in found}
         return Layout(quantities, np.array(limits, float).T)
 

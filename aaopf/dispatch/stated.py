@@ -22,7 +22,11 @@ def as_stated(study: Study, m: Any) -> Study:
         centre, width = (unit * value(each[span.key]) for each in (forecasts, widths))
         if isclose(centre, span.forecast, abs_tol=1e-12) and isclose(width, span.half_width):
             return given
-        return centre + width * span.noise_of(span.low), centre, centre + width * span.noise_of(span.high)
+        return (
+            centre + width * span.noise_of(span.low),
+            centre,
+            centre + width * span.noise_of(span.high),
+        )
 
     found = {span.key: ends(span) for span in study.spans}
     if all(found[span.key] == (span.low, span.forecast, span.high) for span in study.spans):
@@ -52,7 +56,10 @@ def as_stated(study: Study, m: Any) -> Study:
 
 
 def _with_bands_scaled(study: Study, scale: float) -> Study:
-    groups, forecasts = study.groups, dict(zip(study.sources.keys, study.sources.forecasts_mw, strict=True))
+    groups, forecasts = (
+        study.groups,
+        dict(zip(study.sources.keys, study.sources.forecasts_mw, strict=True)),
+    )
     signs = groups.signs(study.sources).values()
     sums = [sum(sign * forecasts[source] for source, sign in each.items()) for each in signs]
     low, high = (

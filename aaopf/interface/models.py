@@ -195,6 +195,13 @@ def load_model(path: Path, formulation: str = DEFAULT_FORMULATION) -> Model:
     return model
 
 
+def formulation_of(data: Path) -> str:
+    """The one that a stage's .dat file names."""
+    text = data.read_text(errors="replace") if data.is_file() else ""
+    found = re.search(r"^\s*param\s+formulation\s*:=\s*['\"]?([\w-]+)", text, re.MULTILINE)
+    return found[1] if found else DEFAULT_FORMULATION
+
+
 def add_penalties(instance: Model, folder: Path = bundle.MODELS) -> None:
     """Complete a built instance's objective, by the folder's penalties.py."""
     if table.OBJECTIVE_VALUE.of(instance) is None:

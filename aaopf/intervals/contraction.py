@@ -10,8 +10,8 @@ import numpy as np
 from pyomo.environ import Constraint, Objective, Param, Var, value
 from pyomo.repn import generate_standard_repn
 
-from aaopf.dispatch.layout import Layout
 from aaopf.dispatch import limits
+from aaopf.dispatch.layout import Layout
 from aaopf.dispatch.opf import Opf
 from aaopf.errors import InputError, NoSolutionError
 from aaopf.interface import table
@@ -100,7 +100,9 @@ def contract(
     sides = np.array([x.ub if x.value > 0 else -x.lb for x in symbols], float)
     shares = abs(noise)[sides > 0] / sides[sides > 0]
     reached = float(shares.mean()) if len(shares) else 1.0
-    found = Contraction(noise, objective, outcome, None, reached, _binding(m) * (reached < 1 - 1e-6))
+    found = Contraction(
+        noise, objective, outcome, None, reached, _binding(m) * (reached < 1 - 1e-6)
+    )
     if _is_symmetric(m):
         return found
     # The paper's other end, the mirror image, would be outside the range or well short of its edge.

@@ -67,7 +67,10 @@ def affine_blocks(
         names, columns = list(states), np.array(list(states.values()))
         moves = significant(slopes.variables[opf.places(columns)])
         values: dict[str, Any] = {table.STATE_CENTRE: centre.solution.z[columns].tolist()}
-        blocks += [Table(names, values, table.STATES), Grid(table.STATE_SLOPE, names, symbols, moves)]
+        blocks += [
+            Table(names, values, table.STATES),
+            Grid(table.STATE_SLOPE, names, symbols, moves),
+        ]
     declared = models.declarations("affine").component
     return [block for block in blocks if declared(name_of(block)) is not None]
 
@@ -164,7 +167,10 @@ def _limited(m: Any, forms: Forms, opf: Opf) -> dict[str, Limited]:
         limits = {key: ends for key, ends in limits.items() if key in expression}
         labels = ("_".join(map(str, key)) if isinstance(key, tuple) else key for key in limits)
         lowest, highest = np.array(list(limits.values()), float).reshape(-1, 2).T
-        names, stacked = [f"{own}_{x}" for x in labels], forms.stack([expression[k] for k in limits])
+        names, stacked = (
+            [f"{own}_{x}" for x in labels],
+            forms.stack([expression[k] for k in limits]),
+        )
         return Limited(quantity, list(limits), names, stacked, lowest, highest)
 
     def of_rows(entry: table.Entry) -> Limited:

@@ -47,7 +47,10 @@ class Tally:
         if self.reached.shape[1] == len(layout.keys):
             return self
         place = layout["losses"].start
-        reached, closest = np.insert(self.reached, place, np.nan, 1), np.insert(self.closest, place, 0, 1)
+        reached, closest = (
+            np.insert(self.reached, place, np.nan, 1),
+            np.insert(self.closest, place, 0, 1),
+        )
         return replace(self, reached=reached, closest=closest)
 
 

@@ -81,7 +81,11 @@ class Findings:
     def intervals(self) -> Floats:
         if found := self.verification or self.paper:
             (lower, upper), centre = found.intervals, self.centre.values
-            return np.array([np.fmin(lower, centre), np.fmax(upper, centre)]) if self.verification else found.intervals
+            return (
+                np.array([np.fmin(lower, centre), np.fmax(upper, centre)])
+                if self.verification
+                else found.intervals
+            )
         assert self.monte_carlo
         return self.monte_carlo.reached
 

@@ -21,7 +21,6 @@ from aaopf.workers.executor import Executor, in_order
 from aaopf.workers.progress import progress
 
 
-
 @dataclass(frozen=True)
 class Slopes:
     """The change per unit of noise: a row an element and a column a symbol."""
@@ -133,7 +132,10 @@ def _perturb(context: OpfContext, job: tuple[str, Solution, Sequence[Block]]) ->
             }
             scenario = Scenario.of("perturbation", opf.point(noise, solution), opf.layout)
             moves = (solution.z[opf.program.variables[: len(state)]] - state) / shift
-            plain = [*moves[_places(context.opf)], (scenario.cost - value(table.COST_CENTRE.of(m))) / shift]
+            plain = [
+                *moves[_places(context.opf)],
+                (scenario.cost - value(table.COST_CENTRE.of(m))) / shift,
+            ]
             is_plain = np.allclose(np.concatenate([*slopes.values()]), plain)
             scenario = replace(scenario, binding=None)
             return _Perturbed(slopes, moves, scenario, solves, sign != first, is_plain)

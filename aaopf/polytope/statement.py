@@ -16,7 +16,6 @@ from aaopf.study import Study
 from aaopf.study.blocks import Block, Floats, Grid, Members, Scalar, Table
 
 
-
 def range_blocks(study: Study) -> list[Block]:
     """The data of range.py, less what a symmetric box has by default."""
     keys = [symbol.key for symbol in study.symbols]

@@ -63,7 +63,13 @@ class Policy:
         A user's own quantity is treated as a unit's output is.
         """
         rules, power = [], least_mw / RULES["total_pg"].resolution
-        sizes = {"MW": power, "MVAr": power, "p.u.": 1, "$/MWh": cost_level, "$/h": power * cost_level}
+        sizes = {
+            "MW": power,
+            "MVAr": power,
+            "p.u.": 1,
+            "$/MWh": cost_level,
+            "$/h": power * cost_level,
+        }
         for name, quantity in layout.quantities.items():
             rule = RULES["pg" if quantity.tracked else name]
             resolution = sizes[rule.unit] * rule.resolution / quantity.scale

@@ -152,7 +152,9 @@ class Expander:
             return False
         if id(node) not in self._lifted_nodes:
             is_named, lifted = node.is_named_expression_type(), self.lifted
-            if any(i in lifted or j in lifted or (i < 0 and not is_named) for i, j, _ in polynomial):
+            if any(
+                i in lifted or j in lifted or (i < 0 and not is_named) for i, j, _ in polynomial
+            ):
                 raise _NotPolynomial
         return True
 
