@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from aaopf.compat.copies import read_models
 from aaopf.inputs.periods import load_periods
-from aaopf.interface.models import Models
 from aaopf.jobs.planning import plan_alone
 from aaopf.options import Options
 from networks import branch, bus, case_text, merit_order, network
@@ -72,7 +72,7 @@ def day_of(case, loads, units=(), at=None, columns=UNIT_COLUMNS, **options):
 
 def planned(arguments):
     options = Options(**{name: given for name, given in arguments.items() if name != "case"})
-    models = Models.read(options.models and Path(options.models))
+    models = read_models(options.models and Path(options.models))
     periods = load_periods(arguments["case"], options, models)
     return plan_alone(periods, models, options)
 

@@ -18,7 +18,7 @@ from aaopf.inputs.replan import continued
 from aaopf.inputs.tables import storage, uncertainty, units
 from aaopf.inputs.tables.reserves import with_reserves
 from aaopf.inputs.validation.faults import rows
-from aaopf.interface.models import Models
+from aaopf.interface.models import DEFAULT_FORMULATION, Models
 from aaopf.options import CaseInput, Options
 from aaopf.study import CostSegments, CostTerms, Period, Study
 
@@ -54,9 +54,11 @@ def load_study(case: CaseInput, options: Options, models: Models) -> Study:
 def load_untimed(case: CaseInput, options: Options, models: Models, ranges_follow: bool) -> Study:
     """The study before its ranges and its commitment."""
     study = read_case(case, models, options.accept_omissions)
+    formulation = options.formulation or study.formulation
     study = replace(
         study,
         flow_limit=options.flow_limit or study.flow_limit,
+        formulation=formulation * (formulation != DEFAULT_FORMULATION),
         budget=study.budget if options.budget is None else options.budget,
         shedding_price=study.shedding_price if options.shedding is None else options.shedding,
         response_minutes=study.response_minutes if options.response is None else options.response,

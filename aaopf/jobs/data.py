@@ -55,7 +55,7 @@ def check(case: CaseInput, **options: Unpack[PeriodKeywords]) -> dict[str, Any]:
 
 def _period(study: Study) -> dict[str, Any]:
     """What the period changes, by the bundled model: a user's copy may not name its loads."""
-    bundled, state = Models.read(), State(replace(study, extras=()))
+    bundled, state = Models.read(), State(replace(study, extras=(), formulation=""))
     m = bundled.build("opf", opf_blocks(state, bundled), study.origin)
     units = study.generators.where(study.generators.in_service)
     running, modelled = units.where(units.committed), set(m.GENERATORS)

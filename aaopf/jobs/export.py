@@ -154,11 +154,8 @@ class _Export:
 
 def _marginals(opf: Opf, point: Point) -> ComponentMap:
     program, solution, found = opf.program, opf.with_multipliers(point.solution), ComponentMap()
-    for members, multipliers in (
-        (program.constraints, solution.row_multipliers),
-        (program.leaves, solution.column_multipliers),
-    ):
-        for member, size in zip(members, np.asarray(multipliers).tolist(), strict=False):
-            if member is not None:
-                found[member] = found.get(member, 0.0) - program.sense * size
+    found.update(program.marginals(solution))
+    for leaf, size in zip(program.leaves, np.asarray(solution.column_multipliers), strict=True):
+        if leaf is not None:
+            found[leaf] = found.get(leaf, 0.0) - program.sense * float(size)
     return found

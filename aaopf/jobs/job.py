@@ -14,15 +14,15 @@ from pyomo.core import Objective
 from pyomo.core.expr import identify_variables
 from threadpoolctl import threadpool_limits
 
-from aaopf.compat.copies import adapted
+from aaopf.compat.copies import read_models
 from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError
 from aaopf.files import limits
 from aaopf.files.folder import Writer, check_writable
 from aaopf.inputs.cases import load_study
 from aaopf.inputs.tables.schedule import read_bands
+from aaopf.interface import table
 from aaopf.interface.instances import opf_blocks
-from aaopf.interface.models import Models
 from aaopf.intervals.centre import solve_centre
 from aaopf.intervals.pipeline import Clock
 from aaopf.options import CaseInput, Options, Place, checked
@@ -98,7 +98,9 @@ class Job:
         self.inputs["outages"] = None if self.options.outage_list else self.options.outages
         self.inputs["data"] = [x for x in self.options.data if not isinstance(x, Mapping)] or None
         models = self.options.models
-        self.models = Models.read(None if models is None else Path(models))
+        self.models = read_models(
+            None if models is None else Path(models), self.options.formulation
+        )
         self._study: Study | None = None
         self._solvers: dict[str, Any] = {}
         self._counts = SolveCounts()
@@ -151,7 +153,7 @@ class Job:
         context = OpfContext(self.state, self.models, options)
         if not study.outage:
             return context
-        centre = solve_centre(context).solution if context.state.is_tied_to_forecast else None
+        centre = solve_centre(context).solution if context.is_tied_to_forecast else None
         return in_outage(context, centre, chosen_outage(context))
 
     def telling_what_is_kept(
@@ -161,12 +163,14 @@ class Job:
 
     def _has_own_objective(self) -> bool:
         """Whether an edited opf.py minimises something that the case's costs do not give."""
-        blocks = opf_blocks(State(adapted(self.study, self.models)), self.models)
-        m = self.models.build("opf", blocks, self.study.origin)
+        blocks = opf_blocks(State(self.models.adapted(self.study)), self.models)
+        m = self.models.in_formulation(self.study.formulation).build(
+            "opf", blocks, self.study.origin
+        )
         objectives = m.component_data_objects(Objective)
         priced = (x for each in objectives for x in identify_variables(each.expr, False))
         return not self.models.are_bundled and any(
-            x.parent_component().local_name != "shed_share" for x in priced
+            x.parent_component().local_name != table.SHED_SHARE for x in priced
         )
 
     def require_uncertainty(self) -> None:

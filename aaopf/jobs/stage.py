@@ -8,14 +8,21 @@ import numpy as np
 from pyomo.environ import Expression, Objective, Var, value
 
 from aaopf import bundle
+from aaopf.compat.copies import is_superseded
 from aaopf.compat.masters import upgraded
-from aaopf.dispatch.compiled import SELDOM_BINDING, complete_objective
+from aaopf.dispatch.compiled import compile_opf
 from aaopf.errors import InputError, NoSolutionError
 from aaopf.inputs.dat.statements import read_dat
 from aaopf.inputs.dat.study import blocks_of, origin_of
-from aaopf.interface.models import build_instance, is_superseded, load_model, reported
+from aaopf.interface.models import (
+    add_penalties,
+    build_instance,
+    formulation_of,
+    load_model,
+    reported,
+)
+from aaopf.intervals.arithmetic import build_affine
 from aaopf.intervals.contraction import solve_breaking_ties
-from aaopf.intervals.expansion import build_affine
 from aaopf.intervals.pipeline import Clock
 from aaopf.jobs.job import Inputs, log
 from aaopf.options import Options, Place
@@ -23,7 +30,6 @@ from aaopf.options.keywords import MilpKeywords, public
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.result import Result
 from aaopf.solvers.catalogue import nlp_solver
-from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.milp import Milp, has_integers, stop_of
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Outcome, Status
@@ -47,7 +53,7 @@ def solve(
     inputs = Inputs(model=model, data=data)
     chosen, clock, path = Options(**dict[str, Any](options)), Clock(), Path(model)
     with clock.timing("build"):
-        abstract = upgraded(load_model(path))
+        abstract = upgraded(load_model(path, formulation_of(Path(data))))
         if path.name == "commitment.py" and is_superseded(path.name, path.read_bytes()):
             abstract = load_model(bundle.MODELS / path.name)  # as the day that wrote the data did
         dat = read_dat(
@@ -87,8 +93,8 @@ def _optimise(instance: Any, options: Options, path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: the model has no objective, so there is nothing to solve")
     if has_integers(instance):
         return _optimise_integers(instance, options, path)
-    complete_objective(instance)
-    program = compile_program(instance, lazy=SELDOM_BINDING)
+    add_penalties(instance, path.parent)
+    program = compile_opf(instance)
     if program.first_nonlinear_row() is None:
         choice = options.lp
         outcome, objective = solve_breaking_ties(instance, choice)

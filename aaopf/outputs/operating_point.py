@@ -1,20 +1,20 @@
 """The tables of one solved OPF: buses, generators, branches, and whatever else the study has."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from pyomo.environ import value
 
 from aaopf.dispatch.opf import Opf, Point
+from aaopf.interface import table
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.run_tables import rounded
 from aaopf.study.blocks import Floats
 
 
 def operating_tables(opf: Opf, point: Point) -> dict[str, Columns]:
-    _ = opf.instance
-    opf.program.load(point.solution.z)
+    opf.loaded(point.solution)
     tables = {
         "buses": _buses(opf, point),
         "generators": _generators(opf, point),
@@ -29,12 +29,10 @@ def operating_tables(opf: Opf, point: Point) -> dict[str, Columns]:
     return tables
 
 
-def losses_mw(opf: Opf, point: Point) -> float:
+def losses_mw(opf: Opf, point: Point) -> float | None:
     """In the branches, the shunts and the DC lines."""
-    m = opf.instance
-    opf.program.load(point.solution.z)
-    in_dc_lines = _dc_lines(opf)["loss_mw"] if opf.study.dc_lines else ()
-    return round(sum(_powers(opf, m.p_injection.values())) + sum(in_dc_lines), 8)
+    losses = table.REAL_LOSSES.of(opf.loaded(point.solution))
+    return None if losses is None or "flow" in opf.compiled.left_out else _powers(opf, [losses])[0]
 
 
 def _names(names: Iterable[str]) -> list[str | None]:
@@ -45,67 +43,84 @@ def _powers(opf: Opf, expressions: Iterable[Any]) -> list[float]:
     return rounded([value(each) * opf.study.base_mva for each in expressions]).tolist()
 
 
-def _buses(opf: Opf, point: Point) -> Columns:
-    solution, buses = point.solution, opf.study.buses
+def _by_key(opf: Opf, point: Point, quantity: str, keys: Sequence[Any]) -> Floats:
+    """A quantity's value, lower limit and upper limit, in three rows. NaN where there is none."""
+    layout = opf.layout
+    known = np.vstack([point.values, layout.limits])[:, layout[quantity]]
+    place = {key: k for k, key in enumerate(layout.elements[quantity])}
+    found = np.column_stack([known * layout.quantities[quantity].scale, np.full(3, np.nan)])
+    return rounded(found[:, [place.get(key, -1) for key in keys]])
 
-    def prices(balance: str) -> list[float]:
-        return (np.round(opf.prices(solution, balance), 6) + 0.0).tolist()
+
+def _buses(opf: Opf, point: Point) -> Columns:
+    m, buses, dark = opf.instance, opf.study.buses, opf.state.lost.buses
+
+    def prices(reactive: bool) -> list[float]:
+        return (np.round(opf.prices(point.solution, reactive), 6) + 0.0).tolist()
+
+    def angle(bus: int) -> float:
+        angles = table.V_ANGLE.members(m)
+        if bus not in angles or "flow" in opf.compiled.left_out:
+            return np.nan
+        return 0.0 if bus in dark else np.degrees(value(angles[bus]))
 
     shed = {}
     if "shed" in opf.layout:
-        amounts = opf.instance.p_shed
-        shed["shed_mw"] = _powers(opf, (amounts[b] if b in amounts else 0 for b in buses.keys))  # noqa: SIM401
-    voltages = solution.z[opf.columns("e")] + 1j * solution.z[opf.columns("f")]
+        amounts = dict(table.P_SHED.of(m).items())
+        shed["shed_mw"] = _powers(opf, (amounts.get(bus, 0) for bus in buses.keys))
+    magnitudes, lowest, highest = _by_key(opf, point, "vm", buses.keys)
+    if "vm" in opf.layout:
+        magnitudes[np.isin(buses.keys, dark)] = 0
     return {
         "bus": buses.keys,
-        "vm_pu": rounded(abs(voltages)).tolist(),
-        "va_deg": rounded(np.angle(voltages, deg=True)).tolist(),
-        "price_per_mwh": prices("p_balance"),
-        "price_per_mvarh": prices("q_balance"),
-        "v_min_pu": buses.v_min,
-        "v_max_pu": buses.v_max,
+        "vm_pu": magnitudes.tolist(),
+        "va_deg": rounded([angle(bus) for bus in buses.keys]).tolist(),
+        "price_per_mwh": prices(reactive=False),
+        "price_per_mvarh": prices(reactive=True),
+        "v_min_pu": lowest.tolist(),
+        "v_max_pu": highest.tolist(),
         **shed,
         "name": _names(buses.bus_name),
     }
 
 
 def _generators(opf: Opf, point: Point) -> Columns:
-    layout, base, running = opf.layout, opf.study.base_mva, set(opf.layout.elements["pg"])
+    running = set(opf.layout.elements["pg"])
     units = opf.study.generators.where(gen in running for gen in opf.study.generators.keys)
-    pg, qg = layout["pg"], layout["qg"]
-    columns = {
-        "pg_mw": point.values[pg],
-        "qg_mvar": point.values[qg],
-        "p_min_mw": layout.limits[0, pg],
-        "p_max_mw": layout.limits[1, pg],
-        "q_min_mvar": layout.limits[0, qg],
-        "q_max_mvar": layout.limits[1, qg],
-    }
+    pg, qg = (_by_key(opf, point, name, units.keys).tolist() for name in ("pg", "qg"))
     return {
         "generator": units.keys,
         "bus": units.gen_bus,
-        **{name: rounded(column * base).tolist() for name, column in columns.items()},
+        "pg_mw": pg[0],
+        "qg_mvar": qg[0],
+        "p_min_mw": pg[1],
+        "p_max_mw": pg[2],
+        "q_min_mvar": qg[1],
+        "q_max_mvar": qg[2],
         "name": _names(units.gen_name),
     }
 
 
 def _branches(opf: Opf) -> Columns:
-    branches, base = opf.study.branches, opf.study.base_mva
+    branches, base, ends = opf.study.branches, opf.study.base_mva, ("from", "to")
 
-    def at(name: str, end: str) -> Floats:
-        expression = opf.instance.component(name)
-        return np.array([value(expression[branch, end]) for branch in branches.keys], float)
+    def at(entry: table.Entry) -> Floats:
+        """A row for each end."""
+        if (members := entry.of(opf.instance)) is None or "flow" in opf.compiled.left_out:
+            return np.full((2, len(branches)), np.nan)
+        return np.array([[value(members[k, end]) for k in branches.keys] for end in ends], float)
 
-    p, q = ({end: at(name, end) * base for end in ("from", "to")} for name in ("p_flow", "q_flow"))
-    rating = np.where(np.isfinite(branches.rating), branches.rating, np.nan)
-    loading = np.maximum(at("flow_squared", "from"), at("flow_squared", "to")) ** 0.5 / rating
+    p, q, squares = at(table.P_FLOW), at(table.Q_FLOW), at(table.FLOW_SQUARED)
+    ratings = np.array([[opf.bounds.rating(k, end) for k in branches.keys] for end in ends])
+    ratings[np.isinf(ratings)] = np.nan
+    loading = np.fmax(*(np.where(np.isnan(squares), abs(p), abs(squares) ** 0.5) / ratings))
     columns = {
-        "p_from_mw": p["from"],
-        "q_from_mvar": q["from"],
-        "p_to_mw": p["to"],
-        "q_to_mvar": q["to"],
-        "loss_mw": p["from"] + p["to"],
-        "rating_mva": rating * base,
+        "p_from_mw": p[0] * base,
+        "q_from_mvar": q[0] * base,
+        "p_to_mw": p[1] * base,
+        "q_to_mvar": q[1] * base,
+        "loss_mw": (p[0] + p[1]) * base,
+        "rating_mva": np.fmin(*ratings) * base,
         "loading_pct": 100 * loading,
     }
     return {
@@ -119,31 +134,31 @@ def _branches(opf: Opf) -> Columns:
 
 def _dc_lines(opf: Opf) -> Columns:
     lines, m = opf.study.dc_lines, opf.instance
-    fixed = {k: m.dc_loss_fixed[k] * (k not in opf.state.lost.dc_lines) for k in lines.keys}
-    losses = (fixed[k] + m.dc_loss_share[k] * m.dc_flow[k] for k in lines.keys)
+    reactive = table.DC_REACTIVE.of(m)
     return {
         "dc_line": lines.keys,
         "from_bus": lines.dc_from_bus,
         "to_bus": lines.dc_to_bus,
-        "p_from_mw": _powers(opf, m.dc_flow.values()),
-        "loss_mw": _powers(opf, losses),
-        "q_into_from_bus_mvar": _powers(opf, (m.dc_reactive[k, "from"] for k in lines.keys)),
-        "q_into_to_bus_mvar": _powers(opf, (m.dc_reactive[k, "to"] for k in lines.keys)),
+        "p_from_mw": _powers(opf, table.DC_FLOW.of(m).values()),
+        "loss_mw": _powers(opf, table.DC_LOSS.of(m).values()),
+        "q_into_from_bus_mvar": _powers(opf, (reactive[k, "from"] for k in lines.keys)),
+        "q_into_to_bus_mvar": _powers(opf, (reactive[k, "to"] for k in lines.keys)),
         "name": _names(lines.dc_name),
     }
 
 
 def _curtailment(opf: Opf) -> Columns:
     m = opf.instance
-    sources = opf.study.sources.where(key in m.CURTAILABLE for key in opf.study.sources.keys)
-    units = (m.source_unit_qg[g] if g in m.SOURCE_UNITS else 0 for g in sources.source_generator)
+    sources = opf.study.sources.where(k in table.CURTAILABLE.of(m) for k in opf.study.sources.keys)
+    own = dict(table.SOURCE_UNIT_QG.of(m).items())
+    units = (own.get(gen, 0) for gen in sources.source_generator)
     return {
         "source": sources.source_name,
         "bus": sources.source_bus,
-        "used_mw": _powers(opf, (m.p_source[source] for source in sources.keys)),
-        "curtailed_mw": _powers(opf, m.curtailment.values()),
+        "used_mw": _powers(opf, (table.P_SOURCE.of(m)[source] for source in sources.keys)),
+        "curtailed_mw": _powers(opf, table.CURTAILMENT.of(m).values()),
         "q_mvar": _powers(
-            opf, (m.q_source[s] + q for s, q in zip(sources.keys, units, strict=True))
+            opf, (table.Q_SOURCE.of(m)[s] + q for s, q in zip(sources.keys, units, strict=True))
         ),
     }
 

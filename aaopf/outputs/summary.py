@@ -11,14 +11,15 @@ from typing import Any
 from aaopf import __version__
 from aaopf.dispatch.layout import Layout
 from aaopf.dispatch.opf import Opf, Point
-from aaopf.dispatch.relief import NOTICEABLE_MW, Relief, explain_relief
-from aaopf.intervals.centre import doubts
+from aaopf.dispatch.relief import Relief, explain_relief
+from aaopf.intervals.centre import cautions
 from aaopf.intervals.pipeline import Findings
 from aaopf.outputs.operating_point import losses_mw
 from aaopf.outputs.run_tables import to_user_units
 from aaopf.outputs.wording import MEANINGS
 from aaopf.solvers.status import Status
 from aaopf.study import FORMAT, Study
+from aaopf.study.scale import resolution_mw
 
 _RELIEFS = {"shed": "shedding", "curtailed": "curtailment"}
 _NEARLY_ALL = 0.999  # samples can miss a small part with no solution, but it is there
@@ -105,7 +106,7 @@ def describe_point(opf: Opf, point: Point, scenario: int) -> Summary:
     reliefs = {
         quantity: explain_relief(opf, point, quantity, scenario)
         for quantity in _RELIEFS
-        if quantity in layout and values[layout[quantity]].item() > NOTICEABLE_MW
+        if quantity in layout and values[layout[quantity]].item() > resolution_mw(opf.study)
     }
     return {
         "status": "sheds_load" if "shed" in reliefs else "ok",
@@ -116,7 +117,7 @@ def describe_point(opf: Opf, point: Point, scenario: int) -> Summary:
         "price_unit": layout.quantities["price"].unit,
         "iterations": point.solution.iterations,
         **_reliefs(layout, point, reliefs),
-        "warnings": [*opf.study.warnings, *doubts(opf, point)],
+        "warnings": [*opf.study.warnings, *cautions(opf, point)],
     }
 
 

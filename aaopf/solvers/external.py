@@ -199,10 +199,7 @@ class ExternalNlp:
             outcome = self._solver.solve(self._instance)
         multipliers = None
         if duals:
-            multipliers = np.zeros(len(program.row_lower))
-            for row, component in enumerate(program.constraints):
-                if component.ctype is Constraint:
-                    multipliers[row] = duals.get(component) or 0.0
+            multipliers = program.multipliers_from(lambda component: duals.get(component) or 0.0)
         z = program.complete(np.clip(program.read(), program.lower, program.upper))
         solution = Solution(outcome.status, z, None, None, outcome.iterations, outcome.message)
         if not solution.solved:

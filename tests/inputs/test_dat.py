@@ -12,9 +12,10 @@ from pyomo.environ import DataPortal
 
 import aaopf
 from aaopf import bundle
+from aaopf.compat.copies import read_models
 from aaopf.inputs.cases import read_case
 from aaopf.inputs.dat.statements import read_dat
-from aaopf.interface.models import STAGES, Models
+from aaopf.interface.models import STAGES
 from aaopf.study.blocks import Scalar
 from networks import HEADER, merit_order
 
@@ -141,7 +142,7 @@ def test_models_of_format_1_read_a_later_study_and_keep_their_own_names(write):
     write("old/opf.py", Path("old/opf.py").read_text() + "model.budget = Param()")
     aaopf.convert(merit_order() | {"bus_name": ["A", "B"]}, out="a.dat")
     write("a.dat", Path("a.dat").read_text() + "param budget := 7;")
-    study = read_case("a.dat", Models.read(Path("old")))
+    study = read_case("a.dat", read_models(Path("old")))
     assert (study.buses.bus_name, study.budget) == (["A", "B"], inf)
     assert study.extras == [Scalar("budget", 7)]
 

@@ -27,11 +27,12 @@ KINDS = {
     "stored": Kind("Stored energy", "Battery", 0.005),
     "price": Kind("Price", "Bus", 0.005),
     "total_pg": Kind("Total generation", still=0.005),
+    "losses": Kind("Losses", still=0.005),
     "curtailed": Kind("Curtailment", still=0.005),
     "shed": Kind("Shed load", still=0.005),
     "cost": Kind("Cost", still=0.005),
 }
-_BATTERY_UNITS = {"storage": "MW", "stored": "MWh"}  # an edited model may have its own of that name
+_BATTERY_UNITS = {"storage": "MW", "stored": "MWh", "losses": "MW"}  # a model may have its own
 _SIGNIFICANT = 6  # digits of a number whose scale is not known
 _STILL_SHARE = 1e-6  # of such a number
 
