@@ -9,7 +9,9 @@ from statistics import median
 from typing import Any
 
 from pyomo.core.expr import differentiate, identify_variables
+from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
 from pyomo.environ import Expression, Objective, Param, value
+from pyomo.repn import generate_standard_repn
 
 Model = Any
 Term = Any
@@ -22,8 +24,9 @@ def marginal_costs(m: Model, objective: Objective) -> list[float]:
     pieces = m.component("piecewise_cost") or {}
     variables = [*m.pg.values(), *pieces.values()]
     try:
-        slopes = differentiate(objective.expr, wrt_list=variables, mode="reverse_numeric")
-    except (ValueError, ArithmeticError):
+        in_numbers = generate_standard_repn(objective.expr).to_expression()
+        slopes = differentiate(in_numbers, wrt_list=variables, mode="reverse_numeric")
+    except (ValueError, ArithmeticError, DifferentiationException):
         return []
     rises = [int(objective.sense) * slope / value(m.base_mva) for slope in slopes]
     of_piece = dict(zip(pieces, rises[len(m.pg) :], strict=True))
