@@ -27,7 +27,7 @@ from aaopf.study.state import Band
 EXACT = 1e-5  # the gap where the commitment is given, so that the problem is convex
 TRACE = 1e-8  # of the peak demand; less is what an LP leaves of zero
 _COST_ERROR = 0.02  # of the gap: by so much the tangents may understate the units' costs
-_UPDATE = "Run `aaopf models NEW`, and carry your edits over to that folder."
+UPDATE = "Run `aaopf models NEW`, and carry your edits over to that folder."
 _NEEDED = {"enforce_ramps": "--ramps", "storage_name": "storage", "requirement_name": "--reserves"}
 _DISPENSABLE = (names.GIVEN_ON, names.LOCKED_ON, names.WIDTH_PRICE)  # the code sees to the states
 
@@ -120,9 +120,9 @@ def declared(
             kept.append(replace(block, columns=known) if isinstance(block, Table) else block)
     for name in _NEEDED.keys() & set(lacking):
         raise InputError(
-            f"{path}: {_NEEDED[name]} needs `{name}`, which this copy lacks. {_UPDATE}"
+            f"{path}: {_NEEDED[name]} needs `{name}`, which this copy lacks. {UPDATE}"
         )
-    warning = f"{path} is too old to take {', '.join(lacking)}, so the plan ignores that. {_UPDATE}"
+    warning = f"{path} is too old to take {', '.join(lacking)}, so the plan ignores that. {UPDATE}"
     return kept, [warning] * bool(lacking)
 
 

@@ -11,14 +11,13 @@ from aaopf.commitment import benders
 from aaopf.commitment.benders import Benders, Draft
 from aaopf.commitment.causes import broken_limits, data_warnings, exhausted
 from aaopf.commitment.cuts import Cuts, Start
-from aaopf.commitment.master import EXACT, Master, Solved
+from aaopf.commitment.master import EXACT, UPDATE, Master, Solved
 from aaopf.commitment.minimum_times import Given
 from aaopf.commitment.plan import Comparison, Plan, Unserved, Verdict
 from aaopf.commitment.rounding import Rounding
 from aaopf.commitment.states import states_of
 from aaopf.commitment.subproblem import Evaluation, Failure
 from aaopf.commitment.system import System
-from aaopf.compat.copies import UPDATE
 from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError
 from aaopf.options import Options
@@ -60,7 +59,7 @@ class Planner:
         commit: bool,
         locks: Given | None = None,
     ) -> None:
-        if context.models.format == 1:
+        if context.models.declarations("opf").component("committed") is None:
             path = context.models.folder / "case.py"
             raise InputError(f"{path}: --commit needs `committed`, which this copy lacks. {UPDATE}")
         self._options = Options(**{name: getattr(options, name) for name in _MILP_OPTIONS})
