@@ -119,9 +119,7 @@ def declared(
         if known:
             kept.append(replace(block, columns=known) if isinstance(block, Table) else block)
     for name in _NEEDED.keys() & set(lacking):
-        raise InputError(
-            f"{path}: {_NEEDED[name]} needs `{name}`, which this copy lacks. {UPDATE}"
-        )
+        raise InputError(f"{path}: {_NEEDED[name]} needs `{name}`, which this copy lacks. {UPDATE}")
     warning = f"{path} is too old to take {', '.join(lacking)}, so the plan ignores that. {UPDATE}"
     return kept, [warning] * bool(lacking)
 

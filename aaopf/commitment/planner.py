@@ -137,10 +137,11 @@ class Planner:
             return None, inf
         with activity("Bounding the cost"):
             bound = self._benders.bound()
-        # An edit may add to the master's objective, beside the operating cost.
-        cost = draft.cost + max(
-            solved.objective - solved.steering - solved.cost - solved.outage_penalty, 0
-        ) * (solved.intact_slack_mw == 0)
+        cost = draft.cost
+        if not (
+            solved.intact_slack_mw or solved.outage_penalty
+        ):  # an edit may add to the objective
+            cost += max(solved.objective - solved.steering - solved.cost, 0)
         for period, reading, found in zip(
             system.periods, system.readings, draft.evaluations, strict=True
         ):

@@ -137,7 +137,7 @@ def _settings(options: Options) -> Options:
 def _checkpoint(job: Job, read: Day, commit: bool) -> Checkpoint:
     periods = [fingerprint(period) for period in read.periods]
     options = replace(_settings(job.options), workers=None, scheduler=None, solver_log=False)
-    locks = [getattr(read, "locks", {})] * bool(getattr(read, "locks", {}))
+    locks = [read.locks] * bool(read.locks)
     key = fingerprint(
         periods, read.actuals, job.own_models, options_in_key(options), commit, *locks
     )
@@ -150,11 +150,7 @@ def _solve(
     job: Job, read: Day, context: OpfContext, commit: bool, checkpoint: Checkpoint
 ) -> SolvedDay:
     options, periods = job.options, read.periods
-    given = (
-        getattr(read, "locks", {})
-        if commit or options.commitment is None
-        else given_states(periods)
-    )
+    given = read.locks if commit or options.commitment is None else given_states(periods)
     workers = options.worker_count if job.study.outages else min(options.worker_count, len(periods))
     with open_executor(context, workers, options.scheduler) as executor:
         with job.clock.timing("build"), activity("Building the OPF"):

@@ -20,7 +20,7 @@ from aaopf.errors import InputError
 from aaopf.files import limits
 from aaopf.files.folder import Writer, check_writable
 from aaopf.inputs.cases import load_study
-from aaopf.inputs.tables.schedule import read_bands
+from aaopf.inputs.tables.schedule import read_schedule
 from aaopf.interface import table
 from aaopf.interface.instances import opf_blocks
 from aaopf.intervals.centre import solve_centre
@@ -34,7 +34,7 @@ from aaopf.security.outage import chosen_outage, in_outage
 from aaopf.solvers.catalogue import version_of
 from aaopf.solvers.counts import SolveCounts, counting
 from aaopf.study import Study
-from aaopf.study.state import Bands, State
+from aaopf.study.state import State
 from aaopf.workers.progress import activity
 
 log = logging.getLogger("aaopf")
@@ -145,7 +145,7 @@ class Job:
     @cached_property
     def state(self) -> State:
         study, options = self.study, self.options
-        return State(study, Bands() if options.schedule is None else read_bands(options, study))
+        return State(study) if options.schedule is None else read_schedule(options, study)
 
     def context(self) -> OpfContext:
         """For one period: within the bands of --schedule, and in the outage of --outage."""

@@ -42,6 +42,7 @@ def inside_flags(studied: Studied) -> list[int | None]:
     table, value = studied.intervals, studied.outcome
     beyond = np.maximum(table["lower"] - value, value - table["upper"])
     slack = np.array([_SLACK.get(unit, _SLACK_SHARE) for unit in table["unit"]])
+    slack *= np.where(np.isin(table["unit"], ("$/MWh", "p.u.")), 1, studied.scale)
     inside = beyond <= slack + _SLACK_SHARE * abs(value)
     pairs = zip(inside, np.isnan(beyond), strict=True)
     return [None if unknown else int(flag) for flag, unknown in pairs]

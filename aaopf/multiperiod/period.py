@@ -11,9 +11,11 @@ from aaopf.dispatch.context import OpfContext
 from aaopf.dispatch.opf import Point
 from aaopf.dispatch.requirements import SHORT, HeldReserve, held_reserves
 from aaopf.errors import NoSolutionError
+from aaopf.interface import table
 from aaopf.intervals.centre import solve_outcome
 from aaopf.intervals.pipeline import Clock, Findings, run_study
 from aaopf.options import Options
+from aaopf.study.scale import size_mw
 from aaopf.study.state import State
 from aaopf.workers.progress import quiet
 
@@ -32,15 +34,25 @@ class Studied:
     outcome: Any = None  # the OPF at the actuals, for each row of `intervals`, if it has a solution
     sources_mw: Sequence[float] = ()  # what each curtailable one gives at the forecast
     reserves: Sequence[HeldReserve] = ()
+    scale: float = 1.0  # of the tolerances, which are smaller in a system of less than 100 MW
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> "Studied":
         return cls(**stored).packed()
 
     @property
+    def is_covered(self) -> bool:
+        """Whether the stages found no outcome that fails."""
+        return self.summary["status"] in ("ok", "not_converged")
+
+    @property
     def status(self) -> str:
-        status, is_short = str(self.summary["status"]), any(x["short_mw"] for x in self.reserves)
-        return SHORT if is_short and status in ("ok", "not_converged") else status
+        is_short = any(each["short_mw"] for each in self.reserves)
+        return SHORT if is_short and self.is_covered else str(self.summary["status"])
+
+    @property
+    def solves(self) -> int:
+        return int(self.summary.get("opf_solves", 0)) + (self.outcome is not None)
 
     @property
     def solved(self) -> bool:
@@ -51,8 +63,8 @@ class Studied:
 
     def column(self, quantity: str, name: str) -> dict[Any, float]:
         """By element."""
-        table = self.intervals
-        return {table["element"][row]: float(table[name][row]) for row in self.rows_of(quantity)}
+        found = self.intervals
+        return {found["element"][row]: float(found[name][row]) for row in self.rows_of(quantity)}
 
     def packed(self) -> "Studied":
         """With arrays for the columns of numbers, which take a quarter of a list's memory."""
@@ -96,15 +108,15 @@ def study_period(shared: OpfContext, task: Task) -> Studied:
         reserves = held_reserves(context, findings.centre)
         point = None if actuals is None else solve_outcome(context, findings.centre, actuals)
     outcome = tabulator.in_user_units(findings, point.values) if point else None
-    sources = sources_mw(context, findings.centre)
+    sources, scale = sources_mw(context, findings.centre), min(size_mw(study) / 100, 1)
     return Studied(
-        summary, intervals, _unserved(findings), in_range, outcome, sources, reserves
+        summary, intervals, _unserved(findings), in_range, outcome, sources, reserves, scale
     ).packed()
 
 
 def sources_mw(context: OpfContext, centre: Point) -> list[float]:
     study = context.study
-    curtailed = study.base_mva * centre.solution.z[context.opf.columns("curtailment")]
+    curtailed = study.base_mva * centre.solution.z[context.opf.columns(table.CURTAILMENT)]
     forecasts = study.sources.where(study.sources.source_curtailable).forecasts_mw
     return [float(mw) for mw in np.array(forecasts) - curtailed]
 

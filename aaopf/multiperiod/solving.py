@@ -36,7 +36,7 @@ class SolvedPeriod:
 
     @property
     def intact_status(self) -> str:
-        if self.unserved and self.studied.summary["status"] in ("ok", "not_converged"):
+        if self.unserved and self.studied.is_covered:
             return "partly_infeasible" if self.unserved.shed_mw is None else "sheds_load"
         return self.studied.status
 
@@ -122,9 +122,7 @@ class DaySolver:
             SolvedPeriod(period.time, state, each, unserved.get(period.time), results)
             for period, state, each, results in zip(periods, states, studied, outages, strict=True)
         ]
-        solves = sum(
-            x.summary.get("opf_solves", 0) + (x.outcome is not None) for x in self._stages.answers
-        )
+        solves = sum(each.solves for each in self._stages.answers)
         solves += self._security.solves + (plan.solves if plan else 0)
         outputs = [*map(_outputs, states, studied)]
         rows = list(schedule([period.time for period in periods], states, outputs, commit))
