@@ -110,6 +110,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_option(ranges, "timezone")
 
     opf = command("opf", "solve one OPF: at the forecast, or in a scenario", keywords.OpfKeywords)
+    opf.add_argument(
+        "--against",
+        metavar="PATH",
+        help="judge a solution: a GDX, a solved case or a results folder",
+    )
 
     montecarlo = command(
         "montecarlo", "solve uniform samples of the range", keywords.SampleKeywords
@@ -130,7 +135,8 @@ def build_parser() -> argparse.ArgumentParser:
         "solve", "solve one stage from its model and its .dat file", keywords.MilpKeywords
     )
     solve.add_argument("model", metavar="MODEL.py")
-    solve.add_argument("data", metavar="DATA.dat")
+    solve.add_argument("data", metavar="DATA.dat", action="append")
+    _add_set(solve)
 
     export = command(
         "export",

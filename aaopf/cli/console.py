@@ -5,6 +5,7 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
+from aaopf.cli.against import describe_against
 from aaopf.cli.day import describe_day
 from aaopf.cli.fitted import describe_ranges
 from aaopf.cli.proof import describe_proof
@@ -149,7 +150,7 @@ def _totals(summary: Summary, rows: Sequence[Row]) -> Iterator[str]:
     yield f"Reserve down  {fixed(summary['reserve_down_mw'])} MW"
     up, down = summary["available_up_mw"], summary["available_down_mw"]
     if up is not None and down is not None:
-        yield f"Available     {fixed(up)} MW up and {fixed(down)} MW down, whatever the network"
+        yield f"Available     {fixed(up)} MW up and {fixed(down)} MW down, ignoring the network"
     if (rise := summary.get("outage_reserve_up_mw")) is not None:
         yield f"After outage  {fixed(rise)} MW up at most, by the surviving units"
     system = {row["quantity"]: row for row in rows if row["element"] == "system"}
@@ -176,14 +177,14 @@ def _tracked(rows: Sequence[Row]) -> Iterator[str]:
 
 
 def _objective_label(summary: Summary) -> str:
-    return "Cost" if summary.get("cost_unit", _MONEY) == _MONEY else "Objective"
+    return "Cost" if summary["cost_unit"] == _MONEY else "Objective"
 
 
 def _opf(summary: Summary, tables: Tables) -> Iterator[str]:
     where = "the forecast" if summary["scenario"] is None else f"scenario {summary['scenario']}"
     buses, loading = tables["buses"], [x for x in tables["branches"]["loading_pct"] if isfinite(x)]
     prices = [price for price in buses["price_per_mwh"] if isfinite(price)]
-    unit = summary.get("cost_unit", _MONEY)
+    unit = summary["cost_unit"]
     cost = f"{summary['cost']:.4f}" if unit == _MONEY else significant(summary["cost"])
     yield from paragraph([*shedding_alerts(summary), *shortfall_alerts(summary)])
     yield f"{summary['study']}: a local optimum at {where}"
@@ -197,6 +198,7 @@ def _opf(summary: Summary, tables: Tables) -> Iterator[str]:
         full = sum(percent > _FULL_PCT for percent in loading)
         yield f"Branches    loaded up to {max(loading):.1f}%, with {full} at their limit"
     yield from describe_outages_at_point(summary, tables)
+    yield from describe_against(summary)
 
 
 def _solve(summary: Summary, tables: Tables) -> Iterator[str]:

@@ -9,12 +9,14 @@ from aaopf.compat import checkpoints
 from aaopf.compat.solvers import nlp_solver_in_key
 from aaopf.dispatch.context import OpfContext
 from aaopf.dispatch.requirements import held_reserves
-from aaopf.errors import InputError
+from aaopf.errors import InputError, NoSolutionError
 from aaopf.files import limits
 from aaopf.files.folder import text_writer
+from aaopf.interface import table
 from aaopf.interface.instances import opf_blocks
 from aaopf.intervals.montecarlo import Tally
 from aaopf.intervals.pipeline import Sampling, run_monte_carlo, run_study
+from aaopf.jobs.against import Against
 from aaopf.jobs.job import Job, log
 from aaopf.jobs.proof import Proving
 from aaopf.jobs.replay import Replay
@@ -193,6 +195,7 @@ def opf(
     out: Place | None = None,
     scenarios: "TableInput | Result | None" = None,
     scenario: int | None = None,
+    against: "Place | Result | None" = None,
     **options: Unpack[OpfKeywords],
 ) -> Result:
     """Solve one OPF: at the forecast, or in a scenario that a study found.
@@ -205,25 +208,32 @@ def opf(
         out: a folder for the results. Without it, nothing is written.
         scenarios: a study's result, its table `scenarios`, or the path of its scenarios.csv.
         scenario: the number of the scenario to replay.
+        against: another system's solution, to judge in this model: a GDX file, a solved MATPOWER
+            case, a results folder or a result. The verdict is in `summary["against"]`.
     """
     job = Job("opf", case, out, options)
     replay = Replay(job, scenarios, scenario)
     study, noise, scenario = job.study, replay.noise, replay.number
     with job.solving("nlp"):
         intact = job.context()
-        context, point = replay.solve(intact)
+        other = None if against is None else Against(job, intact, against)
+        try:
+            context, point = replay.solve(intact)
+        except NoSolutionError as error:
+            if other and noise is None:
+                raise other.explain(error, intact) from None
+            raise
         reserves = held_reserves(context, point) if noise is None else []
         found = {**operating_tables(context.opf, point), **requirement_tables(reserves)}
         at = np.zeros(len(study.symbols)) if noise is None else noise
         checked_outages, solves, kept = _check_outages(job, intact, at)
-    data = opf_blocks(context.state, job.models)
+        summary, stages = describe_point(context.opf, point, scenario or 0), {}
+        if other:
+            stages["against"] = other.add_to(summary, context, point.solution)
+    stages["opf"] = data = opf_blocks(context.state, job.models)
     if noise is not None:
-        data.append(Table([symbol.key for symbol in study.symbols], {"noise": noise.tolist()}))
-    summary = {
-        **describe_point(context.opf, point, scenario or 0),
-        "scenario": scenario,
-        "opf_solves": (1 if noise is None else 2) + solves,
-    }
+        data.append(Table([symbol.key for symbol in study.symbols], {table.NOISE: noise.tolist()}))
+    summary |= {"scenario": scenario, "opf_solves": (1 if noise is None else 2) + solves}
     if checked_outages:
         outages, failing = outage_table(checked_outages, 0)
         found["outages"] = {**outages, "scenario": [scenario] * len(checked_outages)}
@@ -231,7 +241,7 @@ def opf(
         summary["intact_status"] = summary["status"]
         summary["status"] = "insecure" if failing else summary["status"]
     summary = with_requirements(summary, reserves)
-    result = job.finish(job.summary(summary), found, stage_files(study.name, {"opf": data}))
+    result = job.finish(job.summary(summary), found, stage_files(study.name, stages))
     if kept:
         kept.discard()
     return result

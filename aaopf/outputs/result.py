@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from aaopf.compat.results import current_summary
 from aaopf.files.folder import Writer, bytes_writer, publish, rendered, text_writer
 from aaopf.outputs import glance
 from aaopf.outputs.columns import Columns, csv_lines
@@ -56,7 +57,8 @@ class Result:
 
         from aaopf.outputs.report.figures import figures
 
-        return {name: Figure(each) for name, each in figures(self.summary, self._tables).items()}
+        drawn = figures(current_summary(self.summary), self._tables)
+        return {name: Figure(each) for name, each in drawn.items()}
 
     def __getattr__(self, name: str) -> "pandas.DataFrame":
         if name.startswith("_"):
@@ -75,7 +77,7 @@ class Result:
         return glance.line(self.summary, self._tables)
 
     def _repr_html_(self) -> str:
-        return glance.html(self.summary, self._tables)
+        return glance.html(current_summary(self.summary), self._tables)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A writer may hold anything, so a pickle holds what it writes."""
@@ -96,7 +98,7 @@ class Result:
         if "outages" in self._tables and self.summary["job"] != "opf":
             from aaopf.outputs.report.page import report_lines
 
-            report = partial(report_lines, self.summary, self._tables, out)
+            report = partial(report_lines, current_summary(self.summary), self._tables, out)
             files["report.html"] = text_writer(report)
         for warning in publish(Path(out), self.summary["job"], files, self._inputs):
             logging.getLogger("aaopf").warning(warning)

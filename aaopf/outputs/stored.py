@@ -1,4 +1,4 @@
-"""Read a results folder back, in any format that a release has written."""
+"""Read a results folder back."""
 
 import csv
 import io
@@ -41,7 +41,7 @@ _USUAL = (
     "outages.csv", "schedule.csv", "binding_ramps.csv", "source_totals.csv", "backtest_days.csv",
     "backtest_hours.csv", "backtest_misses.csv", "reserves.csv", "reserve_units.csv", "sweep.csv",
     "policy.csv", "proven.csv",
-    "report.html", "stages/*.dat",
+    "marginals.csv", "affine.csv", "report.html", "stages/*.dat",
 )  # fmt: skip
 
 

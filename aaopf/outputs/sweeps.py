@@ -78,6 +78,7 @@ def describe(case: Any, vary: Mapping[str, Sequence[Any]], rows: Sequence[Row]) 
         "format": FORMAT,
         **{key: first.get(key) for key in _SHARED},
         "job": "sweep",
+        "sources": max((row["sources"] for row in solved), default=None),
         "repeats": first.get("job"),
         "status": min(statuses) if is_covered else "some_not_ok",
         "meaning": " ".join(meanings),

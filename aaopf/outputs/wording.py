@@ -34,7 +34,7 @@ def alerts(summary: Mapping[str, Any]) -> list[str]:
         lines.append(
             f"Part of the range has no solution: {counts['infeasible']} of {tried} scenarios."
         )
-        for cause in part.get("causes", [part]):  # results of format 1 have one
+        for cause in part["causes"]:
             named = "these limits fail:" if cause["violations"] else "no limit could be named."
             lines.append(f"In scenario {cause['scenario']} {named}")
             lines += _listed([violation["text"] for violation in cause["violations"]])
@@ -49,7 +49,7 @@ def alerts(summary: Mapping[str, Any]) -> list[str]:
         if summary["method"] != "paper":
             lines.append("The intervals and reserves cover only the part that has a solution.")
             lines.append("Quantities can move steeply at its edge, and pass their intervals there.")
-        if cures := [_CURES[name] for name in part.get("unused_recourse", _CURES)]:
+        if cures := [_CURES[name] for name in part["unused_recourse"]]:
             lines.append(f"To study more of the range, {', and '.join(cures)}.")
     if failed := counts.get("failed"):
         lines.append(
@@ -68,7 +68,7 @@ def alerts(summary: Mapping[str, Any]) -> list[str]:
 
 
 def shedding_alerts(summary: Mapping[str, Any]) -> list[str]:
-    if not (shed := summary.get("shedding")):
+    if not (shed := summary["shedding"]):
         return []
     first = f"Load is shed: up to {shed['most_mw']:.2f} MW, in scenario {shed['scenario']}"
     if summary["job"] == "opf":
@@ -82,8 +82,8 @@ def shedding_alerts(summary: Mapping[str, Any]) -> list[str]:
 
 
 def causes_of(relief: Mapping[str, Any]) -> list[str]:
-    """The limits behind shedding or curtailment, with their places if the result has them."""
-    return [limit["text"] for limit in relief.get("limits", ())] or relief["causes"]
+    """The limits behind shedding or curtailment, with their places."""
+    return [limit["text"] for limit in relief["limits"]] or relief["causes"]
 
 
 def _listed(items: list[str]) -> list[str]:

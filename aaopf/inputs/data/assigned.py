@@ -122,7 +122,9 @@ def _read(given: Assignment, component: Any, indices: Indices) -> Given:
     kinds = kinds_in(component.index_set()) if component.is_indexed() else []
     given.require_places(len(kinds))
     value = (
-        _members(given, component, indices) if component.ctype is Set else _value(given, component)
+        _members(given, component, indices)
+        if component.ctype is Set
+        else value_for(given, component)
     )
     read = Given(given.name, f"{given.place} {given.target}", lines={None: 0}, of_elements=None)
     if set(given.index) == {EVERY} and component.ctype is Param and component._rule is None:
@@ -134,7 +136,7 @@ def _read(given: Assignment, component: Any, indices: Indices) -> Given:
     return read
 
 
-def _value(given: Assignment, param: Any) -> Any:
+def value_for(given: Assignment, param: Any) -> Any:
     if isinstance(given.value, list):
         raise given.error("a Param takes one value for each index. Give them as a mapping.")
     if isinstance(given.value, str) and (holds_text(param) or param.domain.isdiscrete()):

@@ -43,7 +43,7 @@ def report_lines(
         content["checked"] = checked(summary, tables)
         content["insecure"] = list(insecure_groups(summary, tables, folder, _MOST_OUTAGES))
     data = {part: content[part] for part in ("figures", "listings")}
-    options = {k: v for k, v in summary["options"].items() if k not in summary.get("inputs", {})}
+    options = {k: v for k, v in summary["options"].items() if k not in summary["inputs"]}
     options["data"] = [x for x in summary["options"].get("data", ()) if isinstance(x, Mapping)]
     return environment.get_template(f"{summary['job']}.html").generate(
         **content,

@@ -28,7 +28,7 @@ def run_content(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> di
             "drivers": _drivers(records(tables["drivers"])),
             "limits": _limits(records(tables["limits"])),
             "outages": outage_listing(summary, tables.get("outages", {})),
-            "batteries": _batteries(rows if summary.get("scope", {}).get("batteries") else {}),
+            "batteries": _batteries(rows if summary["scope"].get("batteries") else {}),
             **requirement_sheets(tables),
         },
         "alerts": alerts(summary),

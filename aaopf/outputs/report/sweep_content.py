@@ -23,7 +23,7 @@ def sweep_content(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> 
     drawer, runs = SweepFigures(summary, tables), records(tables["sweep"])
     figures = dict(drawer)
     labels = {name: text_in(sweeps.column_of(name)) for name in summary["vary"]}
-    labels |= {"Status": text_in("status"), "Message": text_in("message")}
+    labels |= {"Status": text_in("status"), "Message": _first_sentence}
     titles = "Cost", "Lowest cost", "Highest cost", "Reserve up MW", "Reserve down MW"
     digits = 2 if summary["cost_unit"] in ("$/h", "$") else None
     numbers = {
@@ -81,7 +81,10 @@ class SweepFigures:
                 if quantity in tracked or _change(rows) > (first.kind.still or 0):
                     title = first.title
                     title = f"{first.kind.title}: {title}" if first.kind.noun else title
-                    cells, axis = [row.cells for row in rows], _with_unit(title, first.unit)
+                    cells, axis = (
+                        [row.cells for row in rows],
+                        _with_unit(first.kind.title if first.kind.noun else title, first.unit),
+                    )
                     figure = self._chart(cells, axis, "centre", "lower", "upper")
                     figure["layout"]["meta"] = {"title": title}
                     yield f"{quantity}[{first.element}]".removesuffix("[system]"), figure
@@ -131,6 +134,10 @@ def _error_bars(centre: Sequence[Any], lower: Sequence[Any], upper: Sequence[Any
 
     sides = {"array": gaps(upper), "arrayminus": gaps(lower)}
     return {"error_y": {"type": "data", "symmetric": False, "thickness": 1.2, **sides}}
+
+
+def _first_sentence(run: Run) -> str:
+    return plain(run["message"]).partition("\n")[0].partition(". ")[0]
 
 
 def _change(rows: Sequence[Row]) -> float:
