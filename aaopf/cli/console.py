@@ -16,7 +16,7 @@ from aaopf.cli.sweep import describe_sweep
 from aaopf.cli.text import fixed, paragraph, plain, printable, significant, table, wrapped
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.requirements import shortfall_alerts
-from aaopf.outputs.wording import alerts, shedding_alerts
+from aaopf.outputs.wording import alerts, contraction_note, shedding_alerts
 
 Tables = Mapping[str, Columns]
 Summary = Mapping[str, Any]
@@ -93,7 +93,9 @@ def _intervals(summary: Summary, tables: Tables) -> Iterator[str]:
     rows = records(tables["intervals"])
     tracked = [row for row in rows if row["quantity"] in summary["options"]["track"]]
     batteries = _batteries(rows if summary["scope"]["batteries"] else ())
-    for part in (_units(rows), batteries, _totals(summary, rows), _tracked(tracked)):
+    tracked += [row for row in rows if row["quantity"] in summary.get("added_results", ())]
+    totals, contracted = _totals(summary, rows), wrapped(contraction_note(summary))
+    for part in (_units(rows), batteries, totals, _tracked(tracked), contracted):
         if lines := list(part):
             yield from ("", *lines)
 
@@ -190,10 +192,12 @@ def _opf(summary: Summary, tables: Tables) -> Iterator[str]:
     yield f"{summary['study']}: a local optimum at {where}"
     yield ""
     yield f"{_objective_label(summary):12}{cost} {unit or ''}".rstrip()
-    yield f"Generation  {summary['total_pg_mw']:.3f} MW, with {summary['loss_mw']:.3f} MW lost"
-    yield f"Voltage     {min(buses['vm_pu']):.4f} to {max(buses['vm_pu']):.4f} p.u."
-    if prices and summary["price_unit"] == "$/MWh":
-        yield f"Price       {fixed(min(prices))} to {fixed(max(prices))} $/MWh"
+    lost = "" if summary["loss_mw"] is None else f", with {summary['loss_mw']:.3f} MW lost"
+    yield f"Generation  {summary['total_pg_mw']:.3f} MW{lost}"
+    if voltages := [magnitude for magnitude in buses["vm_pu"] if isfinite(magnitude)]:
+        yield f"Voltage     {min(voltages):.4f} to {max(voltages):.4f} p.u."
+    if prices and summary["price_unit"].endswith("/MWh"):
+        yield f"Price       {fixed(min(prices))} to {fixed(max(prices))} {summary['price_unit']}"
     if loading:
         full = sum(percent > _FULL_PCT for percent in loading)
         yield f"Branches    loaded up to {max(loading):.1f}%, with {full} at their limit"

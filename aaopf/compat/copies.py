@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from aaopf.compat import names, parts
+from aaopf.compat.masters import upgraded
 from aaopf.errors import InputError
 from aaopf.interface.models import UPDATE, Models, load_model
+from aaopf.interface.table import Entry
 from aaopf.study import FORMAT, DcLines, Requirements, ReserveZones, Study
 from aaopf.study.blocks import Block, Scalar, Table, name_of
 
@@ -74,7 +76,7 @@ class OlderModels(Models):
     def _checked(self, stage: str, model: Any) -> Any:
         if model.component("BRANCHES") is not None and model.component("noise") is not None:
             parts.complete(model, self.format)
-        return model if stage == "commitment" else super()._checked(stage, model)
+        return upgraded(model) if stage == "commitment" else super()._checked(stage, model)
 
     def was_released(self, name: str) -> bool:
         return name in self._released
@@ -116,17 +118,9 @@ class OlderModels(Models):
         return blocks
 
 
-def bundled_part(m: Any, name: str) -> Any:
-    return None if name in getattr(m, "users_own", ()) else m.component(name)
-
-
-def adapted(study: Study, models: Models) -> Study:
-    return models.adapted(study)
-
-
 def _adapted(study: Study, models: OlderModels) -> Study:
     def lacks(stage: str, name: str) -> bool:
-        return bundled_part(models.declarations(stage), name) is None
+        return Entry(name).of(models.declarations(stage)) is None
 
     if study.reserve_zones:  # the case's own, which the copy's release left out too
         none: Any = Requirements.from_rows([]), ReserveZones.from_rows([])

@@ -15,6 +15,7 @@ from aaopf.interface.models import add_penalties
 from aaopf.interface.table import Entry
 from aaopf.options import Options
 from aaopf.solvers.compiler import compile_program
+from aaopf.solvers.marginals import MarginalMap
 from aaopf.solvers.program import Program
 from aaopf.study import Study
 from aaopf.study.blocks import Flags, Ints
@@ -31,7 +32,6 @@ _TAKING_EXTRA = {
     table.P_EXTRA: (table.P_LOAD, table.P_INJECTION),
     table.Q_EXTRA: (table.Q_LOAD, table.Q_INJECTION),
 }
-complete_objective = add_penalties
 
 
 def compile_opf(m: Any, parameters: Sequence[Any] = (), outputs: Sequence[Any] = ()) -> Program:
@@ -171,6 +171,11 @@ class CompiledOpf(Columns):
         self.balances = np.array([self._holding(extra, study) for extra in _TAKING_EXTRA])
         limits = self.rows_of(table.P_SOURCE)
         self.curtailing = np.array([*limits.values()], int), self.columns(table.CURTAILMENT, limits)
+        self.marginals = {
+            name: MarginalMap(self.program, [*quantity.constraints.values()])
+            for name, quantity in found.items()
+            if quantity.constraints
+        }
 
     def _add_to(self, taker: Entry, extra: Entry) -> bool:
         demands = extra.members(self.model)

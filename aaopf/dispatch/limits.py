@@ -211,7 +211,7 @@ class LimitNames:
     def violation(
         self, row: int, component: Any, side: int, ends: tuple[float, float]
     ) -> Violation:
-        """Of the slack OPF. `side`, the value reached and the limit are as the model states them."""
+        """Of the slack OPF. `side`, the value reached and the limit are the model's own."""
         what, scale = self.limited(row)._replace(component=component), self._scales[row]
         side, base = side if scale > 0 else -side, self._study.base_mva
         limit, allowed = self.limit(what, side), self._allowed(what, side)

@@ -187,6 +187,8 @@ class Opf:
         values = rows[program.outputs]
         values[self.layout["vm"]] = abs(values[self.layout["vm"]]) ** 0.5
         values[self.layout["price"]] = self._by_extra(solution, self._priced)
+        for name, by_row in self._marginals(solution).items():
+            values[self.layout[name]] = by_row @ self._weights(solution)
         sides = np.concatenate(
             [
                 kkt.binding_sides(rows, program.row_lower, program.row_upper, _AT_LIMIT),
@@ -196,9 +198,13 @@ class Opf:
         binding = np.flatnonzero(sides)
         return Point(noise, solution, values, binding * sides[binding])
 
-    def prices(self, solution: Solution, reactive: bool | str = False) -> Floats:
+    def _marginals(self, solution: Solution) -> dict[str, Matrix]:
+        """Those of each tracked Constraint, as sums of the rows' multipliers."""
+        maps = self.compiled.marginals.items()
+        return {name: each.at(self.program, self.with_multipliers(solution)) for name, each in maps}
+
+    def prices(self, solution: Solution, reactive: bool = False) -> Floats:
         """At each bus, what one more MW or MVAr of load adds to the objective. NaN for no price."""
-        reactive = reactive in (True, "q_balance")
         has_price = self.compiled.balances[int(reactive)] >= 0
         buses = np.array(self.study.buses.keys)[has_price].tolist()
         columns = self.columns(table.Q_EXTRA if reactive else table.P_EXTRA, buses)
@@ -235,7 +241,9 @@ class Opf:
         solution, layout = self.with_multipliers(point.solution), self.layout
         program = replace(self._reporting, parameters=self.program.parameters[symbols])
         entering = self._entering(solution.z, self._priced)
-        rows = np.unique(entering.indices[entering.data != 0])
+        marginals = self._marginals(solution)
+        asked = [each.indices[each.data != 0] for each in (entering, *marginals.values())]
+        rows = np.unique(np.concatenate(asked))
         rows = rows[np.isfinite(program.row_lower[rows]) | np.isfinite(program.row_upper[rows])]
         found = kkt.derivatives(program, solution, rows, rough)
         prices = entering[:, rows] @ found.multipliers
@@ -245,6 +253,8 @@ class Opf:
         slopes = found.outputs.astype(np.float32)
         slopes[layout["vm"]] *= 0.5 / np.maximum(point.values[layout["vm"]], 1e-3)[:, None]
         slopes[layout["price"]] = self.program.sense * prices
+        for name, by_row in marginals.items():
+            slopes[layout[name]] = by_row[:, rows] @ found.multipliers
         return found, slopes
 
     def with_multipliers(self, solution: Solution) -> Solution:

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from math import inf
 from typing import Any
 
-from pyomo.environ import Expression, Var
+from pyomo.environ import Constraint, Expression, Var
 
 from aaopf.dispatch.layout import Element
 from aaopf.errors import InputError
@@ -20,13 +20,14 @@ COST_UNIT = "$/h"
 
 @dataclass(frozen=True)
 class Reported:
-    """A quantity's expression for each element, in any state. A price's expression is a dummy."""
+    """A quantity's expression for each element. It is 0 for a price or a constraint's marginal."""
 
     nodes: Mapping[Element, Any]
     unit: str
     scale: float = 1.0
     tracked: bool = False
     of_network: bool = False  # whether it has a meaning only while the balances use the flows
+    constraints: Mapping[Element, Any] = field(default_factory=dict)  # whose marginals these are
 
 
 def reported_quantities(m: Any, study: Study, options: Options) -> dict[str, Reported]:
@@ -65,7 +66,7 @@ def reported_quantities(m: Any, study: Study, options: Options) -> dict[str, Rep
     }
     for name in dict.fromkeys(options.track):
         if name not in found | last and (name != "losses" or m.component(name) is not None):
-            found[name] = _tracked(m, name)
+            found[name] = _tracked(m, name, cost_unit)
         elif name not in ("pg", "qg", "vm", "dc_flow", "area_pg", "cost") and hasattr(m, name):
             raise InputError(f"--track {name}: a study has its own {name}. Rename yours.")
     if "losses" not in found and (losses := table.REAL_LOSSES.of(m)) is not None:
@@ -79,16 +80,21 @@ def element_of(index: Any) -> Element:
     return "system" if index is None else index
 
 
-def _tracked(m: Any, name: str) -> Reported:
-    known = {each.name: each for each in m.component_objects((Var, Expression))}
+def _tracked(m: Any, name: str, cost_unit: str) -> Reported:
+    known = {each.name: each for each in m.component_objects((Var, Expression, Constraint))}
     if (component := known.get(name)) is None:
         near = get_close_matches(name.partition("[")[0], known)
         advice = f" Did you mean {near[0]}?" if near else ""
-        raise InputError(f"--track {name}: opf.py has no Var or Expression of that name.{advice}")
-    if not len(component):
+        raise InputError(
+            f"--track {name}: opf.py has no Var, Expression or Constraint of that name.{advice}"
+        )
+    members = {element_of(k): x for k, x in component.items() if getattr(x, "active", True)}
+    if not members:
         raise InputError(f"--track {name}: it has no members in this study")
-    nodes = {element_of(index): node for index, node in component.items()}
-    return Reported(nodes, _label(component), tracked=True)
+    if component.ctype is Constraint:
+        unit = f"{cost_unit or 1} per {_label(component) or 'unit'}"
+        return Reported(dict.fromkeys(members, 0), unit, tracked=True, constraints=members)
+    return Reported(members, _label(component), tracked=True)
 
 
 def _label(component: Any) -> str:

@@ -33,6 +33,10 @@ STAGES = ("opf", "perturbation", "affine", "contraction")
 Model = Any
 DEFAULT_FORMULATION = "rectangular"
 UPDATE = "Run `aaopf models NEW`, and carry your edits over to that folder."
+_NOT_BUILT = (
+    "Pyomo cannot deactivate {name} before its members are built. Remove it with "
+    'model.del_component("{name}"), or call deactivate() in a BuildAction.'
+)
 # Pyomo raises these where a component is used, but the mistake is where it is declared.
 _MISDECLARED = {
     r"No value for uninitialized \w+ object (\w+)": (
@@ -250,6 +254,9 @@ def _locate(error: Exception, path: Path, origin: Origin) -> InputError:
     file, line, component = path, None, None
     for frame, number in traceback.walk_tb(error.__traceback__):
         owner = frame.f_locals.get("self")
+        is_unbuilt = isinstance(owner, Component) and not owner.is_constructed()
+        if is_unbuilt and frame.f_code.co_name == "deactivate":
+            return InputError.at(file, line, _NOT_BUILT.format(name=owner))
         if component is None and isinstance(owner, Component) and not isinstance(owner, PyomoBlock):
             component = owner.local_name
         if _is_in_folder(Path(frame.f_code.co_filename), path.parent):

@@ -40,7 +40,7 @@ def point_of_departure(context: OpfContext, before: Opf, centre: Point) -> Point
         weights = np.array(before.with_multipliers(solution).row_multipliers)
         weights[0] = 1
         gradients = [each.functions.gradient(solution.z, weights) for each in (old, new)]
-        is_stationary = np.allclose(*gradients, atol=1e-5 * abs(weights).max())
+        is_stationary = np.allclose(gradients[0], gradients[1], atol=1e-5 * abs(weights).max())
         if is_stationary and new.checked(solution).solved:
             return centre
         return _solve(context, centre.noise, "next to the forecast", solution)
@@ -91,9 +91,6 @@ def cautions(opf: Opf, point: Point) -> Iterator[str]:
             f"the model states no plain limit on the flow of {study.branches.label(unread[0])}"
             f"{' and others' * (len(unread) > 1)}, so the rating and the loading are left out."
         )
-
-
-doubts = cautions
 
 
 def _solve(context: OpfContext, noise: Floats, where: str, start: Solution | None = None) -> Point:

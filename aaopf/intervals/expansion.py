@@ -77,7 +77,7 @@ def affine_blocks(
 
 def _other_variables(opf: Opf, models: Models) -> dict[str, int]:
     """The program's column of each variable that affine.py has too, by its name."""
-    variables = []
+    variables: list[Any] = []
     for declared in models.declarations("affine").component_objects(Var):
         own = opf.compiled.model.component(declared.name)
         variables += own.values() if own is not None and own.ctype is Var else ()
@@ -198,7 +198,7 @@ def _without_drift(limited: dict[str, Limited], opf: Opf) -> tuple[dict[str, Lim
         drifts = (abs(family.forms[:, 1:-1]) > allowed + abs(family.forms[:, -1:])).any(axis=1)
         is_other = drifts | (abs(family.forms[:, 0]) > _ROUNDING)
         limited[name] = family.only(np.flatnonzero(~is_other).tolist())
-        buses += [family.keys[row] for row in np.flatnonzero(is_other)]
+        buses += [family.keys[row] for row in np.flatnonzero(is_other).tolist()]
     if not buses:
         return limited, []
     return limited, [

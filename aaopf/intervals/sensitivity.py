@@ -65,8 +65,8 @@ def has_plain_steps(context: OpfContext, data: Sequence[Block]) -> bool:
     blocks = [*opf_blocks(context.state, models, "perturbation"), *data]
     path, origin = models.path("perturbation"), context.study.origin
     bundled = build_instance(models.load_bundled("perturbation"), path, blocks, origin)
-    steps = ([*map(value, table.STEP.of(m).values())] for m in (bundled, own.instance))
-    return bool(np.allclose(*steps))
+    usual, steps = ([*map(value, table.STEP.of(m).values())] for m in (bundled, own.instance))
+    return bool(np.allclose(usual, steps))
 
 
 def from_perturbations(

@@ -48,9 +48,9 @@ def run(
 ) -> Result:
     """Find the interval of every quantity, and the reserves, for one period.
 
-    The result has the tables `intervals`, `scenarios`, `drivers` and `limits`. Check that its
-    `summary["status"]` is "ok" before you use `summary["reserve_up_mw"]`. An option that names a
-    table takes a path or a DataFrame, and a percentage is 5 or "5%".
+    The result has the tables `intervals`, `scenarios`, `drivers`, `limits` and `affine`. Check
+    that its `summary["status"]` is "ok" before you use `summary["reserve_up_mw"]`. An option that
+    names a table takes a path or a DataFrame, and a percentage is 5 or "5%".
 
     Args:
         case: "ieee30" or "pegase1354"; the path of a .m, .mat, .dat, .raw or pandapower .json
@@ -81,6 +81,7 @@ def study_period(job: Job, compare: int = 0, seed: int = 0) -> Result:
         "scenarios": run_tables.scenarios(findings.study, [*findings.scenarios, *worst]),
         "drivers": run_tables.drivers(findings),
         "limits": run_tables.limits(findings),
+        "affine": run_tables.affine_forms(findings),
     }
     if checked_outages:
         found["outages"] = outages

@@ -1,12 +1,14 @@
 """The result tables of a study, in MW, MVAr and p.u."""
 
 from collections.abc import Iterable, Sequence
+from math import nan
 from typing import Any
 
 import numpy as np
 
 from aaopf.dispatch.layout import Layout
 from aaopf.dispatch.scenarios import Scenario
+from aaopf.intervals.expansion import Key
 from aaopf.intervals.pipeline import Findings
 from aaopf.outputs.columns import Columns
 from aaopf.study import Study
@@ -58,7 +60,69 @@ def intervals(findings: Findings) -> Columns:
     if findings.paper and findings.monte_carlo:
         table |= pair("montecarlo_", findings.monte_carlo.reached)
         table["montecarlo_deviation_pct"] = deviation(findings.monte_carlo.reached)
-    return table | where
+    return _with_added_results(table | where, findings)
+
+
+def added_keys(findings: Findings) -> Sequence[Key]:
+    """The members that an edit has added to RESULTS of affine.py."""
+    return findings.paper.expansion.keys[len(findings.centre.values) :] if findings.paper else ()
+
+
+def _with_added_results(table: Columns, findings: Findings) -> Columns:
+    """They are in the model's own units, and have only the paper's interval."""
+    if not findings.paper or not (keys := added_keys(findings)):
+        return table
+    lower, upper = rounded(findings.paper.own_intervals).tolist()
+    own = {
+        "quantity": [quantity for quantity, _ in keys],
+        "element": [element for _, element in keys],
+        "unit": [""] * len(keys),
+        "centre": rounded(findings.paper.expansion.forms[-len(keys) :, 0]).tolist(),
+        "contracted_lower": lower,
+        "contracted_upper": upper,
+        **({} if findings.verification else {"lower": lower, "upper": upper}),
+    }
+    return {
+        name: [*cells, *own.get(name, [nan if isinstance(cells[0], float) else None] * len(keys))]
+        for name, cells in table.items()
+    }
+
+
+def symbol_titles(study: Study) -> list[str]:
+    """The text that a symbol's sources share, or else its source's title in scenarios.csv."""
+    title_of = dict(zip(study.spans, scenario_columns(study.spans), strict=True))
+    return [
+        title_of[each.spans[0]] if each.name == each.spans[0].name else each.name
+        for each in study.symbols
+    ]
+
+
+def affine_forms(findings: Findings) -> Columns:
+    """The paper's forms (1), in the units of `intervals`."""
+    assert findings.paper
+    keys, layout = findings.paper.expansion.keys, findings.layout
+    forms = findings.paper.expansion.forms.copy()
+    forms[layout["vm"]] = _square_roots(forms[layout["vm"]])
+    forms[: len(layout.scales)] *= layout.scales[:, None]
+    centre, *slopes, error = rounded(forms).T.tolist()
+    titles = (f"noise:{title}" for title in symbol_titles(findings.study))
+    return {
+        "quantity": [quantity for quantity, _ in keys],
+        "element": [element for _, element in keys],
+        "centre": centre,
+        "error": error,
+        **dict(zip(titles, slopes, strict=True)),
+    }
+
+
+def _square_roots(forms: Floats) -> Floats:
+    """The tangents at the centres. The error takes in the most that a root falls below that."""
+    squares, radii = forms[:, 0], abs(forms[:, 1:]).sum(axis=1)
+    roots = np.maximum(squares, _ZERO) ** 0.5
+    found = np.column_stack([roots, forms[:, 1:] / (2 * roots[:, None])])
+    below = roots - radii / (2 * roots) - np.maximum(squares - radii, 0) ** 0.5
+    found[:, -1] += np.copysign(abs(below), found[:, -1])
+    return found
 
 
 def places(study: Study, layout: Layout) -> dict[str, list[Any]]:

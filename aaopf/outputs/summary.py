@@ -13,9 +13,9 @@ from aaopf.dispatch.layout import Layout
 from aaopf.dispatch.opf import Opf, Point
 from aaopf.dispatch.relief import Relief, explain_relief
 from aaopf.intervals.centre import cautions
-from aaopf.intervals.pipeline import Findings
+from aaopf.intervals.pipeline import Findings, Paper
 from aaopf.outputs.operating_point import losses_mw
-from aaopf.outputs.run_tables import to_user_units
+from aaopf.outputs.run_tables import added_keys, symbol_titles, to_user_units
 from aaopf.outputs.wording import MEANINGS
 from aaopf.solvers.status import Status
 from aaopf.study import FORMAT, Study
@@ -89,6 +89,8 @@ def describe_findings(findings: Findings) -> Summary:
         "available_up_mw": _number(available[1] - centre[total]),
         "available_down_mw": _number(centre[total] - available[0]),
         "contraction_objective": paper and paper.contraction.objective,
+        "contraction": paper and _contraction(findings.study, paper),
+        "added_results": list(dict.fromkeys(name for name, _ in added_keys(findings))),
         "slopes": _slopes(findings),
         "converged": verification and verification.converged,
         "opf_solves": 1 + sum(part.solves for part in parts if part),
@@ -148,6 +150,15 @@ def _status(findings: Findings, counts: Counter[Status]) -> str:
     return (
         "not_converged" if findings.verification and not findings.verification.converged else "ok"
     )
+
+
+def _contraction(study: Study, paper: Paper) -> Summary:
+    noise = zip(symbol_titles(study), paper.contraction.noise.tolist(), strict=True)
+    return {
+        "share": round(paper.contraction.reached, 6),
+        "stopped_by": list(paper.stopped_by),
+        "noise": {title: round(number, 6) + 0.0 for title, number in noise},
+    }
 
 
 def _slopes(findings: Findings) -> str | None:

@@ -67,6 +67,18 @@ def alerts(summary: Mapping[str, Any]) -> list[str]:
     return [*lines, *outage_alerts(summary)]
 
 
+def contraction_note(summary: Mapping[str, Any]) -> str:
+    """How far the paper's LP contracted the symbols. Empty unless its intervals are the result."""
+    if summary["method"] != "paper" or not (found := summary.get("contraction")):
+        return ""
+    rows, kept = found["stopped_by"], 100 * found["share"]
+    if kept >= 100:
+        return "The contraction LP left every symbol its whole range."
+    more = f", and {len(rows) - _MOST_LINES} more" * (len(rows) > _MOST_LINES)
+    stopped = f" These rows stopped it: {'; '.join(rows[:_MOST_LINES])}{more}." * bool(rows)
+    return f"The contraction LP kept {kept:.4g}% of a symbol's range, on average.{stopped}"
+
+
 def shedding_alerts(summary: Mapping[str, Any]) -> list[str]:
     if not (shed := summary["shedding"]):
         return []
