@@ -91,7 +91,7 @@ class Limits:
     def factors(self, margins: Floats) -> Floats:
         """From a margin on each side to that on its component, in size."""
         ends = np.where(np.isfinite(self.ends), self.ends, 0)
-        middle = ends + [[0.5], [-0.5]] * margins
+        middle = ends - OUTWARDS * margins / 2
         voltages = np.exp(np.minimum(middle, 1))
         by_shape = [1, voltages, 2 * voltages**2, 2 * np.maximum(middle, ends / 2), 1.25]
         return abs(self.scale) * np.maximum(np.choose(self.shape, by_shape), ROUNDING)

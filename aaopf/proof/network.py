@@ -93,7 +93,7 @@ class Network:
         links = selector(self.first, self.buses).T @ selector(self.second, self.buses)
         steps = dijkstra(sparse.csr_matrix(links), False, self.references, unweighted=True)
         if (count := np.isfinite(steps).sum(axis=0)).min() < 1 or count.max() > 1:
-            bus = self.study.buses.label(self.study.buses.keys[np.argmax(count != 1)])
+            bus = self.study.buses.label(self.study.buses.keys[int(np.argmax(count != 1))])
             raise InputError(f"--prove needs exactly one reference bus in the island of {bus}")
         return steps.argmin(axis=0), max(int(steps.min(axis=0).max()), 1)
 

@@ -23,9 +23,10 @@ from aaopf.proof.reading import Reader
 from aaopf.proof.slopes import Chooser, Scale
 from aaopf.proof.tightening import BasePoints, Tightener
 from aaopf.proof.trial import STEPS, Trial
+from aaopf.proof.written import PolicyTable
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
-from aaopf.study.blocks import Block, Floats
+from aaopf.study.blocks import Block, Flags, Floats
 
 _ROUNDS, _REPAIRS = 60, 5  # rounds in all, which only a search with no policy yet may pass
 _PROGRESS, _PATIENCE = 0.9, 3  # rounds must lower what is left to this share, within so many
@@ -38,8 +39,14 @@ _UNSOLVED = "the solver found no base points for the tightened limits"
 
 @dataclass(frozen=True)
 class Proven:
-    trial: Trial
-    box: Box
+    """It keeps no trial, whose enclosure is large."""
+
+    share: float
+    table: PolicyTable
+    names: list[tuple[str, int | str]]
+    intervals: Floats
+    not_covered: list[str]
+    first_broken: str  # at a slightly larger share
     state: Floats  # the variables of opf.py at the base points
     data: list[Block]  # of policy.py
 
@@ -85,8 +92,8 @@ class Prover:
         power = float(noise @ support.extent(self._context.range))
         output = abs(self._state[controls.variables][controls.of("pg") - controls.first]).sum()
         prices = abs(centre.values[opf.layout["price"]])
-        price = max(np.median(prices), abs(self._least) / (output or 1) / 2)
-        return Scale(max(power, 1e-4 * output, 1e-9), float(price) or 1.0)
+        price = max(float(np.median(prices)), abs(self._least) / (float(output) or 1) / 2)
+        return Scale(max(power, 1e-4 * output, 1e-9), price or 1.0)
 
     def solution(self, state: Floats) -> Solution:
         program = self._context.opf.program
@@ -103,16 +110,14 @@ class Prover:
             outcome = self._best_round(target, good if target == 1 else inf)
             found = None if outcome.excess else self._settled(outcome, target)
             best = min(filter(None, (best, found)), key=self._rank, default=None)
-            proven, is_early = best.box.share if best else 0.0, self._rounds < _ROUNDS / 3
+            proven, is_early = best.share if best else 0.0, self._rounds < _ROUNDS / 3
             if best and proven == 1:  # dear repairs mean that the slopes were not yet right
                 added = self._objective(best.state) - self._least
                 if added < _DEAR_REPAIRS * outcome.cost + good or not is_early:
                     return best
                 continue
             if proven < target:
-                self.obstacle = (
-                    self._first_broken(found) if found else outcome.obstacle or _UNSOLVED
-                )
+                self.obstacle = found.first_broken if found else outcome.obstacle or _UNSOLVED
                 if found and is_early:
                     continue
                 failed = target
@@ -136,7 +141,7 @@ class Prover:
         return failed if is_near else (proven + failed) / 2
 
     def _rank(self, proven: Proven) -> tuple[float, float]:
-        return -proven.box.share, self._objective(proven.state)
+        return -proven.share, self._objective(proven.state)
 
     def _best_round(self, target: float, good: float) -> _Round:
         """Go on until one adds a `good` cost or less, or the rounds stop gaining."""
@@ -195,15 +200,23 @@ class Prover:
                 box = trial.largest(trial.proves, 0, target)
                 break
             base = following
-        return Proven(trial, box, base.state, base.data) if box and box.share else None
+            del trial  # before the next is built
+        return self._proven(trial, box, base) if box and box.share else None
 
-    def _first_broken(self, found: Proven) -> str:
-        box = found.trial.enclosure.box(min(found.box.share * 1.002 + 1 / STEPS, 1))
-        return self._named(found.trial.limits, found.trial.check.broken(box)) if box else _NONLINEAR
+    def _proven(self, trial: Trial, box: Box, base: BasePoints) -> Proven:
+        broken, limits = "", trial.limits
+        if box.share < 1:
+            larger = trial.enclosure.box(min(box.share * 1.002 + 1 / STEPS, 1))
+            broken = self._named(limits, trial.check.broken(larger)) if larger else _NONLINEAR
+        left_out = list(dict.fromkeys(each.parent_component().name for each in limits.not_covered))
+        names, intervals = trial.intervals(box)
+        return Proven(
+            box.share, trial.table, names, intervals, left_out, broken, base.state, base.data
+        )
 
-    def _named(self, limits: Limits, blame: Floats) -> str:
+    def _named(self, limits: Limits, blame: Floats | Flags) -> str:
         """The side of a limit that has the most blame."""
-        side, limit = np.unravel_index(blame.argmax(), blame.shape)
+        side, limit = divmod(int(blame.argmax()), len(limits))
         names, component = LimitNames(self._context.study), limits.components[limit]
         own_side = 1 if (side == 1) == (limits.scale[limit] > 0) else -1
         return placed(names.limit(component, own_side), names.place(component))

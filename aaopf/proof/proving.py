@@ -21,7 +21,7 @@ from aaopf.study.blocks import Block
 from aaopf.study.state import State
 from aaopf.workers.progress import progress, quiet
 
-MOST_GAINS = 1_000_000_000  # numbers of four bytes
+MOST_GAINS = 500_000_000  # numbers of four bytes
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ def prove(context: OpfContext, centre: Point | None = None) -> Proof:
         found, solves = prover.prove(), prover.tightener.solves
     if found is None:
         return Proof(0.0, prover.obstacle, solves=solves)
-    stopped_by = prover.obstacle if found.box.share < 1 else None
+    stopped_by = prover.obstacle if found.share < 1 else None
     cost = serving.opf.total("cost", prover.solution(found.state))
-    return _described(found, serving, Proof(found.box.share, stopped_by, cost, solves=solves))
+    return _described(found, serving, Proof(found.share, stopped_by, cost, solves=solves))
 
 
 def prove_period(shared: OpfContext, state: State) -> Proof:
@@ -92,20 +92,17 @@ def _without_shedding(context: OpfContext) -> OpfContext:
 
 
 def _described(found: Proven, context: OpfContext, proof: Proof) -> Proof:
-    trial, written = found.trial, found.trial.table
-    off = _switched_off(context.study, context.state.committed)
+    written, off = found.table, _switched_off(context.study, context.state.committed)
 
     def rows(names: Sequence[tuple[str, Any]], numbers: Any) -> list[list[Any]]:
         pairs = zip(names, numbers.tolist(), strict=True)
         return [[*name, *values] for name, values in pairs if name not in off]
 
-    names, values = trial.intervals(found.box)
-    left_out = (each.parent_component().name for each in trial.limits.not_covered)
     return replace(
         proof,
-        not_covered=list(dict.fromkeys(left_out)),
+        not_covered=found.not_covered,
         policy=rows(written.names, np.c_[written.at_forecast, written.loss_shares, written.slopes]),
-        proven=rows(names, values.T),
+        proven=rows(found.names, found.intervals.T),
         stages={"policy": [*opf_blocks(context.state, context.models, "policy"), *found.data]},
     )
 

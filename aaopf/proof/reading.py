@@ -72,7 +72,7 @@ class Reader:
 
     def _read(self, program: Program, ends: Floats, values: Floats) -> Limits:
         components, (coefficients, is_linear) = components_of(program), self._linear(program)
-        limited = np.isfinite(ends).any(axis=0)
+        limited = np.isfinite(ends[0]) | np.isfinite(ends[1])
         limited[self._defining(program, coefficients, is_linear, ends)] = False
         limited[network_rows(self.points, values, ends, components)] = False
         linear, others = np.flatnonzero(limited & is_linear), np.flatnonzero(limited & ~is_linear)

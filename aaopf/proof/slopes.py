@@ -49,7 +49,8 @@ class Chooser:
         self._network, self._range, self._scale = network, polytope, scale
         self.names, controls = limits.names, network.controls
         self._multipliers, self._margins, self._remainders = np.zeros((3, 2, len(limits)))
-        self._least, self._boost, self._rounds = np.zeros(len(limits)), np.ones(len(limits)), 0
+        self._least, self._rounds = np.zeros(len(limits)), 0
+        self._boost: Floats = np.ones(len(limits))
         spans = np.minimum(np.diff(limits.of_each_input, axis=0)[0], 1e3 * scale.power)
         in_use = limits.involve(np.ones(len(limits), bool)) | (controls.sizes.sum(axis=0) > 0)
         self._movable = in_use & (spans > scale.negligible)
@@ -63,8 +64,8 @@ class Chooser:
 
     def rescale(self, factor: float) -> None:
         """For so many times the last share of the range. In a smaller one, any bus may hold."""
-        self._remainders *= min(factor, 1) ** 2
-        self._margins *= factor
+        self._remainders = self._remainders * min(factor, 1) ** 2
+        self._margins = self._margins * factor
         self._boost = np.sqrt(self._boost)
         if factor < 1:
             self._held = self._holders.sum(axis=1) > 0

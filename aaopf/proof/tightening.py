@@ -1,12 +1,13 @@
 """Solve models/policy.py: the base points that leave each limit its margin."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from aaopf.dispatch.context import OpfContext
 from aaopf.dispatch.opf import Opf
-from aaopf.dispatch.solving import solve
+from aaopf.dispatch.solving import Answer, solve
 from aaopf.interface import policy
 from aaopf.proof.limits import Check, Limits
 from aaopf.solvers.program import FEASIBLE, Program, Solution
@@ -117,7 +118,7 @@ class Tightener:
             lazy[: len(program.constraints)] = [c.name in self._lazy for c in program.constraints]
             start = Solution(Status.OPTIMAL, program.with_state(self._state))
         opf.program = replace(program, lazy=lazy)
-        answer = solve(opf, np.zeros(len(program.parameters)), start, lambda: None)
+        answer: Answer[Any] = solve(opf, np.zeros(len(program.parameters)), start, lambda: None)
         self.solves += answer.solves
         if not answer.solved:
             return None

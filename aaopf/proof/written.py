@@ -59,7 +59,7 @@ def as_written(network: Network, policy: Policy) -> tuple[Policy, PolicyTable]:
     pooled |= at_held & np.isin(np.arange(len(controls)), controls.reactive)
     places = {name: k for name, k in controls.places.items() if not pooled[k]}
     inputs = np.array([*places.values()], int)
-    names = [*places, *(("vm", study.buses.keys[k]) for k in held)]
+    names = [*places, *(("vm", study.buses.keys[k]) for k in held.tolist())]
     rows, units = np.r_[inputs, len(controls) + held], np.r_[base + 0 * inputs, 1 + 0 * held]
 
     settings, u = policy.centre.inputs.copy(), policy.centre.u.copy()
