@@ -9,6 +9,7 @@ from pyomo.environ import Param
 
 from aaopf.interface.models import Models, build_instance, reported
 from aaopf.interface.reads import values_taken, watch_params
+from aaopf.interface.states import state_blocks
 from aaopf.study import Study
 from aaopf.study.blocks import Block, Key, Table, for_pyomo, name_of
 from aaopf.study.state import State
@@ -20,7 +21,7 @@ _KEPT = 4  # instances of a stage: with and without shedding, and after an outag
 def opf_blocks(state: State, models: Models, stage: str = "opf") -> list[Block]:
     """The data that a model which starts from case.py takes from a state."""
     models = models.in_formulation(state.study.formulation)
-    added = models.declared_in(stage, state.blocks())
+    added = models.declared_in(stage, state_blocks(state))
     replaced = {name for block in added if isinstance(block, Table) for name in block.columns}
     return [*_without(models.study_blocks(state.study, stage), replaced), *added]
 
@@ -94,7 +95,7 @@ class Instances:
         if stage not in self._of_study or self._of_study[stage][0] is not study:
             blocks = models.study_blocks(study, stage, worked_out=True)
             self._of_study[stage] = study, for_pyomo(blocks) | _defaults(blocks)
-        added = models.declared_in(stage, state.blocks())
+        added = models.declared_in(stage, state_blocks(state))
         return self._of_study[stage][1] | for_pyomo(added)
 
     def serving(self, stage: str, study: Study, data: Data) -> Instance:

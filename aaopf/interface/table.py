@@ -61,9 +61,30 @@ BANDED_UNITS = _opf("Set BANDED_UNITS", "Units that a schedule bounds")
 BAND_LOW = _opf("Param band_low[generator]", "Low end of that band [p.u.]")
 BAND_HIGH = _opf("Param band_high[generator]", "High end [p.u.]")
 BANDED_STORAGE = _opf("Set BANDED_STORAGE", "Batteries that a schedule bounds")
+STORAGE_LOW = _opf("Param storage_low[battery]", "Low end of that band [p.u.]")
+STORAGE_HIGH = _opf("Param storage_high[battery]", "High end [p.u.]")
+BAND_LOW_MW = _opf("Param battery_band_low_mw[battery]", "The low end, for requirements [MW]")
+BAND_HIGH_MW = _opf("Param battery_band_high_mw[battery]", "The high end [MW]")
 SCHEDULED_STORAGE = _opf("Set SCHEDULED_STORAGE", "Batteries with a schedule")
+STORAGE_SCHEDULED = _opf("Param storage_scheduled[battery]", "Its output [p.u.]")
+STORED_LEAST_MWH = _opf("Param stored_least_mwh[battery]", "Least energy at the start [MWh]")
+STORED_MOST_MWH = _opf("Param stored_most_mwh[battery]", "Most energy at the start [MWh]")
 EMERGENCY_CURTAILABLE = _opf("Set EMERGENCY_CURTAILABLE", "Sources curtailable after an outage")
+OUTAGE_BRANCHES = _opf("Set OUTAGE_BRANCHES", "Branches that may open")
+OUTAGE_DC_LINES = _opf("Set OUTAGE_DC_LINES", "DC lines that may trip")
+OUTAGE_SOURCES = _opf("Set OUTAGE_SOURCES", "Sources that may trip")
+OUTAGE_BUSES = _opf("Set OUTAGE_BUSES", "Buses that may go dark")
+OUTAGE_LOADS = _opf("Set OUTAGE_LOADS", "Buses whose load may change")
+SPARE_REFERENCES = _opf("Set SPARE_REFERENCES", "Buses that may take over as the reference")
+BRANCH_ON = _opf("Param branch_on[branch]", "0 while it is open [-]")
+DC_ON = _opf("Param dc_on[line]", "0 while it is out [-]")
+SOURCE_ON = _opf("Param source_on[source]", "0 while it is out [-]")
 BUS_ON = _opf("Param bus_on[bus]", "0 while an outage leaves it dark [-]")
+HOLDS_ANGLE = _opf("Param holds_angle[bus]", "1 while it is the reference [-]")
+P_FACTOR = _opf("Param p_factor[bus]", "Factor on its real load [-]")
+Q_FACTOR = _opf("Param q_factor[bus]", "On its reactive load [-]")
+P_ADDED = _opf("Param p_added[bus]", "Real load added [p.u.]")
+Q_ADDED = _opf("Param q_added[bus]", "Reactive load added [p.u.]")
 
 # opf.py: what the code reads
 BUSES = _opf("Set BUSES", "Buses", True)
@@ -102,6 +123,7 @@ DC_REACTIVE = _opf("Var dc_reactive[line, end]", "Reactive power of a converter 
 B_SWITCHED = _opf("Var b_switched[bus]", "Susceptance of a switched shunt [p.u.]")
 STORAGE_P = _opf("Var storage_p[battery]", "Real output of a battery [p.u.]")
 STORAGE_Q = _opf("Var storage_q[battery]", "Its reactive output [p.u.]")
+STORED_AFTER = _opf("function stored_after", "A battery's energy after a period [MWh]")
 PIECEWISE_COST = _opf("Var piecewise_cost[generator, axis]", "A piecewise linear cost [$/h/MVA]")
 STORAGE_GIVEN = _opf("Var storage_given[battery]", "Output that has a cost [p.u.]")
 STORAGE_DEVIATION = _opf("Var storage_deviation[battery]", "Distance from the schedule [p.u.]")
@@ -180,6 +202,17 @@ FACE_FALL = entry("projection", "Param face_fall[face]", "Most that a row may fa
 FACE_RISE = entry("projection", "Param face_rise[face]", "Most that it may rise", True)
 NEAREST = entry("projection", "Var nearest[symbol]", "The nearest point with a solution", True)
 # fmt: on
+
+# The kind of element that each of the bundled Sets holds, for reading a user's data by them
+ELEMENTS = {
+    "generator": ("CASE_GENERATORS", "GENERATORS", "UNITS", "SLOW_UNITS", "SOURCE_UNITS"),
+    "bus": ("BUSES", "REFERENCE_BUSES", "SHEDDING_BUSES"),
+    "branch": ("BRANCHES",),
+    "source": ("SOURCES", "CURTAILABLE"),
+    "time": ("PERIODS",),
+}
+# Params of the bundled models that are left to the user
+TUNING = ("tolerance", "tie_break_price", "reserve_shortfall_price", "range_scale")
 
 
 def centre_of(variable: str) -> str:
