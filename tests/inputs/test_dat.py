@@ -2,6 +2,7 @@
 
 import csv
 import locale
+import shutil
 from functools import partial
 from math import inf
 from pathlib import Path
@@ -15,7 +16,7 @@ from aaopf import bundle
 from aaopf.compat.copies import read_models
 from aaopf.inputs.cases import read_case
 from aaopf.inputs.dat.statements import read_dat
-from aaopf.interface.models import STAGES
+from aaopf.study import FORMAT
 from aaopf.study.blocks import Scalar
 from networks import HEADER, merit_order
 
@@ -76,7 +77,7 @@ def test_a_dat_file_opens_no_other_file(command, job, cli, write, study30):
         ("\n2 1.2 0 ", "\n2 1.2 ", "each row here needs 10 values"),
         ("\n2 1.2 0 ", "\n2 lots 0 ", "p_demand of '2' is 'lots', not a number"),
         ("\n2 2 0 0 0 0.5 ", "\n2 7 0 0 0 0.5 ", "bus 7 is not in the case"),
-        ("\nparam format := 3", "\nparam format := 4", "Upgrade aaopf"),
+        (f"\nparam format := {FORMAT}", f"\nparam format := {FORMAT + 1}", "Upgrade aaopf"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(old, new, cause, cli, write):
@@ -136,10 +137,8 @@ def test_a_mistyped_number_names_its_own_line(data, job, cli, edited, write, stu
 
 
 def test_models_of_format_1_read_a_later_study_and_keep_their_own_names(write):
-    Path("old").mkdir()
-    for stage in STAGES:
-        write(f"old/{stage}.py", "from pyomo.environ import *\nmodel = AbstractModel()\n")
-    write("old/opf.py", Path("old/opf.py").read_text() + "model.budget = Param()")
+    shutil.copytree(Path(__file__).parents[1] / "format1" / "models", "old")
+    write("old/opf.py", Path("old/opf.py").read_text() + "\nmodel.budget = Param()")
     aaopf.convert(merit_order() | {"bus_name": ["A", "B"]}, out="a.dat")
     write("a.dat", Path("a.dat").read_text() + "param budget := 7;")
     study = read_case("a.dat", read_models(Path("old")))

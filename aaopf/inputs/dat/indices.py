@@ -5,18 +5,12 @@ from typing import Any
 
 from aaopf.inputs.dat.names import Names
 from aaopf.inputs.dat.statements import dimen_of, parent_of
+from aaopf.interface.table import ELEMENTS
 from aaopf.study import Study
 from aaopf.study.blocks import Key
 
-_SETS = {
-    "generator": ("CASE_GENERATORS", "GENERATORS", "UNITS", "SLOW_UNITS", "SOURCE_UNITS"),
-    "bus": ("BUSES", "REFERENCE_BUSES", "SHEDDING_BUSES"),
-    "branch": ("BRANCHES",),
-    "source": ("SOURCES", "CURTAILABLE"),
-    "time": ("PERIODS",),
-}
-_KIND_OF = {name: kind for kind, names in _SETS.items() for name in names}
-KEYS = tuple(_SETS)
+_KIND_OF = {name: kind for kind, names in ELEMENTS.items() for name in names}
+KEYS = tuple(ELEMENTS)
 
 
 def kinds_in(members: Any) -> list[str | None]:

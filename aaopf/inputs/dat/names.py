@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pyomo.core import Param, Set
 
 from aaopf.interface.models import STAGES, Models
+from aaopf.interface.table import TUNING
 from aaopf.study import SETTINGS, TABLES, Study
 
 SCALARS = ("format", "base_mva", "flow_limit", "REFERENCE_BUSES")
@@ -15,8 +16,6 @@ OWN = {
     *(*SCALARS, *SETTINGS),
     *(name for kind in TABLES.values() for name in (kind.SET, *kind.names())),
 }
-# Params of the bundled models that are left to the user.
-_TUNING = ("tolerance", "tie_break_price", "reserve_shortfall_price", "range_scale")
 
 
 class Names:
@@ -26,7 +25,7 @@ class Names:
         self._models = models
 
     def owner(self, name: str) -> Literal["case", "study", "user"]:
-        if name in _TUNING or self.is_taken(name):
+        if name in TUNING or self.is_taken(name):
             return "user"
         if name in OWN:
             return "case"
