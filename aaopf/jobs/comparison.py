@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from aaopf.errors import InputError
 from aaopf.files.folder import text_writer
+from aaopf.interface.models import DEFAULT_FORMULATION
 from aaopf.jobs.experiment import Experiment, Row
 from aaopf.jobs.job import Job
 from aaopf.jobs.trials import (
-    DEFAULT_FORMULATION,
     Bench,
     Problem,
     Trial,
@@ -146,7 +146,7 @@ def _heading(kind: str, case: str, job: Job, choice: SolverChoice) -> Row:
         "solver": choice.name,
         "options": options_text(choice),
         "case": case,
-        "formulation": job.options.formulation or DEFAULT_FORMULATION,
+        "formulation": job.study.formulation or DEFAULT_FORMULATION,
     }
 
 
@@ -182,7 +182,7 @@ def _compare_opfs(
         problem, bound = _problem(job), None
         for kind, choice in _entries_of(job, entries):
             if kind == "nlp" and not bound and (relaxed := relaxation_of(problem)):
-                bound = added("bound", case, relaxed, SolverChoice(catalogue.AUTO))
+                bound = added("bound", case, relaxed, SolverChoice("ipopt"))
             name, is_asked = added(kind, case, problem, choice), entries and not job.study.symbols
             runs.append(
                 (_heading(kind, case, job, choice), name, kind == "nlp" and bound, is_asked)

@@ -1,10 +1,12 @@
 """The job that solves one model with one .dat file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
+from pyomo.common.collections import ComponentMap
 from pyomo.environ import Expression, Objective, Var, value
 
 from aaopf import bundle
@@ -14,6 +16,7 @@ from aaopf.dispatch.compiled import compile_opf
 from aaopf.errors import InputError, NoSolutionError
 from aaopf.inputs.dat.statements import read_dat
 from aaopf.inputs.dat.study import blocks_of, origin_of
+from aaopf.inputs.data.stage import with_assignments
 from aaopf.interface.models import (
     add_penalties,
     build_instance,
@@ -25,11 +28,13 @@ from aaopf.intervals.arithmetic import build_affine
 from aaopf.intervals.contraction import solve_breaking_ties
 from aaopf.intervals.pipeline import Clock
 from aaopf.jobs.job import Inputs, log
-from aaopf.options import Options, Place
+from aaopf.options import Options, Place, checked, values
 from aaopf.options.keywords import MilpKeywords, public
 from aaopf.outputs.columns import Columns
+from aaopf.outputs.marginals import marginal_table
 from aaopf.outputs.result import Result
 from aaopf.solvers.catalogue import nlp_solver
+from aaopf.solvers.marginals import linear_marginals, marginals_of
 from aaopf.solvers.milp import Milp, has_integers, stop_of
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Outcome, Status
@@ -38,29 +43,36 @@ from aaopf.study import FORMAT
 
 @public
 def solve(
-    model: Place, data: Place, *, out: Place | None = None, **options: Unpack[MilpKeywords]
+    model: Place,
+    data: Place | Sequence[Place | Mapping[str, Any]],
+    *,
+    out: Place | None = None,
+    **options: Unpack[MilpKeywords],
 ) -> Result:
     """Solve one stage from its model and its data.
 
-    The result has the table `solution`. The affine model has nothing to solve, so its table is
-    `forms`, which are evaluated.
+    The result has the tables `solution` and `marginals`. The affine model has nothing to solve, so
+    its table is `forms`, which are evaluated.
 
     Args:
         model: a model file, such as models/opf.py.
-        data: its .dat file, such as one in the folder stages/ of a study's results.
+        data: its .dat file, such as one in the folder stages/ of a study's results. In a list,
+            mappings of values by name may follow it.
         out: a folder for the results. Without it, nothing is written.
     """
-    inputs = Inputs(model=model, data=data)
+    given = checked("data", data, values.data)
+    files = [each for each in given if not isinstance(each, Mapping)]
+    if len(files) != 1 or not isinstance(files[0], str | PathLike):
+        raise InputError("solve needs the path of one .dat file as its data")
+    inputs, file = Inputs(model=model, data=files[0]), Path(files[0])
     chosen, clock, path = Options(**dict[str, Any](options)), Clock(), Path(model)
     with clock.timing("build"):
-        abstract = upgraded(load_model(path, formulation_of(Path(data))))
+        abstract = upgraded(load_model(path, formulation_of(file)))
         if path.name == "commitment.py" and is_superseded(path.name, path.read_bytes()):
             abstract = load_model(bundle.MODELS / path.name)  # as the day that wrote the data did
-        dat = read_dat(
-            Path(data), lambda name: None if abstract.component(name) is None else abstract
-        )
+        dat = read_dat(file, lambda name: None if abstract.component(name) is None else abstract)
         blocks = blocks_of(dat)
-        origin = origin_of(dat, blocks)
+        blocks, origin = with_assignments(blocks, origin_of(dat, blocks), abstract, given)
         if hasattr(abstract, "measure"):
             instance, forms = build_affine(abstract, path, blocks, origin)
         else:
@@ -75,11 +87,15 @@ def solve(
             columns = dict(zip(("centre", "total_deviation", "truncation"), measures, strict=True))
             tables = {"forms": _table(expressions, columns)}
         else:
-            summary |= _optimise(instance, chosen, path)
+            found, marginals = _optimise(instance, chosen, path)
+            summary |= found
             parts = list(instance.component_data_objects((Var, Expression)))
+            levels = [value(x, exception=False) for x in parts]
             tables = {
-                "solution": _table(parts, {"value": [value(x, exception=False) for x in parts]})
+                "solution": _table(parts, {"value": levels}),
+                "marginals": marginal_table(instance, marginals),
             }
+    summary |= {"data": dict(origin.given)} if origin.given else {}
     summary |= {"seconds": clock.seconds, **inputs.provenance()}
     result = Result(summary, tables, {}, inputs.paths())
     if out is not None:
@@ -87,15 +103,16 @@ def solve(
     return result
 
 
-def _optimise(instance: Any, options: Options, path: Path) -> dict[str, Any]:
+def _optimise(instance: Any, options: Options, path: Path) -> tuple[dict[str, Any], ComponentMap]:
+    """The summary's entries, and the marginals. The instance is left at its solution."""
     objectives = list(instance.component_data_objects(Objective, active=True))
     if not objectives:
         raise InputError(f"{path}: the model has no objective, so there is nothing to solve")
     if has_integers(instance):
-        return _optimise_integers(instance, options, path)
+        return _optimise_integers(instance, options, path), linear_marginals(instance, options.milp)
     add_penalties(instance, path.parent)
     program = compile_opf(instance)
-    if program.first_nonlinear_row() is None:
+    if is_linear := program.first_nonlinear_row() is None:
         choice = options.lp
         outcome, objective = solve_breaking_ties(instance, choice)
     else:
@@ -113,7 +130,12 @@ def _optimise(instance: Any, options: Options, path: Path) -> dict[str, Any]:
         raise NoSolutionError(
             f"{choice.name} found no solution of {path} ({outcome.status}: {outcome.message})"
         )
-    return {"solver": choice.name, "objective": objective, "iterations": outcome.iterations}
+    marginals = linear_marginals(instance, choice) if is_linear else marginals_of(program, solution)
+    return {
+        "solver": choice.name,
+        "objective": objective,
+        "iterations": outcome.iterations,
+    }, marginals
 
 
 def _optimise_integers(instance: Any, options: Options, path: Path) -> dict[str, Any]:

@@ -11,20 +11,22 @@ import numpy as np
 from aaopf.dispatch.context import OpfContext
 from aaopf.dispatch.opf import Opf
 from aaopf.errors import InputError, NoSolutionError
-from aaopf.interface.models import Models
+from aaopf.interface.models import DEFAULT_FORMULATION, Models
 from aaopf.intervals.contraction import contract, paper_intervals
 from aaopf.intervals.pipeline import Clock, Findings, run_study
 from aaopf.jobs.experiment import Row
 from aaopf.options import Options, SolverChoice
 from aaopf.outputs.run_tables import to_user_units
 from aaopf.solvers import catalogue, quadratic
+from aaopf.solvers.convexity import is_convex
 from aaopf.solvers.external import DidNotRunError, NotInstalledError
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.stopwatch import OutOfTimeError, current, timed
 from aaopf.study.blocks import Floats
 from aaopf.study.state import State
 
-DEFAULT_FORMULATION = "rectangular"
+_RELAXATION, _RELAXED = "soc", ("rectangular", "polar", "soc")
+_BOUND_TIMES = 10  # the relaxation may take so many times the limit of a solve
 # Ipopt's own defaults, which other solvers share. A study is content with less.
 _IPOPT_DEFAULTS = {"tol": 1e-8, "max_iter": 3000}
 
@@ -66,7 +68,7 @@ class Bench:
 
 def run_trial(bench: Bench, trial: Trial) -> Row:
     if trial.kind == "bound":
-        return _bound(bench.problems[trial.problem])
+        return repeated(lambda: _bound(bench, trial), 1, _BOUND_TIMES * bench.time_limit)
     solve = _with_nlp if trial.kind == "nlp" else _with_lp
     return attempted(trial.kind, trial.choice, lambda: solve(bench, trial))
 
@@ -182,11 +184,22 @@ def _intervals(findings: Findings, ends: Floats) -> dict[str, list[Any]]:
 
 
 def relaxation_of(problem: Problem) -> Problem | None:
-    return None
+    """The same problem in the SOC formulation, if that relaxes its own."""
+    if (problem.state.study.formulation or DEFAULT_FORMULATION) not in _RELAXED:
+        return None
+    try:
+        models = problem.models.in_formulation(_RELAXATION)
+    except InputError:
+        return None
+    study = replace(problem.state.study, formulation=_RELAXATION)
+    options = replace(problem.options, formulation=_RELAXATION, track=())
+    return Problem(replace(problem.state, study=study), models, options)
 
 
-def _bound(relaxed: Problem) -> Row:
-    context = relaxed.context(nlp_solver=catalogue.AUTO, nlp_options={})
-    answer = context.solve(np.zeros(len(relaxed.state.study.symbols)), None, Effort.PRECISE)
-    bound = context.opf.total("cost", answer.solution) if answer.solved else None
-    return {"status": str(answer.status), "bound": bound}
+def _bound(bench: Bench, trial: Trial) -> Row:
+    """A local optimum is a bound only if the model's edits leave the relaxation convex."""
+    opf = bench.opf(trial.problem)
+    if not is_convex(opf.instance):
+        return {"status": "refused"}
+    row = _one_opf(opf, trial.choice, opf.case_start())
+    return {"status": row["status"], "bound": row.get("objective")}

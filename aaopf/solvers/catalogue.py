@@ -28,13 +28,18 @@ KNOWN = {
 _LIMIT_OPTION = re.compile("iter|time|lim$|limit$|seconds", re.IGNORECASE)
 
 
-def nlp_solver(instance: Any, program: Program, choice: SolverChoice) -> NlpSolver:
-    """For a program compiled from the instance, which must hold the same data at each solve."""
+def nlp_solver(
+    instance: Any, program: Program, choice: SolverChoice, objective: Any = None
+) -> NlpSolver:
+    """For a program compiled from the instance, which must hold the same data at each solve.
+
+    A program that minimises one of its outputs needs that expression as `objective`.
+    """
     if choice.name in (AUTO, "ipopt"):
         return EmbeddedIpopt(program, choice.options, choice.log, auto=choice.name == AUTO)
     if choice.name in quadratic.NAMES:
         return quadratic.QuadraticNlp(program, choice)
-    return ExternalNlp(instance, program, choice)
+    return ExternalNlp(instance, program, choice, objective)
 
 
 def reads_instance(choice: SolverChoice) -> bool:
@@ -53,7 +58,7 @@ def second_opinion(choice: SolverChoice, is_quadratic: bool = False) -> SolverCh
     Ipopt stands in for one that cannot take an objective that `is_quadratic`.
     """
     if choice.name == AUTO:
-        return SolverChoice(AUTO)
+        return SolverChoice("ipopt" if choice.options else AUTO)
     if is_quadratic and choice.name in quadratic.LINEAR_ONLY:
         return SolverChoice("ipopt")
     kept = {key: x for key, x in choice.options.items() if not _LIMIT_OPTION.search(key)}

@@ -48,20 +48,18 @@ class EmbeddedLinear:
         bound = reader.sense * answer.bound if abs(answer.bound) < inf else None
         return MilpOutcome(answer.status, answer.iterations, answer.message, objective, bound)
 
-    def solve_for_marginals(self) -> tuple[Outcome, ComponentMap]:
+    def marginals(self) -> ComponentMap:
         """With the integers held at their values. Of the constraints and the variables."""
         reader, problem, marginals = self._reader, self._reader.read(), ComponentMap()
         held = np.clip(np.nan_to_num(reader.values()), problem.lower, problem.upper).round()
         lower, upper = np.where(problem.whole, held, [problem.lower, problem.upper])
         problem = replace(problem, lower=lower, upper=upper, whole=np.zeros_like(problem.whole))
         answer = self._answer(problem, 0.0, inf, None)
-        if answer.x is not None:
-            reader.load(answer.x)
         if answer.duals is not None:
             sizes = np.append(answer.duals, problem.costs - problem.matrix.T @ answer.duals)
             members = *reader.constraints, *reader.variables
             marginals.update(zip(members, (reader.sense * sizes + 0.0).tolist(), strict=True))
-        return answer, marginals
+        return marginals
 
     def _answer(self, problem: Linear, gap: float, seconds: float, start: Floats | None) -> Answer:
         for column in np.flatnonzero(problem.lower > problem.upper):

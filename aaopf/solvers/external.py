@@ -5,6 +5,7 @@ import io
 import os
 import re
 import shutil
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from dataclasses import replace
@@ -57,7 +58,7 @@ class PyomoSolver:
         if outcome.status is not Status.UNBOUNDED:
             return outcome
         # There is no optimum. The model is unbounded only if it has a solution at all.
-        with _without_objective(instance):
+        with _minimising(instance, 0.0):
             check = self._solve(instance, load=False)
         if check.status is Status.OPTIMAL:
             return replace(outcome, message="the objective has no bound")
@@ -101,13 +102,13 @@ class PyomoSolver:
 
 
 @contextmanager
-def _without_objective(instance: Any) -> Iterator[None]:
+def _minimising(instance: Any, expression: Any) -> Iterator[None]:
     objective = next(instance.component_data_objects(Objective, active=True))
-    expression, objective.expr = objective.expr, 0.0
+    own, objective.expr = objective.expr, int(objective.sense) * expression
     try:
         yield
     finally:
-        objective.expr = expression
+        objective.expr = own
 
 
 def _load_incumbent(instance: Any, results: Any) -> None:
@@ -183,8 +184,11 @@ def _interface(name: str) -> str:
 class ExternalNlp:
     """A Pyomo solver on the instance that a program was compiled from."""
 
-    def __init__(self, instance: Any, program: Program, choice: SolverChoice) -> None:
+    def __init__(
+        self, instance: Any, program: Program, choice: SolverChoice, objective: Any = None
+    ) -> None:
         self._instance, self._program, self._solver = instance, program, PyomoSolver(choice)
+        self._objective = objective
         if instance.component("dual") is None:
             instance.dual = Suffix(direction=Suffix.IMPORT)
 
@@ -195,17 +199,29 @@ class ExternalNlp:
         count_solve(self._solver.choice.name)
         program.load(start.z)
         duals.clear()
-        with program.imposed():
+        is_own = self._objective is None
+        with (
+            program.imposed(),
+            nullcontext() if is_own else _minimising(self._instance, self._objective),
+        ):
             outcome = self._solver.solve(self._instance)
-        multipliers = None
-        if duals:
-            multipliers = program.multipliers_from(lambda component: duals.get(component) or 0.0)
         z = program.complete(np.clip(program.read(), program.lower, program.upper))
         solution = Solution(outcome.status, z, None, None, outcome.iterations, outcome.message)
-        if not solution.solved:
+        if not (solution.solved and duals):
             return solution
+        multipliers = program.multipliers_from(lambda component: duals.get(component) or 0.0)
+        multipliers[_idle_halves(program, z)] = 0
         signed = kkt.with_multipliers(program, replace(solution, row_multipliers=multipliers))
         return signed or solution
+
+
+def _idle_halves(program: Program, z: Floats) -> list[int]:
+    """A range whose limits move is two rows with one dual, which is that of the tighter row."""
+    values, rows = program.functions.values(z), defaultdict(list)
+    room = np.minimum(values - program.row_lower, program.row_upper - values)
+    for each in program.statements:
+        rows[id(each.component)].append(each.row)
+    return [max(pair, key=room.item) for pair in rows.values() if len(pair) > 1]
 
 
 class ExternalLinear:

@@ -13,7 +13,6 @@ from aaopf.solvers import kkt
 from aaopf.solvers.embedded import EmbeddedLinear
 from aaopf.solvers.functions import Matrix
 from aaopf.solvers.program import Program, Solution
-from aaopf.solvers.status import Outcome
 from aaopf.study.blocks import Flags, Floats
 
 _CLEAR = 1e-3  # further from its limits, a multiplier is only what a barrier method leaves
@@ -42,12 +41,12 @@ def _is_limited(values: Floats, lower: Floats, upper: Floats) -> Flags:
     return np.minimum(values - lower, upper - values) < _CLEAR * np.maximum(1, abs(values))
 
 
-def linear_marginals(instance: Any, choice: SolverChoice) -> tuple[Outcome, ComponentMap]:
-    """Solve a linear instance with its integers held at their values, and load the solution.
+def linear_marginals(instance: Any, choice: SolverChoice) -> ComponentMap:
+    """Of a solved LP, or of a solved MILP with its integers held. The variables keep their values.
 
-    There are no marginals if that LP is not solved, or the solver gives none.
+    There are none if the solver gives no duals.
     """
-    return EmbeddedLinear(instance, choice).solve_for_marginals()
+    return EmbeddedLinear(instance, choice).marginals()
 
 
 class MarginalMap:

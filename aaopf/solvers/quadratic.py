@@ -7,9 +7,9 @@ from scipy import sparse
 
 from aaopf.errors import InputError
 from aaopf.options import SolverChoice
+from aaopf.solvers.convexity import is_semidefinite
 from aaopf.solvers.counts import count_solve
 from aaopf.solvers.embedded import linear_solver, solve_linear
-from aaopf.solvers.functions import Matrix
 from aaopf.solvers.linear import Linear, RowError
 from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Status
@@ -18,7 +18,7 @@ from aaopf.study.blocks import Flags, Floats, Ints
 
 LINEAR_ONLY = ("glpk", "cbc")
 NAMES = ("highs", "gurobi", *LINEAR_ONLY)
-_ROUNDING = 1e-9  # relative, in a derivative or an eigenvalue
+_ROUNDING = 1e-9  # relative, in a derivative
 
 
 class NotQuadraticError(InputError):
@@ -118,7 +118,7 @@ class QuadraticNlp:
         if self._choice.name in LINEAR_ONLY and not (is_exact and problem.hessian is None):
             remedy = "highs, which takes quadratic costs, or ipopt"
             raise self._refusal(objective, "is not linear", "a linear objective", remedy)
-        if not (is_exact and _is_convex(problem.hessian)):
+        if not (is_exact and (problem.hessian is None or is_semidefinite(problem.hessian))):
             needs = "a linear or convex quadratic objective"
             raise self._refusal(objective, "is not a convex quadratic", needs)
 
@@ -145,12 +145,3 @@ _REMEDY = (
     "Use --nlp-solver ipopt, or a linear model such as --formulation dc. "
     "Pass it as --lp-solver to have {} solve the contraction LP alone."
 )
-
-
-def _is_convex(hessian: Matrix | None) -> bool:
-    if hessian is None:
-        return True
-    diagonal = hessian.diagonal()
-    coupled = np.unique((hessian - sparse.diags_array(diagonal)).nonzero()[0])
-    eigenvalues = np.append(np.linalg.eigvalsh(hessian[coupled][:, coupled].toarray()), diagonal)
-    return bool(eigenvalues.min() >= -_ROUNDING * abs(eigenvalues).max())

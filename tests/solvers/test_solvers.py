@@ -125,7 +125,7 @@ def test_gurobi_over_its_size_limit_gets_advice(cli, write):
 
 
 def test_the_comparison_has_a_row_for_each_solver_found(cli):
-    status, out, _ = cli("solvers", "ieee30", "--out", "out")
+    status, out, _ = cli("solvers", "ieee30", "--max-solves", 4, "--out", "out")
     table = pandas.read_csv("out/solvers.csv").set_index("solver")
     names = ["ipopt", "pounce", "glpk", "highs", "gurobi"]
     assert status == 0 and all(name in out for name in names)
@@ -163,7 +163,8 @@ def test_an_ipopt_on_the_path_is_compared_with_the_embedded_one(monkeypatch, wri
     monkeypatch.setenv("PATH", str(executable.parent), prepend=os.pathsep)
     assert list(aaopf.compare_solvers().solvers.solver[:2]) == ["ipopt", str(executable)]
     case, rows = write("case.m", merit_order()), sources("w,2,wind,0,60")
-    table = aaopf.compare_solvers(case, uncertainty=rows, workers=1).solvers.set_index("solver")
+    table = aaopf.compare_solvers(case, uncertainty=rows, method="paper", workers=1).solvers
+    table = table.set_index("solver")
     assert table.objective[str(executable)] == pytest.approx(table.objective["ipopt"], rel=1e-5)
     for name in filter(shutil.which, ("cbc", "scip")):
         assert table.objective[name] == pytest.approx(table.objective["glpk"], rel=1e-5)
