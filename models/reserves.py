@@ -9,9 +9,11 @@ from collections.abc import Iterator
 from math import inf
 from typing import Any
 
+from pyomo.core import expr
 from pyomo.core.expr import Expr_if, is_potentially_variable
 from pyomo.environ import Any as Text
 from pyomo.environ import Constraint, NonNegativeReals, Param, Set, Var, value
+from pyomo.repn import generate_standard_repn
 
 Model = Any
 Term = Any
@@ -19,6 +21,14 @@ Relation = Any
 
 UNLIMITED_MW = 1e5  # stands for a limit or a ramp that is not given
 ROOM = 1e-5  # keeps two limits apart, as an interior-point method needs [p.u.]
+
+
+def lesser(x: Term, y: Term) -> Term:
+    if isinstance(is_less := x <= y, bool):
+        return x if is_less else y
+    if is_potentially_variable(is_less):
+        return Expr_if(is_less, x, y)
+    return expr.NPV_Expr_ifExpression((is_less, x, y))  # which Pyomo's writers take as a number
 
 
 def add_reserve_data(model: Model, units: Set) -> None:
@@ -120,7 +130,7 @@ def add_reserves(model: Model, host: Any, *periods: Set) -> None:
     def reserve_held_mw(m: Model, row: int, kind: str, key: int, *t: int) -> Term:
         reach = reach_mw(m, row, kind, key) * (host.on(m, key, *t) if kind == "generator" else 1)
         room = room_mw(m, row, kind, key, *t)
-        return Expr_if(room <= reach, room, reach) + offline_mw(m, row, kind, key, *t)
+        return lesser(room, reach) + offline_mw(m, row, kind, key, *t)
 
     model.PAID_HOLDERS = Set(
         dimen=3,
@@ -193,8 +203,8 @@ class OnePeriod:
     def outputs_mw(self, m: Model, kind: str, key: int) -> tuple[Term, Term, Term]:
         """The lowest output that the holder could move to, its output, and the highest."""
         if kind == "generator":
-            low, high = (limit * m.committed[key] for limit in self.limits_mw(m, key))
-            return low, m.base_mva * m.pg[key], high
+            low, high = (m.output_limit[key, way] for way in ("down", "up"))
+            return m.base_mva * low, m.base_mva * m.pg[key], m.base_mva * high
         output = m.base_mva * m.storage_p[key]
         if key in m.SCHEDULED_STORAGE:  # its band keeps every path within its energy
             return m.battery_band_low_mw[key], output, m.battery_band_high_mw[key]
@@ -204,18 +214,54 @@ class OnePeriod:
         return -min(m.storage_charge_mw[key], takes), output, min(m.storage_power_mw[key], gives)
 
 
-def shortfall_price(m: Model) -> float:
+def limits_on_one_unit(m: Model) -> Iterator[tuple[int, Term, Term]]:
+    """Each unit's bounds, and each linear constraint on its output alone: unit, lowest, highest."""
+    unit_of = {id(output): gen for gen, output in m.pg.items()}
+    not_its_own = {id(x) for each in (m.band_low, m.band_high, m.p_extra) for x in each.values()}
+    for gen, output in m.pg.items():
+        yield gen, *((output.value,) * 2 if output.fixed else (output.lower, output.upper))
+    for row in m.component_data_objects(Constraint, active=True):
+        variables = [id(x) for x in expr.identify_variables(row.expr, include_fixed=False)]
+        if len(variables) != 1 or variables[0] not in unit_of:
+            continue
+        if not_its_own.isdisjoint(map(id, expr.identify_mutable_parameters(row.expr))):
+            low, body, high = row.to_bounded_expression()
+            line = generate_standard_repn(body, compute_values=False, quadratic=False)
+            if line.is_linear() and line.linear_coefs and expr.is_constant(line.linear_coefs[0]):
+                slope = value(line.linear_coefs[0])
+                ends = [None if x is None else (x - line.constant) / slope for x in (low, high)]
+                yield unit_of[variables[0]], *ends[:: 1 if slope > 0 else -1]
+
+
+def shortfall_price(m: Model, costs: list[float]) -> float:
     """Far above what any redispatch costs, yet so low that no load is shed to hold reserve."""
-    marginal = dict.fromkeys(m.GENERATORS, 0.0)
+    at_most_output = dict.fromkeys(m.GENERATORS, 0.0)
     for (gen, axis, power), size in m.cost_coefficient.items():
-        if axis == "P" and power and gen in marginal:
+        if axis == "P" and power and gen in at_most_output:
             at = min(abs(value(m.p_max[gen])), 100)
-            marginal[gen] += abs(power * value(size) * at ** (power - 1))
-    slopes = [*marginal.values(), *(abs(value(slope)) for slope in m.segment_slope.values())]
-    dearest = max(slopes, default=0) / value(m.base_mva) + max(m.reserve_price.values(), default=0)
+            at_most_output[gen] += abs(power * value(size) * at ** (power - 1) / value(m.base_mva))
+    dearest = max([0, *costs, *at_most_output.values()]) + max([0, *m.reserve_price.values()])
     ups = [holder[1:] for holder in m.HOLDERS if m.requirement_direction[holder[0]] == "up"]
     counted = max(map(ups.count, set(ups)), default=1)  # times that one megawatt can count
     return float(min(100 * (dearest or 10), value(m.shedding_price) / (2 * counted)))
+
+
+def complete_reserves(m: Model, costs: list[float]) -> Term:
+    """penalties.py calls this after any edit, with the objective's marginal costs.
+
+    It gives each unit's room the limits that the instance has. It returns the shortfall's penalty.
+    """
+    forecast = {id(noise): 0 for noise in m.noise.values()}
+    far = UNLIMITED_MW / value(m.base_mva)
+    tightest = {(gen, way): far if way == "up" else -far for gen, way in m.output_limit}
+    for gen, low, high in limits_on_one_unit(m):
+        for way, sign, end in (("down", -1, low), ("up", 1, high)):
+            if end is not None:
+                new, old = expr.replace_expressions(end, forecast), tightest[gen, way]
+                tightest[gen, way] = sign * lesser(sign * new, sign * old)
+    for key, limit in tightest.items():
+        m.output_limit[key] = limit
+    return (value(m.reserve_shortfall_price) or shortfall_price(m, costs)) * m.reserve_missed_mw
 
 
 def add_reserve_limits(model: Model) -> None:
@@ -226,16 +272,27 @@ def add_reserve_limits(model: Model) -> None:
     model.battery_band_high_mw = Param(
         model.SCHEDULED_STORAGE, default=0, mutable=True, doc="High end of its band [MW]"
     )
+    model.HOLDING_UNITS = Set(
+        dimen=1,
+        initialize=lambda m: list(m.GENERATORS) if m.REQUIREMENTS else [],
+        doc="The units, in a study with requirements",
+    )
+
+    @model.Expression(model.HOLDING_UNITS, ["down", "up"], doc="Where the unit's room ends [p.u.]")
+    def output_limit(m: Model, gen: int, way: str) -> Term:
+        return OnePeriod().limits_mw(m, gen)[way == "up"] / m.base_mva * m.committed[gen]
+
     add_reserves(model, OnePeriod())
     model.reserve_shortfall_price = Param(
         within=NonNegativeReals,
-        initialize=lambda m: shortfall_price(m) if m.REQUIREMENTS else 0,
-        doc="Price of missing a requirement; it steers a solve, and is no part of `cost` [$/MWh]",
+        default=0,
+        doc="Price of missing a requirement, no part of `cost`; 0 takes shortfall_price [$/MWh]",
     )
+    model.complete_reserves = complete_reserves
 
     @model.Expression(doc="Added to the cost in a solve [$/h]")
     def reserve_penalty(m: Model) -> Term:
-        return m.reserve_shortfall_price * m.reserve_missed_mw
+        return shortfall_price(m, []) * m.reserve_missed_mw
 
     model.RESERVE_AREAS = Set(
         dimen=1,
