@@ -14,6 +14,7 @@ import numpy as np
 
 from aaopf.dispatch.context import OpfContext
 from aaopf.dispatch.diagnosis import Diagnosis
+from aaopf.interface import table
 from aaopf.search.demand import NetDemand
 from aaopf.search.ends import Tangent
 from aaopf.search.frank_wolfe import climb
@@ -229,7 +230,7 @@ class WorstCase:
 
     @cached_property
     def _serving(self) -> Program:
-        return self.opf.program.holding(self.opf.columns("shed_share"), 0.0)
+        return self.opf.program.holding(self.opf.columns(table.SHED_SHARE), 0.0)
 
     def _bounding_curtailment(self, z: Floats) -> Program:
         """With what each source has at this point as a bound, which a barrier never crosses."""
@@ -244,7 +245,7 @@ class WorstCase:
         if self._near and self._near._optima:
             return self._near._usual_price
         study = self.opf.study
-        prices = [abs(self.opf.prices(t.solution, "p_balance")) for t in self._optima if t.solution]
+        prices = [abs(self.opf.prices(t.solution)) for t in self._optima if t.solution]
         usual = min(np.nanmedian(prices, axis=1).max(), 0.01 * study.shedding_price)
         return study.base_mva * max(float(usual), _LEAST_PRICE * lost_load_price(study))
 

@@ -182,7 +182,9 @@ def with_estimated_multipliers(program: Program, solution: Solution) -> Solution
             [active, -_DAMPING * sparse.eye_array(len(rows))],
         ]
     )
-    forcing = np.concatenate([-jacobian[[0]].toarray()[0, columns], np.zeros(len(rows))])
+    forcing = np.concatenate(
+        [-jacobian[[program.objective]].toarray()[0, columns], np.zeros(len(rows))]
+    )
     multipliers = np.zeros(jacobian.shape[0])
     multipliers[rows] = splu(matrix.tocsc()).solve(forcing)[len(columns) :]
     for_rows, for_columns = _completed(program, jacobian, multipliers)
@@ -199,8 +201,8 @@ def _is_free(program: Program, z: Floats) -> Flags:
 def _completed(program: Program, jacobian: Matrix, multipliers: Floats) -> tuple[Floats, Floats]:
     """The multipliers of the lifted factors and the bounds that follow from the constraints'."""
     rows = multipliers.copy()
-    rows[0], rows[program.definitions] = 1, 0
+    rows[program.objective], rows[program.definitions] = 1, 0
     rows[program.definitions] = (rows @ jacobian)[program.lifted]
     columns = -(rows @ jacobian)
-    rows[0] = 0
+    rows[program.objective] = 0
     return rows, columns

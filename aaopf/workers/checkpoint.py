@@ -63,7 +63,7 @@ class Checkpoint:
         self._job, self._folder = job, None
         if out:
             stem = f".aaopf-{job}-{key}-"
-            models = fingerprint([p.read_bytes() for p in sorted(bundle.MODELS.glob("*.py"))])
+            models = fingerprint([p.read_bytes() for p in sorted(bundle.MODELS.rglob("*.py"))])
             self._folder = out / f"{stem}{__version__}-{models[:8]}"
             for folder in out.glob(f"{stem}*"):
                 if not folder.name.startswith(f"{stem}{__version__}-"):
