@@ -1,18 +1,15 @@
 """The derivative of a solved OPF's Lagrangian by each device's output, without its own rows."""
 
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from aaopf.commitment.offers import Offers
-from aaopf.commitment.rows import COSTS, RowKey, columns, feeding, gradient, rows_of
+from aaopf.commitment.rows import RowKey, feeding, gradient, rows_of
 from aaopf.dispatch.opf import Opf
 from aaopf.interface import table
-from aaopf.security.worst_case import Trial, WorstCase
-from aaopf.solvers.ipopt import EmbeddedIpopt
-from aaopf.solvers.program import Effort, Solution
-from aaopf.solvers.status import Status
+from aaopf.solvers.program import Solution
 from aaopf.study.blocks import Floats
 
 # The costs that count against an output: none, those that the offers lack, or all.
@@ -121,23 +118,3 @@ def _sources_mw(opf: Opf, z: Floats) -> Floats:
     lost = opf.state.lost.sources
     available = [(s not in lost) * spans[s].at(noise[spans[s].symbol]) for s in sources]
     return np.array(available) - opf.study.base_mva * z[opf.columns(table.CURTAILMENT)]
-
-
-class Least(NamedTuple):
-    opf: Opf
-    solution: Solution
-    shed_mw: float
-    mw_per_objective: float
-
-
-def least_shedding(search: WorstCase, trial: Trial) -> Least | None:
-    """The OPF that minimises shedding alone, whose multipliers have no cost of fuel in them."""
-    opf, solution = search.opf, trial.solution
-    assert solution
-    program, costs = opf.program, columns(opf, COSTS)
-    priced = program.functions.depends_on(np.isin(np.arange(len(solution.z)), costs))
-    program = program.holding(costs, 0.0).without_rows(np.flatnonzero(priced))
-    program = replace(program, objective=opf.output_row("shed"))
-    start = Solution(Status.OPTIMAL, program.at(solution.z, solution.z[program.parameters]))
-    found = program.checked(EmbeddedIpopt(program, {}, False).solve(start, Effort.PRECISE))
-    return Least(opf, found, opf.total("shed", found), opf.study.base_mva) if found.solved else None

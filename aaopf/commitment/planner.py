@@ -59,7 +59,7 @@ class Planner:
         commit: bool,
         locks: Given | None = None,
     ) -> None:
-        if context.models.declarations("opf").component("committed") is None:
+        if context.models.format < 2:
             path = context.models.folder / "case.py"
             raise InputError(f"{path}: --commit needs `committed`, which this copy lacks. {UPDATE}")
         self._options = Options(**{name: getattr(options, name) for name in _MILP_OPTIONS})

@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pyomo.environ import value
 
-from aaopf.commitment.multipliers import Multipliers, least_shedding
+from aaopf.commitment.multipliers import Multipliers
 from aaopf.commitment.offers import Offers, committing
 from aaopf.commitment.rows import gradient
 from aaopf.commitment.system import units_of
 from aaopf.dispatch.context import OpfContext
+from aaopf.dispatch.opf import Opf
 from aaopf.dispatch.relief import explain_relief
 from aaopf.interface import commitment as names
 from aaopf.interface import table
 from aaopf.security.outage import BeforeOutages, causes_of, searched
 from aaopf.security.worst_case import Trial, WorstCase
-from aaopf.solvers.program import Program, Solution
+from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats
 from aaopf.study.outages import Outage
@@ -173,8 +174,8 @@ def _avoidable(search: WorstCase, job: Subproblem, outage: Outage) -> tuple[Fail
             return replace(failure, outage=outage, least_mw=least_mw), False
         if least.solution and not is_unmendable:  # load may have been shed only for its price
             search.solves += 1
-            at_any_price = least_shedding(free, least)
-            is_unmendable = bool(at_any_price and at_any_price.shed_mw > free.resolution_mw)
+            opf, solution = _least_shedding(free, least)
+            is_unmendable = solution.solved and opf.total("shed", solution) > free.resolution_mw
         is_unmendable |= least.status is Status.INFEASIBLE
     return None, is_unmendable
 
@@ -205,15 +206,21 @@ def _failure(search: WorstCase, trial: Trial, offers: Offers) -> Failure:
         is_trace = found.scale * opf.study.base_mva < _LEAST_MULTIPLIER
         return failure if is_trace else replace(failure, multipliers=found)
     where = explain_relief(opf, opf.point(trial.noise, trial.solution), "shed", 0).where
-    failure, least = (
-        Failure(trial.noise, trial.shed_mw, causes, where),
-        least_shedding(search, trial),
-    )
-    search.solves += 1
-    if least and least.shed_mw > min(trial.shed_mw, search.resolution_mw) / 2:
-        found = Multipliers.of(least.opf, least.solution, offers, plain=opf)
-        per_weight = found.scale * least.mw_per_objective
-        return replace(failure, multipliers=found, per_weight=per_weight, lacking_mw=least.shed_mw)
+    failure = Failure(trial.noise, trial.shed_mw, causes, where)
+    (least, solution), search.solves = _least_shedding(search, trial), search.solves + 1
+    least_mw = least.total("shed", solution) if solution.solved else 0.0
+    if least_mw > min(trial.shed_mw, search.resolution_mw) / 2:
+        found = Multipliers.of(least, solution, offers)
+        per_weight = found.scale * opf.study.base_mva
+        return replace(failure, multipliers=found, per_weight=per_weight, lacking_mw=least_mw)
     found = Multipliers.of(opf, trial.solution, offers, "all")
     per_weight = found.scale / opf.study.shedding_price
     return replace(failure, multipliers=found, per_weight=per_weight, is_for_price=True)
+
+
+def _least_shedding(search: WorstCase, trial: Trial) -> tuple[Opf, Solution]:
+    """Solve shedding.py at the outcome. Its multipliers have no cost of fuel in them."""
+    assert trial.solution
+    context, state = search.context, trial.solution.z[search.opf.program.variables]
+    least = context._variant("shedding", replace(context.options, track=()))
+    return least, least.attempt_from(trial.noise, state, Effort.PRECISE)

@@ -244,7 +244,7 @@ class System:
                 if key[0] in nonconvex
             }
             starts, stops = zip(*ends.values(), strict=True)
-            columns = {names.PIECE_FROM_MW: starts, names.PIECE_TO_MW: stops}
+            columns: dict[str, Any] = {names.PIECE_FROM_MW: starts, names.PIECE_TO_MW: stops}
             yield Members(names.NONCONVEX_UNITS, nonconvex)
             yield Table(list(ends), columns, names.NONCONVEX_PIECES)
 
@@ -256,7 +256,7 @@ class System:
         prices = [each.offers.source_prices for each in self.readings]
         available = np.array([each.injections.available_mw for each in self.readings])
         available[:, np.isin(self.readings[0].injections.generators, fed)] = 0
-        columns = {names.SUPPLY_BUS: buses, names.SUPPLY_PRICE: prices[0].tolist()}
+        columns: dict[str, Any] = {names.SUPPLY_BUS: buses, names.SUPPLY_PRICE: prices[0].tolist()}
         yield Table(numbers, columns, names.SUPPLIES)
         yield Grid(names.SUPPLY_MW, numbers, times, available.T.round(9))
         yield from _exceptions(names.PERIOD_SUPPLY_PRICE, numbers, prices, prices[0])

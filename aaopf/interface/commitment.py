@@ -1,12 +1,12 @@
 """The interface of commitment.py: each component that the planner reads or sets."""
 
-from aaopf.interface.table import Entry, _entry
+from aaopf.interface.table import Entry, entry
 
 STAGE = "commitment"
 
 
 def _of(declaration: str, meaning: str, required: bool = False) -> Entry:
-    return _entry(STAGE, declaration, meaning, required)
+    return entry(STAGE, declaration, meaning, required)
 
 
 # fmt: off
