@@ -114,7 +114,9 @@ def _dispatch(command: str, arguments: dict[str, Any]) -> int:
 def _solve(command: str, arguments: dict[str, Any]) -> "aaopf.Result":
     """Run a job that has results, after adding to `arguments` where they go by default."""
     subject = arguments.get("case") or arguments.get("data")
-    if command == "solvers" and "case" in arguments:
+    if command == "solve":
+        subject = next(x for x in arguments["data"] if isinstance(x, str))
+    elif command == "solvers" and "case" in arguments:
         subject = subject[0] if len(subject) == 1 else "cases"
     if subject:
         home = Path("results", Path(subject).stem)

@@ -12,6 +12,7 @@ from pyomo.environ import value
 from aaopf.errors import InputError
 from aaopf.files.folder import bytes_writer, publish_alone, publish_file, text_writer
 from aaopf.inputs.tables.uncertainty import group_records, records
+from aaopf.interface import table
 from aaopf.interface.instances import opf_blocks
 from aaopf.interface.models import Models
 from aaopf.jobs.job import Job, log
@@ -58,7 +59,7 @@ def _period(study: Study) -> dict[str, Any]:
     bundled, state = Models.read(), State(replace(study, extras=(), formulation=""))
     m = bundled.build("opf", opf_blocks(state, bundled), study.origin)
     units = study.generators.where(study.generators.in_service)
-    running, modelled = units.where(units.committed), set(m.GENERATORS)
+    running, modelled = units.where(units.committed), set(table.GENERATORS.of(m))
     on = running.where(gen in modelled for gen in running.keys)
 
     def total(values: Iterable[Any]) -> float:
@@ -66,8 +67,8 @@ def _period(study: Study) -> dict[str, Any]:
 
     return {
         "generators": len(running),
-        "load_mw": total(m.p_load.values()),
-        "load_mvar": total(m.q_load.values()),
+        "load_mw": total(table.P_LOAD.of(m).values()),
+        "load_mvar": total(table.Q_LOAD.of(m).values()),
         "period": {
             "units_on": len(on),
             "units_off": len(units) - len(running),

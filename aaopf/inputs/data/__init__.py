@@ -20,6 +20,7 @@ from aaopf.inputs.data.columns import read_data_table
 from aaopf.inputs.data.given import Entries, Given, has_default, refusal
 from aaopf.inputs.data.limits import LIMITS, is_limit, with_limits
 from aaopf.inputs.data.symbols import read_gdx_data
+from aaopf.interface import table
 from aaopf.interface.models import Models
 from aaopf.options import Options
 from aaopf.options.assignments import EVERY, target_of
@@ -170,7 +171,7 @@ def _within_known_sets(
     units, replaced = study.generators, set(study.sources.source_generator)
     sets: dict[str, Any] = {name: each[None] for name, each in now.items() if None in each}
     sets |= {each.SET: each.keys for each in (units, study.buses, study.branches)}
-    sets["GENERATORS"] = set(units.where(units.in_service).keys) - replaced
+    sets[table.GENERATORS] = set(units.where(units.in_service).keys) - replaced
     factors = [factor.local_name for factor in param.index_set().subsets()]
     known = {k: set(sets[name]) for k, name in enumerate(factors) if name in sets}
 
