@@ -14,11 +14,12 @@ from aaopf.commitment.offers import Offers, committing
 from aaopf.dispatch.context import OpfContext
 from aaopf.interface import commitment as names
 from aaopf.interface import table
+from aaopf.interface.reserves import requirement_blocks
 from aaopf.security.outage import in_outage
 from aaopf.study import Period, Study
 from aaopf.study.blocks import Block, Floats, Grid, Members, Scalar, Table
 from aaopf.study.outages import Elements, Outage, outages_of
-from aaopf.study.reserves import requirement_blocks, without_requirements
+from aaopf.study.reserves import without_requirements
 from aaopf.study.scale import lost_load_price
 from aaopf.study.state import State
 from aaopf.workers.executor import Executor, in_order
