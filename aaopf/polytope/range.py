@@ -40,6 +40,12 @@ class Range:
         moves = self.lower < self.upper
         return np.flatnonzero(moves | ~moves.any())
 
+    @cached_property
+    def reach(self) -> Floats:
+        """The longer side of each symbol's range, or one if it has none."""
+        longer = np.maximum(-self.lower, self.upper)
+        return np.where(longer > 0, longer, 1)
+
     def of_free_symbols(self) -> "Range":
         free = self.free
         return replace(

@@ -34,6 +34,9 @@ class Tangent:
     def at(self, noise: Floats) -> Floats:
         return self.values + self.slopes @ (noise - self.noise)
 
+    def values_of(self, ends: Ints) -> Floats:
+        return both_ends(self.values)[ends]
+
     def slopes_of(self, ends: Ints) -> Floats:
         side, quantity = np.divmod(ends, len(self.values))
         return self.slopes[quantity] * (2 * side - 1).astype(np.float32)[:, None]

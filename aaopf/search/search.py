@@ -8,6 +8,7 @@ from aaopf.polytope.range import Range
 from aaopf.search.ends import Ends, Tangent, as_intervals, both_ends
 from aaopf.search.frank_wolfe import FrankWolfe
 from aaopf.search.guides import PriceGuides
+from aaopf.search.inside import Inside
 from aaopf.search.margins import margins
 from aaopf.search.multistart import Multistart
 from aaopf.search.policy import RULES, Policy
@@ -17,11 +18,12 @@ from aaopf.search.weighted_sum import weighted_sum_steps
 from aaopf.study.blocks import Flags, Floats
 
 # A kind with nothing new to offer gives its turn to the next of `KINDS`.
-KINDS = ("frank_wolfe", "weighted_sum", "multistart", "random")
-ROUND = (*KINDS, "frank_wolfe", "multistart", "frank_wolfe", "multistart")
+KINDS = ("frank_wolfe", "weighted_sum", "inside", "multistart", "random")
+ROUND = ("frank_wolfe", "weighted_sum", "multistart", "random", *("frank_wolfe", "inside") * 2)
 _SEED = 0
-_SAME = 3  # points that agree to this many decimals are one
+_SAME = 3  # points that agree to this many decimals of each symbol's reach are one
 _DRAWS = 16  # random vertices that may all have been tried before a point inside is taken
+_FEW_SYMBOLS = 4  # with more, no number of solves that a search can afford covers the inside
 # A value escapes when it passes its interval by the resolution and by this share of a step worth a
 # solve. An essential end escapes already when it uses half of its margin.
 _OF_A_STEP, _OF_THE_MARGIN = 0.1, 0.5
@@ -46,8 +48,11 @@ class Search:
         self._steps = FrankWolfe(self.ends, space)
         self._multistart = Multistart(self.ends, space, sizes, self._random)
         self._multistart.add(centre)
-        self._tried = {_key(centre.noise)}
+        self._tangents = [centre] if space.dimensions <= _FEW_SYMBOLS else []
+        self._inside = Inside(self.ends, space, self._tangents, self._random)
+        self._tried = {_key(centre.noise, space): centre.noise}
         self._expected = self.ends.best
+        self._latest = set(KINDS)  # the kinds of the latest round's points
 
     @property
     def intervals(self) -> Floats:
@@ -56,12 +61,14 @@ class Search:
 
     @property
     def converged(self) -> bool:
-        if not self._range.dimensions:
+        if not (self._latest and self._range.dimensions):
             return True
         if not self._stopping.has_stalled(self.ends.moves):
             return False
+        if "inside" in self._latest and self._stopping.affords_more:
+            return False
         if self.region:  # tangents go on promising what lies beyond the boundary
-            return _key(self.region.tightest_vertex()) in self._tried
+            return _key(self.region.tightest_vertex(), self._range) in self._tried
         return not self._step_scores()[self._policy.essential | self._guiding].any()
 
     def add(self, scenario: int, tangent: Tangent | None, solves: int) -> None:
@@ -71,6 +78,8 @@ class Search:
         if tangent:
             self._steps.add(scenario, tangent)
             self._multistart.add(tangent)
+            if self._tangents:
+                self._tangents.append(tangent)
 
     def next_round(self, most: int) -> list[tuple[str, Floats]]:
         """New points, each with its kind."""
@@ -86,19 +95,25 @@ class Search:
             "weighted_sum": weighted_sum_steps(
                 ends, self._steps, self._range, self._weights(), self._random
             ),
+            "inside": self._inside.promising(
+                self._weights() * ends.moves, self._expected, policy.limit
+            ),
             "multistart": self._restarts(),
             "random": self._random_points(),
         }
         chosen = []
-        for wanted in ROUND[:most]:
-            turns = KINDS[KINDS.index(wanted) :]
-            kind, point = next((k, x) for k in turns for x in offers[k] if self._is_new(k, x))
-            self._tried.add(_key(point))
-            chosen.append((kind, self._range.drawn_in(point.astype(float).round(2 * _SAME))))
+        # Once no end escapes, only the steps that are still open keep the search from its end.
+        is_closing = self._stopping.has_stalled(ends.moves)
+        for wanted in (KINDS[:1] * len(ROUND) if is_closing else ROUND)[:most]:
+            turns = ((kind, x) for kind in KINDS[KINDS.index(wanted) :] for x in offers[kind])
+            for kind, offered in turns:
+                point = self._range.drawn_in(offered.astype(float).round(2 * _SAME))
+                if (key := _key(offered, self._range)) not in self._tried:
+                    self._tried[key] = point
+                    chosen.append((kind, point))
+                    break
+        self._latest = {kind for kind, _ in chosen}
         return chosen
-
-    def _is_new(self, kind: str, point: Floats) -> bool:
-        return kind == "random" or _key(point) not in self._tried
 
     def _promised(self) -> Floats:
         ends, steps = self.ends, self._steps
@@ -109,9 +124,10 @@ class Search:
 
     def _margins(self) -> Floats:
         starting = self._guides.about_to_move(self.ends, self._steps, self._policy.limit)
-        return margins(
-            self.ends, np.where(starting, self.ends.width, self._steps.steepness), self._policy
-        )
+        steepness = np.where(starting, self.ends.width, self._steps.steepness)
+        if self._tangents:  # the search looks inside, where a steep quantity would be missed
+            steepness = np.minimum(steepness, self.ends.width)
+        return margins(self.ends, steepness, self._policy)
 
     @property
     def _shortfalls(self) -> Floats:
@@ -135,14 +151,16 @@ class Search:
         return weight * gain / (ends.width + gain + ends.resolution)
 
     def _single_steps(self, answered: set[bytes]) -> Iterator[Floats]:
-        """The targets of the ends that stand to gain most."""
+        """The targets of the ends that stand to gain most. Those that must settle go first."""
         steps, scores = self._steps, self._step_scores()
+        must_settle = self._policy.essential | self._guiding
+        scores += scores.max() * (must_settle & (scores > 0))
         if self.region:
             yield self.region.tightest_vertex()
         while (hopeful := np.flatnonzero(scores)).size:
             end = hopeful[scores[hopeful].argmax()]
             scores[end], target = 0, steps.target[end].copy()
-            if _key(target) in answered:
+            if _key(target, self._range) in answered:
                 steps.shorten(end)
             else:
                 others = hopeful[~self._policy.essential[hopeful]]
@@ -171,13 +189,17 @@ class Search:
                 yield point
 
     def _random_points(self) -> Iterator[Floats]:
-        """Vertices, to find what no tangent points to. Once they run out, points between two."""
+        """Vertices, to find what no tangent points to. Once they run out, the largest gaps."""
+        space = self._range
         while True:
-            vertices = self._range.furthest(self._random.normal(size=(_DRAWS, len(self._range))))
-            share = self._random.uniform()
-            between = share * vertices[0] + (1 - share) * vertices[1]
-            yield next((x for x in vertices if _key(x) not in self._tried), between)
+            vertices = space.furthest(self._random.normal(size=(_DRAWS, len(space))))
+            point = next((x for x in vertices if _key(x, space) not in self._tried), None)
+            if point is None:
+                point = self._inside.furthest_from(np.array([*self._tried.values()]))
+            if _key(point, space) in self._tried:
+                return
+            yield point
 
 
-def _key(noise: Floats) -> bytes:
-    return np.round(noise * 10**_SAME).astype(np.int16).tobytes()
+def _key(noise: Floats, space: Range) -> bytes:
+    return np.round(noise / space.reach * 10**_SAME).astype(np.int16).tobytes()

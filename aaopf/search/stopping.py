@@ -35,8 +35,17 @@ class Stopping:
         allowed = policy.escapes * policy.count_alike(moves)
         return bool(self._points >= window and (escapes <= allowed).all())
 
+    @property
+    def affords_more(self) -> bool:
+        """Whether the points so far are fewer than a range of many symbols would get."""
+        return self._points < min(self._affordable, _LONGEST)
+
+    @property
+    def _affordable(self) -> float:
+        return _WORK * self._points / max(self._work, 1)
+
     def _window(self) -> float:
-        affordable = _WORK * self._points / max(self._work, 1)
+        affordable = self._affordable
         usual = min(max(affordable, _SHORTEST), self._longest)
         hard = min(max(_HARD * affordable, usual), _HARD * self._longest)
         return np.clip(self._last_escape[self._policy.essential].max(), usual, hard)
