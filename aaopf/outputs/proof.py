@@ -5,6 +5,7 @@ from math import floor, fsum
 from typing import Any
 
 from aaopf.outputs.columns import Columns, records
+from aaopf.proof.controls import source_spans
 from aaopf.proof.proving import Proof
 from aaopf.study import Period, Study
 from aaopf.study.spreadsheet import scenario_columns
@@ -58,7 +59,7 @@ def _columns(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Columns:
 
 
 def _policy_header(study: Study) -> list[str]:
-    titles = zip(study.spans, scenario_columns(study.spans), strict=True)
+    titles = zip(source_spans(study), scenario_columns(study.spans), strict=False)
     slopes = (f"per_{span.unit}:{title}" for span, title in titles)
     return [*_NAMES, "at_forecast", "loss_share", *slopes]
 
@@ -68,7 +69,7 @@ def _described(study: Study, proof: Proof) -> Summary:
     kind_of = study.sources.by_key("source_kind")
     rises = [
         (span.high - span.low) * (span.unit == "mw") * (1 if kind_of[span.source] == "load" else -1)
-        for span in study.spans
+        for span in source_spans(study)
     ]
     whole = fsum(map(abs, rises)) or 1
     factors = {

@@ -16,7 +16,7 @@ from aaopf.dispatch.opf import Opf
 from aaopf.interface import table
 from aaopf.solvers.functions import Matrix
 from aaopf.solvers.program import Program
-from aaopf.study import Study
+from aaopf.study import Span, Study
 from aaopf.study.blocks import Ints
 
 Name = tuple[str, int]  # the quantity and the element of a row of policy.csv
@@ -58,7 +58,7 @@ class Controls:
         return np.array([k for (name, _), k in self.places.items() if name in quantities], int)
 
 
-def read_controls(opf: Opf, variables: Ints) -> Controls:
+def read_controls(opf: Opf, study: Study, variables: Ints) -> Controls:
     program, m, first = opf.program, opf.instance, 1 + len(opf.program.parameters)
     columns = program.variables[variables]
     input_of = {id(program.leaves[column]): k for k, column in enumerate(columns, first)}
@@ -67,13 +67,18 @@ def read_controls(opf: Opf, variables: Ints) -> Controls:
         for entry, quantity in _QUANTITIES.items()
         for index, variable in entry.members(m).items()
     }
-    study, row_of = opf.study, {bus: k for k, bus in enumerate(opf.study.buses.keys)}
+    row_of = {bus: k for k, bus in enumerate(study.buses.keys)}
     buses, inputs, terms = zip(*_injections(study, places), strict=True)
     where, shape = ([row_of[bus] for bus in buses], inputs), (len(row_of), first + len(columns))
     injections, sizes = (
         sparse.csr_array((each, where), shape) for each in (np.array(terms, complex), np.abs(terms))
     )
     return Controls(variables, first, places, injections, sizes)
+
+
+def source_spans(study: Study) -> list[Span]:
+    """Those that a policy answers. It cannot see an uncertain parameter."""
+    return [span for span in study.spans if span.unit != "own"]
 
 
 def _name(quantity: str, index: Any) -> Name:
@@ -106,7 +111,7 @@ def _demand_and_sources(
     sources, buses, base = study.sources, study.buses, study.base_mva
     real: dict[int, list[tuple[int, float]]] = {source: [] for source in sources.keys}
     reactive = {key: [(0, q / base)] for key, q in sources.by_key("source_q_min_mvar").items()}
-    for span in study.spans:
+    for span in source_spans(study):
         terms = [(0, span.forecast / base), (1 + span.symbol, span.half_width / base)]
         (real if span.unit == "mw" else reactive)[span.source] = terms
     demand = {

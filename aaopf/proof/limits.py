@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from aaopf.dispatch.limits import LimitNames, placed
+from aaopf.dispatch.opf import Opf
 from aaopf.proof.enclosure import Box, Enclosure
 from aaopf.proof.network import OPERATIONS, ROUNDING, blocks, selector
 from aaopf.proof.quantities import Places, Quantities
+from aaopf.proof.statements import OUTWARDS, Statements
 from aaopf.solvers.functions import Matrix
 from aaopf.study.blocks import Flags, Floats, Ints
 
-OUTWARDS = np.array([[-1], [1]])  # by side
 _DIGITS = 1e-11  # a setting that never moves meets its limit to the digits that policy.csv has
 _ROUNDED_UP = 1 + OPERATIONS * ROUNDING
 
@@ -34,17 +35,36 @@ class Limits:
     """Arrays with two rows have the lower side, then the upper. A rating is on `Places.along`."""
 
     places: Places
-    components: Sequence[Any]  # the constraint or the variable of each
-    names: Sequence[str]
+    opf: Opf  # that of the outcomes
+    rows: Ints  # of its program, as points.py counts them
     sums: Matrix  # limits by quantities
     ends: Floats
-    tightenable: Flags  # the sides that the OPF at the forecast has too
     shape: Ints
-    scale: Floats  # of the component, by that shape
-    not_covered: Sequence[Any]  # the components that could not be read
+    scale: Floats  # of the row, by that shape
+    stated: Statements
+    not_covered: Sequence[str]  # the constraints that could not be read
 
     def __len__(self) -> int:
-        return len(self.names)
+        return len(self.rows)
+
+    def is_like(self, other: "Limits") -> bool:
+        return np.array_equal(self.rows, other.rows)
+
+    @property
+    def tightenable(self) -> Flags:
+        return self.stated.tightenable
+
+    @property
+    def is_bound(self) -> Flags:
+        return self.rows >= len(self.opf.program.constraints)
+
+    def label(self, side: int, limit: int) -> str:
+        """In an operator's words."""
+        program, names, row = self.opf.program, LimitNames(self.opf), int(self.rows[limit])
+        if self.is_bound[limit]:
+            row = len(program.row_lower) + program.variables[row - len(program.constraints)]
+        what, is_upper = names.limited(row), (side == 1) == (self.scale[limit] > 0)
+        return placed(names.limit(what, 1 if is_upper else -1), names.place(what))
 
     @cached_property
     def rated(self) -> tuple[Ints, Ints]:
@@ -89,7 +109,7 @@ class Limits:
         return np.maximum(whole, (margins / fixed).max(axis=0))
 
     def factors(self, margins: Floats) -> Floats:
-        """From a margin on each side to that on its component, in size."""
+        """From a margin on each side to that on its row, in size."""
         ends = np.where(np.isfinite(self.ends), self.ends, 0)
         middle = ends - OUTWARDS * margins / 2
         voltages = np.exp(np.minimum(middle, 1))

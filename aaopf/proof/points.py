@@ -1,7 +1,7 @@
 """Random points of the compiled OPF, and what network.py gives at them.
 
-Two smooth functions that agree at several random points, to ten digits, are the same function. That
-is how a row is known here, whatever its name, sign or scale.
+Two analytic functions that agree at several random points, to ten digits, are taken to be the same
+function. That is how a row is known here, whatever its name, sign or scale.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,13 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import value
-from pyomo.core.expr import identify_variables
+from pyomo.core.expr import (
+    Expr_ifExpression,
+    PowExpression,
+    UnaryFunctionExpression,
+    identify_mutable_parameters,
+    identify_variables,
+)
 from scipy.spatial import KDTree
 
 from aaopf.dispatch.opf import Opf
@@ -17,6 +23,7 @@ from aaopf.interface import table
 from aaopf.proof.controls import read_controls
 from aaopf.proof.network import Complex, Network, Operating
 from aaopf.solvers.program import Program
+from aaopf.study import Study
 from aaopf.study.blocks import Floats, Ints
 
 POINTS = 6
@@ -27,11 +34,11 @@ _STEP = 0.03
 class Points:
     """*Rows* are a program's constraints, then one for the bounds of each variable."""
 
-    def __init__(self, opf: Opf, state: Floats) -> None:
-        """`state` has the variables about which the points are taken."""
+    def __init__(self, opf: Opf, study: Study, state: Floats) -> None:
+        """`study` has the ranges that the model states, and `state` the variables to start at."""
         self._state, m, buses = state, opf.instance, opf.study.buses.keys
         self._squares = [table.V_SQUARED.of(m)[bus] for bus in buses]
-        self._angles = [_angle(m, bus) for bus in buses]
+        self._angles = [table.V_ANGLE.of(m)[bus] for bus in buses]
         variables = [opf.program.leaves[column] for column in opf.program.variables]
         place_of = {id(variable): k for k, variable in enumerate(variables)}
         self.of_bus = [  # the places of its voltage's variables
@@ -40,9 +47,10 @@ class Points:
         ]
         self._voltages = {k: variables[k] for own in self.of_bus for k in own}
         controls = np.setdiff1d(np.arange(len(state)), [*self._voltages])
-        self.network = Network(opf.study, read_controls(opf, controls))
+        self.network = Network(study, read_controls(opf, study, controls))
         self.centre = self.operating(state)
         self._taken: list[tuple[Floats, Operating]] = []
+        self._analytic: dict[int, tuple[Any, bool]] = {}  # holds each node, whose id then stays
 
     def operating(self, state: Floats, noise: Floats | None = None) -> Operating:
         """The point at which the OPF's variables have these values."""
@@ -66,16 +74,49 @@ class Points:
             self._taken.append((state, self.operating(state, noise)))
         return [point for _, point in self._taken[:count]]
 
-    def rows(self, program: Program, count: int = POINTS) -> Floats:
+    def noise(self) -> Floats:
+        """Each symbol's, by point."""
+        return np.array([x.inputs[1 : self.network.controls.first] for x in self.taken()]).T
+
+    def rows(self, program: Program, count: int = POINTS, noise_factors: Any = 1) -> Floats:
         """By point."""
         found = []
         for point, (state, _) in zip(self.taken(count), self._taken, strict=False):
             z = program.with_state(state)
-            z[program.parameters] = point.inputs[1 : self.network.controls.first]
+            z[program.parameters] = noise_factors * point.inputs[1 : self.network.controls.first]
             with np.errstate(all="ignore"):
                 rows = program.functions.values(program.complete(z))
             found.append(np.r_[rows[: len(program.constraints)], state])
         return np.array(found).T
+
+    def analytic(self, program: Program, rows: Ints) -> Ints:
+        """Those of the rows that a few points can identify. A kink could lie beyond them all."""
+        is_doubtful = np.zeros(len(program.row_lower), bool)
+        is_doubtful[program.functions.nonlinear.rows if program.functions.nonlinear else []] = True
+        is_doubtful |= is_doubtful[program.definitions] @ program.lifted_in > 0
+        noise = {id(program.leaves[column]) for column in program.parameters}
+
+        def moves(node: Any) -> bool:
+            if not hasattr(node, "is_expression_type"):
+                return False
+            return not noise.isdisjoint(map(id, identify_mutable_parameters(node))) or any(
+                True for _ in identify_variables(node)
+            )
+
+        def is_analytic(node: Any) -> bool:
+            if not getattr(node, "args", None):
+                return True
+            if id(node) not in self._analytic:
+                fine = not any(map(moves, _kinked(node))) and all(map(is_analytic, node.args))
+                self._analytic[id(node)] = node, fine
+            return self._analytic[id(node)][1]
+
+        def parts(each: Any) -> Any:
+            return (each.lower, each.upper) if each.is_variable_type() else (each.expr,)
+
+        doubtful = np.intersect1d(rows, np.flatnonzero(is_doubtful[: len(program.constraints)]))
+        kinked = [k for k in doubtful if not all(map(is_analytic, parts(program.constraints[k])))]
+        return np.setdiff1d(rows, kinked)
 
     def voltages(self) -> tuple[Floats, Floats]:
         """Each bus's u by point, and its angle."""
@@ -87,12 +128,19 @@ class Points:
         return np.array([np.add(*self.network.end_terms(x)) for x in self.taken(count)]).T
 
 
-def _angle(m: Any, bus: int) -> Any:
-    if (angles := table.V_ANGLE.of(m)) is not None:
-        return angles[bus]
-    from pyomo.environ import atan, sqrt
-
-    return 2 * atan(m.f[bus] / (sqrt(m.v_squared[bus]) + m.e[bus]))
+def _kinked(node: Any) -> Any:
+    """The arguments in which this operation may have a kink, or be flat over a stretch."""
+    if isinstance(node, Expr_ifExpression):
+        return node.args[:1]
+    if isinstance(node, UnaryFunctionExpression):
+        kind = node.getname()
+    elif isinstance(node, PowExpression):
+        kind = node.args[1] if isinstance(node.args[1], int | float) else None
+    else:
+        return ()
+    owner = node.args[0].parent_component().name if hasattr(node.args[0], "index") else None
+    is_magnitude = kind in ("sqrt", 0.5) and owner in (table.V_SQUARED, table.FLOW_SQUARED)
+    return () if is_magnitude or kind in ("sin", "cos", "atan", 2) else node.args
 
 
 def ends_of(program: Program) -> Floats:

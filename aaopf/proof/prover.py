@@ -5,14 +5,13 @@ those. Once the cost has settled, the slopes are kept until margins and base poi
 margins cannot all be had, the share of the range that is aimed at falls, and is then bisected.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import floor, inf
 
 import numpy as np
 
 from aaopf.dispatch.context import OpfContext
-from aaopf.dispatch.limits import LimitNames, placed
 from aaopf.dispatch.opf import Point
 from aaopf.proof import support
 from aaopf.proof.enclosure import Box
@@ -45,7 +44,7 @@ class Proven:
     table: PolicyTable
     names: list[tuple[str, int | str]]
     intervals: Floats
-    not_covered: list[str]
+    not_covered: Sequence[str]
     first_broken: str  # at a slightly larger share
     state: Floats  # the variables of opf.py at the base points
     data: list[Block]  # of policy.py
@@ -158,7 +157,7 @@ class Prover:
         reader, context = self._reader, self._context
         centre = reader.points.operating(self._state)
         limits = reader.limits(centre)
-        if self._chooser is None or limits.names != self._chooser.names:
+        if self._chooser is None or not limits.is_like(self._chooser.limits):
             self._chooser = Chooser(reader.network, limits, context.range, self._scale)
         try:
             policy = self._chooser.choose(Expansion(reader.network, centre), limits, target)
@@ -166,7 +165,7 @@ class Prover:
         except RuntimeError:  # a singular power flow
             return _Round(1, "no unit is free to follow the sources and the losses")
         box = trial.largest(trial.enclosure.box, 0, target, 0.03)
-        if box is None or not box.share or trial.limits.names != limits.names:
+        if box is None or not box.share or not trial.limits.is_like(limits):
             return _Round(1, _NONLINEAR)
         check, linear = trial.check, target * trial.check.linear_reach()
         margins = check.margins(box) * target / box.share
@@ -178,45 +177,54 @@ class Prover:
             return _Round(max(1 - box.share / target, base.excess), _NONLINEAR)
         self._chooser.release(trial.limits, margins - linear)
         if base.excess:
-            return _Round(base.excess, self._named(trial.limits, base.blame))
+            return _Round(base.excess, _most_blamed(trial.limits, base.blame))
         return _Round(0, "", policy, base, self._objective(base.state) - self._least)
 
     def _settled(self, outcome: _Round, target: float) -> Proven | None:
         """Keep the slopes, and widen each margin that the latest base points find too narrow."""
         assert outcome.policy and outcome.base
-        base = outcome.base
+        base: BasePoints | None = outcome.base
         for repair in range(_REPAIRS + 1):
-            policy = replace(outcome.policy, centre=self._reader.points.operating(base.state))
-            trial = Trial(self._reader, policy, self._context.range)
-            box = trial.enclosure.box(target)
-            if box and not trial.check.broken(box).any():
-                box = trial.largest(trial.proves, target, 1) if target < 1 else box
+            assert base
+            found, base = self._attempt(outcome.policy, base, target, repair)
+            if base is None:
                 break
-            following = None
-            if box and repair < _REPAIRS and len(trial.limits) == base.margins.shape[1]:
-                margins = np.maximum(base.margins, trial.check.margins(box))
-                following = self.tightener.solve(trial.check, margins, repair)
-            if following is None or (following.excess and base.excess):
-                box = trial.largest(trial.proves, 0, target)
-                break
-            base = following
-            del trial  # before the next is built
-        return self._proven(trial, box, base) if box and box.share else None
+        return found
+
+    def _attempt(
+        self, policy: Policy, base: BasePoints, target: float, repair: int
+    ) -> tuple[Proven | None, BasePoints | None]:
+        """What is proven at these base points, or else better ones."""
+        policy = replace(policy, centre=self._reader.points.operating(base.state))
+        trial = Trial(self._reader, policy, self._context.range)
+        box = trial.enclosure.box(target)
+        is_proven = box is not None and not trial.check.broken(box).any()
+        if box and not is_proven and repair < _REPAIRS and trial.limits.is_like(base.limits):
+            margins = np.maximum(base.margins, trial.check.margins(box))
+            following = self.tightener.solve(trial.check, margins, repair)
+            if following and not (following.excess and base.excess):
+                return None, following
+        if not is_proven or target < 1:
+            box = trial.largest(trial.proves, *((target, 1) if is_proven else (0, target)))
+        return self._proven(trial, box, base) if box and box.share else None, None
 
     def _proven(self, trial: Trial, box: Box, base: BasePoints) -> Proven:
         broken, limits = "", trial.limits
         if box.share < 1:
             larger = trial.enclosure.box(min(box.share * 1.002 + 1 / STEPS, 1))
-            broken = self._named(limits, trial.check.broken(larger)) if larger else _NONLINEAR
-        left_out = list(dict.fromkeys(each.parent_component().name for each in limits.not_covered))
+            broken = _most_blamed(limits, trial.check.broken(larger)) if larger else _NONLINEAR
         names, intervals = trial.intervals(box)
         return Proven(
-            box.share, trial.table, names, intervals, left_out, broken, base.state, base.data
+            box.share,
+            trial.table,
+            names,
+            intervals,
+            limits.not_covered,
+            broken,
+            base.state,
+            base.data,
         )
 
-    def _named(self, limits: Limits, blame: Floats | Flags) -> str:
-        """The side of a limit that has the most blame."""
-        side, limit = divmod(int(blame.argmax()), len(limits))
-        names, component = LimitNames(self._context.study), limits.components[limit]
-        own_side = 1 if (side == 1) == (limits.scale[limit] > 0) else -1
-        return placed(names.limit(component, own_side), names.place(component))
+
+def _most_blamed(limits: Limits, blame: Floats | Flags) -> str:
+    return limits.label(*divmod(int(blame.argmax()), len(limits)))

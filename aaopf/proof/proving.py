@@ -50,7 +50,9 @@ def require_provable(context: OpfContext, formulation: str | None) -> None:
         )
     context = _without_shedding(context)
     m, program = context.opf.instance, context.opf.program
-    lacking = [each for each in (table.V_SQUARED, table.QG) if not len(each.members(m))]
+    lacking = [
+        each for each in (table.V_SQUARED, table.V_ANGLE, table.QG) if not len(each.members(m))
+    ]
     if lacking or formulation in ("dc", "soc"):
         which = f"the formulation {formulation}" if formulation else "this model"
         raise InputError(

@@ -4,7 +4,7 @@ A row that is linear in the inputs is read from its coefficients, and any other 
 random points. What cannot be read is not covered.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from math import inf, pi
 from typing import Any
@@ -13,11 +13,13 @@ import numpy as np
 from scipy import sparse
 
 from aaopf.dispatch.context import OpfContext
-from aaopf.proof.equations import network_rows
-from aaopf.proof.limits import OUTWARDS, Limits, Shape
+from aaopf.dispatch.opf import Opf
+from aaopf.proof.equations import network_rows, refuse_parameters
+from aaopf.proof.limits import Limits, Shape
 from aaopf.proof.network import Operating, blocks, selector
 from aaopf.proof.points import ALIKE, POINTS, Points, components_of, ends_of, match
 from aaopf.proof.quantities import Places
+from aaopf.proof.statements import OUTWARDS, Forecast
 from aaopf.solvers.functions import Matrix
 from aaopf.solvers.program import FEASIBLE, Program
 from aaopf.study.blocks import Flags, Floats, Ints
@@ -53,52 +55,57 @@ class _Readings:
 class Reader:
     def __init__(self, context: OpfContext, state: Floats) -> None:
         """`context` is that of the forecast, and `state` has its variables near a solution."""
-        self._context, self.points = context, Points(context.opf, state)
+        self._context, self.points = context, Points(context.opf, context.stated, state)
         self.network, self.controls = self.points.network, self.points.network.controls
         self.places = Places(self.network)
-        self._names: dict[int, tuple[Any, str]] = {}
+        self._forecast = Forecast(context.opf.program, self.points)
         self._latest: tuple[bytes, Limits] | None = None
 
     def limits(self, centre: Operating) -> Limits:
         """Those at every outcome, with --response measured from these base points."""
         places, context = self.controls.places.items(), self._context
         dispatch = {gen: float(centre.inputs[k]) for (kind, gen), k in places if kind == "pg"}
-        program = context.at(context.state.responding(dispatch)).opf.program
-        ends, values = ends_of(program), self.points.rows(program)
+        opf = context.at(context.state.responding(dispatch)).opf
+        ends, values = ends_of(opf.program), self.points.rows(opf.program)
         key = ends.tobytes() + values.tobytes()
         if self._latest is None or self._latest[0] != key:
-            self._latest = key, self._read(program, ends, values)
+            self._latest = key, self._read(opf, ends, values)
         return self._latest[1]
 
-    def _read(self, program: Program, ends: Floats, values: Floats) -> Limits:
-        components, (coefficients, is_linear) = components_of(program), self._linear(program)
+    def _read(self, opf: Opf, ends: Floats, values: Floats) -> Limits:
+        program = opf.program
+        coefficients, is_linear = self._linear(program)
         limited = np.isfinite(ends[0]) | np.isfinite(ends[1])
-        limited[self._defining(program, coefficients, is_linear, ends)] = False
-        limited[network_rows(self.points, values, ends, components)] = False
+        limited[self._defining(program, coefficients, ends)] = False
+        limited[network_rows(self.points, program, values, ends)] = False
         linear, others = np.flatnonzero(limited & is_linear), np.flatnonzero(limited & ~is_linear)
+        others = self.points.analytic(program, others)
         padding = selector(np.arange(len(self.controls)), self.places.count)
         single = self._of_one_quantity(values, others)
         parts = [_Readings.linear(coefficients[linear] @ padding, linear), single]
-        found = _Readings.joined(parts + self._of_flows(program, np.setdiff1d(others, single.rows)))
+        parts += self._of_flows(program, np.setdiff1d(others, single.rows))
+        others = np.setdiff1d(others, _Readings.joined(parts).rows)
+        if len(others := others[ends[0, others] < ends[1, others]]):
+            moving, ends = self._with_moving_ends(program, values, ends, others)
+            parts.append(moving)
+        found = _Readings.joined(parts)
         bounds, sides, kept = self._bounds(found, ends, len(program.constraints))
-        sides &= self._as_at_forecast(program, values)[found.rows]
-        covered, limited[found.rows[kept]] = [components[row] for row in found.rows[kept]], False
+        rows, scale = found.rows[kept], found.scale[kept]
+        limited[rows], components = False, components_of(program)
+        refuse_parameters(self.points, program, np.flatnonzero(limited))
+        stated = self._forecast.statements(program, values, ends, rows, scale < 0)
+        left_out = (components[row].parent_component().name for row in np.flatnonzero(limited))
         return Limits(
             places=self.places,
-            components=covered,
-            names=[*map(self._name, covered)],
+            opf=opf,
+            rows=rows,
             sums=found.sums[kept],
             ends=bounds[:, kept],
-            tightenable=sides[:, kept],
             shape=found.shape[kept],
-            scale=found.scale[kept],
-            not_covered=[components[row] for row in np.flatnonzero(limited)],
+            scale=scale,
+            stated=replace(stated, tightenable=stated.tightenable & sides[:, kept]),
+            not_covered=list(dict.fromkeys(left_out)),
         )
-
-    def _name(self, component: Any) -> str:
-        if id(component) not in self._names:  # the component keeps its id alive
-            self._names[id(component)] = component, component.name
-        return self._names[id(component)][1]
 
     def _linear(self, program: Program) -> tuple[Matrix, Flags]:
         """Each row's coefficients on the inputs, and whether they are all that there is to it."""
@@ -115,15 +122,17 @@ class Reader:
         is_curved[functions.curved_rows] = True
         return coefficients, ~np.r_[is_curved[:count], others[program.variables]]
 
-    def _defining(
-        self, program: Program, coefficients: Matrix, is_linear: Flags, ends: Floats
-    ) -> Flags:
+    def _defining(self, program: Program, coefficients: Matrix, ends: Floats) -> Flags:
         """The rows that a variable can always meet by growing, as a piecewise cost does."""
-        controls, limited = self.controls, np.isfinite(ends).any(axis=0)
+        controls, functions = self.controls, program.functions
         own = np.setdiff1d(np.arange(controls.first, len(controls)), [*controls.places.values()])
-        uses = program.functions.structure()[: len(program.constraints)]
-        uses = blocks([[uses], [selector(program.variables, uses.shape[1])]])
-        is_simple = (limited & ~is_linear) @ uses[:, controls.columns(program)[own]] == 0
+        curved = functions.hessian_pattern.rows, functions.hessian_pattern.columns
+        lifted = functions.structure().tocsr()[program.definitions].indices
+        is_simple = ~np.isin(controls.columns(program)[own], np.concatenate([*curved, lifted]))
+        if functions.nonlinear:  # abs(x) has no second derivative
+            is_simple &= ~np.isin(
+                controls.columns(program)[own], functions.nonlinear.jacobian_entries[1]
+            )
         rising, falling = ((sign * coefficients[:, own] > 0).astype(int) for sign in (1, -1))
         has_low, has_high = np.isfinite(ends)
         stops = has_high @ rising + has_low @ falling, has_low @ rising + has_high @ falling
@@ -168,6 +177,25 @@ class Reader:
         numbers = found.scale, found.offset, found.error
         return _Readings(sums, found.rows, shapes[fit], zeros[fit], *numbers)
 
+    def _with_moving_ends(
+        self, program: Program, values: Floats, ends: Floats, rows: Ints
+    ) -> tuple[_Readings, Floats]:
+        """Limits that follow one symbol, as an uncertain rating does, and their tightest ends."""
+        still, polytope = self.points.rows(program, noise_factors=0), self._context.range
+        moves, ends, found = (values - still)[rows], ends.copy(), np.zeros(len(rows), bool)
+        error = ALIKE * abs(values[rows]).max(axis=1)
+        for symbol, noise in enumerate(self.points.noise()):
+            powers = np.array([noise, noise**2])
+            slope, bend = factors = np.linalg.pinv(powers).T @ moves.T
+            fits = (abs(factors.T @ powers - moves).max(axis=1) <= error / 100) & ~found
+            low, high = polytope.lower[symbol], polytope.upper[symbol]
+            turn = np.clip(-slope / np.where(bend, 2 * bend, 1), low, high)
+            reached = [slope * x + bend * x**2 for x in (low, high, turn)]
+            extremes = np.array([np.min(reached, axis=0), np.max(reached, axis=0)])
+            ends[:, rows[fits]] -= (extremes + OUTWARDS * error * max(1, low**2, high**2))[:, fits]
+            found |= fits
+        return self._of_one_quantity(still, rows[found]), ends
+
     def _of_flows(self, program: Program, rows: Ints) -> list[_Readings]:
         """The rows that are linear in the inputs and in the flows between their buses."""
         if not len(rows := rows[rows < len(program.constraints)]):
@@ -199,7 +227,9 @@ class Reader:
         ends, shape, places = ends[:, found.rows], found.shape, self.places
         is_equality = ends[0] == ends[1]
         is_fixed = is_equality & (found.error == 0) & (found.rows >= constraints)
-        give = np.where(is_fixed, 0, FEASIBLE * is_equality - found.error)
+        distance = abs(np.where(np.isfinite(ends), ends, 0) - found.offset)
+        error = found.error + ALIKE * distance * (found.error > 0)  # `scale` is rounded too
+        give = np.where(is_fixed, 0, FEASIBLE * is_equality - error)
         bounds = (ends + OUTWARDS * give - found.offset) / found.scale
         low, high = np.where(found.scale > 0, bounds, bounds[::-1])
         is_nil = abs(np.where(np.isinf(low), high, low)) <= 2 * found.error / abs(found.scale)
@@ -219,17 +249,6 @@ class Reader:
         turns = np.round((found.sums[:, places.angle : places.p] @ angles - middle) / (2 * pi))
         half_turn = middle + 2 * pi * turns + OUTWARDS * (pi / 2 - ALIKE)
         return np.where(is_sine, half_turn, [low, high]), sides, np.flatnonzero(~is_unread)
-
-    def _as_at_forecast(self, program: Program, values: Floats) -> Flags:
-        """The rows that the forecast's OPF has too, so that base points can make room for them."""
-
-        def stated(each: Program, values: Floats) -> list[tuple[Any, ...]]:
-            numbers = np.r_[ends_of(each), values.T[:2]].T.tolist()
-            return [(self._name(c), *x) for c, x in zip(components_of(each), numbers, strict=True)]
-
-        forecast = self._context.opf.program
-        there = set(stated(forecast, self.points.rows(forecast, 2)))
-        return np.array([row in there for row in stated(program, values)])
 
 
 def _fitted(terms: Floats, values: Floats) -> Floats | None:

@@ -11,12 +11,13 @@ from scipy import linalg
 
 from aaopf.polytope.range import Range
 from aaopf.proof import support
-from aaopf.proof.controls import REAL
+from aaopf.proof.controls import REAL, source_spans
 from aaopf.proof.curtailment import Curtailment
-from aaopf.proof.limits import OUTWARDS, Limits
+from aaopf.proof.limits import Limits
 from aaopf.proof.network import Expansion, Network, blocks, diagonal, selector
 from aaopf.proof.policy import Policy, PowerFlow, Slacks
 from aaopf.proof.quantities import Quantities
+from aaopf.proof.statements import OUTWARDS
 from aaopf.study.blocks import Floats
 
 # Swings that make the remainders large: of a voltage's logarithm, and of an angle in radians.
@@ -47,7 +48,9 @@ class Chooser:
 
     def __init__(self, network: Network, limits: Limits, polytope: Range, scale: Scale) -> None:
         self._network, self._range, self._scale = network, polytope, scale
-        self.names, controls = limits.names, network.controls
+        self.limits, controls = limits, network.controls
+        seen = [span.symbol for span in source_spans(network.study)]
+        self._unseen = np.setdiff1d(np.arange(len(polytope)), seen)
         self._multipliers, self._margins, self._remainders = np.zeros((3, 2, len(limits)))
         self._least, self._rounds = np.zeros(len(limits)), 0
         self._boost: Floats = np.ones(len(limits))
@@ -113,6 +116,7 @@ class Chooser:
         used, restraint = weights * self._boost, np.ones(len(limits))
         for _ in range(_PASSES):
             responses = _least_squares(normal, len(free))
+            responses[: len(free), self._unseen] = 0
             reach = reach_of(responses)
             use = self._use(limits, reach, rooms, used - weights * restraint)
             growth = self._growth(limits, reach, rooms)

@@ -8,11 +8,12 @@ import numpy as np
 from aaopf.polytope.range import Range
 from aaopf.proof.controls import Name
 from aaopf.proof.enclosure import Box, Enclosure
-from aaopf.proof.limits import OUTWARDS, Check, Limits
+from aaopf.proof.limits import Check, Limits
 from aaopf.proof.network import OPERATIONS, ROUNDING, Expansion, Operating, blocks, selector
 from aaopf.proof.policy import Policy, PowerFlow
 from aaopf.proof.quantities import Quantities
 from aaopf.proof.reading import Reader
+from aaopf.proof.statements import OUTWARDS
 from aaopf.proof.written import as_written, outwards, to_digits
 from aaopf.solvers.program import FEASIBLE
 from aaopf.study.blocks import Floats

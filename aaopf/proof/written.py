@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from math import fsum
 
 import numpy as np
 from scipy import sparse
 
-from aaopf.proof.controls import Name
+from aaopf.proof.controls import Name, source_spans
 from aaopf.proof.network import Network, Operating
 from aaopf.proof.policy import Policy, Slacks
 from aaopf.study.blocks import Floats
@@ -24,7 +23,7 @@ class PolicyTable:
     names: list[Name]
     at_forecast: Floats
     loss_shares: Floats
-    slopes: Floats  # by each of the study's spans, per MW or MVAr
+    slopes: Floats  # by each range of a source, per MW or MVAr
 
 
 def _each(rounded: Callable[[float], float], values: Floats) -> Floats:
@@ -63,21 +62,23 @@ def as_written(network: Network, policy: Policy) -> tuple[Policy, PolicyTable]:
     rows, units = np.r_[inputs, len(controls) + held], np.r_[base + 0 * inputs, 1 + 0 * held]
 
     settings, u = policy.centre.inputs.copy(), policy.centre.u.copy()
+    settings[: controls.first] = np.eye(1, controls.first)  # the forecast, whatever the search did
     at_forecast = to_digits(np.r_[settings[inputs] * base, np.exp(u[held])])
     settings[inputs], u[held] = (
         at_forecast[: len(inputs)] / base,
         np.log(at_forecast[len(inputs) :]),
     )
-    widths = np.array([fsum(span.half_width for span in each.spans) for each in study.symbols])
-    slopes = policy.slopes.copy()
+    spans, slopes = source_spans(study), policy.slopes.copy()
+    symbols, halves = [span.symbol for span in spans], np.array([span.half_width for span in spans])
+    widths = np.bincount(np.array(symbols, int), halves, len(study.symbols))
+    slopes[: controls.first] = np.eye(controls.first, len(widths), -1)
     per_mw = slopes[rows] * units[:, None] / np.where(widths > 0, widths, np.inf)
     per_mw = to_digits(per_mw, _SLOPE_DIGITS)
     slopes[rows] = per_mw * widths / units[:, None]
     shares = sparse.csr_array(slacks.shares, copy=True)
     shares.data = to_digits(shares.data)
     loss_shares = np.r_[shares[inputs][:, :islands].sum(axis=1), 0 * held]
-    by_span = per_mw[:, [span.symbol for span in study.spans]]
-    by_span *= [span.half_width > 0 for span in study.spans]
+    by_span = per_mw[:, symbols] * (halves > 0)
     written = Policy(
         Operating(settings, u, policy.centre.angle), Slacks(slacks.held, shares), slopes
     )
