@@ -28,9 +28,9 @@ model.noise = Param(
 model.position = lambda m, symbol: m.noise[symbol]
 model.responding = Param(default=0, mutable=True, doc="1 away from the centre, and 0 at it [-]")
 model.p_scheduled = Param(
-    model.GENERATORS, default=0.0, mutable=True, doc="Real output at the centre [p.u.]"
+    model.CASE_GENERATORS, default=0.0, mutable=True, doc="Real output at the centre [p.u.]"
 )
-model.BANDED_UNITS = Set(within=model.GENERATORS, initialize=(), doc="Units that a schedule bounds")
+model.BANDED_UNITS = Set(within=model.CASE_GENERATORS, initialize=(), doc="Units that have a band")
 model.band_low = Param(model.BANDED_UNITS, mutable=True, doc="Low end of the unit's band [p.u.]")
 model.band_high = Param(model.BANDED_UNITS, mutable=True, doc="High end of its band [p.u.]")
 
@@ -234,27 +234,59 @@ def capability_curves(m: Model, gen: int, side: str) -> Relation:
 ROOM = 1e-5  # keeps two limits apart, as an interior-point method needs [p.u.]
 
 
-@model.Constraint(model.CURTAILABLE, doc="A source gives no less than zero [p.u.]")
-def curtailment_limits(m: Model, source: int) -> Relation:
-    return m.p_source[source] >= -ROOM
-
-
-@model.Expression(model.GENERATORS, doc="Move from the unit's output at the centre [p.u.]")
-def p_response(m: Model, gen: int) -> Term:
-    return m.responding * (m.pg[gen] - m.p_scheduled[gen])
-
-
-@model.Constraint(model.GENERATORS, doc="A unit stays within its ramp of its centre output [p.u.]")
-def response_limits(m: Model, gen: int) -> Relation:
+def reach(m: Model, gen: int) -> Term:
+    """How far a unit moves within the response time [p.u.]."""
     if inf in (m.response_minutes.value, m.ramp_mw_per_min[gen]):
+        return inf
+    return max(m.ramp_mw(m, gen, m.response_minutes.value) / m.base_mva, ROOM)
+
+
+model.SLOW_SOURCE_UNITS = Set(
+    dimen=1,
+    initialize=lambda m: [gen for gen in m.SOURCE_UNITS if reach(m, gen) < m.nominal(m.p_max[gen])],
+    doc="Units of curtailable sources that cannot cross their range within the response time",
+)
+model.RESPONDING_UNITS = Set(
+    dimen=1,
+    initialize=lambda m: [*m.GENERATORS, *m.SLOW_SOURCE_UNITS],
+    doc="Those, and the dispatchable units",
+)
+
+
+@model.Expression(model.RESPONDING_UNITS, doc="Move from the unit's output at the centre [p.u.]")
+def p_response(m: Model, gen: int) -> Term:
+    return m.responding * (output(m, gen, "P") - m.p_scheduled[gen])
+
+
+@model.Constraint(model.RESPONDING_UNITS, doc="A unit stays within its ramp of its centre [p.u.]")
+def response_limits(m: Model, gen: int) -> Relation:
+    if (most := reach(m, gen)) == inf:
         return Constraint.Skip
-    reach = max(m.ramp_mw(m, gen, m.response_minutes.value) / m.base_mva, ROOM)
-    return -reach, m.p_response[gen], reach
+    return -most if gen in m.GENERATORS else None, m.p_response[gen], most
+
+
+@model.Constraint(model.SLOW_SOURCE_UNITS, doc="It falls further only as its source does [p.u.]")
+def source_response_limits(m: Model, gen: int) -> Relation:
+    """The limit is the lesser of the ramp's end and what the source has: a chord of that."""
+    sources, end = m.SOURCES_OF[gen], m.p_scheduled[gen] - reach(m, gen)
+    low, high = (
+        sum(m.status(m.source_on, s) * mw[s] for s in sources) / m.base_mva
+        for mw in (m.source_p_min_mw, m.source_p_max_mw)
+    )
+    at_low, at_high = ((x + end - abs(x - end)) / 2 for x in (low, high))
+    available = sum(m.p_source[s] + m.curtailment[s] for s in sources)
+    lowest = at_low + (at_high - at_low) / (high - low + ROOM) * (available - low)
+    return m.responding * (output(m, gen, "P") - lowest) >= -ROOM
 
 
 @model.Constraint(model.BANDED_UNITS, doc="A unit stays in the band of a day's schedule [p.u.]")
 def band_limits(m: Model, gen: int) -> Relation:
-    return m.band_low[gen] - ROOM, m.pg[gen], m.band_high[gen] + ROOM
+    return m.band_low[gen] - ROOM, output(m, gen, "P"), m.band_high[gen] + ROOM
+
+
+@model.Constraint(model.CURTAILABLE, doc="A source gives no less than zero [p.u.]")
+def curtailment_limits(m: Model, source: int) -> Relation:
+    return m.p_source[source] >= -ROOM
 
 
 model.tie_break_price = Param(

@@ -41,7 +41,7 @@ def penalties(m: Model, objective: Objective, costs: list[float]) -> list[Term]:
     def has(name: str) -> bool:
         return name not in getattr(m, "users_own", ()) and len(m.component(name) or ()) > 0
 
-    found = [m.reserve_penalty] if has("REQUIREMENTS") else []
+    found = [m.complete_reserves(m, costs)] if has("REQUIREMENTS") else []
     used = {id(x) for x in identify_variables(objective.expr)}
     shares = {id(x) for x in (m.component("shed_share") or {}).values() if not x.fixed}
     if shares and shares.isdisjoint(used):  # or else shedding would be free

@@ -11,7 +11,6 @@ from aaopf.dispatch.opf import Opf, Point
 from aaopf.interface import table
 from aaopf.study.scale import resolution_mw
 
-NOTICEABLE_MW = 0.01
 _MOST_NAMED = 5
 _MINOR = 0.05  # a limit worth less than this share of the dearest goes unnamed
 # In p.u. of the constraint, about the easing that matters as much as one p.u. of power.

@@ -11,18 +11,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from aaopf.study import Study
-from aaopf.study.blocks import Block, Flags, Floats, Ints, Members, Table
+from aaopf.study.blocks import Flags, Floats, Ints
 from aaopf.study.scale import bus_loads, lost_load_price
 
-LOST_LOAD = 10_000.0  # $/MWh, a common value of lost load
 _TABLES = {"branch": "branches", "generator": "generators", "dc_line": "dc_lines"}
-_SWITCHES = {  # the set of those that some outage affects, their Param, and its value then
-    "branches": ("OUTAGE_BRANCHES", "branch_on", 0),
-    "dc_lines": ("OUTAGE_DC_LINES", "dc_on", 0),
-    "sources": ("OUTAGE_SOURCES", "source_on", 0),
-    "buses": ("OUTAGE_BUSES", "bus_on", 0),
-    "references": ("SPARE_REFERENCES", "holds_angle", 1),
-}
 _LARGEST = 1e9  # p.u.; stands for a limit that is not given
 
 
@@ -82,21 +74,6 @@ class Outage:
         are_units = all(each.kind == "generator" for each in self.actions)
         is_any_on = any(committed[gen] for gen in self.lost.generators)
         return not are_units or is_any_on or bool(self.lost.sources)
-
-    def blocks(self) -> list[Block]:
-        """The data of models/case.py that puts the network in this outage."""
-        lost, among, blocks = self.lost, self.among, list[Block]()
-        for kind, (members, switch, value) in _SWITCHES.items():
-            if keys := getattr(among, kind):
-                blocks.append(Members(members, keys))
-            if keys := getattr(lost, kind):
-                blocks.append(Table(keys, {switch: [value] * len(keys)}))
-        if among.loads:
-            blocks.append(Members("OUTAGE_LOADS", among.loads))
-        if lost.loads:
-            columns = zip(LoadChange._fields, zip(*self.load_changes, strict=True), strict=True)
-            blocks.append(Table(lost.loads, dict(columns)))
-        return blocks
 
     def with_remaining_circuits(self, study: Study) -> Study:
         """The study in which each branch that loses some of its circuits is made of the rest."""
