@@ -69,9 +69,10 @@ def test_a_time_in_gmt_beside_a_local_date(header, row, days, read):
 
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("zone", [PACIFIC, LONDON, "Pacific/Auckland", "Asia/Tokyo"])
-def test_a_local_date_with_times_in_utc_from_any_hour_on(zone, order, read):
+@pytest.mark.parametrize(("title", "form"), [("Time (UTC)", "%R"), ("UTC Hour", "%H")])
+def test_a_local_date_with_times_in_utc_from_any_hour_on(title, form, zone, order, read):
     times = starts("2024-07-01 20:00", "2024-07-04 02:00", zone)
-    series = read("Date,Time (UTC),site", [f"{s:%F},{utc(s):%R},{mw(s)}" for s in times][::order])
+    series = read(f"Date,{title},site", [f"{s:%F},{utc(s):{form}},{mw(s)}" for s in times][::order])
     assert_right(series, times)
     assert says(series, "do not turn at the midnight")
 
@@ -153,6 +154,19 @@ def test_australias_market_time_in_summer(read):
     times = starts("2024-01-10", "2024-01-11", "Etc/GMT-10", 30)
     rows = [f"{s + HOUR / 2:%Y/%m/%d %T},{mw(s)}" for s in times]
     assert_right(read("SETTLEMENTDATE,site", rows, "Australia/Adelaide"), times)
+
+
+@pytest.mark.parametrize(
+    ("title", "zone", "fixed"),
+    [
+        ("Date/Time (LST)", "America/Toronto", "Etc/GMT+5"),
+        ("Local Standard Time", BERLIN, "Etc/GMT-1"),
+        ("NEM Time", "Australia/Adelaide", "Etc/GMT-10"),
+    ],
+)
+def test_a_title_that_names_standard_time_in_summer(title, zone, fixed, read):
+    times = starts("2024-07-10", "2024-07-11", fixed)
+    assert_right(read(f"{title},site", [f"{s:%F %R},{mw(s)}" for s in times], zone), times)
 
 
 def wall_hour(time):
@@ -284,6 +298,18 @@ def test_a_date_above_the_header(title, row, above, read):
     for unclear in ("", "From 2024-06-14 to 2024-06-15\n"):
         with pytest.raises(aaopf.InputError, match=f"'{title}' has no date.*Add a column"):
             read(f"{unclear}{title},site", rows)
+
+
+def test_a_date_in_a_row_of_its_own_is_refused_with_the_remedy(read):
+    times = starts("2024-06-14", "2024-06-17", BERLIN)
+    rows = [f"{s:%F},\n" * (s.hour == 0) + f"{number(s)},{mw(s)}" for s in times]
+    with pytest.raises(aaopf.InputError, match=r"line 3: '1' has no date. Fill in the date"):
+        read("Hour,site", rows)
+
+
+def test_times_of_issue_that_are_the_only_times_get_a_warning(read):
+    series = read("init_time,lead_h,site", [f"2024-06-14 0{hour}:00,24,5" for hour in range(4)])
+    assert says(series, "the times in 'init_time' were taken for those of the periods")
 
 
 @pytest.mark.parametrize("columns", [{}, {"site": "Actual Aggregated"}])

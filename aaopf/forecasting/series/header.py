@@ -131,7 +131,8 @@ def _candidates(
         if len(titles) < 2 or any(map(is_stamp, titles[:3])) or line == taken:
             continue
         is_titled, below = is_dated or _has_time_title(titles), top[at + 1 :]
-        if not is_titled and any(is_stamp(title) and not title.isdigit() for title in titles):
+        has_date = any(is_stamp(title) and not title.isdigit() for title in titles)
+        if not is_titled and (has_date or titles[0].isdigit()):
             continue
         last, units = line, list[str]()
         if below and _states_units(below[0][1], is_titled):

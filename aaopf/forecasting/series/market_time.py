@@ -1,6 +1,7 @@
 """Recognise market time, which keeps one offset all year where the local clocks change."""
 
-from datetime import timedelta, timezone, tzinfo
+import re
+from datetime import datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from aaopf.forecasting.series.written import Written
 from aaopf.forecasting.series.zones import offsets_on_clock
 
 _NEM_OFFSET = 10 * HOUR
+_YEAR = 8766 * HOUR
+_STANDARD = re.compile(r"standard.?time|\blst\b|\b(no|without) (dst|daylight)|normalzeit", re.I)
 
 
 def market_time(
@@ -35,6 +38,12 @@ def market_time(
         if (first == _NEM_OFFSET).all():
             return None
         offset, sign = _NEM_OFFSET, "its times have the title of Australia's market time"
+    elif any(map(_STANDARD.search, [*titles, *table.header.remarks])):
+        seasons = (zone.utcoffset(datetime(1970 + clock[0] // _YEAR, month, 1)) for month in (1, 7))
+        offset, sign = (
+            min(x.total_seconds() for x in seasons if x is not None),
+            "it names standard time",
+        )
     elif is_hourly and (
         all(_fills_spring(table, each, zone) for each in readings) if has_spring else has_autumn
     ):

@@ -26,7 +26,7 @@ _PARTS = {
     "month": "month|monat",
     "day": "day|tag",
     "period": f"{_MARKET}(?:period|hour(?:ending|end|number))|he|hrend|deliveryhour|oprhr|position",
-    "hour": "hour|hr|stunde|h?ora|heure|hourbeginning|hourstarting|hourofday|hb",
+    "hour": "(?:utc|gmt)?hour|hr|stunde|h?ora|heure|hourbeginning|hourstarting|hourofday|hb",
     "minute": "minute|minutes",
     "interval": f"{_MARKET}interval|quarter|quarterhour|ptu|isp",
     "repeat": "dstflag|repeatedhour(?:flag)?|dst",

@@ -24,7 +24,14 @@ from aaopf.forecasting.series.dates import (
 from aaopf.forecasting.series.numbered import numbered_seconds, without_decimals
 from aaopf.forecasting.series.timed_rows import Table
 from aaopf.forecasting.series.times import Flags, Floats, Integers, date_label, label
-from aaopf.forecasting.series.titles import TIMES_OF_DAY, is_nem_title, part_of, says_end, says_utc
+from aaopf.forecasting.series.titles import (
+    TIMES_OF_DAY,
+    is_nem_title,
+    part_of,
+    says_end,
+    says_issued,
+    says_utc,
+)
 from aaopf.forecasting.series.zones import Zone, offsets_at, words, zone_in, zone_of_cell
 
 _DAYS_TO_1904 = 1462  # from the day that other workbooks count from
@@ -68,6 +75,11 @@ def read_written(
     days, column = _days(stamps, texts, table, order, notes), header.parts.get("date")
     if column is not None:
         days += _DAYS_TO_1904 * _are_serials_of_1904(table, column)
+        if says_issued(title := header.titles[column]):
+            notes.append(
+                f"{table.origin}: the times in {quoted(title)} were taken for those of the "
+                "periods. If they are times of issue, add a column `time`."
+            )
     is_timed = any(stamp.seconds for stamp in stamps)
     if not is_timed and (k := _clock_column(table)) is not None:
         column, texts, is_timed = k, _spans_apart(clock_texts(table.texts(k))), True
@@ -75,19 +87,20 @@ def read_written(
     seconds = np.array([stamp.seconds for stamp in stamps], dtype=np.int64)
     offsets, are_numeric, named = _offsets(stamps, texts, seconds, table)
     named = named or _titled_zone(table, zone, notes)
-    rank = _file_order(days * DAY + seconds, table)
+    numbers = None
     if not is_timed and header.parts.keys() & {"period", "hour", "interval"}:
         seconds, numbers = numbered_seconds(table, days, named.region if named else zone, notes)
-        rank = _file_order(days * DAY + seconds, table) + 4 * len(rank) * numbers
-        are_ends = "minute" in header.parts and _run_to_24(days, seconds)
-        return Written(days * DAY + seconds, offsets, are_numeric, named, are_ends, rank, True)
     if (shift := _days_across_midnight(days, seconds)).any():
         days, row = days + shift, int(np.flatnonzero(shift)[0])
         notes.append(
             f"{table.origin.at(table.lines[row])}: the dates do not turn at the midnight of the "
             f"times, so this row was read as {label(days[row] * DAY + seconds[row])}"
         )
-        rank = _file_order(days * DAY + seconds, table)
+    rank = _file_order(days * DAY + seconds, table)
+    if numbers is not None:
+        rank += 4 * len(rank) * numbers
+        are_ends = "minute" in header.parts and _run_to_24(days, seconds)
+        return Written(days * DAY + seconds, offsets, are_numeric, named, are_ends, rank, True)
     is_late = _midnights_out_of_turn(days, seconds)
     if is_late.any():
         notes.append(
@@ -170,7 +183,7 @@ def parsed(texts: Sequence[str], parse: Callable[[str], Stamp], table: Table) ->
             stamps[text] = parse(text)
         except ValueError as error:
             cause = str(error) if text.strip("- ") else "the time is missing. Give each row one."
-            if parse is parse_stamp and is_clock(text):
+            if parse is parse_stamp and (is_clock(text) or (text.isdigit() and len(text) < 3)):
                 cause = f"{quoted(text)} has no date. Fill in the date of each row."
             raise table.origin.error(table.lines[texts.index(text)], cause) from None
     return [stamps[text] for text in texts]

@@ -28,6 +28,7 @@ _SEASONAL = (
     ("NZST", "NZDT", 12, "Pacific/Auckland"),
 )
 _FIXED = {"HST": -10, "BRT": -3, "SAST": 2, "MSK": 3, "AWST": 8, "SGT": 8, "JST": 9, "KST": 9}
+_FIXED["NEM"] = 10  # the market time of eastern Australia
 _AMERICAN = {
     "E": "America/New_York",
     "C": "America/Chicago",
