@@ -22,7 +22,7 @@ def describe_ranges(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -
         f"History: {history['periods']:,} periods, {history['first']} to {history['last']}; "
         f"{history['with_gaps'] or 'none'} with gaps"
     )
-    yield from ("", f"Bands for {summary['coverage_pct']:g}% coverage, as means over the periods:")
+    yield from ("", f"Groups' ranges for {summary['coverage_pct']:g}% coverage, as means:")
     yield from _bands(summary["groups"], tables["ranges"])
     yield from describe_validation(summary, tables)
 

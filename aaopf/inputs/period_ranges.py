@@ -13,8 +13,8 @@ from aaopf.inputs.validation import bounds as range_rules
 from aaopf.inputs.validation.faults import first_fault, rows
 from aaopf.study import Groups, Study
 
-# The band that `aaopf ranges` adds over the uncertain sources: injections less loads, or loads.
-_BANDS = ("all", "all_loads")
+# The group that `aaopf ranges` adds over the uncertain sources: injections less loads, or loads.
+_ADDED = ("all", "all_loads")
 
 
 class PeriodRanges:
@@ -33,7 +33,7 @@ class PeriodRanges:
         if len(added) > 1:
             raise ranges.error(None, "it has rows for both all and all_loads; keep one")
         self._added = added[0] if added else None
-        self.study = self._with_band(study, added[0]) if added else study
+        self.study = self._with_group(study, added[0]) if added else study
 
     def at(self, period: int) -> Study:
         found, time = self.ranges.at(period), self.ranges.times.label(period)
@@ -52,8 +52,8 @@ class PeriodRanges:
 
     def _match(self, names: list[str]) -> dict[str, str]:
         """The title in the file of each source or group that has rows."""
-        bands = [title for title in self.ranges.names if title in _BANDS and title not in names]
-        titles = [title for title in self.ranges.names if title not in bands]
+        added = [title for title in self.ranges.names if title in _ADDED and title not in names]
+        titles = [title for title in self.ranges.names if title not in added]
         with self.ranges.origin.reporting(None):
             matches = match_names(titles, names)
             unknown = [title for title, name in zip(titles, matches, strict=True) if not name]
@@ -66,7 +66,7 @@ class PeriodRanges:
             lines = self.ranges.lines[:, self.ranges.names.index(title)]
             cause = f"{quoted(title)} is not among the sources and groups of --uncertainty"
             raise self.ranges.error(int(lines[lines > 0].min()), cause)
-        return dict(zip(map(str, [*matches, *bands]), [*titles, *bands], strict=True))
+        return dict(zip(map(str, [*matches, *added]), [*titles, *added], strict=True))
 
     def _check_unit(self, study: Study) -> None:
         highs, peak = dict(zip(self.ranges.names, self.ranges.high.T, strict=True)), 0.0
@@ -79,7 +79,7 @@ class PeriodRanges:
         if fault := scale.beside_load(peak, fsum(study.buses.p_demand) * study.base_mva):
             self.warnings.append(f"{self.ranges.origin} is read as MW, but {fault}")
 
-    def _with_band(self, study: Study, name: str) -> Study:
+    def _with_group(self, study: Study, name: str) -> Study:
         """A group over the sources that have rows, and over the groups that hold any of them."""
         sources, groups = study.sources, study.groups
         key = max(groups.keys, default=0) + 1
@@ -115,7 +115,7 @@ class PeriodRanges:
                 apart = 0 if row.forecast is None else abs(row.forecast - sums[key])
                 differs = apart > sum_slack(len(members[key]), digit)
                 if row.forecast is not None and (
-                    name == self._added or (differs and name in _BANDS)
+                    name == self._added or (differs and name in _ADDED)
                 ):
                     below, above = self._deviations(study, name, row, members[key])
                     low, high = round(sums[key] + below, 10), round(sums[key] + above, 10)

@@ -77,7 +77,7 @@ def day(
         forecasts: each source's forecast, for the day and the time before it.
         day: the first day to fit ranges for, such as "2020-07-17".
         days: how many days to fit, if not one.
-        coverage: the percentage of periods in which a group stays in its band, if not 95.
+        coverage: the percentage of periods in which a group stays in its range, if not 95.
     """
     given: dict[str, Any] = {"actuals": actuals, "forecasts": forecasts, **options}
     example = bundled_day(case, given)

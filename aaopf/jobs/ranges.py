@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from aaopf.forecasting.fitting.fit import Fitted
 
 Tables: TypeAlias = "TableInput | Sequence[TableInput]"
-# Below, a band would be missed more than held. Above, a year of hours has too few misses to learn.
+# Below, a range would be missed more than held. Above, a year of hours has too few misses to learn.
 _LEAST_COVERAGE, _MOST_COVERAGE = 50, 99.9
 
 
@@ -46,7 +46,7 @@ def ranges(
     timezone: str | None = None,
     out: Place | None = None,
 ) -> Result:
-    """Fit each source's range and each group's band to the errors of earlier forecasts.
+    """Fit the range of each source and group to the errors of earlier forecasts.
 
     The result has the table `ranges`, which `day` and `run` take. Its `summary["record"]` says how
     the same method did on the days before. Several days with actuals also give the tables
@@ -59,7 +59,7 @@ def ranges(
         actuals: `time`, and what each source really gave. One with no column has no uncertainty.
         day: the first day to fit, such as "2020-07-17". Each day uses only earlier actuals.
         days: how many days to fit.
-        coverage: the percentage of periods in which a group's sum is to stay in its band.
+        coverage: the percentage of periods in which a group's sum is to stay in its range.
         date_order: "day-first" or "month-first", for dates such as 03/04/2020.
         timezone: the zone of the days, and of times that have no offset, such as "Europe/Berlin".
         out: a folder for the results, or a .csv file for the ranges alone. Without it, nothing is

@@ -171,7 +171,7 @@ def _period_warnings(periods: Sequence[SolvedPeriod]) -> list[str]:
 def _audit_warnings(audit: Audit) -> Iterator[str]:
     yield from audit.warnings
     for name, size, unit, members in audit.breaches:
-        others = f", and at {members - 1} more of its indices" * (members > 1)
+        others = f"; it is broken for {members} of its indices" * (members > 1)
         by = f"{round(size, 2):.10g} {unit}".strip()
         yield f"the published dispatch breaks {name} of commitment.py by {by}{others}"
     if audit.moves:

@@ -1,7 +1,7 @@
 """Score `aaopf ranges` on RTS-GMLC's wind and solar, beside two usual methods.
 
-The scoring and the peers share no code with the product. A peer's band is cut at zero, and widened
-to hold the forecast, as a band of aaopf's must be.
+The scoring and the peers share no code with the product. A peer's range is cut at zero, and widened
+to hold the forecast, as a range of aaopf's must be.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -22,7 +22,7 @@ _SEASONS = {
 _HALF_YEAR = {"July to December": ("2020-07", "2020-12")}
 _TRIALS = {95: _HALF_YEAR | _SEASONS, 80: _HALF_YEAR, 99: _HALF_YEAR}
 _PEER_HISTORY = pd.Timedelta(days=180)
-# The bars: points of coverage that a band may lack, and its score beside quantile regression's.
+# The bars: points of coverage that a range may lack, and its score beside quantile regression's.
 _SHORTFALL_PCT, _SCORE_RATIO = 1.5, 0.95
 Fit = Callable[[pd.DataFrame, pd.Series, pd.DataFrame, float], np.ndarray]
 

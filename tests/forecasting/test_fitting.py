@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import aaopf
-from aaopf.forecasting.fitting.consistency import group_bands, source_ranges
+from aaopf.forecasting.fitting.consistency import group_ranges, source_ranges
 from aaopf.forecasting.fitting.fleet import fleet_of
 from aaopf.inputs.tables.uncertainty import read_sources
 
@@ -222,7 +222,7 @@ def test_any_fitted_bounds_become_consistent(draws):
     errors = draws[1:3] * [[[-80]], [[80]]]
     ranges = source_ranges(fleet, forecast, errors[..., :5] * fleet.uncertain, 0 * forecast)
     wanted = dict(zip(["all", "wind", "weather", "demand"], errors[..., 5:].T.mT, strict=True))
-    bands = group_bands(fleet, forecast, ranges, wanted)
+    bands = group_ranges(fleet, forecast, ranges, wanted)
     assert np.all((ranges[0] >= 0) & (ranges[0] <= forecast) & (forecast <= ranges[1]))
     assert np.all(ranges[1] <= fleet.capacity)
     down, up = np.abs(ranges - forecast)[:, 0]
@@ -245,7 +245,7 @@ def test_the_command_writes_ranges_that_a_study_takes(cli):
     command += ["--actuals=actuals.csv", "--day=2021-01-17", "--coverage=90%"]
     printed = cli(*command)
     assert printed.status == 0
-    assert "Bands for 90% coverage" in printed.out and "at once" in printed.out
+    assert "ranges for 90% coverage" in printed.out and "at once" in printed.out
     assert "tried on 2 earlier days" in printed.err
     summary = json.loads(Path("results/ranges/summary.json").read_text())
     assert summary["groups"] == ["all", "weather", "demand", "wind"]

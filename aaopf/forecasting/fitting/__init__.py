@@ -1,1 +1,1 @@
-"""Fit each source's range and each group's band to past forecast errors. See docs/ranges.md."""
+"""Fit the range of each source and group to past forecast errors. See docs/ranges.md."""

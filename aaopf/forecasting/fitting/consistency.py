@@ -1,4 +1,4 @@
-"""Turn bounds that were fitted one by one into ranges and bands that agree with each other."""
+"""Turn bounds that were fitted one by one into ranges that agree with each other."""
 
 from collections.abc import Mapping
 
@@ -25,12 +25,12 @@ def source_ranges(fleet: Fleet, forecast: Floats, errors: Floats, floor: Floats)
     return ranges
 
 
-def group_bands(
+def group_ranges(
     fleet: Fleet, forecast: Floats, ranges: Floats, errors: Mapping[str, Floats]
 ) -> dict[str, tuple[Floats, Floats]]:
-    """Each group's forecast, and its [low or high, period] band.
+    """Each group's forecast, and its [low or high, period] range.
 
-    A band is cut to what its sources' ranges can reach. Where the groups within it cannot reach its
+    That is cut to what its sources' ranges can reach. Where the groups within it cannot reach its
     ends, they are widened: cutting it instead would cost it its coverage.
     """
     # All of this is in net injection, as [down or up] from the forecast.
@@ -38,22 +38,22 @@ def group_bands(
     sides = np.where(fleet.injection > 0, sides, sides[::-1])
     reach = {group.name: sides @ group.members for group in fleet.groups}
     moves = {name: np.minimum(np.abs(errors[name]), reach[name]) for name in reach}
-    bands = {}
+    found = {}
     for group in fleet.groups:
         centre = (forecast @ fleet.weights(group)).round(DECIMALS)
         turned = slice(None, None, int(fleet.sign(group)))
-        band, widest = (centre + [[-1], [1]] * each[group.name][turned] for each in (moves, reach))
-        band = _rounded_out(centre, band).clip(*widest.round(DECIMALS + 3))
-        bands[group.name] = centre, band
-        moves[group.name] = np.abs(band - centre)[turned]
+        ends, widest = (centre + [[-1], [1]] * each[group.name][turned] for each in (moves, reach))
+        ends = _rounded_out(centre, ends).clip(*widest.round(DECIMALS + 3))
+        found[group.name] = centre, ends
+        moves[group.name] = np.abs(ends - centre)[turned]
         _widen_within(group, fleet, moves, reach)
-    return bands
+    return found
 
 
 def _widen_within(
     group: Group, fleet: Fleet, moves: dict[str, Floats], reach: Mapping[str, Floats]
 ) -> None:
-    """Widen the inner groups in proportion, until together they can reach this group's band."""
+    """Widen the inner groups in proportion, until together they can reach this group's range."""
     cuts = {g.name: reach[g.name] - moves[g.name] for g in fleet.groups if g.parent == group.name}
     if cuts:
         total, allowed = np.sum(list(cuts.values()), axis=0), reach[group.name] - moves[group.name]

@@ -9,7 +9,7 @@ import numpy as np
 from aaopf.files.cells import Place
 from aaopf.files.text import quoted
 from aaopf.forecasting.fitting import checks
-from aaopf.forecasting.fitting.consistency import DECIMALS, group_bands, source_ranges
+from aaopf.forecasting.fitting.consistency import DECIMALS, group_ranges, source_ranges
 from aaopf.forecasting.fitting.features import knowledge_on
 from aaopf.forecasting.fitting.fleet import Fleet, fleet_of
 from aaopf.forecasting.fitting.history import of_sources
@@ -24,7 +24,7 @@ from aaopf.study import KINDS, Groups, Sources
 RECORD_DAYS = 28
 # A site may miss a tenth as often as a group. An outcome is in the range only if all sites are.
 SITE_MISSES = 0.1
-_GROUP_TREES, _SITE_TREES = 40, 12  # the bands set the reserve, so they get the steadier forest
+_GROUP_TREES, _SITE_TREES = 40, 12  # groups set the reserve, so they get the steadier forest
 
 
 @dataclass(frozen=True)
@@ -131,8 +131,8 @@ class _Models:
         errors.update(zip(self._series, np.hstack(bounds).transpose(2, 0, 1), strict=True))
         own = np.stack([errors[name] for name in fleet.names], axis=2)
         ends = source_ranges(fleet, forecast, own, self._floor[rows])
-        centres, bands = zip(*group_bands(fleet, forecast, ends, errors).values(), strict=True)
-        low, high = np.dstack([ends, *bands]) + 0.0
+        centres, sums = zip(*group_ranges(fleet, forecast, ends, errors).values(), strict=True)
+        low, high = np.dstack([ends, *sums]) + 0.0
         lines = np.arange(low.size).reshape(low.shape) + 1
         place, times = Place("the fitted ranges", is_file=False), self._times.take(rows)
         return Ranges(

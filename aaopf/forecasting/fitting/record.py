@@ -14,7 +14,7 @@ from aaopf.forecasting.series.times import Floats, Integers, date_label
 
 _ON_THE_BOUND_MW = 1e-6
 _WORST = 20  # misses that a backtest lists
-# A band falls well short if it misses twice as often as asked, or 10 points more, in a few periods.
+# A group falls well short if it misses twice as often as asked, or 10 points more, in some periods.
 _SHORT_RATIO, _SHORT_PCT, _SHORT_PERIODS = 2, 10, 5
 
 
@@ -34,7 +34,7 @@ class Record:
     sites_covered_pct: float  # of all pairs of a period and an uncertain source
     worst_site: str
     worst_site_covered_pct: float
-    all_at_once_pct: float  # of the periods: every source in its range, every group in its band
+    all_at_once_pct: float  # of the periods: every source and every group in its range
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,12 @@ class Miss:
     forecast_mw: float
     p_max_mw: float
     actual_mw: float
-    miss_mw: float  # negative below the band
+    miss_mw: float  # negative below the range
 
 
 @dataclass(frozen=True)
 class Backtest:
-    """How the fitted days' own bands did. Scores go by the day or the hour, and the group."""
+    """How the fitted days' own ranges did. Scores go by the day or the hour, and the group."""
 
     overall: Record
     by_day: dict[tuple[str, str], Score]
@@ -76,7 +76,7 @@ class Validation:
                 is_short = excess > min((_SHORT_RATIO - 1) * allowed, _SHORT_PCT)
                 if is_short and excess / 100 * seen.periods >= _SHORT_PERIODS:
                     yield (
-                        f"The band of {quoted(name)} covered {seen.covered_pct:.1f}% of the "
+                        f"The range of {quoted(name)} covered {seen.covered_pct:.1f}% of the "
                         f"periods from {record.first[:10]} to {record.last[:10]}, where "
                         f"{self.coverage_pct:g}% was asked. Reserves that are sized on it may "
                         "fall short."

@@ -105,7 +105,7 @@ class DayFigures:
         lower, forecast, upper, actual = ([row[key] for row in rows] for key in columns)
         hover = [f"Range: {number(a)} to {number(b)}" for a, b in zip(lower, upper, strict=True)]
         traces = [
-            timeline.band(lower, upper, hover) | {"name": "Range"},
+            timeline.interval(lower, upper, hover) | {"name": "Range"},
             timeline.line("Forecast", forecast, charts.INK),
         ]
         happened = {
@@ -144,7 +144,7 @@ class DayFigures:
         ]
         digits = ",.2f" if first.kind.digits else ".6g"
         traces = [
-            timeline.band(lower, upper, hover),
+            timeline.interval(lower, upper, hover),
             timeline.line("Forecast", centre, charts.INK, digits),
         ]
         happened = self._outcomes.get((first.quantity, first.element), {})
@@ -163,7 +163,7 @@ class DayFigures:
         lower, upper = across("lower", min), across("upper", max)
         hover = [f"Any bus: {number(a)} to {number(b)}" for a, b in zip(lower, upper, strict=True)]
         traces = [
-            timeline.band(lower, upper, hover) | {"name": "Any bus, any outcome"},
+            timeline.interval(lower, upper, hover) | {"name": "Any bus, any outcome"},
             timeline.line("Mean at the forecast", across("centre", fmean), charts.INK),
         ]
         return timeline.figure(traces, first_row(courses[0]).unit)

@@ -48,7 +48,7 @@ class Timeline:
             "yhoverformat": digits,
         }
 
-    def band(self, lower: Numbers, upper: Numbers, hover: Sequence[str]) -> Trace:
+    def interval(self, lower: Numbers, upper: Numbers, hover: Sequence[str]) -> Trace:
         """As bars, since a filled line would run straight across a period that has no interval."""
         ends = list(zip(points(lower), points(upper), strict=True))
         return {
