@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from days import day_of, priced, table, two_buses
-from networks import gen
+from networks import PD, QMAX, QMIN, gen
 
 RESPONSE_MINUTES = 10
 
@@ -47,23 +47,28 @@ def random_day(seed):
     )
 
 
-def arguments_of(day):
-    """Writes the files for `aaopf.day`."""
-    gens = [gen(1, unit.high, unit.low) for unit in day.units]
-    case = two_buses(gens, [priced(u.marginal, u.no_load, u.start) for u in day.units])
-    rows = [(k, u.hours, u.hours, u.rate, 0, "") for k, u in enumerate(day.units, 1)]
-    options = {"ramps": day.ramps}
+def arguments_of(day, size=1, money=1, base=None, **options):
+    """Writes the files for `aaopf.day`, with every power times `size` and price times `money`."""
+    gens = [gen(1, size * unit.high, size * unit.low) for unit in day.units]
+    costs = [(u.marginal, size * u.no_load, size * u.start) for u in day.units]
+    case = two_buses(gens, [priced(*money * np.array(each)) for each in costs], rating=900 * size)
+    case["baseMVA"] = base or 100 * size
+    case["bus"][:, PD] *= size
+    case["gen"][:, [QMAX, QMIN]] *= size
+    rows = [(k, u.hours, u.hours, size * u.rate, 0, "") for k, u in enumerate(day.units, 1)]
+    options["ramps"] = day.ramps
     if day.response:
         options["response"] = RESPONSE_MINUTES
     if day.outages:
         options["outages"] = "generators"
     if day.battery:
         header = "name,bus,power_mw,energy_mwh,initial_mwh,efficiency_pct"
-        options["storage"] = table("storage.csv", header, [("store", 2, *day.battery, 100)])
+        row = "store", 2, *size * np.array(day.battery), 100
+        options["storage"] = table("storage.csv", header, [row])
     if day.spinning:
-        header = "name,direction,minutes,requirement_mw"
-        options["reserves"] = table("reserves.csv", header, [("spin", "up", *day.spinning)])
-    return day_of(case, day.loads, rows, **options)
+        header, (minutes, mw) = "name,direction,minutes,requirement_mw", day.spinning
+        options["reserves"] = table("reserves.csv", header, [("spin", "up", minutes, size * mw)])
+    return day_of(case, size * np.array(day.loads), rows, **options)
 
 
 class Program:

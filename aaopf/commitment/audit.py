@@ -175,10 +175,8 @@ def _is_ramp(constraint: Any) -> bool:
 
 def _moves(m: Any, accuracy: tuple[float, float]) -> Iterator[Move]:
     rows = (each for x in m.component_objects(Constraint) if _is_ramp(x) for each in x.items())
-    excesses, output = (
-        [(t, unit, _excess(row, accuracy)) for (unit, t, _), row in rows],
-        names.OUTPUT.of(m),
-    )
+    excesses = [(t, unit, _excess(row, accuracy)) for (unit, t, _), row in rows]
+    output = names.OUTPUT.of(m)
     for t, unit, excess in sorted(each for each in excesses if each[2]):
         start = value(output[unit, t - 1]) if t > 1 else m.initial_mw[unit] or 0.0
         end = value(output[unit, t])

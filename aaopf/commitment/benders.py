@@ -2,44 +2,39 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import inf
+from math import ceil, inf
 from time import time
 
 from aaopf.commitment.cuts import Cuts, Start
+from aaopf.commitment.evaluation import Evaluation, Failure
 from aaopf.commitment.master import Master, Solved
-from aaopf.commitment.rounding import Rounding
-from aaopf.commitment.subproblem import Evaluation, Failure
-from aaopf.commitment.trials import Trials
+from aaopf.commitment.master_solver import MasterSolver
+from aaopf.commitment.subproblems import Subproblems
+from aaopf.commitment.tolerances import COARSE, FINE
 from aaopf.study.scale import resolution_mw
 from aaopf.study.state import State
 from aaopf.workers.executor import Executor
 from aaopf.workers.progress import Reporter
 
 MOST_ROUNDS = 50
-_MOST_RELAXED_ROUNDS = 30
-_FLAT = 0.05  # of the gap: the relaxation is flat once a round raises it by less
-_UNDERESTIMATE = 0.25  # of the gap: by so much the OPFs may cost more than the master says
 _SAMPLED = 8  # periods in a relaxed round; their cuts serve those that are alike
-_FEWEST_SAMPLES = 3  # rounds, since the periods of one may have nothing to teach
-_SWEPT = 4  # periods in which the relaxation is tried against every outage
+_FEWEST_SAMPLES = 3  # rounds, since the periods of one may give no cut
 _FREE_ROUNDS = 5  # after so many commitments of a large system, a repair only adds units
 
 
 @dataclass(frozen=True)
-class Draft:
-    """A whole solution of the master, and what the subproblems made of it."""
+class Candidate:
+    """An integer solution of the master, with the results of its subproblems."""
 
     solved: Solved
     states: Sequence[State]
     evaluations: Sequence[Evaluation]
-    open_cases: frozenset[tuple[int, str | None]]  # periods and outages that a repair may mend
+    open_cases: set[tuple[int, str | None]]  # the periods and outages that gave a new cut
 
     @property
     def failures(self) -> dict[tuple[int, str | None], Failure]:
         """The worst of each period and outage."""
-        pairs = [
-            ((t, x.label), x) for t, each in enumerate(self.evaluations) for x in each.failures
-        ]
+        pairs = [((t, x.label), x) for t, y in enumerate(self.evaluations) for x in y.failures]
         return dict(sorted(pairs, key=lambda pair: (pair[0][0], pair[1].shed_mw or inf)))
 
     @property
@@ -66,117 +61,101 @@ class Benders:
     """With a given commitment it chooses the base points and the bands alone."""
 
     def __init__(self, master: Master, executor: Executor, deadline: float) -> None:
-        self.master, self._halfway, self._cuts = master, (time() + deadline) / 2, Cuts(master)
-        self.trials = Trials(master, self._cuts, executor)
-        self._rounding, self._report = Rounding(master, self._cuts), Reporter()
-        self._drafts: list[Draft] = []
+        self.master, self._cuts = master, Cuts(master)
+        self.subproblems = Subproblems(master, self._cuts, executor)
+        self._solver = MasterSolver(master, self._cuts)
+        self._halfway, self._report = (time() + deadline) / 2, Reporter()
+        self._candidates: list[Candidate] = []
         self.rounds = 0
         self.was_stopped = False  # by the deadline
         self.solved: Solved | None = None  # the latest plan, tried or not
 
     @property
-    def best(self) -> Draft | None:
-        return min(reversed(self._drafts), key=lambda x: (x.unserved, x.cost), default=None)
+    def best(self) -> Candidate | None:
+        return min(reversed(self._candidates), key=lambda x: (x.unserved, x.cost), default=None)
 
-    def plan(self) -> Draft:
+    def plan(self) -> Candidate:
         self._relax(with_outages=False)
-        if (
-            self.trials.outages
-        ):  # only now, or every outage would fail where the intact network does
+        if self.subproblems.outages:  # or else each would fail wherever the intact network does
             self._relax(with_outages=True)
         self._report("Choosing the bands" if self.master.is_fixed else "Committing the units")
-        first, self.rounds = self._rounding.plan(), 1
+        first, self.rounds = self._solver.plan(), 1
         assert first
         return self._iterate(first)
 
-    def revised(self, draft: Draft, failing: Mapping[int, Sequence[Start]]) -> Draft:
-        """The best plan, now that some outcomes or outages were seen to fail under this one."""
-        self.trials.add_starts(failing)
-        self._drafts = [each for each in self._drafts if each.unserved > draft.unserved]
-        return self._iterate(draft.solved)
+    def revised(self, last: Candidate, failing: Mapping[int, Sequence[Start]]) -> Candidate:
+        """The best plan, now that some outcomes or outages were seen to fail under the last."""
+        self.subproblems.add_starts(failing)
+        self._candidates = [each for each in self._candidates if each.unserved > last.unserved]
+        return self._iterate(last.solved)
 
     def bound(self) -> float:
         """No plan that serves as much has a lower objective. This ends the planning."""
-        return self._rounding.valid_bound()
+        return self._solver.valid_bound()
 
-    def _iterate(self, solved: Solved) -> Draft:
+    def _iterate(self, solved: Solved) -> Candidate:
         while True:
-            draft = self._tried(solved)
-            is_done = not draft.open_cases and not self._is_underestimated(draft)
-            following = None if is_done else self._next(draft)
-            if following is None:
-                break
+            is_new, self.solved = solved is not self.solved, solved
+            states, evaluations = self.subproblems.of_plan(solved)
+            open_cases = self._cuts.add_feasibility_cuts(solved, dict(enumerate(evaluations)))
+            self._candidates.append(latest := Candidate(solved, states, evaluations, open_cases))
+            if is_new or open_cases:
+                self._report_round(latest)
+            has_converged = not open_cases and not self._is_underestimated(latest)
+            if has_converged or not (following := self._solve_master(latest)):
+                return self._chosen(latest, has_converged)
             solved, self.rounds = following, self.rounds + 1
-        self.was_stopped |= self.master.is_late and (
-            not is_done or self.master.timed_out or self._rounding.gap(solved) > self.master.gap
-        )
-        best = self.best
+
+    def _relax(self, with_outages: bool) -> None:
+        """The same loop on the LP relaxation, where a round costs a fraction of a MILP.
+
+        It ends when the objective is flat. Its first round tries every outage in a few periods.
+        """
+        master, alike, last, is_searched = self.master, self.master.system.alike, inf, True
+        strides = [1 if master.is_fixed else ceil(len(group) / _SAMPLED) for group in alike]
+        for turn in range(MOST_ROUNDS):
+            if time() > self._halfway or not (relaxed := self._solver.relaxed()):
+                return
+            is_flat = abs(relaxed.objective - last) <= FINE * master.gap * abs(relaxed.objective)
+            if is_flat and turn >= min(max(strides), _FEWEST_SAMPLES):
+                return
+            last, stage = relaxed.objective, "Relaxation" + " with outages" * with_outages
+            self._report(f"{stage} {turn + 1}: cost {relaxed.cost:,.0f}")
+            due = [t for t, group in enumerate(alike) if (group.index(t) - turn) % strides[t] == 0]
+            swept = due[:: ceil(2 * len(due) / _SAMPLED)] if with_outages and not turn else []
+            evaluations = self.subproblems.of_relaxation(relaxed, due, is_searched, swept)
+            open_cases = self._cuts.add_feasibility_cuts(relaxed, evaluations)
+            is_searched = bool(open_cases) or not master.is_fixed  # or else only costs are left
+
+    def _solve_master(self, last: Candidate) -> Solved | None:
+        """None at a limit."""
+        if self.rounds >= MOST_ROUNDS or self.master.is_late:
+            return None
+        commitments = {each.solved.plan.tobytes() for each in self._candidates}
+        only_add = len(commitments) >= _FREE_ROUNDS and not self.master.is_small
+        only_add |= self.rounds >= MOST_ROUNDS / 2
+        return self._solver.plan(last.solved, {t for t, _ in last.open_cases}, only_add)
+
+    def _is_underestimated(self, latest: Candidate) -> bool:
+        """Whether the OPFs cost more than the master says, and an optimality cut is broken."""
+        allowed = COARSE * self.master.gap * abs(latest.cost)
+        return latest.cost - latest.solved.cost > allowed and self._cuts.separate(latest.solved)
+
+    def _chosen(self, latest: Candidate, has_converged: bool) -> Candidate:
+        master, best = self.master, self.best
         assert best
-        if is_done and best.open_cases and not self._cuts.has_given_up:
-            return draft  # the other sheds less only by the leeway, and costs more
-        if best is not draft:
+        is_short = master.timed_out or self._solver.gap(latest.solved) > master.gap
+        self.was_stopped |= master.is_late and (is_short or not has_converged)
+        if has_converged and best.open_cases and not self._cuts.has_given_up:
+            return latest  # the other sheds less only by the leeway, and costs more
+        if best is not latest:
             self._report(f"An earlier plan is best: cost {best.cost:,.0f}")
         return best
 
-    def _tried(self, solved: Solved) -> Draft:
-        """Solve the subproblems, and add their cuts."""
-        is_new, self.solved, cases = (
-            solved is not self.solved,
-            solved,
-            set[tuple[int, str | None]](),
-        )
-        states, evaluations = self.trials.of_plan(solved)
-        for t, found in enumerate(evaluations):
-            news = [x for x in found.failures if self._cuts.add_feasibility_cut(t, solved, x)]
-            self._cuts.count_repairs(t, news)
-            cases |= {(t, each.label) for each in news}
-        self._drafts.append(draft := Draft(solved, states, evaluations, frozenset(cases)))
-        if is_new or cases:
-            failing = len({t for t, _ in draft.failures})
-            line = f"Round {self.rounds}: {failing} of {len(states)} periods fail"
-            self._report(f"{line}, cost {draft.cost:,.0f}{self._gap_so_far(draft)}")
-        return draft
-
-    def _gap_so_far(self, draft: Draft) -> str:
-        """Only of a plan that works, and only where the master's bound holds."""
-        if any(draft.unserved) or not (self._rounding.is_bound_valid and draft.cost):
-            return ""
-        return f", gap {max(draft.cost - self._rounding.bound, 0) / abs(draft.cost):.2%}"
-
-    def _is_underestimated(self, draft: Draft) -> bool:
-        """Whether the master owes its plan to costs that it has too low, and a cut says so."""
-        allowed = _UNDERESTIMATE * self.master.gap * abs(draft.cost)
-        return draft.cost - draft.solved.cost > allowed and self._cuts.separate(draft.solved)
-
-    def _next(self, draft: Draft) -> Solved | None:
-        """Solve the master. None at a limit."""
-        if self.rounds >= MOST_ROUNDS or self.master.is_late:
-            return None
-        commitments = {each.solved.plan.tobytes() for each in self._drafts}
-        only_add = len(commitments) >= _FREE_ROUNDS and not self.master.is_small
-        only_add |= self.rounds >= MOST_ROUNDS / 2
-        return self._rounding.plan(draft.solved, {t for t, _ in draft.open_cases}, only_add)
-
-    def _relax(self, with_outages: bool) -> None:
-        """The same loop on the LP relaxation, where a round costs a fraction of a MILP."""
-        master, alike, last, is_searched = self.master, self.master.system.alike, inf, True
-        strides = [1 if master.is_fixed else -(-len(group) // _SAMPLED) for group in alike]
-        fewest = min(max(strides), _FEWEST_SAMPLES)
-        for turn in range(_MOST_RELAXED_ROUNDS):
-            if time() > self._halfway or not (relaxed := self._rounding.relaxed()):
-                return
-            rise, last = abs(relaxed.objective - last), relaxed.objective
-            if turn >= fewest and rise <= _FLAT * master.gap * abs(relaxed.objective):
-                return
-            self._report(
-                f"Relaxation{' with outages' * with_outages} {turn + 1}: cost {relaxed.cost:,.0f}"
-            )
-            due = [t for t, group in enumerate(alike) if (group.index(t) - turn) % strides[t] == 0]
-            swept = due[:: -(-len(due) // _SWEPT)] if with_outages and not turn else []
-            found = self.trials.of_relaxation(relaxed, due, is_searched, swept).items()
-            news = [
-                self._cuts.add_feasibility_cut(t, relaxed, x) for t, y in found for x in y.failures
-            ]
-            is_searched = (
-                any(news) or not master.is_fixed
-            )  # or else only the costs are left to settle
+    def _report_round(self, latest: Candidate) -> None:
+        """With a gap only for a plan that works, and only where the master's bound holds."""
+        failing, cost = len({t for t, _ in latest.failures}), latest.cost
+        line = f"{failing} of {len(latest.states)} periods fail, cost {cost:,.0f}"
+        if cost and self._solver.is_bound_valid and not any(latest.unserved):
+            line += f", gap {max(cost - self._solver.bound, 0) / abs(cost):.2%}"
+        self._report(f"Round {self.rounds}: {line}")

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from aaopf.commitment.evaluation import Failure
 from aaopf.commitment.master import Master, Solved
-from aaopf.commitment.subproblem import Failure
 from aaopf.commitment.system import System
 from aaopf.interface import commitment as names
 from aaopf.study.scale import resolution_mw

@@ -1,17 +1,17 @@
 """Turn the subproblems' multipliers into cuts, and give the master those that it breaks."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
 import numpy as np
 
+from aaopf.commitment.evaluation import Evaluation, Failure, Forecast
 from aaopf.commitment.master import FORECAST, OUTAGE, RANGE, Decisions, Kind, Master, Solved
 from aaopf.commitment.multipliers import Multipliers
-from aaopf.commitment.subproblem import Failure, Forecast
-from aaopf.commitment.system import SHORTFALL_SHARE
+from aaopf.commitment.tolerances import FINE, LEEWAY, SHORTFALL
 from aaopf.study.blocks import Flags, Floats
 from aaopf.study.outages import Outage
 from aaopf.study.scale import resolution_mw
@@ -19,13 +19,11 @@ from aaopf.study.scale import resolution_mw
 Start = tuple[Outage | None, Floats]  # an outcome to try
 Case = tuple[str | None, bool]  # an outage's label if any, and whether it leaves a solution
 
-# A cut is a tangent, and promises too much. So a repair asks for a margin: this share of the gap,
-# of the load behind the bottleneck, and three times as much after each repair that failed.
-_MARGIN, _GROWTH = 0.05, 3
+# A cut is a tangent, and promises too much. So a repair asks for a margin, which is a fine share
+# of the load behind the bottleneck, and grows after each repair that failed.
+_GROWTH = 3
 _MOST_REPAIRS = 8  # of one case, before it is given up
-_LOSS_ERROR = 0.005  # of the gap, as a share of the peak: a dispatch may break a cut by so much
 _ROOM_FOR_LOSSES = 1.5  # times the most that an OPF had
-_LEEWAY = 1e-4  # of the peak: where every plan sheds, so much more is not worth a unit
 _MOST_WEIGHT = 100  # MW shed for one MW or MVAr; where all is shed, the multipliers are unbounded
 _SHED_ERROR = 0.01  # the master knows of a failure if it predicts the shedding to this share
 
@@ -56,7 +54,7 @@ class Cuts:
         self._repairs = Counter[tuple[int, str | None]]()
         self._tightened: list[tuple[_Cut, int]] = []
         self._resolution_mw = resolution_mw(system.study)
-        self.leeway_mw = _LEEWAY * system.peak_mw
+        self.leeway_mw = LEEWAY * system.peak_mw
 
     @property
     def are_exact(self) -> bool:
@@ -83,7 +81,21 @@ class Cuts:
             needs = self._forecast_needs(t, found, lacking, is_general=not has_other_costs)
             self._keep(_Cut(FORECAST, weights, needs, needs.copy()))
 
-    def add_feasibility_cut(self, t: int, solved: Solved, failure: Failure) -> bool:
+    def add_feasibility_cuts(
+        self, solved: Solved, evaluations: Mapping[int, Evaluation]
+    ) -> set[tuple[int, str | None]]:
+        """Gives the periods and outages whose failure the master did not foresee."""
+        failures = [(t, each) for t, found in evaluations.items() for each in found.failures]
+        # A failure without multipliers gives a weak cut, so it counts as three repairs.
+        repairs = {
+            (t, each.label): 1 if each.multipliers else 3
+            for t, each in failures
+            if self._add_feasibility_cut(t, solved, each)
+        }
+        self._repairs.update(repairs if solved.is_whole else {})
+        return set(repairs)
+
+    def _add_feasibility_cut(self, t: int, solved: Solved, failure: Failure) -> bool:
         """Says whether the failure is news to the master, so that another plan may mend it."""
         master, found, shed = self._master, failure.multipliers, failure.shed_mw
         case, repairs = (failure.label, shed is not None), self._repairs[t, failure.label]
@@ -92,9 +104,8 @@ class Cuts:
         cut = self._no_good(t, solved, failure) if found is None else self._cut(t, failure, found)
         reached, slack = cut.vector @ solved.decisions.stacked[:, t], self._slack(cut, solved)[t]
         lacking = max(cut.targets[t] - reached, 0) if shed is None else shed
-        foreseen = (
-            slack if failure.outage else max(slack, solved.shortfall_mw[t], solved.surplus_mw[t])
-        )
+        intact = solved.shortfall_mw[t], solved.surplus_mw[t]
+        foreseen = slack if failure.outage else max(slack, *intact)
         is_known = foreseen > master.trace_mw and (
             lacking <= (1 + _SHED_ERROR) * foreseen + max(self._resolution_mw, self.leeway_mw / 2)
         )
@@ -107,15 +118,10 @@ class Cuts:
         if cut.targets[t] - reached < 0.9 * lacking:  # the master overrates what this plan gives
             cut.targets[t] = reached + lacking
         if repairs or not lacking:
-            cut.margin = max(cut.margin, SHORTFALL_SHARE * self._system.peak_mw) * _GROWTH**repairs
+            cut.margin = max(cut.margin, SHORTFALL * self._system.peak_mw) * _GROWTH**repairs
         self._keep(cut)
         self._enforce(cut, t)
         return True
-
-    def count_repairs(self, t: int, failures: list[Failure]) -> None:
-        """These were news. One that gives no multipliers teaches little, so it counts thrice."""
-        counts = {each.label: 1 if each.multipliers else 3 for each in failures}
-        self._repairs.update({(t, label): count for label, count in counts.items()})
 
     def _cut(self, t: int, failure: Failure, found: Multipliers) -> _Cut:
         """Its unit is the MW shed, so that the master can predict what it cannot avoid."""
@@ -149,7 +155,7 @@ class Cuts:
         is_first = self._master.is_small and not self._repairs[t, failure.label]
         if not (failure.least_mw or is_first):  # a small plan may lie on the very limit
             behind = reading.injections.load_mw(reading.injections.weights(found.rows))
-            cut.margin = _MARGIN * self._master.gap * factor * behind
+            cut.margin = FINE * self._master.gap * factor * behind
         return cut
 
     def _no_good(self, t: int, solved: Solved, failure: Failure) -> _Cut:
@@ -229,12 +235,11 @@ class Cuts:
     def separate(self, solved: Solved) -> bool:
         """Enforce the most broken cut of each case in each period. Says if there was any."""
         decisions, found = solved.decisions.stacked, False
-        error = max(_LOSS_ERROR * self._master.gap, 1e-7) * self._system.peak_mw
+        trace = self._master.trace_mw
+        error = max(FINE * self._master.gap * self._system.peak_mw, 10 * trace)
         for (kind, _), cuts in self._cuts.items():
             broken = np.array([cut.targets - cut.vector @ decisions for cut in cuts])
-            broken -= self._slack(cuts[0], solved) + (
-                error if kind is FORECAST else self._master.trace_mw
-            )
+            broken -= self._slack(cuts[0], solved) + (error if kind is FORECAST else trace)
             for row, cut in zip(broken, cuts, strict=True):
                 row[list(cut.rows)] = -inf
             for t, place in enumerate(broken.argmax(axis=0).tolist()):
@@ -288,9 +293,8 @@ class Cuts:
         decisions = solved.decisions.stacked[:, t]
 
         def room(cut: _Cut) -> float:
-            return float(cut.vector @ decisions - cut.targets[t]) / (
-                cut.margin or self._resolution_mw
-            )
+            spare = float(cut.vector @ decisions - cut.targets[t])
+            return spare / (cut.margin or self._resolution_mw)
 
         cuts = sorted((cut for cut in self._every() if t in cut.outcomes), key=room)
         starts = ((cut.case[0], (cut.outage, cut.outcomes[t])) for cut in cuts)

@@ -12,10 +12,11 @@ import numpy as np
 from pyomo.environ import Constraint, Var, value
 
 from aaopf.commitment.system import System
+from aaopf.commitment.tolerances import EXACT, FINE, TRACE
 from aaopf.errors import InputError, NoSolutionError
 from aaopf.interface import commitment as names
 from aaopf.interface.commitment import STAGE
-from aaopf.interface.models import Models, reported
+from aaopf.interface.models import UPDATE, Models, reported
 from aaopf.interface.table import ENTRIES, Entry
 from aaopf.options import Options
 from aaopf.solvers.milp import Milp, stop_of
@@ -24,10 +25,6 @@ from aaopf.study import Study
 from aaopf.study.blocks import Block, Floats, Members, Scalar, Table, is_left_out, name_of
 from aaopf.study.state import Band
 
-EXACT = 1e-5  # the gap where the commitment is given, so that the problem is convex
-TRACE = 1e-8  # of the peak demand; less is what an LP leaves of zero
-_COST_ERROR = 0.02  # of the gap: by so much the tangents may understate the units' costs
-UPDATE = "Run `aaopf models NEW`, and carry your edits over to that folder."
 _NEEDED = {"enforce_ramps": "--ramps", "storage_name": "storage", "requirement_name": "--reserves"}
 _DISPENSABLE = (names.GIVEN_ON, names.LOCKED_ON, names.WIDTH_PRICE)  # the code sees to the states
 
@@ -147,7 +144,7 @@ class Master:
         self._weights: dict[str, dict[Any, float]] = {weight: {} for weight, _ in _TERMS}
         self._numbers: dict[bytes, int] = {}
         self.has_outage_cuts = self.timed_out = False
-        self.allowed_mw = np.zeros((system.cases, len(self._periods)))
+        self.allowed_mw: Floats = np.zeros((system.cases, len(self._periods)))
         self.trace_mw, self._stop = TRACE * system.peak_mw, stop_of(options)
         self.lower, self.upper = self._state_limits()
         self.least = self.lower  # the same, before any unit is kept on because it idles for nothing
@@ -171,12 +168,9 @@ class Master:
             return [(gen,) if is_in else None for gen, is_in in zip(units, are, strict=True)]
 
         every, ends = [(gen,) for gen in units], (Band._fields[0], Band._fields[-1])
+        banded, slow, both = map(of_units, (self.banded, self.slow, self.slow & self.banded))
         return Decisions(
-            every,
-            every,
-            *[of_units(self.banded)] * 2,
-            *[of_units(self.slow)] * 2,
-            *[of_units(self.slow & self.banded)] * 2,
+            *(every, every, banded, banded, slow, slow, both, both),
             [(supply,) for supply in names.SUPPLIES.members(self.model)],
             list(product(batteries, Band._fields)),
             list(product(batteries, ends)),
@@ -254,20 +248,17 @@ class Master:
         for t, reading in enumerate(self.system.readings):
             for k, curve in enumerate(reading.offers.curves):
                 if on[k, t] > 0 and curve.is_curved and curve.is_convex:
-                    mw, index = output[k, t] / on[k, t], (self.system.units[k], t + 1)
-                    errors[index] = on[k, t] * curve(mw) - costs[index].value, curve, mw
-        allowed = _COST_ERROR * self.gap * abs(solved.cost) / self.system.periods[0].hours
+                    mw, cell = output[k, t] / on[k, t], (self.system.units[k], t + 1)
+                    errors[cell] = on[k, t] * curve(mw) - costs[cell].value, curve, mw
+        allowed = FINE * self.gap * abs(solved.cost) / self.system.periods[0].hours
         allowed = max(allowed, TRACE * self.system.peak_mw * self.system.dearest * len(errors))
         if sum(error for error, *_ in errors.values()) <= allowed:
             return False
+        slopes, no_loads = names.TANGENT_SLOPE.of(m), names.TANGENT_NO_LOAD.of(m)
         for cell, (error, curve, mw) in errors.items():
             if error > allowed / len(errors):
                 tangents.add(index := (*cell, len(tangents) + 1))
-                slope, no_load = curve.tangent(mw)
-                names.TANGENT_SLOPE.of(m)[index], names.TANGENT_NO_LOAD.of(m)[index] = (
-                    slope,
-                    no_load,
-                )
+                slopes[index], no_loads[index] = curve.tangent(mw)
                 self._rows(tangents, index)
         return True
 
@@ -311,12 +302,10 @@ class Master:
         found = self._solved_relaxation(
             self.lower if lower is None else lower, self.upper if upper is None else upper
         )
-        if (
-            found
-            or self.is_late
-            or (lower is not None and self._outcome.status is Status.INFEASIBLE)
-        ):
+        if found or self.is_late:
             return found
+        if lower is not None and self._outcome.status is Status.INFEASIBLE:
+            return None
         raise self.failure()
 
     def _solved_relaxation(self, lower: Floats, upper: Floats) -> Solved | None:
@@ -366,11 +355,11 @@ class Master:
                 return replace(relaxed, is_whole=True)
             with _bounded([way for way, *_ in ways], [(int(x[2] > x[1]),) * 2 for x in ways]):
                 rounded = self._solved_relaxation(plan, plan)
-            error = _COST_ERROR * self.gap * abs(relaxed.cost)
+            error = FINE * self.gap * abs(relaxed.cost)
             if rounded and rounded.objective <= relaxed.objective + error:
                 return replace(rounded, is_whole=True, bound=relaxed.bound)
         scale = min(abs(relaxed.cost / (relaxed.objective or 1)), 1)
-        return self.whole(plan, plan, max(_COST_ERROR * self.gap, EXACT / 4) * scale, None)
+        return self.whole(plan, plan, max(FINE * self.gap, EXACT / 4) * scale, None)
 
     def failure(self) -> NoSolutionError:
         found = f"{self._outcome.status}: {self._outcome.message}"
@@ -420,9 +409,8 @@ class Master:
         def tables(defines: Entry | None, *params: Entry) -> Iterator[Block]:
             cells = [{k: x.value for k, x in name.of(m).sparse_items()} for name in params]
             if keys := [k for k, x in cells[0].items() if defines or (x != 0 and x < inf)]:
-                columns = {
-                    name: [x[k] for k in keys] for name, x in zip(params, cells, strict=True)
-                }
+                pairs = zip(params, cells, strict=True)
+                columns: dict[str, Any] = {name: [x[k] for k in keys] for name, x in pairs}
                 yield Table(keys, columns, defines)
 
         losses = names.SOLVED_LOSSES_MW.of(m).extract_values()

@@ -48,12 +48,8 @@ class Multipliers:
         plain: Opf | None = None,
     ) -> "Multipliers":
         """`plain` is the OPF itself, if the solution is that of the slack OPF."""
-        program, z, base, keys = (
-            opf.program,
-            solution.z,
-            opf.study.base_mva,
-            rows_of(opf, plain).keys,
-        )
+        program, z, base = opf.program, solution.z, opf.study.base_mva
+        keys = rows_of(opf, plain).keys
         pg, qg, stores = map(opf.columns, (table.PG, table.QG, table.STORAGE_P))
         duals = _coupling(opf, solution, offers) / base
         balances = opf.compiled.balances[opf.compiled.balances >= 0]

@@ -8,18 +8,20 @@ from time import time
 import numpy as np
 
 from aaopf.commitment import benders
-from aaopf.commitment.benders import Benders, Draft
+from aaopf.commitment.benders import Benders, Candidate
 from aaopf.commitment.causes import broken_limits, data_warnings, exhausted
 from aaopf.commitment.cuts import Cuts, Start
-from aaopf.commitment.master import EXACT, UPDATE, Master, Solved
+from aaopf.commitment.evaluation import Evaluation, Failure
+from aaopf.commitment.master import Master, Solved
+from aaopf.commitment.master_solver import MasterSolver
 from aaopf.commitment.minimum_times import Given
 from aaopf.commitment.plan import Comparison, Plan, Unserved, Verdict
-from aaopf.commitment.rounding import Rounding
 from aaopf.commitment.states import states_of
-from aaopf.commitment.subproblem import Evaluation, Failure
 from aaopf.commitment.system import System
+from aaopf.commitment.tolerances import COARSE, EXACT
 from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError
+from aaopf.interface.models import UPDATE
 from aaopf.options import Options
 from aaopf.study import Period
 from aaopf.study.blocks import Floats
@@ -31,7 +33,6 @@ from aaopf.workers.progress import activity
 _MILP_OPTIONS = (
     "milp_solver", "milp_options", "milp_gap", "milp_time_limit", "time_limit", "solver_log",
 )  # fmt: skip
-_TRIM_SHARE = 0.1  # of the gap: the units in question cost about as much as the whole of it
 _MOST_CAUSES = 5
 
 
@@ -71,18 +72,18 @@ class Planner:
             self._blind = _Blind(system, self._options, deadline)
             self._first = executor.begin(_first_plan, self._blind) if commit else None
             self._benders = Benders(self._blind.master(context), executor, deadline)
-        self._draft: Draft | None = None
+        self._candidate: Candidate | None = None
 
     def propose(self) -> list[State]:
-        self._draft = self._benders.plan()
-        return self._published(self._draft)
+        self._candidate = self._benders.plan()
+        return self._published(self._candidate)
 
     def revise(self, failing: Mapping[int, Sequence[Start]]) -> list[State]:
         """The same states, if no plan does better at these outcomes and outages."""
-        assert self._draft
+        assert self._candidate
         if any(failing.values()):
-            self._draft = self._benders.revised(self._draft, failing)
-        return self._published(self._draft)
+            self._candidate = self._benders.revised(self._candidate, failing)
+        return self._published(self._candidate)
 
     def best_so_far(self) -> tuple[Sequence[State], list[int], list[dict[int, float]]] | None:
         """For a planner that was stopped: the states, the units chosen among, and the outputs."""
@@ -97,84 +98,83 @@ class Planner:
         return states, self._system.choices, by_unit
 
     def finish(self) -> Plan:
-        draft, search = self._draft, self._benders
-        assert draft
-        blocks, warnings = (
-            search.master.blocks(),
-            [*search.master.warnings, *data_warnings(search.master)],
-        )
-        comparison, timed_out = self._compared(draft)
+        candidate, search = self._candidate, self._benders
+        assert candidate
+        blocks = search.master.blocks()
+        warnings = [*search.master.warnings, *data_warnings(search.master)]
+        comparison, timed_out = self._compared(candidate)
         timed_out |= search.master.timed_out
-        bound, gap = self._bounded(draft)
-        limits = dict(self._limits(draft, timed_out, gap))
+        bound, gap = self._bounded(candidate)
+        limits = dict(self._limits(candidate, timed_out, gap))
         unserved = [
-            self._unserved(draft, t, failure, (t, None) not in draft.open_cases)
-            for (t, outage), failure in draft.failures.items()
+            self._unserved(candidate, t, failure, (t, None) not in candidate.open_cases)
+            for (t, outage), failure in candidate.failures.items()
             if outage is None
         ]
-        broken = list(broken_limits(self._system, draft.solved))
+        broken = list(broken_limits(self._system, candidate.solved))
         return Plan(
-            states=self._published(draft),
+            states=self._published(candidate),
             units=self._system.choices,
             comparison=comparison,
-            status=next(iter(limits), "unserved" if draft.failures or broken else "ok"),
+            status=next(iter(limits), "unserved" if candidate.failures or broken else "ok"),
             unserved=unserved,
-            unavoidable=[each.unmendable for each in draft.evaluations],
+            unavoidable=[each.unmendable for each in candidate.evaluations],
             limits=list(limits.values()),
             broken=broken,
             rounds=search.rounds,
             gap=100 * gap,
-            solves=search.trials.solves,
+            solves=search.subproblems.solves,
             blocks=blocks,
             warnings=warnings,
             bound=bound,
         )
 
-    def _bounded(self, draft: Draft) -> tuple[float | None, float]:
+    def _bounded(self, candidate: Candidate) -> tuple[float | None, float]:
         """A bound on the true cost, and the gap to it. None where costs and penalties would mix."""
-        solved, system = draft.solved, self._system
-        if solved.broken or draft.open_cases or any(label is None for _, label in draft.failures):
+        solved, system = candidate.solved, self._system
+        if (
+            solved.broken
+            or candidate.open_cases
+            or any(label is None for _, label in candidate.failures)
+        ):
             return None, inf
         with activity("Bounding the cost"):
             bound = self._benders.bound()
-        cost = draft.cost
-        if not (
-            solved.intact_slack_mw or solved.outage_penalty
-        ):  # an edit may add to the objective
+        cost = candidate.cost
+        if not (solved.intact_slack_mw or solved.outage_penalty):  # for an edit of the objective
             cost += max(solved.objective - solved.steering - solved.cost, 0)
-        for period, reading, found in zip(
-            system.periods, system.readings, draft.evaluations, strict=True
-        ):
-            offers = reading.offers
+        hours = system.periods[0].hours
+        for reading, found in zip(system.readings, candidate.evaluations, strict=True):
             assert found.forecast
-            cost -= period.hours * offers.tie_prices @ found.forecast.multipliers.sources_mw
-            bound -= period.hours * offers.tie_prices.clip(0) @ reading.injections.available_mw
-            bound -= period.hours * sum(curve.overstatement for curve in offers.curves)
+            ties, curves = reading.offers.tie_prices, reading.offers.curves
+            cost -= hours * float(ties @ found.forecast.multipliers.sources_mw)
+            bound -= hours * float(ties.clip(0) @ reading.injections.available_mw)
+            bound -= hours * sum(curve.overstatement for curve in curves)
         if bound == -inf:
             return None, inf
         bound = float(min(bound, cost))
         return bound, (cost - bound) / abs(cost) if cost else 0.0
 
-    def _published(self, draft: Draft) -> list[State]:
+    def _published(self, candidate: Candidate) -> list[State]:
         """A period that fails keeps a price of shedding, so that it has results."""
-        price, failures = self._system.study.shedding_price, draft.failures
+        price, failures = self._system.study.shedding_price, candidate.failures
         return [
             state
             if (t, None) in failures and price == inf
             else replace(state, study=replace(state.study, shedding_price=price))
-            for t, state in enumerate(draft.states)
+            for t, state in enumerate(candidate.states)
         ]
 
-    def _compared(self, draft: Draft) -> tuple[Comparison | None, bool]:
+    def _compared(self, candidate: Candidate) -> tuple[Comparison | None, bool]:
         """And whether the first plan's search ran out of time."""
         if self._first is None:
             return None, False
-        system, plan, hours = self._system, draft.solved.plan, self._system.periods[0].hours
+        system, plan, hours = self._system, candidate.solved.plan, self._system.periods[0].hours
         is_late = self._benders.master.is_late
         trimming = None if is_late else self._executor.begin(_without_network, (self._blind, plan))
         first, timed_out = self._first()
         first_states = states_of(self._benders.master, first)
-        at_first = self._benders.trials.forecasts(first_states)
+        at_first = self._benders.subproblems.forecasts(first_states)
         needed, saving = trimming() if trimming else (plan, None)
 
         def cost(solved: Solved, evaluations: Sequence[Evaluation]) -> float | None:
@@ -188,7 +188,7 @@ class Planner:
         rows = [(gen, np.flatnonzero(only).tolist(), added.any()) for gen, only, added in beyond]
         comparison = Comparison(
             first=first_states,
-            cost=cost(draft.solved, draft.evaluations),
+            cost=cost(candidate.solved, candidate.evaluations),
             first_cost=first_cost,
             first_shed_mwh=None
             if first_cost is None
@@ -199,23 +199,25 @@ class Planner:
         )
         return comparison, timed_out
 
-    def _limits(self, draft: Draft, timed_out: bool, gap: float) -> Iterator[tuple[Verdict, str]]:
+    def _limits(
+        self, candidate: Candidate, timed_out: bool, gap: float
+    ) -> Iterator[tuple[Verdict, str]]:
         search = self._benders
         rounds = f"{search.rounds} round{'s' * (search.rounds != 1)}"
-        better = "a plan that serves every period" if draft.open_cases else "a better plan"
+        better = "a plan that serves every period" if candidate.open_cases else "a better plan"
         within = f": this one is within {gap:.2%} of the bound" if gap < inf else ""
         if search.was_stopped:
             limit = f"its time limit of {self._options.time_limit:g} s after {rounds}"
             yield "time_limit", f"planning reached {limit}, so {better} may exist{within}."
-        elif draft.open_cases and search.rounds >= benders.MOST_ROUNDS:
+        elif candidate.open_cases and search.rounds >= benders.MOST_ROUNDS:
             limit = f"its limit of {rounds}"
             yield "iteration_limit", f"planning reached {limit}, so {better} may exist."
         elif timed_out:
             solver = self._options.milp_solver
             yield "time_limit", f"{solver} reached its time limit, so {better} may exist{within}."
 
-    def _unserved(self, draft: Draft, t: int, failure: Failure, given_up: bool) -> Unserved:
-        causes = [*exhausted(self._system, draft.states, t, failure), *failure.causes]
+    def _unserved(self, candidate: Candidate, t: int, failure: Failure, given_up: bool) -> Unserved:
+        causes = [*exhausted(self._system, candidate.states, t, failure), *failure.causes]
         period = self._system.periods[t].time
         return Unserved(period, failure.shed_mw, failure.where_mw, causes[:_MOST_CAUSES], given_up)
 
@@ -223,7 +225,7 @@ class Planner:
 def _first_plan(context: OpfContext, blind: _Blind) -> tuple[Solved, bool]:
     """The network-blind plan, and whether a time limit cut its search short."""
     master = blind.master(context)
-    first = Rounding(master, Cuts(master)).plan()
+    first = MasterSolver(master, Cuts(master)).plan()
     assert first
     return first, master.timed_out and not master.is_late
 
@@ -233,12 +235,12 @@ def _without_network(
 ) -> tuple[Floats, float | None]:
     """What is left of a plan when the blind master may switch units off, and what that saves."""
     master, plan = job[0].master(context), job[1]
-    rounding = Rounding(master, Cuts(master))
-    if (whole := rounding.dispatched(plan)) is None:
+    solver = MasterSolver(master, Cuts(master))
+    if (whole := solver.dispatched(plan)) is None:
         return plan, None
     scale = min(abs(whole.cost / (whole.objective or 1)), 1)
-    trimmed = master.whole(master.lower, plan, _TRIM_SHARE * scale * master.gap, plan)
-    trimmed = trimmed and rounding.dispatched(trimmed.plan)
+    trimmed = master.whole(master.lower, plan, COARSE / 2 * scale * master.gap, plan)
+    trimmed = trimmed and solver.dispatched(trimmed.plan)
     if trimmed is None or trimmed.cost >= whole.cost - EXACT * abs(whole.cost):
         return plan, None if master.timed_out else 0.0
     return trimmed.plan, whole.cost - trimmed.cost

@@ -11,6 +11,7 @@ import numpy as np
 from aaopf.commitment.injections import Injections
 from aaopf.commitment.minimum_times import Given, broken_times, start_hours
 from aaopf.commitment.offers import Offers, committing
+from aaopf.commitment.tolerances import SHORTFALL
 from aaopf.dispatch.context import OpfContext
 from aaopf.interface import commitment as names
 from aaopf.interface import table
@@ -24,7 +25,6 @@ from aaopf.study.scale import lost_load_price
 from aaopf.study.state import State
 from aaopf.workers.executor import Executor, in_order
 
-SHORTFALL_SHARE = 1e-5  # of the peak demand: the least shortfall that is worth any unit
 _ABOVE_DEAREST = 50  # times the highest marginal cost: a price at which shedding is the last resort
 _TIE_SHARE = 1e-5  # of that cost: a price that only breaks ties
 _MOST_CASES = 64  # outages in a period that shed on their own; any more share the last number
@@ -65,18 +65,10 @@ class System:
         unramped = [gen for gen in fed if scheduled is None or gen not in scheduled.index_set()]
         fed = {gen: mw for gen, mw in fed.items() if gen not in unramped}
         jobs = [(period.study, 2 * peak_mw(periods), fed, not is_given) for period in periods]
-        readings, with_starts = (
-            list(in_order(executor, _read, jobs)),
-            not context.options.minimise_losses,
-        )
-        return cls(
-            periods,
-            readings,
-            is_given,
-            with_starts,
-            _with_units_out(periods, locks or {}),
-            unramped,
-        )
+        readings = list(in_order(executor, _read, jobs))
+        with_starts = not context.options.minimise_losses
+        locks = _with_units_out(periods, locks or {})
+        return cls(periods, readings, is_given, with_starts, locks, unramped)
 
     @property
     def study(self) -> Study:
@@ -95,10 +87,8 @@ class System:
     def choices(self) -> list[int]:
         """The units that are not always on by their nature: as condensers, loads or grid ties."""
         offers, dispatchable = self.readings[0].offers, self.study.generators.by_key("dispatchable")
-        lowest, tables = (
-            self.study.generators.by_key("p_min"),
-            [x.study.generators for x in self.periods],
-        )
+        lowest = self.study.generators.by_key("p_min")
+        tables = [period.study.generators for period in self.periods]
         limits = [each.by_key(end) for each in tables for end in ("p_min", "p_max")]
         return [
             gen
@@ -278,14 +268,10 @@ class System:
         """
         hours, shortfall = self.periods[0].hours, 10 * self._penalty
         if not self.is_given:
-            rows = zip(
-                self.readings[0].offers.curves,
-                rules["startup_cost"],
-                rules["min_up_h"],
-                strict=True,
-            )
+            curves = self.readings[0].offers.curves
+            rows = zip(curves, rules["startup_cost"], rules["min_up_h"], strict=True)
             costs = (start + abs(x(x.high_mw)) * max(up, hours) for x, start, up in rows)
-            price = max(costs, default=0) / (SHORTFALL_SHARE * self.peak_mw)
+            price = max(costs, default=0) / (SHORTFALL * self.peak_mw)
             shortfall = max(self._penalty, float(f"{price:.0e}"))
         requirements = max(len(period.study.requirements) for period in self.periods)
         yield Scalar(names.IMBALANCE_PRICE, 2 * shortfall / min(hours, 1))

@@ -14,7 +14,7 @@ from pytest import approx
 
 import aaopf
 from aaopf.commitment import benders
-from aaopf.commitment.trials import Trials
+from aaopf.commitment.subproblems import Subproblems
 from aaopf.outputs.day_summary import describe_plan
 from days import (
     certain,
@@ -213,12 +213,12 @@ def test_a_surplus_that_no_commitment_avoids_is_explained():
 @pytest.fixture
 def blind_search(monkeypatch):
     """Subproblems that solve only the forecast, unless they are told where to look."""
-    job = Trials._job
+    job = Subproblems._job
 
     def blinded(self, t, state, starts=None, *more, **named):
         return job(self, t, state, starts or None, *more, **named)
 
-    monkeypatch.setattr(Trials, "_job", blinded)
+    monkeypatch.setattr(Subproblems, "_job", blinded)
 
 
 @pytest.mark.parametrize("shedding", [None, 1000])
@@ -230,7 +230,7 @@ def test_what_the_five_stages_find_goes_back(blind_search, shedding):
 
 
 def test_limits_are_reported_as_limits(monkeypatch):
-    monkeypatch.setattr(benders, "_MOST_RELAXED_ROUNDS", 0)
+    monkeypatch.setattr(benders.Benders, "_relax", lambda *_, **__: None)
     hurried = planned(day_of(far_and_near(rating=130), PEAK, milp_time_limit=1e-9))
     assert hurried.status == "time_limit" and "highs reached its time limit" in hurried.limits[0]
     monkeypatch.setattr(benders, "MOST_ROUNDS", 1)

@@ -7,9 +7,9 @@ import numpy as np
 
 from aaopf.commitment.base_points import BasePoints
 from aaopf.commitment.cuts import Cuts, Start
+from aaopf.commitment.evaluation import Evaluation, Subproblem, evaluate
 from aaopf.commitment.master import Master, Solved
 from aaopf.commitment.states import states_of, trial_plan
-from aaopf.commitment.subproblem import Evaluation, Subproblem, evaluate
 from aaopf.security.checks import state_key
 from aaopf.study.blocks import Floats
 from aaopf.study.outages import outages_of
@@ -20,7 +20,7 @@ from aaopf.workers.progress import progress
 _KNOWN_STARTS, _KNOWN_OUTAGES = 4, 20  # the tightest bottlenecks, that each plan is tried at
 
 
-class Trials:
+class Subproblems:
     """Each OPF at a forecast gives `cuts` an optimality cut."""
 
     def __init__(self, master: Master, cuts: Cuts, executor: Executor) -> None:

@@ -13,21 +13,20 @@ import numpy as np
 
 from aaopf.commitment.cuts import Cuts
 from aaopf.commitment.master import Master, Solved
+from aaopf.commitment.tolerances import COARSE
 from aaopf.study.blocks import Flags, Floats
 
-_OWN_SHARE = 0.25  # of the gap: for the solver, and for what a local repair may add to the cost
 _WINDOW_H = 3  # on each side of a period under repair
 
 
-class Rounding:
+class MasterSolver:
     def __init__(self, master: Master, cuts: Cuts) -> None:
         self._master, self._cuts, system = master, cuts, master.system
         self._window = int(np.ceil(_WINDOW_H / system.periods[0].hours))
         # The relaxation takes a sliver of a large unit where a plan takes a whole small one.
         up_times = np.array([*map(system.study.generators.by_key("min_up_h").get, system.units)])
-        shortest = (
-            up_times[(master.lower < master.upper).any(axis=1)].astype(float).min(initial=inf)
-        )
+        is_free = (master.lower < master.upper).any(axis=1)
+        shortest = up_times[is_free].astype(float).min(initial=inf)
         self._peakers = up_times <= max(system.periods[0].hours, shortest)
         self.bound = -inf  # of the master as it stands: while cuts accumulate, it still holds
         self._relaxed: Solved | None = None
@@ -153,7 +152,7 @@ class Rounding:
 
     def _repaired(self, last: Solved, periods: Collection[int], only_add: bool) -> Solved | None:
         master, near = self._master, self.dispatched(last.plan)
-        room, self._is_stale = _OWN_SHARE * master.gap * self._size(last), False
+        room, self._is_stale = COARSE * master.gap * self._size(last), False
 
         def is_good(found: Solved) -> bool:
             return found.objective <= last.objective + room and self.gap(found) <= master.gap
@@ -208,7 +207,7 @@ class Rounding:
     ) -> Solved | None:
         """Within its gap a MILP may leave any base points and bands, so an LP settles those."""
         scale = self._size(relaxed) / max(abs(relaxed.objective), self._size(relaxed))
-        gap = _OWN_SHARE * scale * self._master.gap
+        gap = COARSE * scale * self._master.gap
         found = self._master.whole(lower, upper, gap, start.plan if start else None)
         self._is_stale = False
         if found and (settled := self.dispatched(found.plan)):

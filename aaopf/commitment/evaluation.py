@@ -1,4 +1,4 @@
-"""The subproblem: one period's OPF under the master's decisions, at its worst outcomes."""
+"""Solve a subproblem: one period's OPF under the master's decisions, at its worst outcomes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
