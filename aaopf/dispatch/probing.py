@@ -1,6 +1,6 @@
 """Solve the OPF at one point of the range or, where it has no solution, at the nearest that has."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from aaopf.dispatch.boundary import Edge
 from aaopf.dispatch.context import OpfContext
 from aaopf.dispatch.opf import Opf, Point
-from aaopf.dispatch.solving import solve
+from aaopf.dispatch.solving import solve, solved_together
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats
@@ -16,6 +16,7 @@ from aaopf.study.blocks import Floats
 # On the boundary itself the OPF has no interior. These are the shares of the way back to the
 # forecast that are tried: first from a solved point, and then from the boundary's own state.
 _WARM_STEPS, _COLD_STEPS = (2e-4, 1e-3, 5e-3, 2e-2), (5e-3, 5e-2)
+Job = tuple[Floats, Solution, Edge | None]  # a point, and the nearest solution and edge known
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,19 @@ class Probe:
 
 
 def solve_at(
-    context: OpfContext, noise: Floats, start: Solution, known: Edge | None = None
+    context: OpfContext,
+    noise: Floats,
+    start: Solution,
+    known: Edge | None = None,
+    found: Solution | None = None,
 ) -> Probe:
-    """`start` is a solved point. Once an edge is known, a point that fails is projected first."""
+    """`start` is a solved point. Once an edge is known, a point that fails is projected first.
+
+    `found` is the point's solution, if it has been solved together with others.
+    """
     opf = context.opf
+    if found:
+        return Probe(noise, found.status, 1, opf.point(noise, found))
 
     def nearest() -> Edge | None:
         return context.boundary.nearest(noise, start.z[opf.program.variables], known)
@@ -46,9 +56,14 @@ def solve_at(
     return Probe(noise, answer.status, answer.solves, edge=edge)
 
 
-def probe(context: OpfContext, job: tuple[Floats, Solution, Edge | None]) -> Probe:
+def probe_all(context: OpfContext, jobs: Sequence[Job]) -> list[Probe]:
+    solutions = solved_together(context.opf, context.options.nlp, [job[:2] for job in jobs])
+    return [probe(context, job, each) for job, each in zip(jobs, solutions, strict=True)]
+
+
+def probe(context: OpfContext, job: Job, solved: Solution | None = None) -> Probe:
     """Solve at the point or, failing that, just inside the boundary; then expand there."""
-    opf, start, found = context.opf, job[1], solve_at(context, *job)
+    opf, start, found = context.opf, job[1], solve_at(context, *job, solved)
     if found.edge:
         for inside, solution in _attempts_inside(opf, found.edge, start):
             found = replace(found, solves=found.solves + 1)

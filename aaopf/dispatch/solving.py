@@ -1,12 +1,17 @@
 """Solve the OPF of a state at one point, and tell a solver's failure from infeasibility."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
 from aaopf.dispatch.opf import Opf
+from aaopf.options import SolverChoice
+from aaopf.solvers.catalogue import allows_own_method
+from aaopf.solvers.counts import OWN_METHOD, count_solve
+from aaopf.solvers.interior import batch_size, follow_together
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Status
+from aaopf.solvers.stopwatch import seconds_left
 from aaopf.study.blocks import Floats
 
 
@@ -35,6 +40,30 @@ class Answer(Generic[Opinion]):
     @property
     def solved(self) -> bool:
         return self.status is Status.OPTIMAL
+
+
+def together(opf: Opf, choice: SolverChoice) -> int:
+    """How many points to give `solved_together` at once. A named solver takes them one by one."""
+    return batch_size(opf.program) if allows_own_method(choice) and not choice.log else 1
+
+
+def solved_together(
+    opf: Opf, choice: SolverChoice, points: Sequence[tuple[Floats, Solution]]
+) -> list[Solution | None]:
+    """At each noise, from its solved point. None stands for one that is left to `solve`."""
+    program, size = opf.program, together(opf, choice)
+    found: list[Solution | None] = [None] * len(points)
+    if size == 1 or program.is_contradictory:
+        return found
+    warm = [k for k, (_, start) in enumerate(points) if start.row_multipliers is not None]
+    for batch in (warm[k : k + size] for k in range(0, len(warm), size)):
+        seconds_left()
+        starts = [replace(x, z=program.at(x.z, noise)) for noise, x in (points[k] for k in batch)]
+        for k, solution in zip(batch, follow_together(program, starts), strict=True):
+            if program.checked(solution).solved:
+                count_solve(OWN_METHOD)
+                found[k] = solution
+    return found
 
 
 def solve(

@@ -10,6 +10,7 @@ from aaopf.dispatch.layout import Layout
 from aaopf.dispatch.opf import Point
 from aaopf.dispatch.probing import solve_at
 from aaopf.dispatch.scenarios import Scenario
+from aaopf.dispatch.solving import solved_together
 from aaopf.polytope.sampling import uniform_samples
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
@@ -113,5 +114,7 @@ def _count(
 def _solve_chunk(
     context: OpfContext, job: tuple[Floats, Solution]
 ) -> list[tuple[Status, int, Floats | None]]:
-    probes = [solve_at(context, noise, job[1]) for noise in job[0]]
+    points = [(noise, job[1]) for noise in job[0]]
+    found = solved_together(context.opf, context.options.nlp, points)
+    probes = [solve_at(context, *x, None, each) for x, each in zip(points, found, strict=True)]
     return [(p.status, p.solves, p.point.values if p.point else None) for p in probes]

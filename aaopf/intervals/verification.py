@@ -7,6 +7,7 @@ depend on the number of workers.
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -14,15 +15,15 @@ import numpy as np
 from aaopf.dispatch.boundary import Edge
 from aaopf.dispatch.context import OpfContext
 from aaopf.dispatch.opf import Point
-from aaopf.dispatch.probing import probe
+from aaopf.dispatch.probing import Job, probe_all
 from aaopf.dispatch.scenarios import Scenario
+from aaopf.dispatch.solving import together
 from aaopf.search.ends import Tangent, as_intervals
 from aaopf.search.guides import PriceGuides
 from aaopf.search.policy import Policy
 from aaopf.search.region import Region
 from aaopf.search.search import Search
 from aaopf.search.stopping import Stopping
-from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
 from aaopf.study import Symbol
 from aaopf.study.blocks import Floats, Ints
@@ -60,17 +61,20 @@ def verify(
     scenarios, points, solves = [Scenario.of("centre", centre, layout)], 0, 0
     starts, edges = deque[Point](maxlen=_WARM_STARTS), deque[Edge](maxlen=_WARM_STARTS)
 
-    def job(noise: Floats) -> tuple[Floats, Solution, Edge | None]:
+    def job(noise: Floats) -> Job:
         def nearest(known: list[Known]) -> Known:
             return known[(abs(np.array([each.noise for each in known]) - noise) @ sizes).argmin()]
 
         return noise, nearest([centre, *starts]).solution, nearest([*edges]) if edges else None
 
+    size = together(context.opf, context.options.nlp)
     with progress("Verifying") as advance:
         while not search.converged and points < cap:
             chosen = search.next_round(cap - points)
             jobs = [job(space.noise_at(noise)) for _, noise in chosen]
-            for (kind, _), found in zip(chosen, in_order(executor, probe, jobs), strict=True):
+            batches = [jobs[k : k + size] for k in range(0, len(jobs), size)]
+            answers = chain.from_iterable(in_order(executor, probe_all, batches))
+            for (kind, _), found in zip(chosen, answers, strict=True):
                 points, solves = points + 1, solves + found.solves
                 if found.status is not Status.OPTIMAL:
                     nearest = found.edge.noise if found.edge else None

@@ -143,12 +143,17 @@ class Functions:
         return Terms(rows, numbers, sparse.csr_array(parts, shape=(len(rows), len(numbers))))
 
     def evaluator(self, terms: Terms) -> Callable[[Floats], Floats]:
-        """The values of some rows alone, as a function of z."""
-        if self.nonlinear:
-            return lambda z: self.values(z)[terms.rows]
+        """The values of some rows alone, as a function of z with a column for each point."""
         first, second = self._first[terms.numbers], self._second[terms.numbers]
-        factors = self._of_terms[terms.numbers]
-        return lambda z: terms.sizes @ (z[first] * z[second] * factors)
+        factors, nonlinear = self._of_terms[terms.numbers, None], self.nonlinear
+
+        def values(z: Floats) -> Floats:
+            found = terms.sizes @ (z.take(first, 0) * z.take(second, 0) * factors)
+            if nonlinear:
+                found += nonlinear.values(z, self._factors).take(terms.rows, 0)
+            return found
+
+        return values
 
     def depends_on(self, columns: Flags) -> Flags:
         """The rows that have a term in any of these columns, at these factors."""
@@ -160,12 +165,14 @@ class Functions:
         return found
 
     def jacobian_inputs(self, z: Floats) -> Floats:
+        """Here and for the Hessian, there may be a column for each of several points."""
         more = [self.nonlinear.jacobian(z, self._factors)] if self.nonlinear else []
-        return np.concatenate([z, z[self._scaled_z] * self._of_z, *more])
+        return np.concatenate([z, (z.take(self._scaled_z, 0).T * self._of_z).T, *more])
 
     def hessian_inputs(self, z: Floats, weights: Floats) -> Floats:
         more = [self.nonlinear.hessian(z, self._factors, weights)] if self.nonlinear else []
-        return np.concatenate([weights, weights[self._scaled_weights] * self._of_weights, *more])
+        scaled = (weights.take(self._scaled_weights, 0).T * self._of_weights).T
+        return np.concatenate([weights, scaled, *more])
 
     def jacobian_within(self, rows: Ints, columns: Ints) -> Pattern:
         return self.jacobian_pattern.within(rows, columns, self.shape)

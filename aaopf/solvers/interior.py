@@ -3,16 +3,20 @@
 This is a primal-dual interior-point method with no line search, so it is quick but may give up. It
 answers only with a point that meets the first- and second-order conditions of a local minimum.
 See Nocedal and Wright, Numerical Optimization, sections 14.2 and 19.3.
+
+Several points take their steps together, since on a small program a call to NumPy takes longer than
+its arithmetic. Each has its own factors, barrier and step lengths.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from aaopf.solvers.newton import DAMPING, KktSystem
+from aaopf.solvers.newton import DAMPING, KktMatrices, KktSystem
 from aaopf.solvers.program import FEASIBLE, Program, Solution
 from aaopf.solvers.status import Status
-from aaopf.study.blocks import Flags, Floats
+from aaopf.study.blocks import Flags, Floats, Ints
 
 _MOST_ITERATIONS, _MOST_INTERIOR_ITERATIONS = 80, 25
 _TO_BOUNDARY = 0.995  # the share of the way to a limit that a step may go
@@ -28,19 +32,55 @@ _ROUNDING = 1e-7  # no more damping than this makes up for rounding, and hides n
 _MOST_DAMPING = 1e4
 _SHORT = 0.1  # a step of less than this share of Newton's may come of downward curvature
 _DIVERGED = 1e4  # a multiplier of this many steepest gradients says that there is no solution
+# Points go together until their rows and columns add up to this, and leave the processor's cache.
+_TOGETHER, _MOST_TOGETHER = 30_000, 8
+
+
+def batch_size(program: Program) -> int:
+    """How many points are worth solving together: a power of two."""
+    most = min(max(_TOGETHER // sum(program.functions.shape), 1), _MOST_TOGETHER)
+    return 1 << (most.bit_length() - 1)
 
 
 def follow(program: Program, enforced: Flags, start: Solution) -> Solution:
     """`start` holds the new parameters, and the variables and multipliers of an optimum."""
+    return _follow(program, enforced, [start])[0]
+
+
+def follow_together(program: Program, starts: Sequence[Solution]) -> list[Solution]:
+    """With the lazy rows that any of them is near, or turns out to need."""
+    found, waiting, enforced = list(starts), list(range(len(starts))), ~program.lazy
+    for start in starts:
+        enforced = enforced | program.near_limit(start.z) | (start.row_multipliers != 0)
+    while waiting:
+        tried, waiting, left_out = waiting, [], ~enforced
+        solutions = _follow(program, enforced, [found[k] for k in tried])
+        for k, solution in zip(tried, solutions, strict=True):
+            found[k] = solution
+            broken = left_out & (program.row_violations(solution.z) > FEASIBLE / 10)
+            if solution.solved and broken.any():
+                enforced = enforced | broken | program.near_limit(solution.z)
+                waiting.append(k)
+    return found
+
+
+def _follow(program: Program, enforced: Flags, starts: Sequence[Solution]) -> list[Solution]:
+    found, places = list(starts), np.arange(len(starts))
     with np.errstate(all="ignore"):
-        path = _Path(program, KktSystem.of(program, enforced), start)
+        path = _Path(program, KktSystem.of(program, enforced), starts)
         for iteration in range(1, _MOST_ITERATIONS + 1):
-            if path.diverged or not path.factorise():
-                break
+            failed = path.diverged | ~path.factorise()
             path.advance()
-            if path.converged:
-                return path.solution(iteration)
-    return Solution(Status.FAILED, start.z, iterations=iteration)
+            converged = path.converged & ~failed
+            if (ended := converged | failed | (iteration == _MOST_ITERATIONS)).any():
+                for point in np.flatnonzero(ended).tolist():
+                    failure = Solution(Status.FAILED, starts[places[point]].z, iterations=iteration)
+                    solution = path.solution(point, iteration) if converged[point] else failure
+                    found[places[point]] = solution
+                if not len(places := places[~ended]):
+                    break
+                path.keep(np.flatnonzero(~ended))
+    return found
 
 
 def find_interior(
@@ -57,14 +97,14 @@ def find_interior(
         for iteration in range(1, _MOST_INTERIOR_ITERATIONS + 1):
             if path is None:
                 enforced = enforced | program.near_limit(start.z)
-                path = _InteriorPath(program, KktSystem.of(program, enforced), start, barrier)
-            if path.diverged or not path.factorise():
+                path = _InteriorPath(program, KktSystem.of(program, enforced), [start], barrier)
+            if path.diverged.item() or not path.factorise().item():
                 break
             share = path.approach()
             if share < _JAMMED:
                 break
             if share > _NEARLY_WHOLE and (not centred or path.is_centred) and path.settle():
-                start, path = path.solution(iteration), None
+                start, path = path.solution(0, iteration), None
                 if program.checked(start).solved:
                     return start
     return None
@@ -77,149 +117,179 @@ class _Step(NamedTuple):
 
 
 class _Path:
-    """The iterate, over the entries of a KKT system.
+    """The iterates, over the entries of a KKT system. Arrays have a row for each point.
 
     Each finite side of an inequality or bound is a limit. It has a slack and a multiplier, and
     their product is its gap.
     """
 
     def __init__(
-        self, program: Program, system: KktSystem, start: Solution, barrier: float = 0
+        self, program: Program, system: KktSystem, starts: Sequence[Solution], barrier: float = 0
     ) -> None:
-        self._program, self._system, self._z = program, system, start.z.copy()
-        self._n, self._row_values = len(system.columns), system.evaluator()
+        self._program, self._system, count = program, system, len(starts)
+        self._n, self._row_values = len(system.columns), program.functions.evaluator(system.terms)
         lower = self._entries(program.lower, program.row_lower)
         upper = self._entries(program.upper, program.row_upper)
-        self._equalities = np.flatnonzero(lower == upper)
-        self._targets = lower[self._equalities]
+        is_equality = lower == upper
+        self._is_equality, self._targets = 1.0 * is_equality, np.where(is_equality, lower, 0)
+        self._rigid = np.where(is_equality, np.inf, 0)
         below, above = (np.flatnonzero(np.isfinite(b) & (lower < upper)) for b in (lower, upper))
         self._entry = np.concatenate([below, above])
+        self._all_entries = (self._entry + len(lower) * np.arange(count)[:, None]).ravel()
         self._side = np.repeat([-1.0, 1.0], [len(below), len(above)])
         self._limit = np.concatenate([lower[below], upper[above]])
 
-        assert start.row_multipliers is not None and start.column_multipliers is not None
-        self._multipliers = self._entries(start.column_multipliers, start.row_multipliers)
-        system.move_to(self._z, self._multipliers[self._n :])
-        self._last_barrier = barrier or min(_LAST_BARRIER * system.steepest, _MOST_LAST_BARRIER)
-        self._damping, self._is_wary, self._has_bent = DAMPING, True, False
+        self._z = np.column_stack([start.z for start in starts])  # a column for each point
+        self._x = self._z[system.columns].T.copy()
+        self._multipliers = np.array(
+            [self._entries(each.column_multipliers, each.row_multipliers) for each in starts]
+        )
+        self._of_equalities = self._multipliers * self._is_equality
+        self._matrices = KktMatrices(program, system, self._z, self._multipliers[:, self._n :])
+        last = np.minimum(_LAST_BARRIER * self._matrices.steepest, _MOST_LAST_BARRIER)
+        self._last_barrier = (np.full(count, barrier) if barrier else last)[:, None]
+        self._damping = np.full(count, DAMPING)
+        self._is_wary, self._has_bent = np.ones(count, bool), np.zeros(count, bool)
         self._step_back()
         self._evaluate()
 
-    def _entries(self, of_columns: Floats, of_rows: Floats) -> Floats:
+    def keep(self, points: Ints) -> None:
+        """Go on with these alone."""
+        self._z, self._matrices = self._z.take(points, 1), self._matrices.only(points)
+        for name in (
+            *("_x", "_of_equalities", "_slack", "_dual", "_gradient", "_mismatch", "_excess"),
+            *("_gaps", "_last_barrier", "_damping", "_is_wary", "_has_bent"),
+        ):
+            setattr(self, name, getattr(self, name)[points])
+
+    def _entries(self, of_columns: Floats | None, of_rows: Floats | None) -> Floats:
+        assert of_columns is not None and of_rows is not None
         return np.concatenate([of_columns[self._system.columns], of_rows[self._system.rows]])
 
     def _by_entry(self, of_limits: Floats) -> Floats:
-        return np.bincount(self._entry, of_limits, len(self._multipliers)).astype(float, copy=False)
+        shape = len(of_limits), len(self._targets)
+        sums = np.bincount(
+            self._all_entries[: of_limits.size], of_limits.ravel(), shape[0] * shape[1]
+        )
+        return sums.astype(float, copy=False).reshape(shape)
 
     def _residuals(self) -> tuple[Floats, Floats]:
-        """By how much each equality is missed, and each limit passed."""
-        values = np.concatenate([self._z[self._system.columns], self._row_values(self._z)])
-        beyond = self._side * (values[self._entry] - self._limit)
-        return values[self._equalities] - self._targets, beyond
+        """By how much each entry misses its equality, and each limit is passed."""
+        self._z[self._system.columns] = self._x.T
+        values = np.empty((len(self._x), len(self._targets)))
+        values[:, : self._n], values[:, self._n :] = self._x, self._row_values(self._z).T
+        beyond = self._side * (values.take(self._entry, 1) - self._limit)
+        return (values - self._targets) * self._is_equality, beyond
+
+    def _room(self) -> tuple[Floats, Floats]:
+        """How far to step back from the limits, and by how much each is passed."""
+        mismatch, beyond = self._residuals()
+        violation = abs(mismatch).sum(axis=1) + np.maximum(beyond, 0).sum(axis=1)
+        room = np.minimum(_ROOM * violation / max(len(self._limit), 1), _MOST_ROOM)
+        return room[:, None], beyond
 
     def _step_back(self) -> None:
         """Give all limits one gap. Each keeps the difference of its slack and its multiplier."""
-        (mismatch, beyond), scale = self._residuals(), self._system.scale
-        violation = abs(mismatch).sum() + np.maximum(beyond, 0).sum()
-        room = min(_ROOM * violation / max(len(beyond), 1), _MOST_ROOM)
-        gap = max(room**2, self._last_barrier / scale)
-        multiplier = np.maximum(self._side * self._multipliers[self._entry], 0)
+        (room, beyond), scale = self._room(), self._matrices.scale[:, None]
+        gap = np.maximum(room**2, self._last_barrier / scale)
+        multiplier = np.maximum(self._side * self._multipliers.take(self._entry, 1), 0)
         lead = np.maximum(-beyond, 0) - multiplier / scale
         larger = (abs(lead) + np.sqrt(lead**2 + 4 * gap)) / 2
         self._slack = np.where(lead > 0, larger, gap / larger)
         self._dual = gap * scale / self._slack
 
     def _evaluate(self) -> None:
-        multipliers = self._by_entry(self._side * self._dual)
-        multipliers[self._equalities] = self._multipliers[self._equalities]
-        self._multipliers = multipliers
-        self._gradient = self._system.move_to(self._z, multipliers[self._n :])
-        self._gradient += multipliers[: self._n]
         self._mismatch, beyond = self._residuals()
         self._excess, self._gaps = beyond + self._slack, self._slack * self._dual
+        self._multipliers = self._by_entry(self._side * self._dual) + self._of_equalities
+        of_columns, of_rows = self._multipliers[:, : self._n], self._multipliers[:, self._n :]
+        self._factorised = self._matrices
+        self._matrices = KktMatrices(self._program, self._system, self._z, of_rows)
+        self._gradient = of_columns + self._matrices.gradient
 
     @property
-    def converged(self) -> bool:
-        barrier = self._last_barrier
-        return bool(
-            self._gaps.max(initial=0) < barrier * _CENTRED
-            and (self._gaps > barrier / _CENTRED).all()
-            and self._damping <= _ROUNDING
-            and (abs(self._gradient) < _STATIONARY * barrier).all()
-            and self.is_feasible
-            and (self._is_checked or self._curves_upwards())
-        )
+    def converged(self) -> Flags:
+        found = self._gaps.max(axis=1, initial=0) < self._last_barrier[:, 0] * _CENTRED
+        for k in np.flatnonzero(found).tolist():
+            barrier = self._last_barrier.item(k)
+            found[k] = (
+                self._gaps[k].min(initial=barrier) > barrier / _CENTRED
+                and self._damping[k] <= _ROUNDING
+                and abs(self._gradient[k]).max(initial=0) < _STATIONARY * barrier
+                and abs(self._mismatch[k]).max(initial=0) < FEASIBLE / 10
+                and (abs(self._excess[k]) < FEASIBLE / 10 * np.maximum(1, self._slack[k])).all()
+                and (self._is_checked[k] or self._curves_upwards(self._factorised, k))
+            )
+        return found
 
     @property
-    def is_feasible(self) -> bool:
-        return bool(
-            (abs(self._mismatch) < FEASIBLE / 10).all()
-            and (abs(self._excess) < FEASIBLE / 10 * np.maximum(1, self._slack)).all()
-        )
+    def diverged(self) -> Flags:
+        """True for NaN too."""
+        largest = abs(self._of_equalities).max(axis=1, initial=0)
+        return ~(largest < _DIVERGED * self._matrices.steepest)
 
-    @property
-    def diverged(self) -> bool:
-        """Also true of numbers that are none."""
-        return not abs(self._multipliers[self._equalities]).max(initial=0) < (
-            _DIVERGED * self._system.steepest
-        )
-
-    def factorise(self) -> bool:
-        """Damp the matrix until its step leads downhill. False if no damping does.
+    def factorise(self) -> Flags:
+        """Damp each matrix until its step leads downhill. False where no damping does.
 
         While the steps are long and need no damping, the curvature is checked only at the end.
         """
-        n, self._ratio = self._n, self._dual / self._slack
-        stiffness = self._by_entry(self._ratio)
-        stiffness[self._equalities] = np.inf
-        self._is_checked, damping = self._is_wary or self._has_bent, DAMPING
-        self._system.factorise(stiffness, damping)
-        while self._is_checked and not self._curves_upwards():
-            damping = max(10 * damping, _ROUNDING, self._damping / 3)
-            if damping > _MOST_DAMPING:
-                return False
-            self._system.factorise(stiffness, damping)
-        self._damping, self._ease = damping, np.concatenate([np.ones(n), 1 / stiffness[n:]])
-        return True
+        matrices, self._ratio = self._matrices, self._dual / self._slack
+        stiffness = self._by_entry(self._ratio) + self._rigid
+        self._is_checked, damping = self._is_wary | self._has_bent, np.full(len(self._x), DAMPING)
+        matrices.factorise(stiffness, damping)
+        bent = np.flatnonzero(self._is_checked).tolist()
+        while bent := [k for k in bent if not self._curves_upwards(matrices, k)]:
+            for k in bent:
+                damping[k] = max(10 * damping[k], _ROUNDING, self._damping[k] / 3)
+            bent = [k for k in bent if damping[k] <= _MOST_DAMPING]
+            matrices.factorise(stiffness, damping, bent)
+        self._damping, self._ease = damping, 1 / stiffness
+        self._ease[:, : self._n] = 1
+        return damping <= _MOST_DAMPING
 
-    def _curves_upwards(self) -> bool:
-        upwards = self._system.curves_upwards()
-        self._has_bent |= not upwards
+    def _curves_upwards(self, matrices: KktMatrices, point: int) -> bool:
+        upwards = matrices.curves_upwards(point)
+        self._has_bent[point] |= not upwards
         return upwards
 
     def advance(self) -> None:
         slack, multiplier, gaps = self._slack, self._dual, self._gaps
         step = self._step(self._last_barrier - gaps)
-        if len(gaps):
+        if count := gaps.shape[1]:
             primal, dual = _reach(slack, step.slack, 1), _reach(multiplier, step.multiplier, 1)
-            gap = gaps.sum() / len(gaps)
-            left = (slack + primal * step.slack) @ (multiplier + dual * step.multiplier) / len(gaps)
-            barrier = max(gap * min(left / gap, 1) ** 3, self._last_barrier)
-            step = self._step(barrier - gaps - min(primal, dual) * step.slack * step.multiplier)
+            gap = gaps.sum(axis=1, keepdims=True)
+            left = np.vecdot(slack + primal * step.slack, multiplier + dual * step.multiplier)
+            barrier = gap / count * np.minimum(left[:, None] / gap, 1) ** 3
+            second_order = np.minimum(primal, dual) * step.slack * step.multiplier
+            step = self._step(np.maximum(barrier, self._last_barrier) - gaps - second_order)
         primal, dual = _reach(slack, step.slack), _reach(multiplier, step.multiplier)
-        self._z[self._system.columns] += primal * step.unknowns[: self._n]
-        self._multipliers[self._equalities] += dual * step.unknowns[self._equalities]
-        self._slack, self._dual = slack + primal * step.slack, multiplier + dual * step.multiplier
-        self._is_wary = min(primal, dual) < _SHORT
+        self._take(step, primal, dual)
+        self._is_wary = np.minimum(primal, dual)[:, 0] < _SHORT
         self._evaluate()
+
+    def _take(self, step: _Step, primal: Floats, dual: Floats) -> None:
+        self._x += primal * step.unknowns[:, : self._n]
+        self._of_equalities += dual * step.unknowns * self._is_equality
+        self._slack = self._slack + primal * step.slack
+        self._dual = self._dual + dual * step.multiplier
 
     def _step(self, gap_change: Floats) -> _Step:
         """Newton's step, with the slacks and multipliers eliminated and then recovered."""
         n, aim = self._n, gap_change / self._slack
         net = self._by_entry(self._side * (aim + self._ratio * self._excess)) * self._ease
-        forcing = -net
-        forcing[:n] -= self._gradient
-        forcing[self._equalities] = -self._mismatch
-        unknowns = self._system.solve(forcing)
-        net[:n] = 0
-        change = self._side * (net - unknowns * self._ease)[self._entry] - self._excess
+        forcing = -net - self._mismatch
+        forcing[:, :n] -= self._gradient
+        unknowns = self._matrices.solve(forcing)
+        net[:, :n] = 0
+        change = self._side * (net - unknowns * self._ease).take(self._entry, 1) - self._excess
         return _Step(unknowns, change, aim - self._ratio * change)
 
-    def solution(self, iterations: int) -> Solution:
-        program, system = self._program, self._system
+    def solution(self, point: int, iterations: int) -> Solution:
+        program, system, multipliers = self._program, self._system, self._multipliers[point]
         of_rows, of_columns = np.zeros(len(program.row_lower)), np.zeros(len(self._z))
-        of_columns[system.columns], of_rows[system.rows] = np.split(self._multipliers, [self._n])
-        z = program.complete(np.clip(self._z, program.lower, program.upper))
+        of_columns[system.columns] = multipliers[: self._n]
+        of_rows[system.rows] = multipliers[self._n :]
+        z = program.complete(np.clip(self._z[:, point], program.lower, program.upper))
         return Solution(Status.OPTIMAL, z, of_rows, of_columns, iterations, "solve succeeded")
 
 
@@ -230,17 +300,15 @@ _MOST_CHORDS, _CONTRACTION = 12, 0.4  # steps on old factors, while each leaves 
 
 
 class _InteriorPath(_Path):
-    """Its barrier stays large, and any feasible point will do."""
+    """Of one point. Its barrier stays large, and any feasible point will do."""
 
     def _step_back(self) -> None:
         """A limit keeps its slack, unless that is too small for its multiplier."""
-        mismatch, beyond = self._residuals()
-        width = self._by_entry(self._side * self._limit)[self._entry]
-        width[self._by_entry(abs(self._side))[self._entry] < 2] = np.inf
-        violation = abs(mismatch).sum() + np.maximum(beyond, 0).sum()
-        room = min(_ROOM * violation / max(len(beyond), 1), _MOST_ROOM)
-        gap = max(room**2 * self._system.scale, self._last_barrier)
-        held = np.maximum(self._side * self._multipliers[self._entry], self._system.scale)
+        (room, beyond), scale = self._room(), self._matrices.scale
+        width = self._by_entry((self._side * self._limit)[None])[:, self._entry]
+        width[:, np.bincount(self._entry)[self._entry] < 2] = np.inf
+        gap = np.maximum(room**2 * scale, self._last_barrier)
+        held = np.maximum(self._side * self._multipliers[:, self._entry], scale)
         self._slack = np.maximum(-beyond, np.minimum(np.maximum(gap / held, beyond), width / 4))
         self._dual = gap / self._slack
 
@@ -249,16 +317,14 @@ class _InteriorPath(_Path):
 
         Mehrotra's corrector would jam here, since the gaps need not shrink.
         """
-        barrier = max(_EASED * self._gaps.sum() / max(len(self._gaps), 1), self._last_barrier)
+        mean = self._gaps.sum() / max(self._gaps.size, 1)
+        barrier = max(_EASED * mean, self._last_barrier.item())
         step = self._step(barrier - self._gaps)
         primal = _reach(self._slack, step.slack, _INTERIOR_TO_BOUNDARY)
-        dual = _reach(self._dual, step.multiplier, _INTERIOR_TO_BOUNDARY)
-        self._z[self._system.columns] += primal * step.unknowns[: self._n]
-        self._multipliers[self._equalities] += dual * step.unknowns[self._equalities]
-        self._slack = self._slack + primal * step.slack
-        self._dual = np.maximum(self._dual + dual * step.multiplier, _EASED * barrier / self._slack)
+        self._take(step, primal, _reach(self._dual, step.multiplier, _INTERIOR_TO_BOUNDARY))
+        self._dual = np.maximum(self._dual, _EASED * barrier / self._slack)
         self._evaluate()
-        return primal
+        return primal.item()
 
     @property
     def is_centred(self) -> bool:
@@ -269,12 +335,12 @@ class _InteriorPath(_Path):
 
         If not, the iterate stays as it was.
         """
-        before = self._z.copy(), self._slack, self._gradient, self._mismatch, self._excess
+        before = self._x, self._slack, self._gradient, self._mismatch, self._excess, self._matrices
         self._gradient, worst = 0 * self._gradient, abs(self._mismatch).max(initial=0)
+        self._matrices = self._factorised
         for _ in range(_MOST_CHORDS):
             step = self._step(0 * self._slack)
-            self._z[self._system.columns] += step.unknowns[: self._n]
-            self._slack = self._slack + step.slack
+            self._x, self._slack = self._x + step.unknowns[:, : self._n], self._slack + step.slack
             if not (self._slack > 0).all():
                 break
             self._mismatch, beyond = self._residuals()
@@ -284,10 +350,11 @@ class _InteriorPath(_Path):
                 return True
             if not worst < _CONTRACTION * last:
                 break
-        self._z, self._slack, self._gradient, self._mismatch, self._excess = before
+        self._x, self._slack, self._gradient, self._mismatch, self._excess, self._matrices = before
+        self._z[self._system.columns] = self._x.T
         return False
 
 
-def _reach(positive: Floats, step: Floats, share: float = _TO_BOUNDARY) -> float:
+def _reach(positive: Floats, step: Floats, share: float = _TO_BOUNDARY) -> Floats:
     """The longest step, up to one, that takes no more than this share off any entry."""
-    return float(-share / (step / positive).min(initial=-share))
+    return -share / (step / positive).min(axis=1, initial=-share, keepdims=True)

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from aaopf.solvers.functions import Matrix
-from aaopf.solvers.newton import KktSystem
+from aaopf.solvers.newton import KktMatrix, KktSystem
 from aaopf.solvers.program import Program, Solution
 from aaopf.study.blocks import Flags, Floats, Ints
 
@@ -38,20 +38,26 @@ class Derivatives:
 
 
 def derivatives(
-    program: Program, solution: Solution, rows: Ints | Sequence[int] = (), rough: bool = False
+    program: Program,
+    solution: Solution,
+    rows: Ints | Sequence[int] = (),
+    rough: bool = False,
+    symbols: Ints | slice = slice(None),
 ) -> Derivatives:
     """`rows` are the equalities whose multipliers are to be differentiated too.
 
+    `symbols` are the places of the parameters to differentiate by.
     Rough derivatives take a fraction of the time, and have about three digits.
     """
-    z, functions, parameters = solution.z, program.functions, program.parameters
-    system, stiffness = _system_at(program, solution)
-    forcing, n = -system.coupling(parameters), len(system.columns)
+    z, functions, parameters = solution.z, program.functions, program.parameters[symbols]
+    matrix, stiffness = _matrix_at(program, solution)
+    system, steepest = matrix.system, matrix.steepest.item()
+    forcing, n = -matrix.coupling(parameters), len(system.columns)
     asked = n + np.searchsorted(system.rows, np.asarray(rows, int))
-    steps = _roughly(system, stiffness, forcing, asked) if rough else None
+    steps = _roughly(matrix, stiffness, forcing, asked) if rough else None
     if steps is None:
-        matrix = system.matrix(stiffness, _DAMPING * system.steepest, _DAMPING / system.steepest)
-        steps = splu(matrix).solve(forcing)
+        whole = matrix.whole(stiffness, _DAMPING * steepest, _DAMPING / steepest)
+        steps = splu(whole).solve(forcing)
 
     moves = np.zeros((len(z), len(parameters)))
     moves[parameters, np.arange(len(parameters))] = 1
@@ -65,61 +71,67 @@ def derivatives(
 
 def is_minimum(program: Program, solution: Solution) -> bool:
     """Whether a stationary point curves downwards along no direction that its limits leave open."""
-    system, stiffness = _system_at(program, solution)
-    system.factorise(stiffness, _FLAT)
-    return system.curves_upwards()
+    matrix, stiffness = _matrix_at(program, solution)
+    matrix.factorise(stiffness, _FLAT)
+    return matrix.curves_upwards()
 
 
-def _system_at(program: Program, solution: Solution) -> tuple[KktSystem, Floats]:
-    """The KKT system at a solution, and the stiffness of its entries."""
-    assert solution.row_multipliers is not None and solution.column_multipliers is not None
-    z, values = solution.z, program.functions.values(solution.z)
-    system = KktSystem.of(program, ~program.lazy | (solution.row_multipliers != 0))
-    system.move_to(z, solution.row_multipliers[system.rows])
-    barrier = min(_BARRIER * system.steepest, _MOST_BARRIER)
-    of_rows = _stiffness(
-        values, program.row_lower, program.row_upper, solution.row_multipliers, barrier
+def _matrix_at(program: Program, solution: Solution) -> tuple[KktMatrix, Floats]:
+    """The KKT matrix at a solution, and the stiffness of its entries as one row."""
+    of_rows, of_columns = solution.row_multipliers, solution.column_multipliers
+    assert of_rows is not None and of_columns is not None
+    system = KktSystem.of(program, ~program.lazy | (of_rows != 0))
+    matrix = KktMatrix(program, system, solution.z, of_rows[system.rows])
+    values, lower, upper, multipliers = (
+        np.concatenate([first[system.columns], second[system.rows]])
+        for first, second in (
+            (solution.z, program.functions.values(solution.z)),
+            (program.lower, program.row_lower),
+            (program.upper, program.row_upper),
+            (of_columns, of_rows),
+        )
     )
-    of_columns = _stiffness(z, program.lower, program.upper, solution.column_multipliers, barrier)
-    return system, np.concatenate([of_columns[system.columns], of_rows[system.rows]])
+    barrier = min(_BARRIER * matrix.steepest.item(), _MOST_BARRIER)
+    return matrix, _stiffness(values, lower, upper, multipliers, barrier)[None]
 
 
-def _roughly(system: KktSystem, stiffness: Floats, forcing: Floats, asked: Ints) -> Floats | None:
+def _roughly(matrix: KktMatrix, stiffness: Floats, forcing: Floats, asked: Ints) -> Floats | None:
     """Solve without pivoting, and refine as often as one blend of the columns shows to be needed.
 
     None if that is too often.
     """
-    system.factorise(stiffness)
-    if not system.curves_upwards():
+    matrix.factorise(stiffness)
+    if not matrix.curves_upwards():
         return None
-    n, give = len(system.columns), _DAMPING / system.steepest
-    blend = forcing @ np.cos(np.arange(forcing.shape[1]))
-    answer, steps = system.solve(blend), system.solve(forcing)
+    n, give = len(matrix.system.columns), _DAMPING / matrix.steepest.item()
+    shares, steps = np.cos(np.arange(forcing.shape[1])), matrix.solve(forcing)
+    blend, answer = forcing @ shares, steps @ shares
     for _ in range(_MOST_REFINEMENTS + 1):
-        residual = blend - system.times(answer, give)
-        error = system.solve(residual)
+        residual = blend - matrix.times(answer, give)
+        error = matrix.solve(residual)
         answer += error
         # A multiplier has its own size to go by, since its derivatives may all be zero.
         errors = error[:n], residual[n:], error[asked]
         sizes = (
             _largest(answer[:n]),
             _largest(blend[n:]),
-            _largest(answer[asked]) + _ROUGH * system.scale,
+            _largest(answer[asked]) + _ROUGH * matrix.scale.item(),
         )
         if all(_largest(e) <= _ROUGH * size for e, size in zip(errors, sizes, strict=True)):
-            return _shared_by_room(system, stiffness, steps)
-        steps += system.solve(np.asfortranarray(forcing - system.times(steps, give)))
+            return _shared_by_room(matrix, stiffness[0], steps)
+        steps += matrix.solve(forcing - matrix.times(steps, give))
     return None
 
 
-def _shared_by_room(system: KktSystem, stiffness: Floats, steps: Floats) -> Floats:
+def _shared_by_room(matrix: KktMatrix, stiffness: Floats, steps: Floats) -> Floats:
     """Damping shares a row's move evenly among its parallel columns. Share it by stiffness."""
-    columns, rows, coefficients = system.parallel_columns()
-    _, starts, row = np.unique(rows, return_index=True, return_inverse=True)
+    columns, rows, coefficients = matrix.parallel_columns()
+    is_first = np.diff(rows, prepend=-1) > 0
+    starts, row = np.flatnonzero(is_first), is_first.cumsum() - 1
     ease = coefficients / stiffness[columns].clip(_LEAST_STIFFNESS, 1 / _LEAST_STIFFNESS)
     shares = ease / np.add.reduceat(coefficients * ease, starts)[row]
-    moves = np.add.reduceat(steps.T[:, columns] * coefficients, starts, axis=1)
-    steps.T[:, columns] = shares * moves[:, row]
+    moves = np.add.reduceat(steps[columns] * coefficients[:, None], starts)
+    steps[columns] = shares[:, None] * moves[row]
     return steps
 
 

@@ -7,8 +7,10 @@ QDLDL never pivots, which makes it several times faster than a solver that does.
 a diagonal that stays clear of zero, so `factorise` damps the columns and lets the rows give.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterable
+from copy import copy
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import qdldl
@@ -16,6 +18,7 @@ from scipy import sparse
 
 from aaopf.solvers.functions import Matrix, Pattern
 from aaopf.solvers.program import Program
+from aaopf.solvers.substitution import can_substitute, substituted
 from aaopf.study.blocks import Flags, Floats, Ints
 
 # Relative to the scale. With much less give, rounding swamps H; with much more, a step leaves too
@@ -24,42 +27,45 @@ _GIVE = 1e-6
 DAMPING = 1e-9
 _LEAST_SCALE = 1e-5  # of the steepest gradient, for where the equalities cost next to nothing
 _KEPT_SYSTEMS, _SMALL = 8, 5000  # four times as many are kept if they have fewer entries
+_MANY_COLUMNS = 6  # fewer right-hand sides are solved faster one by one
 
 
 class KktSystem:
-    """Its entries are some of a program's columns, then some of its rows."""
-
-    steepest: float  # the objective's largest derivative by a column, or one if it has none
-    scale: float  # the upper quartile of the equalities' multipliers: in a dispatch, a price
+    """The pattern. Its entries are some of a program's columns, then some of its rows."""
 
     def __init__(self, program: Program, rows: Ints, columns: Ints) -> None:
-        self.rows, self.columns = rows, columns
-        self._functions = functions = program.functions
-        self._objective = program.objective
+        self.rows, self.columns, functions = rows, columns, program.functions
         is_equality = program.row_lower == program.row_upper
         is_equality[program.definitions] = False
-        self._equalities = np.flatnonzero(is_equality[rows])
-        self._couplings: dict[bytes, list[Pattern]] = {}
+        self.equalities = np.flatnonzero(is_equality[rows])
+        self.couplings: dict[bytes, list[Pattern]] = {}
 
         n, size = len(columns), len(columns) + len(rows)
         weighted = np.append(program.objective, rows)
-        self._terms = functions.terms_of(rows)
-        self._hessian = hessian = functions.hessian_of(weighted, columns)
-        self._jacobian = jacobian = functions.jacobian_within(weighted, columns)
-        parts = np.zeros(len(jacobian.rows)), jacobian.rows, jacobian.column_starts(n)
-        self._gradients = sparse.csr_array(parts, shape=(n, 1 + len(rows)))
-        self._of_objective = np.flatnonzero(jacobian.rows == 0)
-        self._of_rows = of_rows = np.flatnonzero(jacobian.rows)
+        self.terms = functions.terms_of(rows)
+        self.hessian = hessian = functions.hessian_of(weighted, columns)
+        self.jacobian = jacobian = functions.jacobian_within(weighted, columns)
+        self.row_of_slope, count = weighted[jacobian.rows], len(jacobian.rows)
+        parts = np.ones(count), np.arange(count), jacobian.column_starts(n)
+        self.by_column = sparse.csr_array(parts, shape=(n, count))
+        self.of_objective = np.flatnonzero(jacobian.rows == 0)
+        self.of_rows = of_rows = np.flatnonzero(jacobian.rows)
 
         i = np.concatenate([hessian.rows, jacobian.columns[of_rows], np.arange(size)])
         j = np.concatenate([hessian.columns, n - 1 + jacobian.rows[of_rows], np.arange(size)])
         keys, places = np.unique(j * size + i, return_inverse=True)
-        self._places = np.split(places, np.cumsum([len(hessian.rows), len(of_rows)]))
+        # Puts the Hessian's entries, the Jacobian's and the diagonal in their places.
+        first = len(hessian.rows)
+        taken = np.concatenate([np.arange(first), first + of_rows, first + count + np.arange(size)])
+        shape = len(keys), first + count + size
+        self.placing = sparse.csr_array((np.ones(len(taken)), (places, taken)), shape=shape)
+        self.diagonal = places[len(places) - size :]
         j, i = np.divmod(keys, size)
-        identity = 1.0 * (i == j), i, np.searchsorted(j, np.arange(size + 1))
-        self._upper = sparse.csc_matrix(identity, shape=(size, size))
-        self._lower = self._upper.T  # on the same entries
-        self._factors = qdldl.Solver(self._upper, upper=True)
+        self._identity = 1.0 * (i == j)
+        parts = self._identity.copy(), i, np.searchsorted(j, np.arange(size + 1))
+        self.upper = sparse.csc_matrix(parts, shape=(size, size))
+        self.lower = self.upper.T  # on the same entries
+        self._factors: list[Any] = []
 
     @classmethod
     def of(cls, program: Program, enforced: Flags) -> "KktSystem":
@@ -67,99 +73,152 @@ class KktSystem:
         rows, columns = program.with_definitions(enforced)
         key, kept = (program.objective, rows.tobytes(), columns.tobytes()), program.kkt_systems
         system = kept[key] = kept.pop(key, None) or cls(program, rows, columns)
-        system._functions = program.functions
-        if len(kept) > _KEPT_SYSTEMS * (4 if system._upper.nnz < _SMALL else 1):
+        if len(kept) > _KEPT_SYSTEMS * (4 if system.upper.nnz < _SMALL else 1):
             del kept[next(iter(kept))]
         return system
 
-    def evaluator(self) -> Callable[[Floats], Floats]:
-        """The values of its rows, as a function of z."""
-        return self._functions.evaluator(self._terms)
+    def factors(self, count: int) -> list[Any]:
+        """Room for those of so many points. They last until the system's next factorisation."""
+        while len(self._factors) < count:
+            self.upper.data[:] = self._identity
+            self._factors.append(qdldl.Solver(self.upper, upper=True))
+        return self._factors[:count]
 
-    def move_to(self, z: Floats, multipliers: Floats) -> Floats:
-        """Take a point and the row multipliers. Gives the gradient of that Lagrangian."""
-        functions, weights = self._functions, np.zeros(self._functions.shape[0])
-        weights[self._objective], weights[self.rows] = 1, multipliers
-        self._multipliers = multipliers
-        self._jacobian_inputs = functions.jacobian_inputs(z)
-        self._hessian_inputs = functions.hessian_inputs(z, weights)
-        self._gradients.data = self._jacobian.values_from @ self._jacobian_inputs
-        self.steepest = abs(self._gradients.data[self._of_objective]).max(initial=0) or 1.0
-        sizes = np.sort(abs(multipliers[self._equalities]))
-        self.scale = sizes[: 1 + 3 * len(sizes) // 4].max(initial=_LEAST_SCALE * self.steepest)
-        return self._gradients @ np.concatenate([[1.0], multipliers])
+    @cached_property
+    def parallel(self) -> Ints:
+        """The Jacobian's entries whose column stands in one row alone, and linearly; by row."""
+        n, hessian, entries = len(self.columns), self.hessian, self.of_rows
+        columns = self.jacobian.columns[entries]
+        uses = np.bincount(np.concatenate([columns, hessian.rows, hessian.columns]), minlength=n)
+        entries = entries[uses[columns] == 1]
+        return entries[np.argsort(self.jacobian.rows[entries], kind="stable")]
 
-    def factorise(self, stiffness: Floats, damping: float = DAMPING) -> None:
-        self._give = _GIVE / np.maximum(self.scale, abs(self._multipliers))
-        self._assemble(stiffness, damping * self.scale, self._give)
-        self._factors.update(self._upper, upper=True)
 
-    def curves_upwards(self) -> bool:
-        """Whether, by the factors, the Lagrangian does along every direction that the rows allow.
+class KktMatrices:
+    """A system at several points. `z` has a column for each, and all other arrays a row."""
 
-        To ask takes about as long as to factorise.
-        """
-        pivots = self._factors.factors()[1]  # QDLDL stops at a zero, and says nothing
-        return bool(pivots.all() and np.count_nonzero(pivots > 0) == len(self.columns))
+    gradient: Floats  # of the Lagrangian
+    steepest: Floats  # the objective's largest derivative by a column, or one if it has none
+    scale: Floats  # the upper quartile of the equalities' multipliers: in a dispatch, a price
+
+    def __init__(self, program: Program, system: KktSystem, z: Floats, multipliers: Floats) -> None:
+        """`multipliers` are those of the system's rows."""
+        self.system, self._functions = system, program.functions
+        self._z, self._multipliers = z, multipliers
+        self._weights = weights = np.zeros((self._functions.shape[0], len(multipliers)))
+        weights[program.objective], weights[system.rows] = 1, multipliers.T
+        self._jacobian_inputs = self._functions.jacobian_inputs(z)
+        self._slopes = slopes = system.jacobian.values_from @ self._jacobian_inputs
+        self.gradient = (system.by_column @ (slopes * weights.take(system.row_of_slope, 0))).T
+        steepest = abs(slopes.take(system.of_objective, 0)).max(axis=0, initial=0)
+        self.steepest = steepest + (steepest == 0)
+        sizes = np.sort(abs(multipliers.take(system.equalities, 1)))
+        quartile = sizes[:, 3 * sizes.shape[1] // 4] if sizes.size else 0
+        self.scale = np.maximum(quartile, _LEAST_SCALE * self.steepest)
+
+    def only(self, points: Ints) -> Self:
+        """At some of the points, not yet factorised."""
+        other = copy(self)
+        vars(other).pop("_hessian_inputs", None)
+        for name in ("_z", "_weights", "_jacobian_inputs", "_slopes"):
+            setattr(other, name, getattr(self, name).take(points, 1))
+        for name in ("_multipliers", "gradient", "steepest", "scale"):
+            setattr(other, name, getattr(self, name)[points])
+        return other
+
+    @cached_property
+    def _hessian_inputs(self) -> Floats:
+        return self._functions.hessian_inputs(self._z, self._weights)
+
+    def factorise(
+        self,
+        stiffness: Floats,
+        damping: Floats | float = DAMPING,
+        points: Iterable[int] | None = None,
+    ) -> None:
+        """At all the points, or again at some."""
+        system, scale = self.system, self.scale[:, None]
+        self._give = _GIVE / np.maximum(scale, abs(self._multipliers))
+        entries = self._entries(stiffness, (damping * self.scale)[:, None], self._give)
+        self._factors, self._parts = system.factors(len(scale)), dict[int, Any]()
+        for point in range(len(scale)) if points is None else points:
+            system.upper.data[:] = entries[:, point]
+            self._factors[point].update(system.upper, upper=True)
+
+    def _entries(self, stiffness: Floats, damping: Floats | float, give: Floats | float) -> Floats:
+        system, n = self.system, len(self.system.columns)
+        hessian = system.hessian.values_from @ self._hessian_inputs
+        diagonal = (stiffness[:, :n] + damping).T, (-1 / stiffness[:, n:] - give).T
+        return system.placing @ np.concatenate([hessian, self._slopes, *diagonal])
+
+    def _ldl(self, point: int) -> tuple[Matrix, Floats, Ints]:
+        """To ask for the factors takes about as long as to factorise."""
+        if point not in self._parts:
+            self._parts[point] = self._factors[point].factors()
+        return self._parts[point]
+
+    def curves_upwards(self, point: int = 0) -> bool:
+        """Whether, by the factors, the Lagrangian does along each direction that the rows allow."""
+        pivots = self._ldl(point)[1]  # QDLDL stops at a zero, and says nothing
+        return bool(pivots.all() and np.count_nonzero(pivots > 0) == len(self.system.columns))
+
+    def solve(self, forcing: Floats) -> Floats:
+        """For one right-hand side at each point."""
+        return np.array([x.solve(row) for x, row in zip(self._factors, forcing, strict=True)])
+
+
+class KktMatrix(KktMatrices):
+    """A system at one point, for its derivatives."""
+
+    def __init__(self, program: Program, system: KktSystem, z: Floats, multipliers: Floats) -> None:
+        super().__init__(program, system, z[:, None], multipliers[None])
 
     def solve(self, forcing: Floats) -> Floats:
         """For one right-hand side, or for each column of several."""
+        factors = self._factors[0]
         if forcing.ndim == 1:
-            return self._factors.solve(forcing)
-        answers = np.empty_like(forcing)
-        for answer, column in zip(answers.T, forcing.T, strict=True):
-            answer[:] = self._factors.solve(column)
-        return answers
+            return factors.solve(forcing)
+        if forcing.shape[1] >= _MANY_COLUMNS and can_substitute():
+            return substituted(*self._ldl(0), forcing)
+        answers = [factors.solve(column) for column in np.ascontiguousarray(forcing.T)]
+        return np.reshape(answers, forcing.T.shape).T
 
     def times(self, steps: Floats, give: float) -> Floats:
         """The factorised matrix times a vector or columns, had it this give instead."""
-        doubled = self._upper.data[self._places[-1]]
-        doubled[len(self.columns) :] += give - self._give
-        return self._upper @ steps + self._lower @ steps - (doubled * steps.T).T
+        system = self.system
+        doubled = system.upper.data[system.diagonal]
+        doubled[len(system.columns) :] += give - self._give[0]
+        return system.upper @ steps + system.lower @ steps - (doubled * steps.T).T
 
-    def matrix(self, stiffness: Floats, damping: float, give: float) -> Matrix:
-        """The whole matrix, with this damping and give in the objective's own units."""
-        self._assemble(stiffness, damping, give)
-        self._upper.data[self._places[-1]] /= 2
-        return self._upper + self._upper.T
+    def whole(self, stiffness: Floats, damping: float, give: float) -> Matrix:
+        """The matrix, with this damping and give in the objective's own units."""
+        system = self.system
+        system.upper.data[:] = self._entries(stiffness, damping, give)[:, 0]
+        system.upper.data[system.diagonal] /= 2
+        return system.upper + system.lower
 
     def parallel_columns(self) -> tuple[Ints, Ints, Floats]:
         """The columns that stand in one row alone, and linearly; those rows; their coefficients.
 
         The rows ascend.
         """
-        entries = self._parallel[self._gradients.data[self._parallel] != 0]
-        rows = self._jacobian.rows[entries] - 1
-        return self._jacobian.columns[entries], rows, self._gradients.data[entries]
-
-    @cached_property
-    def _parallel(self) -> Ints:
-        n, hessian, entries = len(self.columns), self._hessian, self._of_rows
-        columns = self._jacobian.columns[entries]
-        uses = np.bincount(np.concatenate([columns, hessian.rows, hessian.columns]), minlength=n)
-        entries = entries[uses[columns] == 1]
-        return entries[np.argsort(self._jacobian.rows[entries], kind="stable")]
+        system, slopes = self.system, self._slopes[:, 0]
+        entries = system.parallel[slopes[system.parallel] != 0]
+        return system.jacobian.columns[entries], system.jacobian.rows[entries] - 1, slopes[entries]
 
     def coupling(self, parameters: Ints) -> Floats:
         """The derivatives of the system's equations by these columns, which ascend."""
-        functions, key, n = self._functions, parameters.tobytes(), len(self.columns)
-        if key not in self._couplings:
-            self._couplings[key] = [
-                functions.hessian_within(self.columns, parameters),
-                functions.hessian_within(parameters, self.columns),
-                functions.jacobian_within(self.rows, parameters),
+        functions, system = self._functions, self.system
+        key, n = parameters.tobytes(), len(system.columns)
+        if key not in system.couplings:
+            system.couplings[key] = [
+                functions.hessian_within(system.columns, parameters),
+                functions.hessian_within(parameters, system.columns),
+                functions.jacobian_within(system.rows, parameters),
             ]
-        above, below, rows = self._couplings[key]
-        coupling = np.zeros((n + len(self.rows), len(parameters)), order="F")
-        coupling[above.rows, above.columns] = above.values_from @ self._hessian_inputs
-        coupling[below.columns, below.rows] = below.values_from @ self._hessian_inputs
-        coupling[n + rows.rows, rows.columns] = rows.values_from @ self._jacobian_inputs
+        above, below, rows = system.couplings[key]
+        coupling = np.zeros((n + len(system.rows), len(parameters)))
+        coupling[above.rows, above.columns] = above.values_from @ self._hessian_inputs[:, 0]
+        coupling[below.columns, below.rows] = below.values_from @ self._hessian_inputs[:, 0]
+        coupling[n + rows.rows, rows.columns] = rows.values_from @ self._jacobian_inputs[:, 0]
         return coupling
-
-    def _assemble(self, stiffness: Floats, damping: float, give: Floats | float) -> None:
-        entries, (hessian, jacobian, diagonal) = self._upper.data, self._places
-        n = len(self.columns)
-        entries[diagonal] = 0
-        entries[hessian] = self._hessian.values_from @ self._hessian_inputs
-        entries[jacobian] = self._gradients.data[self._of_rows]
-        entries[diagonal] += np.concatenate([stiffness[:n] + damping, -1 / stiffness[n:] - give])

@@ -111,25 +111,32 @@ class NonlinearTerms:
         self.hessian_entries = np.hstack(
             [np.reshape(each.pairs, (2, -1)) for each in self._batches]
         ).astype(int)
+        self._factor_of_slope = self._factor[self._pair_of_slope]
+        counts = np.concatenate([[each.pairs[0].shape[1]] * each.count for each in self._batches])
+        pair_of, curvature = _spread(counts, self._term)
+        parts = np.ones(len(pair_of)), (curvature, pair_of)
+        self._of_curvatures = sparse.csr_array(parts, (counts.sum(), len(self._term)))
 
     def _all(self, order: int, z: Floats, factors: Floats) -> Floats:
+        """Here and below, z is a point or has a column for each of several."""
+        if z.ndim > 1:
+            return np.column_stack([self._all(order, point, factors) for point in z.T])
         return np.concatenate([x.derivative(order, z, factors).ravel() for x in self._batches])
 
     def values(self, z: Floats, factors: Floats) -> Floats:
-        return self._sizes @ (self._all(0, z, factors)[self._term] * factors[self._factor])
+        terms = self._all(0, z, factors).take(self._term, 0)
+        return self._sizes @ (terms.T * factors[self._factor]).T
 
     def jacobian(self, z: Floats, factors: Floats) -> Floats:
         """The inputs of `jacobian_entries`."""
-        return self._all(1, z, factors)[self._slope] * factors[self._factor[self._pair_of_slope]]
+        slopes = self._all(1, z, factors).take(self._slope, 0)
+        return (slopes.T * factors[self._factor_of_slope]).T
 
     def hessian(self, z: Floats, factors: Floats, weights: Floats) -> Floats:
-        of_terms = np.bincount(self._term, (self._weighing @ weights) * factors[self._factor])
-        found, start = [], 0
-        for batch in self._batches:
-            own, start = of_terms[start : start + batch.count, None], start + batch.count
-            with np.errstate(invalid="ignore"):  # a term with no weight may have no derivative
-                found.append(np.where(own == 0, 0, own * batch.derivative(2, z, factors)).ravel())
-        return np.concatenate(found)
+        of_pairs = ((self._weighing @ weights).T * factors[self._factor]).T
+        own = self._of_curvatures @ of_pairs
+        with np.errstate(invalid="ignore"):  # a term with no weight may have no derivative
+            return np.where(own == 0, 0, own * self._all(2, z, factors))
 
     def depends_on(self, columns: Flags, factors: Floats) -> Flags:
         used = np.zeros(len(self._term))

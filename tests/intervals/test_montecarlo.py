@@ -44,11 +44,11 @@ def solved(monkeypatch):
     """The samples that were solved. The 18th is interrupted."""
     seen, honest = [], montecarlo.solve_at
 
-    def solve_at(context, noise, start):
+    def solve_at(context, noise, *more):
         seen.append(noise.tobytes())
         if len(seen) == 18:
             raise KeyboardInterrupt
-        return honest(context, noise, start)
+        return honest(context, noise, *more)
 
     monkeypatch.setattr(montecarlo, "solve_at", solve_at)
     return seen

@@ -12,6 +12,7 @@ from pypower.api import case39
 
 import aaopf
 import networks as n
+from aaopf.dispatch import solving
 from aaopf.dispatch.opf import Opf
 from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
@@ -146,6 +147,7 @@ def unreliable(monkeypatch):
             return honest(self, noise, start, *effort)
 
         monkeypatch.setattr(Opf, "attempt", attempt)
+        monkeypatch.setattr(solving, "batch_size", lambda _: 1)
 
     return make
 

@@ -1,0 +1,61 @@
+"""Points solved together, and right-hand sides solved together, give what each gives alone."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import qdldl
+from scipy import sparse
+
+import networks as n
+from aaopf.dispatch.solving import solved_together
+from aaopf.jobs.job import Job
+from aaopf.options import Options
+from aaopf.solvers import newton
+from aaopf.solvers.program import Effort
+from aaopf.solvers.substitution import can_substitute, substituted
+
+
+def loaded_triangle(formulation="rectangular"):
+    """The line to the load binds at 130 MW, far from the forecast. Above 600 MW nothing serves."""
+    case = n.changed(n.triangle(), "branch", 1, n.RATE, 130)
+    load = {"name": "town", "bus": 3, "kind": "load", "forecast_mw": 100}
+    sources = pd.DataFrame([{**load, "p_min_mw": 50, "p_max_mw": 1100}])
+    context = Job("run", case, None, {"uncertainty": sources, "formulation": formulation}).context()
+    return context.opf, context.solve(np.zeros(1)).solution
+
+
+@pytest.mark.parametrize("formulation", ["rectangular", "polar", "dc"])
+def test_a_batch_gives_ipopts_optima_and_leaves_out_a_point_that_has_none(formulation):
+    opf, centre = loaded_triangle(formulation)
+    points = [(np.array([x]), centre) for x in (-0.05, 0.16, 1, 0.001, 0.1)]
+    found = solved_together(opf, Options().nlp, points)
+    assert found.pop(2) is None
+    for (noise, _), solution in zip(points[:2] + points[3:], found, strict=True):
+        alone = opf.attempt(noise, opf.flat_start(), Effort.PATIENT)
+        ours, theirs = (opf.point(noise, each).values for each in (solution, alone))
+        np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1e-4)
+
+
+def test_a_named_solver_is_given_no_batch():
+    opf, centre = loaded_triangle()
+    assert solved_together(opf, Options(nlp_solver="ipopt").nlp, [(np.zeros(1), centre)]) == [None]
+
+
+def test_substitution_solves_every_column():
+    random = np.random.default_rng(0)
+    links = random.normal(size=(40, 25)) * (random.uniform(size=(40, 25)) < 0.1)
+    matrix = np.block([[np.eye(25), links.T], [links, -np.eye(40)]])
+    factors, forcing = qdldl.Solver(sparse.csc_matrix(matrix)), random.normal(size=(65, 9))
+    assert can_substitute()
+    np.testing.assert_allclose(
+        matrix @ substituted(*factors.factors(), forcing), forcing, atol=1e-9
+    )
+
+
+def test_slopes_do_not_need_scipys_kernels(monkeypatch):
+    opf, centre = loaded_triangle()
+    point = opf.point(np.zeros(1), centre)
+    monkeypatch.setattr(newton, "_MANY_COLUMNS", 1)
+    quick = opf.derivatives(point, rough=True)[1]
+    monkeypatch.setattr(newton, "can_substitute", lambda: False)
+    np.testing.assert_allclose(opf.derivatives(point, rough=True)[1], quick, rtol=1e-4, atol=1e-6)
