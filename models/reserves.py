@@ -290,10 +290,6 @@ def add_reserve_limits(model: Model) -> None:
     )
     model.complete_reserves = complete_reserves
 
-    @model.Expression(doc="Added to the cost in a solve [$/h]")
-    def reserve_penalty(m: Model) -> Term:
-        return shortfall_price(m, []) * m.reserve_missed_mw
-
     model.RESERVE_AREAS = Set(
         dimen=1,
         initialize=lambda m: sorted({*m.requirement_area.values()} - {None}),

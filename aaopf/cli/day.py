@@ -61,7 +61,7 @@ def describe_day(summary: Summary, tables: Mapping[str, Columns]) -> Iterator[st
     yield from _binding_ramps(tables.get("binding_ramps", {}))
     if summary["commitment"]:
         yield from ("", *wrapped(network_sentence(summary)))
-        yield from wrapped(bound_sentence(summary["commitment"], summary["cost_unit"]))
+        yield from wrapped(bound_sentence(summary))
     if summary["outcomes"]:
         yield from ("", *wrapped(outcome_sentence(summary["outcomes"])))
     yield from describe_validation(summary, tables)
@@ -140,8 +140,8 @@ def _cost(summary: Summary) -> str:
     cost, unit = summary["cost"], summary["cost_unit"]
     if cost is None:
         return "Cost          not known, as a period has no solution"
+    switching = switching_costs(summary, 2)
     if unit != "$":
-        return (
-            f"Objective     {f'{number(cost, None)} {unit}'.strip()} over the day, at the forecast"
-        )
-    return f"Cost          {fixed(cost)} $ at the forecast{switching_costs(summary, fixed)}"
+        shown = f"{number(cost, None)} {unit}".strip()
+        return f"Objective     {shown} over the day, at the forecast{switching}"
+    return f"Cost          {fixed(cost)} $ at the forecast{switching}"

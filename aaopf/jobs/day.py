@@ -137,6 +137,7 @@ def _settings(options: Options) -> Options:
 def _checkpoint(job: Job, read: Day, commit: bool) -> Checkpoint:
     periods = [fingerprint(period) for period in read.periods]
     options = replace(_settings(job.options), workers=None, scheduler=None, solver_log=False)
+    options = replace(options, formulation=None)  # which the periods' studies hold
     locks = [read.locks] * bool(read.locks)
     key = fingerprint(
         periods, read.actuals, job.own_models, options_in_key(options), commit, *locks

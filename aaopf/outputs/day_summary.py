@@ -13,7 +13,7 @@ from aaopf.options import Options
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.day_tables import timed_reserves
 from aaopf.outputs.day_units import starts_and_stops
-from aaopf.outputs.day_wording import sentence
+from aaopf.outputs.day_wording import money, sentence
 from aaopf.outputs.outages import describe_outages, reserve_up
 from aaopf.outputs.requirements import with_requirements
 from aaopf.outputs.summary import Summary
@@ -22,7 +22,6 @@ from aaopf.outputs.wording import MEANINGS, alerts
 _WORST_FIRST = (
     NO_SOLUTION, "sheds_load", "partly_infeasible", "partly_unsolved", SHORT, "not_converged",
 )  # fmt: skip
-_OVER_TIME = {"$/h": "$", "MW": "MWh"}
 _MOST_PLACES = 5
 
 
@@ -34,7 +33,7 @@ def describe_day(day: SolvedDay, tables: Mapping[str, Columns], options: Options
     worst = "partly_infeasible" if worst == NO_SOLUTION else worst
     if worst in ("ok", "not_converged") and (day.broken_times or (plan and plan.broken)):
         worst = "breaks_minimum_time" if day.broken_times else "unserved"
-    costs = _costs(day)
+    costs = _costs(day, options)
     outages = [outage for period in periods for outage in period.outages]
     hours = study.generators.by_key("initial_h")
     described = {
@@ -187,17 +186,19 @@ def _audit_warnings(audit: Audit) -> Iterator[str]:
 
 def _stop_warning(costs: Summary, day: SolvedDay) -> Iterator[str]:
     if costs["stop_cost"] and costs["cost"] is not None and not day.is_committed:
+        stops, total = (money(costs[key], costs, 2) for key in ("stop_cost", "total_cost"))
         yield (
-            f"`cost` has the given commitment's starts, and not its {costs['stop_cost']:,.2f} $ of "
-            f"stops. Compare plans by `total_cost`, which is {costs['total_cost']:,.2f} $."
+            f"`cost` has the given commitment's starts, and not its {stops} of stops. Compare "
+            f"plans by `total_cost`, which is {total}."
         )
 
 
-def _costs(day: SolvedDay) -> Summary:
-    """A day with a period unsolved has no cost, and starts add only to an objective in dollars."""
+def _costs(day: SolvedDay, options: Options) -> Summary:
+    """A day with a period unsolved has no cost, and starts add nothing to the losses."""
     summaries = [period.studied.summary for period in day.periods]
     rate = next((each["cost_unit"] for each in summaries if "cost_unit" in each), "$/h")
-    switching = [cost * (rate == "$/h") for cost in (day.audit.start_cost, day.audit.stop_cost)]
+    switching = [day.audit.start_cost, day.audit.stop_cost]
+    switching = [0.0, 0.0] if options.minimise_losses else switching
 
     def total(key: str, with_stops: bool) -> float | None:
         rates: list[Any] = [each.get(key) for each in summaries]
@@ -207,7 +208,7 @@ def _costs(day: SolvedDay) -> Summary:
     return {
         **{key: total(key, day.is_committed) for key in ("cost", "cost_lower", "cost_upper")},
         "total_cost": total("cost", with_stops=True),
-        "cost_unit": _OVER_TIME.get(rate, ""),
+        "cost_unit": "MWh" if rate == "MW" else rate.removesuffix("/h") * rate.endswith("/h"),
         "starts": day.audit.starts,
         "start_cost": switching[0],
         "stop_cost": switching[1],

@@ -1,6 +1,7 @@
 """The sentences about a day, shared by the terminal and the report."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from math import floor, log10
 from typing import Any
 
 from aaopf.dispatch.requirements import SHORT
@@ -62,11 +63,17 @@ def sites_sentence(record: Summary) -> str:
     )
 
 
-def switching_costs(summary: Summary, shown: Callable[[float], str]) -> str:
+def money(amount: float, summary: Summary, digits: int = 0) -> str:
+    """In the unit of the day's cost. A small amount keeps three significant digits."""
+    digits = max(digits, 2 - floor(log10(abs(amount)))) if abs(amount) >= 1e-6 else digits
+    return f"{amount:,.{digits}f} {summary['cost_unit']}".strip()
+
+
+def switching_costs(summary: Summary, digits: int) -> str:
     """To follow the day's cost, which has the stops only if the day chose them."""
     kinds = ("start", "stop") if summary.get("commitment") else ("start",)
     costs = {kind: summary.get(f"{kind}_cost") for kind in kinds}
-    parts = [f"{shown(cost)} $ for {kind}s" for kind, cost in costs.items() if cost]
+    parts = [f"{money(cost, summary, digits)} for {kind}s" for kind, cost in costs.items() if cost]
     return f", with {' and '.join(parts)}" * bool(parts)
 
 
@@ -75,11 +82,11 @@ def added_for(summary: Summary) -> str:
     return "the network and its outages" if summary.get("outages") else "the network"
 
 
-def bound_sentence(plan: Summary, unit: str) -> str:
-    if plan.get("bound") is None:
+def bound_sentence(summary: Summary) -> str:
+    if (plan := summary["commitment"]).get("bound") is None:
         return "There is no bound on what a better plan could save."
     return (
-        f"No plan that serves as much costs less than {plan['bound']:,.2f} {unit}, a gap of "
+        f"No plan that serves as much costs less than {money(plan['bound'], summary, 2)}, a gap of "
         f"{plan['gap_percent']:.2f}%, if the network's cuts hold. They do where the OPF is convex."
     )
 
@@ -99,7 +106,7 @@ def network_sentence(summary: Summary) -> str:
     spare = ", the reserve for a lost unit included" * bool(summary.get("outages"))
     return (
         f"{len(units)} unit{' runs' if len(units) == 1 else 's run'} in some periods only for "
-        f"{cause}{spare}. That costs about {commitment['network_cost']:,.0f} $."
+        f"{cause}{spare}. That costs about {money(commitment['network_cost'], summary)}."
     )
 
 

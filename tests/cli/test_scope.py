@@ -9,6 +9,7 @@ import pandas
 import pytest
 
 import aaopf
+from aaopf.compat.results import current_summary
 from aaopf.outputs.day_wording import day_alerts
 from aaopf.outputs.report.day_sheets import day_sheets
 from aaopf.outputs.report.page import report_lines
@@ -243,4 +244,6 @@ def test_check_describes_the_period_with_its_units(cli):
 def test_an_earlier_releases_results_are_drawn_and_say_that_no_outage_was_studied(folder):
     result = aaopf.Result.open(Path(__file__).parents[1] / folder)
     assert result.figures() and "Outages: None was studied" in result._repr_html_()
-    assert "None was studied" in "".join(report_lines(result.summary, result._tables))
+    assert "None was studied" in "".join(
+        report_lines(current_summary(result.summary), result._tables)
+    )

@@ -179,6 +179,31 @@ def test_nothing_stale_or_damaged_is_resumed(change, cli, studied):
     assert result.summary["resumed"] == 0 and len(studied) == 1 + 2
 
 
+@pytest.mark.parametrize(
+    ("first", "then", "resumed"),
+    [(None, "rectangular", 1), (None, "dc", 0), ("polar", "polar", 1), ("polar", "edited", 0)],
+)
+def test_a_period_is_resumed_only_in_its_own_formulation(first, then, resumed, studied, edited):
+    arguments = small_day(WINDS[:2]) | {"out": "out", "method": "paper"}
+    arguments["models"] = first and edited("")
+    studied.stop = 1
+    with pytest.raises(KeyboardInterrupt):
+        aaopf.day(**arguments, formulation=first)
+    studied.stop = None
+    if then == "edited":
+        edited("# An edit", f"formulations/{first}.py")
+    again = aaopf.day(**arguments, formulation=then.replace("edited", "polar"))
+    assert again.summary["resumed"] == resumed
+
+
+def test_starts_are_counted_in_any_currency(cli, edited):
+    arguments = small_day(WINDS[:2], case=changed(merit_order(), "gencost", 1, STARTUP, 700))
+    arguments["units"] = table("units.csv", "generator,initial_h", [(2, -1)])
+    arguments["models"] = edited("shed load [EUR/h]", replacing="shed load [$/h]")
+    printed = cli(*command(arguments, "--method", "paper", "--out", "out"))
+    assert "2,800.00 EUR over the day, at the forecast, with 700.00 EUR for starts" in printed.out
+
+
 def test_the_plan_is_written_as_a_commitment_that_gives_the_same_day():
     case = changed(changed(merit_order(), "gen", 1, PMIN, 15), "gencost", 1, STARTUP, 700)
     arguments = small_day(case=case, more="mpc.gen_name = {'coal'; '=gas'};")
@@ -198,7 +223,6 @@ def test_the_plan_is_written_as_a_commitment_that_gives_the_same_day():
         ({"forecasts": "ranges.csv"}, "exclude each other"),
         ({"ranges": None, "forecasts": "ranges.csv"}, "needs --actuals FILE and --day DATE"),
         ({"day": "2024-03-05"}, "--day is for fitting"),
-        ({"commit": True, "commitment": "ranges.csv"}, "cannot go with --commitment"),
     ],
 )
 def test_options_that_do_not_go_together_are_refused(changes, message):
