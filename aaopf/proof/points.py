@@ -16,7 +16,6 @@ from pyomo.core.expr import (
     identify_mutable_parameters,
     identify_variables,
 )
-from scipy.spatial import KDTree
 
 from aaopf.dispatch.opf import Opf
 from aaopf.interface import table
@@ -166,6 +165,7 @@ class Matches:
 
 def match(values: Floats, rows: Ints, known: Floats) -> Matches:
     """Those of the rows that are one of the known functions. Both are given by point."""
+    from scipy.spatial import KDTree  # slow to import
 
     def centred(each: Floats) -> Floats:
         return each - each.mean(axis=1, keepdims=True)

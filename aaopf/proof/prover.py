@@ -112,7 +112,7 @@ class Prover:
             proven, is_early = best.share if best else 0.0, self._rounds < _ROUNDS / 3
             if best and proven == 1:  # dear repairs mean that the slopes were not yet right
                 added = self._objective(best.state) - self._least
-                if added < _DEAR_REPAIRS * outcome.cost + good or not is_early:
+                if added <= _DEAR_REPAIRS * outcome.cost + good or not is_early:
                     return best
                 continue
             if proven < target:
