@@ -1,7 +1,7 @@
 """Stages 1 and 5: the AC optimal power flow (14)-(23), at one point of the sources' ranges.
 
-The data is declared in case.py, the voltages and flows in formulations/, and the rest of the network
-in network.py. Whatever is added here takes effect in every OPF that a study solves.
+The data is declared in case.py, the voltages and flows in formulations/, and the rest of the
+network in network.py. Whatever is added here takes effect in every OPF that a study solves.
 """
 
 from collections.abc import Callable
@@ -33,6 +33,9 @@ model.p_scheduled = Param(
 model.BANDED_UNITS = Set(within=model.CASE_GENERATORS, initialize=(), doc="Units that have a band")
 model.band_low = Param(model.BANDED_UNITS, mutable=True, doc="Low end of the unit's band [p.u.]")
 model.band_high = Param(model.BANDED_UNITS, mutable=True, doc="High end of its band [p.u.]")
+model.limit_gap = Param(
+    default=1e-5, doc="Keeps two limits apart, as an interior-point method needs [p.u.]"
+)
 
 # Variables
 
@@ -231,14 +234,12 @@ def capability_curves(m: Model, gen: int, side: str) -> Relation:
 
 # Recourse
 
-ROOM = 1e-5  # keeps two limits apart, as an interior-point method needs [p.u.]
-
 
 def reach(m: Model, gen: int) -> Term:
     """How far a unit moves within the response time [p.u.]."""
     if inf in (m.response_minutes.value, m.ramp_mw_per_min[gen]):
         return inf
-    return max(m.ramp_mw(m, gen, m.response_minutes.value) / m.base_mva, ROOM)
+    return max(m.ramp_mw(m, gen, m.response_minutes.value) / m.base_mva, m.limit_gap.value)
 
 
 model.SLOW_SOURCE_UNITS = Set(
@@ -275,18 +276,18 @@ def source_response_limits(m: Model, gen: int) -> Relation:
     )
     at_low, at_high = ((x + end - abs(x - end)) / 2 for x in (low, high))
     available = sum(m.p_source[s] + m.curtailment[s] for s in sources)
-    lowest = at_low + (at_high - at_low) / (high - low + ROOM) * (available - low)
-    return m.responding * (output(m, gen, "P") - lowest) >= -ROOM
+    lowest = at_low + (at_high - at_low) / (high - low + m.limit_gap) * (available - low)
+    return m.responding * (output(m, gen, "P") - lowest) >= -m.limit_gap
 
 
 @model.Constraint(model.BANDED_UNITS, doc="A unit stays in the band of a day's schedule [p.u.]")
 def band_limits(m: Model, gen: int) -> Relation:
-    return m.band_low[gen] - ROOM, output(m, gen, "P"), m.band_high[gen] + ROOM
+    return m.band_low[gen] - m.limit_gap, output(m, gen, "P"), m.band_high[gen] + m.limit_gap
 
 
 @model.Constraint(model.CURTAILABLE, doc="A source gives no less than zero [p.u.]")
 def curtailment_limits(m: Model, source: int) -> Relation:
-    return m.p_source[source] >= -ROOM
+    return m.p_source[source] >= -m.limit_gap
 
 
 model.tie_break_price = Param(
