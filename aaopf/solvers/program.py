@@ -97,6 +97,8 @@ class Program:
     factors: Factors
     limits: tuple[Limits, Limits]  # of the rows, and of the columns
     objective: int = 0  # the row to minimise: the instance's objective, or else an output
+    # A variant that holds fewer columns and limits more rows. Its KKT patterns serve this one too.
+    frame: "Program | None" = field(default=None, repr=False)
     # The solvers' set-ups depend on the patterns alone, so a program's variants share them.
     kkt_systems: dict[Any, Any] = field(default_factory=dict, repr=False)
     ipopt_set_ups: dict[Any, Any] = field(default_factory=dict, repr=False)
