@@ -1,6 +1,7 @@
 """Tell whether shunts that keep their setting are why an OPF has no solution."""
 
 from dataclasses import replace
+from math import floor, log10
 
 import numpy as np
 
@@ -29,8 +30,13 @@ def blames_shunts(context: OpfContext, noise: Floats) -> str:
     before = study.base_mva * np.array([fixed[bus] for bus in switched])
     after = study.base_mva * solution.z[opf.columns(table.B_SWITCHED)]
     moves = abs(after - before)
+    digits = max(1, 1 - floor(log10(moves.max() or 1)))
+
+    def shown(mvar: float) -> str:
+        return f"{round(mvar, digits) + 0.0:.{digits}f}"
+
     named = ", ".join(
-        f"{buses.label(switched[k])} from {before[k]:.1f} to {after[k].round(1) + 0:.1f} MVAr"
+        f"{buses.label(switched[k])} from {shown(before[k])} to {shown(after[k])} MVAr"
         for k in np.argsort(-moves, kind="stable")[:_NAMED]
         if moves[k] >= _BESIDE_LARGEST * moves.max()
     )

@@ -1,8 +1,10 @@
 """The sentences about outages, shared by the terminal and the report."""
 
 from collections.abc import Mapping
-from math import floor, isfinite, log10
+from math import isfinite
 from typing import Any
+
+from aaopf.outputs.decimals import visible
 
 Record = Mapping[str, Any]
 _FAILURES = {  # of one outage, and of several
@@ -49,15 +51,12 @@ def effect(row: Record) -> str:
     most, at_forecast = (megawatts(row[key]) for key in ("most_shed_mw", "forecast_shed_mw"))
     shed = f"sheds up to {most}" + f" ({at_forecast} at the forecast)" * bool(at_forecast)
     said = [_FAILURES[row["status"]][0]] if row["status"] not in ("secure", "sheds_load") else []
-    said += [shed] * bool(most) + [f"cuts off {megawatts(row['cut_off_mw'])}"] * bool(
-        row["cut_off_mw"]
-    )
+    cut_off = megawatts(row["cut_off_mw"])
+    said += [shed] * bool(most) + [f"cuts off {cut_off}"] * bool(cut_off)
     when = f"at {row['time']} " if "time" in row else ""
     return when + (" and ".join(said) or "is secure")
 
 
 def megawatts(value: float | None) -> str:
-    """With two decimals, or more where those would hide it. Nothing for none."""
-    if not (value and isfinite(value)):
-        return ""
-    return f"{value:,.{max(2, 1 - floor(log10(abs(value))))}f} MW"
+    """Nothing for none."""
+    return f"{visible(value)} MW" if value and isfinite(value) else ""
