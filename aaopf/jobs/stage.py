@@ -37,6 +37,7 @@ from aaopf.solvers.catalogue import nlp_solver
 from aaopf.solvers.marginals import linear_marginals, marginals_of
 from aaopf.solvers.milp import Milp, has_integers, stop_of
 from aaopf.solvers.program import Effort, Solution
+from aaopf.solvers.smoothness import non_smooth
 from aaopf.solvers.status import Outcome, Status
 from aaopf.study import FORMAT
 
@@ -128,7 +129,8 @@ def _optimise(instance: Any, options: Options, path: Path) -> tuple[dict[str, An
         objective = value(objectives[0].expr)  # without the term that breaks ties
     if outcome.status is not Status.OPTIMAL:
         raise NoSolutionError(
-            f"{choice.name} found no solution of {path} ({outcome.status}: {outcome.message})"
+            f"{choice.name} found no solution of {path} ({outcome.status}: {outcome.message})."
+            + non_smooth(instance)
         )
     marginals = linear_marginals(instance, choice) if is_linear else marginals_of(program, solution)
     return {

@@ -28,18 +28,13 @@ KNOWN = {
 _LIMIT_OPTION = re.compile("iter|time|lim$|limit$|seconds", re.IGNORECASE)
 
 
-def nlp_solver(
-    instance: Any, program: Program, choice: SolverChoice, objective: Any = None
-) -> NlpSolver:
-    """For a program compiled from the instance, which must hold the same data at each solve.
-
-    A program that minimises one of its outputs needs that expression as `objective`.
-    """
+def nlp_solver(instance: Any, program: Program, choice: SolverChoice) -> NlpSolver:
+    """For a program compiled from the instance, which must hold the same data at each solve."""
     if choice.name in (AUTO, "ipopt"):
         return EmbeddedIpopt(program, choice.options, choice.log, auto=choice.name == AUTO)
     if choice.name in quadratic.NAMES:
         return quadratic.QuadraticNlp(program, choice)
-    return ExternalNlp(instance, program, choice, objective)
+    return ExternalNlp(instance, program, choice)
 
 
 def reads_instance(choice: SolverChoice) -> bool:

@@ -58,7 +58,7 @@ class PyomoSolver:
         if outcome.status is not Status.UNBOUNDED:
             return outcome
         # There is no optimum. The model is unbounded only if it has a solution at all.
-        with _minimising(instance, 0.0):
+        with _without_objective(instance):
             check = self._solve(instance, load=False)
         if check.status is Status.OPTIMAL:
             return replace(outcome, message="the objective has no bound")
@@ -102,9 +102,9 @@ class PyomoSolver:
 
 
 @contextmanager
-def _minimising(instance: Any, expression: Any) -> Iterator[None]:
+def _without_objective(instance: Any) -> Iterator[None]:
     objective = next(instance.component_data_objects(Objective, active=True))
-    own, objective.expr = objective.expr, int(objective.sense) * expression
+    own, objective.expr = objective.expr, 0.0
     try:
         yield
     finally:
@@ -184,11 +184,8 @@ def _interface(name: str) -> str:
 class ExternalNlp:
     """A Pyomo solver on the instance that a program was compiled from."""
 
-    def __init__(
-        self, instance: Any, program: Program, choice: SolverChoice, objective: Any = None
-    ) -> None:
+    def __init__(self, instance: Any, program: Program, choice: SolverChoice) -> None:
         self._instance, self._program, self._solver = instance, program, PyomoSolver(choice)
-        self._objective = objective
         if instance.component("dual") is None:
             instance.dual = Suffix(direction=Suffix.IMPORT)
 
@@ -199,11 +196,7 @@ class ExternalNlp:
         count_solve(self._solver.choice.name)
         program.load(start.z)
         duals.clear()
-        is_own = self._objective is None
-        with (
-            program.imposed(),
-            nullcontext() if is_own else _minimising(self._instance, self._objective),
-        ):
+        with program.imposed():
             outcome = self._solver.solve(self._instance)
         z = program.complete(np.clip(program.read(), program.lower, program.upper))
         solution = Solution(outcome.status, z, None, None, outcome.iterations, outcome.message)
