@@ -117,7 +117,7 @@ def _solve(command: str, arguments: dict[str, Any]) -> "aaopf.Result":
     if command == "solve":
         subject = next(x for x in arguments["data"] if isinstance(x, str))
     elif command == "solvers" and "case" in arguments:
-        subject = subject[0] if len(subject) == 1 else "cases"
+        subject = arguments["case"][0] if len(arguments["case"]) == 1 else "cases"
     if subject:
         home = Path("results", Path(subject).stem)
         suffix = "" if command == "run" else f"-{arguments.get('format', command)}"

@@ -11,7 +11,7 @@ from pyomo.environ import value
 
 from aaopf.errors import InputError
 from aaopf.files.folder import bytes_writer, publish_alone, publish_file, text_writer
-from aaopf.inputs.tables.uncertainty import group_records, records
+from aaopf.inputs.tables.uncertainty import group_records, parameter_records, records
 from aaopf.interface import table
 from aaopf.interface.instances import opf_blocks
 from aaopf.interface.models import Models
@@ -19,7 +19,7 @@ from aaopf.jobs.job import Job, log
 from aaopf.options import CaseInput, Place
 from aaopf.options.keywords import PeriodKeywords, public
 from aaopf.outputs.datfile import dat_lines
-from aaopf.study import Study
+from aaopf.study import Parameters, Study
 from aaopf.study.state import State
 
 
@@ -47,6 +47,7 @@ def check(case: CaseInput, **options: Unpack[PeriodKeywords]) -> dict[str, Any]:
         "flow_limit": study.flow_limit,
         "sources": list(records(study)),
         "groups": list(group_records(study)),
+        "parameters": list(parameter_records(study)),
         "warnings": list(study.warnings),
         "period": None,
     }
@@ -56,7 +57,8 @@ def check(case: CaseInput, **options: Unpack[PeriodKeywords]) -> dict[str, Any]:
 
 def _period(study: Study) -> dict[str, Any]:
     """What the period changes, by the bundled model: a user's copy may not name its loads."""
-    bundled, state = Models.read(), State(replace(study, extras=(), formulation=""))
+    plain = replace(study, extras=(), formulation="", parameters=Parameters.from_rows([]))
+    bundled, state = Models.read(), State(plain)
     m = bundled.build("opf", opf_blocks(state, bundled), study.origin)
     units = study.generators.where(study.generators.in_service)
     running, modelled = units.where(units.committed), set(table.GENERATORS.of(m))

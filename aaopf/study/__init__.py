@@ -103,7 +103,7 @@ class Symbol:
     @property
     def bounds(self) -> tuple[float, float]:
         """The lowest noise and the highest. The longer side of the range ends at one."""
-        widest = max(self.spans, key=lambda span: (span.unit != "own", span.half_width))
+        widest = max(self.spans, key=lambda x: (x.half_width > 0, x.unit != "own", x.half_width))
         low, high = (round(widest.noise_of(end), 12) for end in (widest.low, widest.high))
         return min(low, 0.0), max(high, 0.0)
 

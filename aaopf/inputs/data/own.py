@@ -19,7 +19,7 @@ from aaopf.study.blocks import Key
 
 _SCALARS = {"base_mva": 0.0, "flow_limit": "", **SETTINGS}
 _TABLE_OF = {name: table for table, kind in TABLES.items() for name in kind.names()}
-_ADDED = ("sources", "groups", "storage")  # options add their rows, in part from the network's
+_ADDED = ("sources", "groups", "parameters", "storage")  # options add their rows
 _REPLACED = ("p_min", "p_max", "p_demand", "q_demand")  # by a source's range
 
 

@@ -1,6 +1,7 @@
 """The columns of the uncertainty table, and the rows and layouts that are not sources."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from math import fsum, isclose
 
@@ -32,18 +33,31 @@ COLUMNS = {
     "forecast_column": (),
     "actual_column": (),
 }
+OF_PARAMETERS: dict[str, tuple[str, ...]] = dict.fromkeys(
+    ("parameter", "element", "min", "max"), ()
+)
 PLACES = ("bus", "area", "generator")
 # Where one of these is needed, its absence shows.
 _HARMLESS = ("area", "group", "capacity_mw", "forecast_column", "actual_column")
-_NUMBERS = ("bus", *(name for name in COLUMNS if name.endswith(("_mw", "_mvar", "_pct", "factor"))))
+_NUMBERS = (
+    "bus",
+    "min",
+    "max",
+    *(name for name in COLUMNS if name.endswith(("_mw", "_mvar", "_pct", "factor"))),
+)
 _PERIOD_WORDS = {"hour", "timestamp", "datetime", "period", "interval", "snapshot", "timestep"}
 _TIME_WORDS = {*_PERIOD_WORDS, "time", "date", "day", "month", "hours", "hr", "step", "t"}
 _QUALIFIERS = {"start", "end", "local", "utc", "h", "id", "no", "index", "of", "ending", "stamp"}
 
 
 def read_layout(table: Tabular) -> tuple[Sheet, Numerals]:
-    """The rows that are sources or groups, and the way that their numbers are written."""
-    sheet = read_sheet(table, COLUMNS, "uncertainty", harmless=_HARMLESS)
+    """The rows that are sources, groups or parameters, and how their numbers are written."""
+    harmless = *_HARMLESS, *OF_PARAMETERS
+    sheet = read_sheet(table, COLUMNS | OF_PARAMETERS, "uncertainty", harmless=harmless)
+    has_others = sheet.unread or OF_PARAMETERS.keys() & sheet.columns
+    if has_others and not any(is_parameter(row) for _, row in sheet.rows):
+        # Here `min` is a slip for p_min_mw, and `element` is a column of the user's own.
+        sheet = read_sheet(table, COLUMNS, "uncertainty", harmless=_HARMLESS)
     limits.require_within(len(sheet.rows), limits.SOURCES, "sources", sheet.place)
     cells = (row[name] for _, row in sheet.rows for name in _NUMBERS if name in row)
     numerals = Numerals(cells, sheet.delimiter)
@@ -56,9 +70,15 @@ def read_layout(table: Tabular) -> tuple[Sheet, Numerals]:
     return sheet, numerals
 
 
+def is_parameter(row: Mapping[str, Cell]) -> bool:
+    return normal(row.get("kind", "")) == "parameter"
+
+
 def _is_total(record: Record, sheet: Sheet, numerals: Numerals) -> bool:
     """A row that is no source, and is either labelled as a total or adds up those above it."""
     line, row = record
+    if is_parameter(row):
+        return False
     kind = normal(row.get("kind", ""))
     labels = [*row.values(), *(cells.get(line, "") for cells in sheet.unread.values())]
     if kind not in (*KINDS, "group") and any(map(says_total, labels)):
@@ -88,7 +108,7 @@ def _require_columns(sheet: Sheet) -> None:
     columns, needed = set(sheet.columns), ["kind"]
     if not columns.isdisjoint(("p_min_mw", "p_max_mw")):
         needed += ["p_min_mw", "p_max_mw"]
-    elif "deviation_pct" in columns:
+    elif "deviation_pct" in columns and not any(is_parameter(row) for _, row in sheet.rows):
         needed.append("forecast_mw")
     if missing := [name for name in needed if name not in columns]:
         raise sheet.place.error(sheet.header_line, f"there is no column {', '.join(missing)}")

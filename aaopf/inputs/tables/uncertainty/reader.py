@@ -1,4 +1,4 @@
-"""Read the uncertainty table into sources and groups."""
+"""Read the uncertainty table into sources, groups and parameters."""
 
 from dataclasses import dataclass, replace
 from math import inf, isnan
@@ -7,13 +7,14 @@ from aaopf.errors import InputError
 from aaopf.files.cells import Tabular
 from aaopf.files.sheets import Sheet, title_of
 from aaopf.files.text import loose, quoted
-from aaopf.inputs.tables.uncertainty.layout import PLACES, read_layout
+from aaopf.inputs.tables.uncertainty.layout import PLACES, is_parameter, read_layout
+from aaopf.inputs.tables.uncertainty.parameters import Parameter, read_parameter
 from aaopf.inputs.tables.uncertainty.rounding import last_digit, settled
 from aaopf.inputs.tables.uncertainty.rows import RowReader
 from aaopf.inputs.tables.uncertainty.source import as_columns
 from aaopf.inputs.validation import find_fault
 from aaopf.inputs.validation.sources import structure
-from aaopf.study import Groups, Sources, Study
+from aaopf.study import Groups, Parameters, Sources, Study
 from aaopf.study.blocks import Key
 
 
@@ -22,7 +23,8 @@ class _Read:
     sheet: Sheet
     sources: Sources
     groups: Groups
-    lines: dict[tuple[str, Key], int]  # of each row of the two tables
+    parameters: Parameters
+    lines: dict[tuple[str, Key], int]  # of each row of these tables
     warnings: list[str]
 
     def error(self, table: str, key: Key, cause: str) -> InputError:
@@ -47,8 +49,12 @@ def series_columns(table: Tabular) -> tuple[dict[str, str], dict[str, str]]:
     return forecasts, actuals
 
 
+def parameter_error(table: Tabular, key: int, cause: str) -> InputError:
+    return _read(table, None).error("parameters", key, cause)
+
+
 def with_table(study: Study, table: Tabular, ranges_follow: bool = False) -> Study:
-    """The study with the table's sources and groups in place of any that it had."""
+    """The study with the table's sources, groups and parameters in place of any that it had."""
     read = _read(table, study)
     sheet, sources = read.sheet, read.sources
     if not ranges_follow:
@@ -57,7 +63,8 @@ def with_table(study: Study, table: Tabular, ranges_follow: bool = False) -> Stu
             if {"p_min_mw", "deviation_pct"}.isdisjoint(sheet.columns):
                 raise sheet.place.error(sheet.header_line, f"there is no column of ranges; {cause}")
             raise read.error("sources", key, cause)
-    study = settled(replace(study, sources=sources, groups=read.groups), last_digit(sources))
+    study = replace(study, sources=sources, groups=read.groups, parameters=read.parameters)
+    study = settled(study, last_digit(sources))
     if fault := find_fault(study):
         raise read.error(fault.table, fault.key, fault.cause)
     return study.warn(*read.warnings)
@@ -65,10 +72,11 @@ def with_table(study: Study, table: Tabular, ranges_follow: bool = False) -> Stu
 
 def _read(table: Tabular, study: Study | None) -> _Read:
     sheet, numerals = read_layout(table)
-    if study and set(PLACES).isdisjoint(sheet.columns):
+    has_sources = not all(is_parameter(row) for _, row in sheet.rows)
+    if study and has_sources and set(PLACES).isdisjoint(sheet.columns):
         raise sheet.place.error(sheet.header_line, "there is no column bus")
     _require_one_spelling(sheet)
-    reader, sources = RowReader(numerals, study), []
+    reader, sources, parameters = RowReader(numerals, study), [], list[Parameter]()
     numbers: dict[str, int] = {}  # of the groups, in the order that they are first named
     bounds: dict[str, tuple[float, float, int]] = {}
     lines: dict[tuple[str, Key], int] = {}
@@ -79,7 +87,10 @@ def _read(table: Tabular, study: Study | None) -> _Read:
             if "group" in row:
                 group = numbers.setdefault(title_of(row["group"]), len(numbers) + 1)
                 lines.setdefault(("groups", group), line)
-            if str(row.get("kind")).lower() == "group":
+            if is_parameter(row):
+                parameters.append(read_parameter(row, numerals, reader.notes))
+                lines["parameters", len(parameters)] = line
+            elif str(row.get("kind")).lower() == "group":
                 (low, high), name = reader.group_bounds(row), title_of(row["name"])
                 if name in bounds:
                     raise ValueError(f"group {quoted(name)} has an earlier row")
@@ -96,7 +107,13 @@ def _read(table: Tabular, study: Study | None) -> _Read:
         [(key, name, *bounds.get(name, (-inf, inf, 0))) for name, key in numbers.items()]
     )
     warnings = [*sheet.warnings, *(f"{sheet.place.at(n)}: {text}" for text, n in notes.items())]
-    read = _Read(sheet, as_columns(sources), groups, lines, warnings)
+    uncertain = Parameters.from_rows([(key, *row) for key, row in enumerate(parameters, 1)])
+    read = _Read(sheet, as_columns(sources), groups, uncertain, lines, warnings)
+    names = {*read.sources.source_name, *numbers}
+    for key, label in uncertain.name_of.items():
+        if label in names:
+            raise read.error("parameters", key, f"another row is named {quoted(label)} too")
+        names.add(label)
     for kind, key, _, cause in structure(read.sources, groups):
         name = sources[key - 1].name if kind == "sources" else groups.group_name[key - 1]
         raise read.error(kind, key, f"{kind[:-1]} {quoted(name)}: {cause}")

@@ -42,6 +42,16 @@ def group_records(study: Study) -> Iterator[dict[str, Any]]:
         yield _given({"name": names[key], "kind": "group", **shown, "group": names.get(parent)})
 
 
+def parameter_records(study: Study) -> Iterator[dict[str, Any]]:
+    """With * and a percentage, the numbers are factors on each member."""
+    titles = {
+        **{"name": "label", "parameter": "name", "element": "element"},
+        **{"min": "low", "forecast": "value", "max": "high", "symbol": "symbol"},
+    }
+    for _, *cells in rows(study.parameters, *(f"parameter_{x}" for x in titles.values())):
+        yield _given(dict(zip(titles, cells, strict=True)))
+
+
 def _reactive_part(source: Source) -> dict[str, float]:
     if source.q_min_mvar or source.q_max_mvar:
         return {"q_min_mvar": source.q_min_mvar, "q_max_mvar": source.q_max_mvar}

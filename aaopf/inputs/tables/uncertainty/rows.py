@@ -5,6 +5,7 @@ from math import acos, inf, nan, tan
 from aaopf.files.cells import Cell
 from aaopf.files.numerals import Numerals, yes_or_no
 from aaopf.files.sheets import title_of
+from aaopf.inputs.tables.uncertainty.layout import OF_PARAMETERS
 from aaopf.inputs.tables.uncertainty.shares import fixed_q_mvar
 from aaopf.inputs.tables.uncertainty.source import Source, about
 from aaopf.inputs.tables.unitnames import UnitFinder
@@ -14,6 +15,15 @@ from aaopf.study import Study
 Row = dict[str, Cell]
 _OF_A_GROUP = ("name", "kind", "group", "p_min_mw", "p_max_mw", "forecast_mw", "deviation_pct")
 _AGREEMENT_MW = 0.011  # between bounds written to two decimals and the percentage beside them
+
+
+def deviation_share(row: Row, numerals: Numerals, notes: list[str]) -> float:
+    percent = numerals.number(row, "deviation_pct")
+    if percent < 0:
+        raise ValueError("deviation_pct is negative")
+    if 0 < percent < 1 and "%" not in str(row["deviation_pct"]):
+        notes.append("a deviation_pct below 1 is read as less than one percent, not as a fraction")
+    return percent / 100
 
 
 class RowReader:
@@ -35,6 +45,11 @@ class RowReader:
         self._count += 1
         if "kind" not in row:
             raise ValueError("kind is empty")
+        if unused := [name for name in OF_PARAMETERS if name in row]:
+            raise ValueError(
+                f"{unused[0]} is only for a row of kind parameter. "
+                "A source's range is p_min_mw and p_max_mw."
+            )
         kind, generator = str(row["kind"]).lower(), 0
         if "generator" in row and self._units and row["generator"] not in (0, "0"):
             generator = self._units.find(row["generator"], self.notes)
@@ -83,14 +98,8 @@ class RowReader:
         if "deviation_pct" not in row:
             low, high = bounds or (nan, nan)
             return low, self._number(row, "forecast_mw") if "forecast_mw" in row else None, high
-        forecast, percent = self._pair(row, "forecast_mw", "deviation_pct") or (nan, nan)
-        if percent < 0:
-            raise ValueError("deviation_pct is negative")
-        if 0 < percent < 1 and "%" not in str(row["deviation_pct"]):
-            self.notes.append(
-                "a deviation_pct below 1 is read as less than one percent, not as a fraction"
-            )
-        stated = about(forecast, percent / 100)
+        forecast, _ = self._pair(row, "forecast_mw", "deviation_pct") or (nan, nan)
+        stated = about(forecast, deviation_share(row, self._numerals, self.notes))
         if bounds and max(abs(a - b) for a, b in zip(stated, bounds, strict=True)) > _AGREEMENT_MW:
             raise ValueError(
                 "the bounds disagree with forecast_mw and deviation_pct; keep one pair"
