@@ -37,7 +37,7 @@ class Curtailment:
         self._widths = np.array([span.half_width / study.base_mva for span in spans])
         self._passed, self._steps = np.ones(len(spans)), np.full(len(spans), _FIRST_STEP)
         self._ways, self._random = np.zeros(len(spans)), np.random.default_rng(0)
-        self._noted: tuple[Floats, Floats, Floats] | None = None
+        self._noted: tuple[Floats, Floats] | None = None
 
     def by_symbol(self, passed: Floats | None = None) -> Floats:
         """The slopes of the symbols themselves, then those of the curtailments."""
@@ -46,24 +46,19 @@ class Curtailment:
         slopes[np.arange(len(slopes)), self._symbols] = curtailed
         return np.r_[np.eye(len(self._range)), slopes]
 
-    def note(self, effects: Floats, angles: Floats, stiffness: Floats) -> None:
-        """What the symbols and the curtailments do to the limits, and to the branches' angles."""
-        self._noted = effects, angles, stiffness
+    def note(self, effects: Floats, swings: Floats) -> None:
+        """What the symbols and the curtailments do to the limits, and to u, b and t."""
+        self._noted = effects, swings
 
-    def learn(self, multipliers: Floats, paid_for_remainders: float) -> None:
+    def learn(self, multipliers: Floats, swing_prices: Floats) -> None:
         if not len(self.inputs) or self._noted is None:
             return
-        effects, angles, stiffness = self._noted
+        effects, swings = self._noted
         sides, limits = np.nonzero(multipliers > 1e-6 * multipliers.max(initial=0))
         costs = self._growth((2 * sides[:, None] - 1) * effects[limits])
         costs *= multipliers[sides, limits, None]
-        # The remainders grow about as the reactive losses do.
-        reach = support.reach(self._range, angles @ self.by_symbol())
-        outwards, swings = 2 * reach.argmax(axis=0)[:, None] - 1, reach.max(axis=0)
-        bending = (
-            stiffness * swings @ self._growth(outwards * angles) / (stiffness @ swings**2 or 1)
-        )
-        costs = np.r_[costs, [2 * paid_for_remainders * bending]]
+        outwards = 2 * support.reach(self._range, swings @ self.by_symbol()).argmax(axis=0) - 1
+        costs = np.r_[costs, [swing_prices @ self._growth(outwards[:, None] * swings)]]
         total = costs.sum(axis=0)
         ways = -np.sign(total) * (abs(total) > 1e-9 * abs(costs).sum(axis=0))
         ways[(self._passed == 1) & (ways > 0)] = 0

@@ -12,6 +12,7 @@ the first term is small, and is bounded like the residuals of the other solves.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from aaopf.study.blocks import Flags, Floats
 
 _BLOCK = 64  # rows of Y at a time, which then stay in the processor's cache
 _INFLATION, _ITERATIONS = 1.02, 100
+_FEEDBACK = 3  # times that a price is followed from the swings to the remainders and back
 _TINY = 1e-18  # added to single-precision factors, whose products then cannot underflow
 # With s, b and t at most one, they and the remainders sum to less than 16. The rounding of Y R is
 # less than as much again.
@@ -147,21 +149,43 @@ class Enclosure:
 
     def bounds(self, forms: Forms, reach: Floats, box: Box) -> Floats:
         """The lowest value of each form, then the highest. `reach` is its `linear_reach`."""
-        expansion, shares = self._flow.expansion, self._flow.slacks.shares
-        network, remainders = expansion.r - expansion.u, self._network.remainders
-        from_box = blocks(
-            [
-                [zeros(expansion.u, network), shares, zeros(expansion.u, remainders)],
-                [selector(np.arange(network), network), None, None],
-                [None, None, selector(np.arange(remainders), remainders)],
-            ]
-        )
+        from_box = self._from_box
         rows = forms.rows @ from_box
         sizes = abs(forms.rows) @ (abs(from_box) @ (abs(box.middle) + box.radius))
         sizes += abs(forms.centre) + reach.sum(axis=0)
         radius = abs(rows) @ box.radius + forms.error + self._rounding_of(forms.rows) * sizes
         middle = forms.centre + rows @ box.middle
         return middle + np.array([[-1], [1]]) * (box.share * reach + radius)
+
+    @cached_property
+    def _from_box(self) -> Matrix:
+        expansion, shares = self._flow.expansion, self._flow.slacks.shares
+        network, remainders = expansion.r - expansion.u, self._network.remainders
+        return blocks(
+            [
+                [zeros(expansion.u, network), shares, zeros(expansion.u, remainders)],
+                [selector(np.arange(network), network), None, None],
+                [None, None, selector(np.arange(remainders), remainders)],
+            ]
+        )
+
+    def swing_prices(self, forms: Forms, prices: Floats, box: Box) -> Floats:
+        """The swings of u, b and t, then about what they cost through the remainders.
+
+        `prices` are those of the forms' two bounds. This guides the search, and proves nothing.
+        """
+        flow, bounded = self._flow, len(self._gains)
+        count, rows = flow.expansion.r - flow.expansion.u, forms.rows @ self._from_box
+        swings = (box.share * self._reach.max(axis=0) + abs(box.middle[:bounded]))[:count]
+        swings += box.radius[:count]
+        signed, sizes = (prices[1] - prices[0]) @ rows, prices.sum(axis=0) @ abs(rows)
+        of_balances = flow.solve(signed[:bounded] @ self._bounded, transposed=True)
+        of_middles = signed[bounded:] + of_balances @ self._remainder_rows
+        found = np.zeros(bounded)
+        for _ in range(_FEEDBACK):
+            of_radii = sizes[bounded:] + (sizes[:bounded] + found).astype(np.float32) @ self._gains
+            found[:count] = self._network.swing_prices(swings, of_middles, of_radii)
+        return np.array([swings, found[:count]])
 
     def is_affine(self, forms: Forms) -> Flags:
         """The forms of settings alone that have no share of a slack."""

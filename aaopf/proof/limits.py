@@ -155,6 +155,10 @@ class Check:
         """How far each quantity can fall and rise from the centre."""
         return np.maximum(OUTWARDS * (self.bounds(box) - self.centre), 0) * ~self.is_still
 
+    def swing_prices(self, multipliers: Floats, box: Box) -> Floats:
+        others = np.zeros((2, len(self._forms.centre) - len(self.limits)))
+        return self.enclosure.swing_prices(self._forms, np.c_[multipliers, others], box)
+
     def linear_reach(self) -> Floats:
         return self._reach[:, : len(self.limits)]
 

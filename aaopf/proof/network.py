@@ -142,6 +142,17 @@ class Network:
         radius = np.r_[r0, 2 * r1, r2, 2 * r3, r4, shunt] / 2
         return middle, radius * (1 + OPERATIONS * ROUNDING)
 
+    def swing_prices(self, swings: Floats, of_middles: Floats, of_radii: Floats) -> Floats:
+        """To leading order, what a wider u, b or t costs through remainders of these prices."""
+        u, b, t = np.split(swings, [self.buses, self.buses + self.branches])
+        signs = np.r_[np.repeat([1, 0, 1, 0, -1], self.branches), np.ones(len(self.shunts))]
+        prices = np.maximum(of_radii + signs * of_middles, 0)
+        p0, p1, p2, p3, p4, shunt = np.split(prices, self.branches * np.arange(1, 6))
+        s = u[self.first] + u[self.second]
+        of_u = abs(self.across).T @ (p0 * s / 2 + p1 * b + p3 * t)
+        of_u[self.shunts] += 2 * u[self.shunts] * shunt
+        return np.r_[of_u, p1 * s + p2 * b / 2, p3 * s + p4 * t / 2]
+
 
 class Expansion:
     """The equations about a centre. Rows are over the changes of: inputs, u, b, t, remainders."""

@@ -33,6 +33,7 @@ _GOOD_COST = 1e-3  # of the least cost; a policy that adds less is not improved 
 _DEAR_REPAIRS = 1.25  # times what the policy added before them
 _NEAR = 0.97  # of a share that failed
 _NONLINEAR = "the AC equations bend too much to be enclosed, as they do near voltage collapse"
+_UNSETTLED = "each move of the base points asks for other margins"
 _UNSOLVED = "the solver found no base points for the tightened limits"
 
 
@@ -116,8 +117,8 @@ class Prover:
                     return best
                 continue
             if proven < target:
-                self.obstacle = found.first_broken if found else outcome.obstacle or _UNSOLVED
-                if found and is_early:
+                self.obstacle = found.first_broken if found else outcome.obstacle or _UNSETTLED
+                if not outcome.excess and is_early:
                     continue
                 failed = target
             failed = failed if failed > proven else 1.0
@@ -172,7 +173,13 @@ class Prover:
         if not (base := self.tightener.solve(check, margins)):
             return _Round(0.5, _UNSOLVED)
         self._state = base.state
-        self._chooser.learn(trial.limits, linear, margins, base.multipliers)
+        self._chooser.learn(
+            trial.limits,
+            linear,
+            margins,
+            base.multipliers,
+            check.swing_prices(base.multipliers, box),
+        )
         if box.share < target:
             return _Round(max(1 - box.share / target, base.excess), _NONLINEAR)
         self._chooser.release(trial.limits, margins - linear)

@@ -53,6 +53,7 @@ class Chooser:
         self._unseen = np.setdiff1d(np.arange(len(polytope)), seen)
         self._multipliers, self._margins, self._remainders = np.zeros((3, 2, len(limits)))
         self._least, self._rounds = np.zeros(len(limits)), 0
+        self._swing_sizes, self._swing_prices = np.zeros((2, network.buses + 2 * network.branches))
         self._boost: Floats = np.ones(len(limits))
         spans = np.minimum(np.diff(limits.of_each_input, axis=0)[0], 1e3 * scale.power)
         in_use = limits.involve(np.ones(len(limits), bool)) | (controls.sizes.sum(axis=0) > 0)
@@ -73,13 +74,18 @@ class Chooser:
         if factor < 1:
             self._held = self._holders.sum(axis=1) > 0
 
-    def learn(self, limits: Limits, linear: Floats, margins: Floats, multipliers: Floats) -> None:
+    def learn(
+        self, limits: Limits, linear: Floats, margins: Floats, multipliers: Floats, swings: Floats
+    ) -> None:
         """Take the last policy's margins, their linear parts, and what the OPF paid for them."""
         self._rounds += 1
         self._margins, self._remainders = margins, np.maximum(margins - linear, 0)
         self._least = np.where(self._least > 0, self._least, margins.mean(axis=0) / 100)
-        self._multipliers += max(1 / self._rounds, _LEAST_STEP) * (multipliers - self._multipliers)
-        self._curtailment.learn(multipliers, (multipliers * self._remainders).sum())
+        step = max(1 / self._rounds, _LEAST_STEP)
+        self._multipliers += step * (multipliers - self._multipliers)
+        self._swing_sizes = swings[0]
+        self._swing_prices = self._swing_prices + step * (swings[1] - self._swing_prices)
+        self._curtailment.learn(multipliers, swings[1])
 
     def release(self, limits: Limits, remainders: Floats) -> bool:
         """Let buses with too little reactive range stop holding their voltage. Whether any did."""
@@ -105,7 +111,7 @@ class Chooser:
         changes, unknowns = flow.response(settings.toarray())
         limited = forms.rows[:, : expansion.r] @ changes
         losses = unknowns[flow.slack_rows][: len(self._network.references)] / self._scale.power
-        normal = losses.T @ losses + _gram(changes, self._swings(expansion) ** -2)
+        normal = losses.T @ losses + _gram(changes, self._swing_weights(expansion))
         normal += _gram(limited, weights * self._boost)
         by_symbol = self._curtailment.by_symbol()
 
@@ -129,9 +135,8 @@ class Chooser:
                 weights * self._boost * restraint,
             )
             normal += limited[added != 0].T @ (added[added != 0, None] * limited[added != 0])
-        angles = changes[expansion.t :] @ responses
         self._curtailment.note(
-            share * limited @ responses, angles, expansion.end_sizes[: len(angles)]
+            share * limited @ responses, share * changes[expansion.u :] @ responses
         )
         slopes = self._without_traces(settings @ (responses @ by_symbol))
         return Policy(expansion.centre, self._slacks(limits, used), slopes)
@@ -168,11 +173,13 @@ class Chooser:
         priced = self._multipliers.sum(axis=0) / np.where(radii > 0, radii, halves)
         return priced / (_BASE_WEIGHT * scale.price * scale.power) + halves**-2
 
-    def _swings(self, expansion: Expansion) -> Floats:
+    def _swing_weights(self, expansion: Expansion) -> Floats:
         """What is large for each change, whether it has a limit or not."""
         swings = np.full(expansion.r, _VOLTAGE_SWING)
         swings[: expansion.u], swings[expansion.t :] = 10 * self._scale.power, _ANGLE_SWING
-        return swings
+        sizes = self._swing_sizes + swings[expansion.u :] / 100
+        priced = self._swing_prices / sizes / (_BASE_WEIGHT * self._scale.price * self._scale.power)
+        return swings**-2 + np.r_[np.zeros(expansion.u), priced]
 
     def _slacks(self, limits: Limits, weights: Floats) -> Slacks:
         """Losses go where the limits on the controls weigh least, and reactive power by range."""
