@@ -9,6 +9,7 @@ from typing import Any
 from aaopf.options import flag
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.commands import chosen_options
+from aaopf.outputs.decimals import showing
 from aaopf.outputs.insecure import insecure_groups
 from aaopf.outputs.report.day_content import day_content
 from aaopf.outputs.report.proof import with_proof
@@ -30,6 +31,13 @@ _MOST_OUTAGES = 8  # of a group, with their commands
 
 def report_lines(
     summary: Mapping[str, Any], tables: Mapping[str, Columns], folder: str | Path = "."
+) -> Iterator[str]:
+    with showing(summary):
+        return iter([*_lines(summary, tables, folder)])
+
+
+def _lines(
+    summary: Mapping[str, Any], tables: Mapping[str, Columns], folder: str | Path
 ) -> Iterator[str]:
     import jinja2
 

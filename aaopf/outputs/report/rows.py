@@ -7,6 +7,7 @@ from math import floor, inf, isfinite, log10, nan
 from typing import Any
 
 from aaopf.outputs.columns import Columns, records
+from aaopf.outputs.decimals import USUAL, decimals
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,15 @@ def kind_of(quantity: str, unit: str | None) -> Kind:
 
 
 def number(value: float | None, digits: int | None = 2) -> str:
-    """With that many decimals, or with six significant digits. Empty if there is no number."""
+    """With that many decimals, or with six significant digits. Empty if there is no number.
+
+    The usual two become more for a small system.
+    """
     if value is None or not isfinite(value):
         return ""
-    if digits is None:
+    if digits == USUAL:
+        digits = decimals()
+    elif digits is None:
         digits = max(_SIGNIFICANT - 1 - floor(log10(abs(value))), 0) if value else 0
     return f"{round(value, digits) + 0.0:,.{digits}f}"
 
@@ -84,7 +90,8 @@ class Row:
 
     @property
     def moves(self) -> bool:
-        return self.width > (self.kind.still or _STILL_SHARE * abs(self["centre"]))
+        finer = 10 ** (decimals() - USUAL) if self.unit.startswith("M") else 1
+        return self.width > (self.kind.still or _STILL_SHARE * abs(self["centre"])) / finer
 
     @property
     def room(self) -> float:

@@ -5,6 +5,7 @@ from math import isfinite
 from typing import Any
 
 from aaopf.outputs.columns import Columns, records
+from aaopf.outputs.decimals import USUAL, decimals
 from aaopf.outputs.report.day_sheets import requirement_sheets
 from aaopf.outputs.report.listings import MOST_ROWS, Listing, listing, number_in, text_in
 from aaopf.outputs.report.outages import outage_listing
@@ -55,6 +56,7 @@ def _misses(rows: Mapping[str, Sequence[Row]]) -> Iterator[dict[str, Any]]:
         return max(below, row["reached_upper"] - row["contracted_upper"])
 
     for quantity, slack in _NEAR_ENOUGH.items():
+        slack /= 1 if quantity == "vm" else 10 ** (decimals() - USUAL)
         moving = [
             row for row in rows.get(quantity, ()) if reach(row) > slack and isfinite(miss(row))
         ]
