@@ -96,7 +96,8 @@ def add_reserves(model: Model, host: Any, *periods: Set) -> None:
         if is_potentially_variable(on):  # then reserve_ramps sees to it
             return 0, None
         reach = reach_mw(m, row, kind, key) / host.base(m)
-        return -ROOM * on * host.holding(m), reach * on * host.holding(m)
+        gap = getattr(m, "limit_gap", ROOM)  # of opf.py
+        return -gap * on * host.holding(m), reach * on * host.holding(m)
 
     model.reserve = Var(
         *by_holder, bounds=in_time, initialize=0, doc="What counts for a requirement [p.u. or MW]"

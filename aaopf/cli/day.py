@@ -18,6 +18,7 @@ from aaopf.outputs.day_wording import (
     outcome_sentence,
     switching_costs,
 )
+from aaopf.outputs.decimals import decimals
 from aaopf.outputs.report.rows import number
 from aaopf.outputs.reserves import BATTERY_COLUMNS, BATTERY_KEY, battery_totals, least_spare
 
@@ -97,7 +98,9 @@ def _worst_period(summary: Summary) -> list[str]:
 def _periods(tables: Mapping[str, Columns]) -> Iterator[str]:
     periods, outages = tables["periods"], records(tables.get("outages", {}))
     rows = records(periods)[:_MOST_ROWS]
-    shown = _NUMBERS | {k: _IF_ANY[k] for k in _IF_ANY if any(round(x, 2) > 0 for x in periods[k])}
+    shown = _NUMBERS | {
+        k: _IF_ANY[k] for k in _IF_ANY if any(round(x, decimals()) > 0 for x in periods[k])
+    }
     studied = Counter(row["time"] for row in outages)
     failing = Counter(row["time"] for row in outages if row["status"] != "secure")
 

@@ -19,8 +19,9 @@ def surplus_warning(periods: Sequence[SolvedPeriod], shared: OpfContext) -> str:
     if not passing:
         return ""
     _, least, load, time = max(passing)
+    shown = ".1f" if least >= 10 else ".3g"
     return (
         f"The units' minimum outputs pass the load in {len(passing)} of {len(periods)} periods. "
-        f"At {time} they add up to {least:.1f} MW, and the load, less what cannot be curtailed, is "
-        f"{load:.1f} MW."
+        f"At {time} they add up to {least:{shown}} MW, and the load, less what cannot be "
+        f"curtailed, is {load:{shown}} MW."
     )

@@ -14,6 +14,7 @@ from aaopf.outputs.columns import Columns
 from aaopf.outputs.day_tables import timed_reserves
 from aaopf.outputs.day_units import starts_and_stops
 from aaopf.outputs.day_wording import money, sentence
+from aaopf.outputs.decimals import visible
 from aaopf.outputs.outages import describe_outages, reserve_up
 from aaopf.outputs.requirements import with_requirements
 from aaopf.outputs.summary import Summary
@@ -146,9 +147,11 @@ def _unserved(period: Unserved, plan: Plan) -> str:
     why = "; ".join(period.causes)
     if period.shed_mw is None:
         return f"{who} {period.time}: an outcome in the range has no solution ({why})"
-    places = [f"{mw:.2f} at {bus}" for bus, mw in period.where_mw.items()]
+    places = [f"{visible(mw)} at {bus}" for bus, mw in period.where_mw.items()]
     where = ", ".join(places[:_MOST_PLACES] + ["..."] * (len(places) > _MOST_PLACES))
-    return f"{who} {period.time}: up to {period.shed_mw:.2f} MW is shed ({where}). Cause: {why}"
+    return (
+        f"{who} {period.time}: up to {visible(period.shed_mw)} MW is shed ({where}). Cause: {why}"
+    )
 
 
 def _period_warnings(periods: Sequence[SolvedPeriod]) -> list[str]:
@@ -171,15 +174,16 @@ def _audit_warnings(audit: Audit) -> Iterator[str]:
     yield from audit.warnings
     for name, size, unit, members in audit.breaches:
         others = f"; it is broken for {members} of its indices" * (members > 1)
-        by = f"{round(size, 2):.10g} {unit}".strip()
+        by = f"{round(size, 2) if abs(size) >= 0.1 else float(visible(size)):.10g} {unit}".strip()
         yield f"the published dispatch breaks {name} of commitment.py by {by}{others}"
     if audit.moves:
         worst = max(audit.moves, key=lambda move: abs(move.move_mw) - move.allowed_mw)
         unit = f"generator {worst.generator}" + (f" ({worst.name})" if worst.name else "")
         others = f" ramps.csv lists all {len(audit.moves)} such moves." * (len(audit.moves) > 1)
+        move = "+" * (worst.move_mw > 0) + visible(worst.move_mw, 1)
         yield (
-            f"{unit} moves by {worst.move_mw:+.1f} MW into {worst.time}, where its ramp rate "
-            f"allows {worst.allowed_mw:.1f} MW. Each period is dispatched on its own; --ramps "
+            f"{unit} moves by {move} MW into {worst.time}, where its ramp rate allows "
+            f"{visible(worst.allowed_mw, 1)} MW. Each period is dispatched on its own; --ramps "
             f"keeps the day to the rates.{others}"
         )
 

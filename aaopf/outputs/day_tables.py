@@ -19,6 +19,7 @@ from aaopf.outputs.outages import outage_table, reserve_up
 from aaopf.outputs.requirements import requirement_tables
 from aaopf.outputs.run_tables import scenarios
 from aaopf.study.outages import outages_of
+from aaopf.study.scale import resolution_mw
 from aaopf.study.state import State
 
 _AS_IN_A_RUN = ("total_pg_mw", "reserve_up_mw", "reserve_down_mw", "cost")
@@ -26,7 +27,7 @@ _AVAILABLE = ("available_up_mw", "available_down_mw")
 _OUTCOME_COLUMNS = ("time", "quantity", "element", "value", "lower", "upper", "inside")
 _FIRST_COLUMNS = ("quantity", "element", "unit", "centre", "lower", "upper")
 _BINDING_COLUMNS = ("time", "generator", "way", "forecast_mw", "band_mw", "limit_mw", "name")
-_NEAR_MW = 0.05
+_NEAR = 5  # resolutions
 
 
 def day_tables(day: SolvedDay) -> dict[str, Columns]:
@@ -142,12 +143,13 @@ def _binding_ramps(period: SolvedPeriod) -> Iterator[tuple[Any, ...]]:
     """Where a unit's interval reaches an end of its band, short of the unit's own limit."""
     study, column = period.state.study, period.studied.column
     units, centres = study.generators, column("pg", "centre")
+    near = _NEAR * resolution_mw(study)
     for way, sign, end, own in (("down", -1, "lower", "p_min"), ("up", 1, "upper", "p_max")):
         limits = units.by_key(own)
         for gen, reached in column("pg", end).items():
             if band := period.state.bands.units.get(gen):
                 edge, limit = band[1 + sign], round(limits[gen] * study.base_mva, 8)
-                if sign * (edge - reached) < _NEAR_MW < sign * (limit - edge):
+                if sign * (edge - reached) < near < sign * (limit - edge):
                     name = units.name_of[gen] or None
                     yield period.time, gen, way, centres[gen], edge, limit, name
 

@@ -9,6 +9,7 @@ from typing import Any
 from aaopf.outputs import sweeps
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.day_wording import day_alerts
+from aaopf.outputs.decimals import decimals, showing
 from aaopf.outputs.outage_wording import insecure_count
 from aaopf.outputs.requirements import shortfall_alerts
 from aaopf.outputs.scope import checked
@@ -19,7 +20,7 @@ _MOST_ROWS = 30  # a day's periods fit
 _MOST_WARNINGS = 5
 _ALERTS = {"run": alerts, "montecarlo": alerts, "day": day_alerts, "sweep": sweeps.alerts}
 _ALERTS["opf"] = lambda summary: [*shedding_alerts(summary), *shortfall_alerts(summary)]
-_POWERS = ("mw", "mvar")  # shown to two decimals, which hides a solver's version of zero
+_POWERS = ("mw", "mvar")  # shown to fixed decimals, which hides a solver's version of zero
 _INTERVAL_COLUMNS = ("quantity", "element", "name", "unit", "lower", "centre", "upper")
 
 
@@ -33,7 +34,8 @@ def html(summary: Summary, tables: Mapping[str, Columns]) -> str:
     warnings = [f"Warning: {each}" for each in summary.get("warnings", ())]
     if len(warnings) > _MOST_WARNINGS:
         warnings[_MOST_WARNINGS:] = ['The other warnings are in summary["warnings"].']
-    header, rows = _main_table(tables)
+    with showing(summary):
+        header, rows = _main_table(tables)
     shown = f"The first {_MOST_ROWS} of {len(rows)} rows. " * (len(rows) > _MOST_ROWS)
     scope = checked(summary, tables) if summary["job"] in ("run", "day") else {}
     notes = [f"{topic}: {text}" for topic, text in scope.items()]
@@ -62,7 +64,10 @@ def _headline(summary: Summary) -> str:
         parts[0] += " (a first ramp or a final energy is not met)"
     up, down = summary.get("reserve_up_mw"), summary.get("reserve_down_mw")
     if up is not None and down is not None:
-        parts.append(f"reserve {up:.2f} MW up and {down:.2f} MW down")
+        with showing(summary):
+            parts.append(
+                f"reserve {_text(1.0 * up, 'MW')} MW up and {_text(1.0 * down, 'MW')} MW down"
+            )
     elif (objective := summary.get("objective")) is not None:
         parts.append(f"objective {objective:.8g}")
     elif (cost := summary.get("cost")) is not None:
@@ -94,4 +99,6 @@ def _text(cell: Any, unit: str) -> str:
         return "" if cell is None else str(cell)
     if not isfinite(cell):
         return ""
-    return f"{round(cell, 2) + 0.0:.2f}" if unit.lower().endswith(_POWERS) else f"{cell:.7g}"
+    if unit.lower().endswith(_POWERS):
+        return f"{round(cell, decimals()) + 0.0:.{decimals()}f}"
+    return f"{cell:.7g}"

@@ -6,6 +6,7 @@ from typing import Any
 
 from aaopf.dispatch.requirements import SHORT
 from aaopf.outputs.columns import Columns, records
+from aaopf.outputs.decimals import decimals, visible
 
 Record = Mapping[str, Any]  # a HeldReserve, with its `time` in a day
 _RESERVES = ("name", "requirement_mw", "held_mw", "price", "direction", "minutes", "area")
@@ -61,7 +62,7 @@ def requirement_totals(reserves: Columns) -> list[dict[str, Any]]:
         by_title.setdefault(title_of(row), []).append(row)
     return [
         {
-            **min(rows, key=lambda row: round(row["held_mw"] - row["requirement_mw"], 2)),
+            **min(rows, key=lambda row: round(row["held_mw"] - row["requirement_mw"], decimals())),
             "price": max(filter(isfinite, (row["price"] for row in rows)), default=nan),
         }
         for rows in by_title.values()
@@ -79,12 +80,8 @@ def shortfall_alerts(summary: Record) -> list[str]:
         when = f" at {worst['time']}" if "time" in worst else ""
         more = f", and in {len(rows) - 1} more period{'s' * (len(rows) > 2)}" * (len(rows) > 1)
         lines.append(
-            f"The reserve {title} falls short by {_mw(worst['short_mw'])} MW{when}{more}: "
-            f"{_mw(worst['held_mw'])} of {_mw(worst['requirement_mw'])} MW is held."
+            f"The reserve {title} falls short by {visible(worst['short_mw'])} MW{when}{more}: "
+            f"{visible(worst['held_mw'])} of {visible(worst['requirement_mw'])} MW is held."
         )
     rest = len(lines) - _MOST_NAMED
     return lines[:_MOST_NAMED] + [f"{rest} more fall short; reserves.csv has all."] * (rest > 0)
-
-
-def _mw(number: float) -> str:
-    return f"{number:,.2f}" if abs(number) >= 0.1 or not number else f"{number:.2g}"

@@ -5,6 +5,7 @@ from math import isfinite
 from typing import Any
 
 from aaopf.outputs.columns import Columns, records
+from aaopf.outputs.decimals import decimals
 
 BATTERY_COLUMNS = (
     "Gives MWh", "Takes MWh", "Least MWh", "Most MWh", "End MWh", "Up MW", "Down MW",
@@ -23,7 +24,7 @@ def least_spare(periods: Columns) -> dict[str, tuple[float, str]]:
         spares[way] = [has - needs for has, needs in zip(*columns, strict=False)]
     for way, column in spares.items():
         rows = zip(column, periods["time"], strict=False)
-        if known := [(round(mw, 2), time) for mw, time in rows if isfinite(mw)]:
+        if known := [(round(mw, decimals()), time) for mw, time in rows if isfinite(mw)]:
             found[way] = min(known, key=lambda spare: spare[0])
     return found
 

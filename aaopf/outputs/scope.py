@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from aaopf.outputs.columns import Columns, records
+from aaopf.outputs.decimals import visible
 from aaopf.outputs.outage_wording import insecure_count, title
 from aaopf.outputs.requirements import requirement_totals, title_of
 
@@ -47,7 +48,7 @@ def _outages(summary: Summary, tables: Tables, scope: Summary) -> Iterator[str]:
     if dark := [row for row in records(tables.get("outages", {})) if row["cut_off_mw"] > 0]:
         most, count = max(dark, key=lambda row: row["cut_off_mw"]), len({r["outage"] for r in dark})
         yield (
-            f"Load is cut off in {count}, up to {most['cut_off_mw']:,.2f} MW by {title(most)}; "
+            f"Load is cut off in {count}, up to {visible(most['cut_off_mw'])} MW by {title(most)}; "
             "that alone does not make an outage insecure."
         )
     if "periods" in tables and (left := summary["periods"] - len({*tables["outages"]["time"]})):

@@ -7,6 +7,7 @@ from typing import Any
 
 from aaopf.outputs.columns import Columns, records
 from aaopf.outputs.day_wording import added_for
+from aaopf.outputs.decimals import decimals
 from aaopf.outputs.report import charts
 from aaopf.outputs.report.charts import Figure, Trace, as_text
 from aaopf.outputs.report.outages import outages_by_period
@@ -26,7 +27,6 @@ _IN_THEIR_OWN_CHARTS = ("pg", "total_pg", "price", "shed", "curtailed")
 _READ = ("time", "quantity", "element", "unit", "centre", "lower", "upper", "bus", "name")
 # These keep the page small on any network and over any time, by the elements of a kind it charts.
 _MOST_ELEMENTS, _FEWEST_ELEMENTS, _MOST_CELLS = 60, 4, 6000
-_NEAR_MW = 0.01
 _OFF, _ON, _FOR_THE_NETWORK = range(3)
 
 
@@ -70,7 +70,7 @@ class DayFigures:
             yield "holders_down", self._holding("lower")
         for quantity in ("shed", "curtailed"):
             for course in self.courses.get(quantity, ()):
-                if any(round(row["upper"], 2) > 0 for row in course.values()):
+                if any(round(row["upper"], decimals()) > 0 for row in course.values()):
                     yield quantity, self._band(course, rangemode="tozero")
         if any(
             isfinite(row.width) for each in self.courses.get("price", ()) for row in each.values()
@@ -96,7 +96,9 @@ class DayFigures:
             if any(map(isfinite, periods.get(column, ()))):
                 style = {"line": {"color": colour, "width": 1.5, "dash": dash}}
                 traces.append(line(name, periods[column], colour) | style)
-        if any(shed := [mw if round(mw, 2) > 0 else None for mw in periods["most_shed_mw"]]):
+        if any(
+            shed := [mw if round(mw, decimals()) > 0 else None for mw in periods["most_shed_mw"]]
+        ):
             traces.append(self._timeline.marks("Most shed", shed, charts.INK, "triangle-up"))
         return self._timeline.figure(traces, "MW", rangemode="tozero")
 
@@ -109,7 +111,7 @@ class DayFigures:
             timeline.line("Forecast", forecast, charts.INK),
         ]
         happened = {
-            time: (mw, low - _NEAR_MW <= mw <= high + _NEAR_MW)
+            time: (mw, max(low - mw, mw - high) <= 10 ** -decimals())
             for time, low, mw, high in zip(timeline.times, lower, actual, upper, strict=True)
             if isfinite(mw)
         }
@@ -142,7 +144,7 @@ class DayFigures:
             as_text(f"Interval: {first.shown(low)} to {first.shown(high)} {first.unit}")
             for low, high in zip(lower, upper, strict=True)
         ]
-        digits = ",.2f" if first.kind.digits else ".6g"
+        digits = f",.{decimals()}f" if first.kind.digits else ".6g"
         traces = [
             timeline.interval(lower, upper, hover),
             timeline.line("Forecast", centre, charts.INK, digits),

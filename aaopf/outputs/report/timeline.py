@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import ceil
 from typing import Any
 
+from aaopf.outputs.decimals import decimals
 from aaopf.outputs.report import charts
 from aaopf.outputs.report.charts import Figure, Trace, points, titled
 
@@ -37,7 +38,7 @@ class Timeline:
         layout = {"shapes": shapes, "hovermode": "x unified", "showlegend": True}
         return charts.figure(traces, self._axis(), {**titled(unit), **y}, **layout)
 
-    def line(self, name: str, values: Numbers, colour: str, digits: str = ",.2f") -> Trace:
+    def line(self, name: str, values: Numbers, colour: str, digits: str = "") -> Trace:
         return {
             "name": name,
             "x": self.x,
@@ -45,7 +46,7 @@ class Timeline:
             "mode": "lines+markers" if len(self.x) <= _MOST_MARKED else "lines",
             "line": {"color": colour, "width": 2},
             "marker": {"size": 5},
-            "yhoverformat": digits,
+            "yhoverformat": digits or f",.{decimals()}f",
         }
 
     def interval(self, lower: Numbers, upper: Numbers, hover: Sequence[str]) -> Trace:
