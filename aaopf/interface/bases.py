@@ -76,13 +76,14 @@ def _is_same_code(first: bytes, second: bytes) -> bool:
 
 def _states(study: Study, models: Models) -> Iterator[State]:
     """States that between them have the constraints of every state."""
-    units, batteries = study.generators, study.storage.keys
+    units = study.generators
     if models.format < Models.format:
         yield State(study)
         return
     running = set(units.where(units.in_service).keys) - set(study.sources.source_generator)
     some, dispatch = Band(0.001, 0.002, 0.003), dict.fromkeys(running, 0.002 / study.base_mva)
-    bands = Bands(*(dict.fromkeys(keys, some) for keys in (running, batteries, batteries)))
+    stored = dict.fromkeys(study.storage.keys, some)
+    bands = Bands(dict.fromkeys(running, some), stored, stored)
     yield State(study, bands, None, dispatch)
     if study.outages and (study.outage or not models.are_bundled):
         outage = Outage("", "", Elements(), outages_of(study)[0].among)
