@@ -50,6 +50,7 @@ class Trial:
     shed_mw: float = 0.0
     diagnosis: Diagnosis | None = None
     is_served: bool = False  # whether it has a solution that sheds no load
+    output_mw: float = -np.inf  # of all the units
 
 
 class WorstCase:
@@ -64,6 +65,8 @@ class WorstCase:
         self.forecast = np.zeros(len(context.study.symbols))
         is_alike = near and near.opf.program.functions.shape == self.opf.program.functions.shape
         self._near = near if is_alike else None
+        if self._near:
+            self.opf.program = replace(self.opf.program, frame=self._near.opf.program)
         self._trials: dict[bytes, Trial] = {}
         self._interior: list[Trial] = []
         self._optima: list[Trial] = []
@@ -104,7 +107,8 @@ class WorstCase:
             solution = self.opf.with_multipliers(answer.solution)
             shed_mw = self.opf.total("shed", solution)
             is_served = shed_mw <= self.resolution_mw
-            trial = Trial(noise, answer.status, solution, True, shed_mw, is_served=is_served)
+            output_mw = self.opf.total("total_pg", solution)
+            trial = Trial(noise, answer.status, solution, True, shed_mw, None, is_served, output_mw)
             self._optima.append(trial)
         else:
             trial = known or Trial(noise, answer.status, diagnosis=answer.opinion)
@@ -124,13 +128,14 @@ class WorstCase:
             return None
         self.solves += 1
         count_solve(OWN_METHOD)
-        program = self._bounding_curtailment(self._serving.at(start.z, noise))
+        program = self._bounding_curtailment(start.z, noise)
         start = replace(start, z=program.at(start.z, noise))
         found = find_interior(program, self._watched, start, self._barrier, centred)
         if found is None or not self.opf.program.checked(found).solved:
             return None
         self._watched = self._watched | (found.row_multipliers != 0)
-        self._interior.append(Trial(noise, Status.OPTIMAL, found, is_served=True))
+        output_mw = self.opf.total("total_pg", found)
+        self._interior.append(Trial(noise, found.status, found, is_served=True, output_mw=output_mw))
         return self._interior[-1]
 
     def search(self, starts: Iterable[Floats]) -> None:
@@ -189,7 +194,7 @@ class WorstCase:
         return max(tried, key=self.output_mw)
 
     def output_mw(self, trial: Trial) -> float:
-        return self.opf.total("total_pg", trial.solution) if trial.solution else -np.inf
+        return trial.output_mw
 
     def slopes(self, trial: Trial) -> Floats:
         """How each symbol raises the cost, or at an interior point brings the limits nearer."""
@@ -230,14 +235,20 @@ class WorstCase:
 
     @cached_property
     def _serving(self) -> Program:
-        return self.opf.program.holding(self.opf.columns(table.SHED_SHARE), 0.0)
+        """With no shedding, and without the rows that `_bounding_curtailment` makes bounds of."""
+        program = self.opf.program.holding(self.opf.columns(table.SHED_SHARE), 0.0)
+        program = program.without_rows(self.opf.compiled.curtailing[0])
+        return replace(program, frame=self._near and self._near._serving)
 
-    def _bounding_curtailment(self, z: Floats) -> Program:
-        """With what each source has at this point as a bound, which a barrier never crosses."""
+    def _bounding_curtailment(self, z: Floats, noise: Floats) -> Program:
+        """With what each source has at this noise as a bound, which a barrier never crosses."""
         program, (rows, columns) = self._serving, self.opf.compiled.curtailing
-        upper, spare = program.upper.copy(), (program.functions.values(z) - program.row_lower)[rows]
+        if not len(rows):
+            return program
+        z, upper = program.at(z, noise), program.upper.copy()
+        spare = (program.functions.values(z) - self.opf.program.row_lower)[rows]
         upper[columns] = np.clip(z[columns] + spare, program.lower[columns], upper[columns])
-        return replace(program.without_rows(rows), upper=upper)
+        return replace(program, upper=upper)
 
     @cached_property
     def _usual_price(self) -> float:

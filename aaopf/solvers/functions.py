@@ -130,7 +130,7 @@ class Functions:
     def values(self, z: Floats) -> Floats:
         point, values = self._latest
         if point != z.tobytes():
-            values = self._sizes @ (z[self._first] * z[self._second] * self._of_terms)
+            values = self._sizes @ (z.take(self._first) * z.take(self._second) * self._of_terms)
             if self.nonlinear:
                 values += self.nonlinear.values(z, self._factors)
             self._latest = z.tobytes(), values

@@ -31,6 +31,7 @@ _CENTRED = 3  # each gap ends within this factor of the barrier, which settles t
 _ROUNDING = 1e-7  # no more damping than this makes up for rounding, and hides no saddle point
 _MOST_DAMPING = 1e4
 _SHORT = 0.1  # a step of less than this share of Newton's may come of downward curvature
+_RIGID = 1e40  # the stiffness of an equality
 _DIVERGED = 1e4  # a multiplier of this many steepest gradients says that there is no solution
 # Points go together until their rows and columns add up to this, and leave the processor's cache.
 _TOGETHER, _MOST_TOGETHER = 30_000, 8
@@ -67,7 +68,7 @@ def follow_together(program: Program, starts: Sequence[Solution]) -> list[Soluti
 def _follow(program: Program, enforced: Flags, starts: Sequence[Solution]) -> list[Solution]:
     found, places = list(starts), np.arange(len(starts))
     with np.errstate(all="ignore"):
-        path = _Path(program, KktSystem.of(program, enforced), starts)
+        path = _Path(program, _system(program, enforced), starts)
         for iteration in range(1, _MOST_ITERATIONS + 1):
             failed = path.diverged | ~path.factorise()
             path.advance()
@@ -97,7 +98,7 @@ def find_interior(
         for iteration in range(1, _MOST_INTERIOR_ITERATIONS + 1):
             if path is None:
                 enforced = enforced | program.near_limit(start.z)
-                path = _InteriorPath(program, KktSystem.of(program, enforced), [start], barrier)
+                path = _InteriorPath(program, _system(program, enforced), [start], barrier)
             if path.diverged.item() or not path.factorise().item():
                 break
             share = path.approach()
@@ -108,6 +109,18 @@ def find_interior(
                 if program.checked(start).solved:
                     return start
     return None
+
+
+def _system(program: Program, enforced: Flags) -> KktSystem:
+    """That of the program's frame, if it has all the entries: to order one takes many steps' time."""
+    if frame := program.frame:
+        is_limited, was_limited = (
+            np.isfinite(each.row_lower) | np.isfinite(each.row_upper) for each in (program, frame)
+        )
+        is_freed = (program.lower < program.upper) & (frame.lower == frame.upper)
+        if not (is_freed.any() or (enforced & is_limited & ~was_limited).any()):
+            return KktSystem.of(frame, enforced)
+    return KktSystem.of(program, enforced)
 
 
 class _Step(NamedTuple):
@@ -132,7 +145,9 @@ class _Path:
         upper = self._entries(program.upper, program.row_upper)
         is_equality = lower == upper
         self._is_equality, self._targets = 1.0 * is_equality, np.where(is_equality, lower, 0)
-        self._rigid = np.where(is_equality, np.inf, 0)
+        # A frame's system may have columns that are held here, and rows that have no limit.
+        self._rigid = np.where(is_equality, _RIGID, 1 / _RIGID)
+        self._is_free = 1.0 - self._is_equality[: self._n]
         below, above = (np.flatnonzero(np.isfinite(b) & (lower < upper)) for b in (lower, upper))
         self._entry = np.concatenate([below, above])
         self._all_entries = (self._entry + len(lower) * np.arange(count)[:, None]).ravel()
@@ -145,6 +160,7 @@ class _Path:
             [self._entries(each.column_multipliers, each.row_multipliers) for each in starts]
         )
         self._of_equalities = self._multipliers * self._is_equality
+        self._of_equalities[:, : self._n] = 0
         self._matrices = KktMatrices(program, system, self._z, self._multipliers[:, self._n :])
         last = np.minimum(_LAST_BARRIER * self._matrices.steepest, _MOST_LAST_BARRIER)
         self._last_barrier = (np.full(count, barrier) if barrier else last)[:, None]
@@ -205,7 +221,7 @@ class _Path:
         of_columns, of_rows = self._multipliers[:, : self._n], self._multipliers[:, self._n :]
         self._factorised = self._matrices
         self._matrices = KktMatrices(self._program, self._system, self._z, of_rows)
-        self._gradient = of_columns + self._matrices.gradient
+        self._gradient = (of_columns + self._matrices.gradient) * self._is_free
 
     @property
     def converged(self) -> Flags:
