@@ -19,7 +19,24 @@ def own_the_process() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    _import_numpy_lightly()
     _import_scipy_lightly()
+
+
+class _Deferred(ModuleType):
+    """Stands for a module until something asks for a name in it."""
+
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(importlib.import_module(self.__name__), name)
+
+
+def _import_numpy_lightly() -> None:
+    """SciPy takes every name of NumPy's, which would load these parts."""
+    numpy = importlib.import_module("numpy")
+    for part in {"f2py", "testing", "polynomial", "char", "ctypeslib"} - vars(numpy).keys():
+        setattr(numpy, part, _Deferred(f"numpy.{part}"))
 
 
 def _import_scipy_lightly() -> None:

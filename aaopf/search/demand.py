@@ -29,6 +29,12 @@ class NetDemand:
         )
         self._is_curtailable = (curtailable > 0) & np.isclose(curtailable, real)
         self.sizes: Floats = real + abs(self._reactive).sum(axis=1)  # of each symbol, in p.u.
+        units = [{span.unit for span in symbol.spans} for symbol in opf.study.symbols]
+        self.of_parameters = np.flatnonzero(["own" in each for each in units])
+        # The way in which each parameter tightens the limits that hold it, as a low rating does.
+        sides = 1.0 * np.isfinite(program.row_upper) - np.isfinite(program.row_lower)
+        self._tightening = np.sign(sides @ by_noise) * [each == {"own"} for each in units]
+        self.sizes[self.of_parameters] += self.sizes.mean() or 1
 
     @property
     def widths(self) -> Floats:
@@ -37,7 +43,7 @@ class NetDemand:
 
     def extreme(self, sign: int) -> Floats:
         """The outcome of the highest net demand, or with -1 the lowest."""
-        return self._range.furthest(sign * (self._real + _TIE * self._reactive).sum(axis=1))
+        return self._furthest(sign * (self._real + _TIE * self._reactive).sum(axis=1))
 
     def dearest(self, real: Floats, reactive: Floats | None = None) -> Floats:
         """The outcome whose net demand costs most at these prices, by bus.
@@ -50,4 +56,8 @@ class NetDemand:
         reactive = _TIE * real if reactive is None else reactive
         worth = np.maximum(real, 0) + _TIE * (real - min(real.min(), 0) + tie)
         costs = self._real @ real + self._reactive @ reactive
-        return self._range.furthest(np.where(self._is_curtailable, self._real @ worth, costs))
+        return self._furthest(np.where(self._is_curtailable, self._real @ worth, costs))
+
+    def _furthest(self, direction: Floats) -> Floats:
+        weight = abs(direction).max(initial=0) or 1
+        return self._range.furthest(direction + weight * self._tightening)

@@ -127,7 +127,18 @@ class Search:
         steepness = np.where(starting, self.ends.width, self._steps.steepness)
         if self._tangents:  # the search looks inside, where a steep quantity would be missed
             steepness = np.minimum(steepness, self.ends.width)
-        return margins(self.ends, steepness, self._policy)
+        return margins(self.ends, steepness, self._policy, self._monotone())
+
+    def _monotone(self) -> Flags:
+        """The ends whose best is a vertex of a small box, to which every tangent rises."""
+        space, ends = self._range, self.ends
+        if not (self._tangents and space.is_box) or self.region:
+            return np.zeros(len(ends), bool)
+        least, most = (f([x.slopes for x in self._tangents], axis=0) for f in (np.min, np.max))
+        least, most = np.concatenate([-most, least]), np.concatenate([-least, most])
+        at_top = (least > 0) & np.isclose(ends.position, space.upper)
+        at_foot = (most < 0) & np.isclose(ends.position, space.lower)
+        return np.asarray((at_top | at_foot).all(axis=1))
 
     @property
     def _shortfalls(self) -> Floats:

@@ -37,6 +37,7 @@ _CLIMBS = 2  # from so many of the outcomes that shed most, and of those nearest
 _NEAR_LIMIT = 1  # a limit is near where prices differ by this many usual prices
 _MOST_APPROACHES = 3
 _REGIONS = 5
+_MOST_VARIED = 8  # parameters
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,9 @@ class WorstCase:
             return None
         self._watched = self._watched | (found.row_multipliers != 0)
         output_mw = self.opf.total("total_pg", found)
-        self._interior.append(Trial(noise, found.status, found, is_served=True, output_mw=output_mw))
+        self._interior.append(
+            Trial(noise, found.status, found, is_served=True, output_mw=output_mw)
+        )
         return self._interior[-1]
 
     def search(self, starts: Iterable[Floats]) -> None:
@@ -145,6 +148,7 @@ class WorstCase:
         served = [trial for trial in self._trials.values() if trial.is_served]
         for trial in sorted(served, key=self._price_spread, reverse=True)[:_CLIMBS]:
             self._approach_limits(trial)
+            self._vary_parameters(trial)
         price = self.opf.study.shedding_price
 
         def tangent(trial: Trial) -> Tangent | None:
@@ -168,6 +172,19 @@ class WorstCase:
             if _key(noise) in self._trials:
                 return
             trial = self.check(noise)
+
+    def _vary_parameters(self, trial: Trial) -> None:
+        """No price speaks for a parameter. Follow the slopes, and try the steepest at each end."""
+        space, places = self.context.range, self.demand.of_parameters
+        for _ in range(_MOST_APPROACHES if len(places) else 0):
+            trial = self.check(space.furthest(self.slopes(trial), trial.noise))
+            if not trial.is_served:
+                return
+        for place in sorted(places, key=lambda k: -abs(self.slopes(trial)[k]))[:_MOST_VARIED]:
+            for end in (space.lower[place], space.upper[place]):
+                self.check(
+                    space.drawn_in(np.where(np.arange(len(space)) == place, end, trial.noise))
+                )
 
     def _price_spread(self, trial: Trial) -> float:
         """The spread of the real prices, or the largest reactive one, in usual prices."""

@@ -2,8 +2,8 @@
 
 Column 0 is the constant one, so constants and linear terms are products too. A product of higher
 degree gets a new column for each quadratic part, which keeps MVA limits quadratic. Whatever is
-left, such as `exp`, is a nonlinear term, and stands as a negative column. A factor stands for what mutable Params make of
-a coefficient, and factor 0 is one.
+left, such as `exp`, is a nonlinear term, and stands as a negative column. A factor stands for what
+mutable Params make of a coefficient, and factor 0 is one.
 
 Pyomo's own quadratic `repn` cannot lift products, and treats a Param as a constant.
 """
@@ -111,12 +111,22 @@ class Expander:
         return self._product(node)
 
     def _sum(self, node: Node) -> Polynomial:
-        return _total([self.expand(summand) for summand in node.args])
+        result: Polynomial = {}
+        for summand in node.args:
+            terms = self.expand(summand)
+            if result.keys().isdisjoint(terms):
+                result.update(terms)
+            else:
+                for key, size in terms.items():
+                    result[key] = result.get(key, 0.0) + size
+        return result
 
     def _product(self, node: Node) -> Polynomial:
         return self._multiply(*node.args)
 
     def _multiply(self, first: Node, second: Node) -> Polynomial:
+        if first.__class__ in native_numeric_types:
+            return _scaled(self.expand(second), first)
         left, right = self.expand(first), self.expand(second)
         if is_number(left):
             return self._times(right, *self.as_number(first, left))
@@ -148,7 +158,10 @@ class Expander:
 
     def _is_curved(self, node: Node, polynomial: Polynomial) -> bool:
         """Whether a factor of a product needs a column. Raises if it cannot have one."""
-        if not any(j or i < 0 for i, j, _ in polynomial):
+        for i, j, _ in polynomial:
+            if j or i < 0:
+                break
+        else:
             return False
         if id(node) not in self._lifted_nodes:
             is_named, lifted = node.is_named_expression_type(), self.lifted
@@ -202,12 +215,6 @@ def is_number(polynomial: Polynomial) -> bool:
 
 
 def _scaled(polynomial: Polynomial, factor: float) -> Polynomial:
+    if factor == 1:  # no caller changes a polynomial that it is given
+        return polynomial
     return {key: factor * size for key, size in polynomial.items()}
-
-
-def _total(polynomials: list[Polynomial]) -> Polynomial:
-    result: Polynomial = {}
-    for polynomial in polynomials:
-        for key, size in polynomial.items():
-            result[key] = result.get(key, 0.0) + size
-    return result

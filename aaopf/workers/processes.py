@@ -44,12 +44,17 @@ class _Spawning(SpawnContext):
 
 
 class Processes:
-    """Workers start with the first task. On Linux they fork, and inherit what is built by then."""
+    """Workers start with the first task. On Linux they fork, and inherit what is built by then.
+
+    A task that is begun has one more process, so that it fills the time in which workers wait.
+    """
 
     def __init__(self, context: Any, count: int) -> None:
         method = multiprocessing.get_context("fork") if sys.platform == "linux" else _Spawning()
         self._others = set(multiprocessing.active_children())
-        self._pool = ProcessPoolExecutor(count, method, _start_worker, (context,))
+        self._pool, self._beside = (
+            ProcessPoolExecutor(size, method, _start_worker, (context,)) for size in (count, 1)
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -58,7 +63,8 @@ class Processes:
         if kind is not None:  # do not wait for solves that nobody will read
             for worker in set(multiprocessing.active_children()) - self._others:
                 worker.kill()
-        self._pool.shutdown(wait=True, cancel_futures=True)
+        for pool in (self._pool, self._beside):
+            pool.shutdown(wait=True, cancel_futures=True)
         if kind is BrokenProcessPool:
             raise AaopfError(
                 "a worker process died, perhaps for lack of memory. No results were written. "
@@ -68,19 +74,20 @@ class Processes:
     def run(
         self, task: Callable[[Any, Item], Answer], items: Sequence[Item]
     ) -> Iterator[tuple[int, Answer]]:
-        futures = {self._submit(task, item): k for k, item in enumerate(items)}
+        futures = {_submit(self._pool, task, item): k for k, item in enumerate(items)}
         for future in as_completed(futures):
             yield futures.pop(future), without_counts(future.result())
 
     def begin(self, task: Callable[[Any, Item], Answer], item: Item) -> Callable[[], Answer]:
-        future = self._submit(task, item)
+        future = _submit(self._beside, task, item)
         return lambda: without_counts(future.result())
 
-    def _submit(
-        self, task: Callable[[Any, Item], Answer], item: Item
-    ) -> Future[tuple[Answer, SolveCounts]]:
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of forking
-            return self._pool.submit(_run, task, item)
+
+def _submit(
+    pool: ProcessPoolExecutor, task: Callable[[Any, Item], Answer], item: Item
+) -> Future[tuple[Answer, SolveCounts]]:
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of forking
+        return pool.submit(_run, task, item)
 
 
 def _start_worker(context: Any) -> None:
