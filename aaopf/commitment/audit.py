@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import groupby
 from typing import Any, NamedTuple
 
-from pyomo.core.expr import identify_variables
+from pyomo.core.expr import differentiate, identify_variables
 from pyomo.environ import Constraint, NonNegativeReals, Objective, Var, VarList, value
 
 from aaopf.commitment.master import declared
@@ -61,6 +61,12 @@ class Breach(NamedTuple):
     members: int
 
 
+class _Broken(NamedTuple):
+    row: Any
+    excess: float
+    ramp: tuple[int, int, float] | None  # the period, the unit and the MW, if the row is a ramp
+
+
 @dataclass(frozen=True)
 class Audit:
     starts: int
@@ -99,11 +105,13 @@ def audit(
     start_cost, stop_cost = (float(value(x.of(m))) for x in (names.START_COST, names.STOP_COST))
     accuracy = resolution_mw(study), ROOM * study.base_mva  # of any row, and for each output in it
     with reported(path, study.origin), silenced("pyomo"):
-        moves = list(_moves(m, accuracy))
+        broken = list(_broken(m, accuracy))
+        moves = list(_moves(m, broken))
         if edited is not None:
-            own = models.load_bundled(STAGE)
-            warnings += [f"{path}: {cause}" for cause in _complete(edited, own, options)]
-        breaches = list(_breaches(m if edited is None else edited, accuracy))
+            causes = _complete(edited, models.load_bundled(STAGE), options)
+            warnings += [f"{path}: {cause}" for cause in causes]
+            broken = list(_broken(edited, accuracy))
+        breaches = list(_breaches(broken))
     return Audit(starts, start_cost, stop_cost, moves, breaches, warnings)
 
 
@@ -141,20 +149,37 @@ def _holding(m: Any, day: Sequence[Dispatch]) -> Any:
     return m
 
 
-def _margins(row: Any) -> tuple[float, float]:
-    """By how much a constraint is below its lower limit and above its upper; NaN if not known."""
-    body = value(row.body, exception=False)
-    if body is None:
-        return float("nan"), float("nan")
-    return 0.0 if row.lb is None else row.lb - body, 0.0 if row.ub is None else body - row.ub
+def _broken(m: Any, accuracy: tuple[float, float]) -> Iterator[_Broken]:
+    """The rows that have a value, and break a limit by more than the OPFs' accuracy explains."""
+    for row in m.component_data_objects(Constraint, active=True):
+        if (body := value(row.body, exception=False)) is None:
+            continue
+        below, above = (0 if x is None else x - body for x in (row.lb, row.ub))
+        if (excess := max(below, -above)) > 0:
+            outputs = _slopes(row, names.ABOVE)
+            sizes = [abs(slope) for slope in outputs.values()]
+            if excess > accuracy[0] * max(sizes, default=1) + accuracy[1] * sum(sizes):
+                yield _Broken(row, excess, _as_ramp(row, outputs, excess))
 
 
-def _excess(row: Any, accuracy: tuple[float, float]) -> float:
-    """By how much a row is broken, or zero if the OPFs' accuracy explains that."""
-    if not (excess := max(_margins(row))) > accuracy[0]:
-        return 0.0
-    error = accuracy[0] + accuracy[1] * len(_indices(row, names.ABOVE))
-    return excess * (excess > error)
+def _slopes(row: Any, variable: Entry) -> dict[Any, float]:
+    """By the members of a variable, fixed or not."""
+    own = [x for x in identify_variables(row.body) if x.parent_component().name == variable]
+    slopes = differentiate(row.body, wrt_list=own, mode="reverse_numeric")
+    return {x.index(): slope for x, slope in zip(own, slopes, strict=True) if slope}
+
+
+def _as_ramp(
+    row: Any, outputs: Mapping[Any, float], excess: float
+) -> tuple[int, int, float] | None:
+    """A ramp limits the difference of a unit's output in a period and its output before."""
+    if not outputs:
+        return None
+    (unit, t), slope = max(outputs.items())
+    before = {(unit, t - 1): -slope} if t > 1 else {}
+    is_first = t == 1 and _indices(row, names.FIRST_RAMP_EXCESS)
+    is_ramp = (before or is_first) and outputs == {**before, (unit, t): slope}
+    return (t, unit, excess / abs(slope)) if is_ramp else None
 
 
 def _indices(row: Any, *variables: Entry) -> set[Any]:
@@ -164,20 +189,9 @@ def _indices(row: Any, *variables: Entry) -> set[Any]:
     }
 
 
-def _is_ramp(constraint: Any) -> bool:
-    """Whether it ties each unit's output in a period to its output before."""
-    return constraint.dim() == 3 and any(
-        _indices(row, names.ABOVE, names.FIRST_RAMP_EXCESS) == {(u, t), (u, t - 1) if t > 1 else u}
-        for (u, t, _), row in islice(constraint.items(), 2)
-        if isinstance(t, int)
-    )
-
-
-def _moves(m: Any, accuracy: tuple[float, float]) -> Iterator[Move]:
-    rows = (each for x in m.component_objects(Constraint) if _is_ramp(x) for each in x.items())
-    excesses = [(t, unit, _excess(row, accuracy)) for (unit, t, _), row in rows]
+def _moves(m: Any, broken: Sequence[_Broken]) -> Iterator[Move]:
     output = names.OUTPUT.of(m)
-    for t, unit, excess in sorted(each for each in excesses if each[2]):
+    for t, unit, excess in sorted(each.ramp for each in broken if each.ramp):
         start = value(output[unit, t - 1]) if t > 1 else m.initial_mw[unit] or 0.0
         end = value(output[unit, t])
         sizes = (round(mw, 8) + 0.0 for mw in (start, end, end - start, abs(end - start) - excess))
@@ -224,11 +238,10 @@ def _complete(m: Any, bundled: Any, options: Options) -> list[str]:
     return [] if outcome.objective is not None else [f"{name} is not checked ({outcome.message})"]
 
 
-def _breaches(m: Any, accuracy: tuple[float, float]) -> Iterator[Breach]:
-    for constraint in m.component_objects(Constraint):
-        if not _is_ramp(constraint):
-            sizes = [(_excess(row, accuracy), row) for row in constraint.values() if row.active]
-            if broken := [(size, row.name) for size, row in sizes if size]:
-                unit = re.search(r"\[([^][-]*)\]\s*$", constraint.doc or "")
-                size, name = max(broken)
-                yield Breach(name, float(f"{size:.7g}"), unit[1] if unit else "", len(broken))
+def _breaches(broken: Sequence[_Broken]) -> Iterator[Breach]:
+    others = (each for each in broken if not each.ramp)
+    for _, members in groupby(others, lambda each: id(each.row.parent_component())):
+        own = list(members)
+        row, size, _ = max(own, key=lambda each: each.excess)
+        unit = re.search(r"\[([^][-]*)\]\s*$", row.parent_component().doc or "")
+        yield Breach(row.name, float(f"{size:.7g}"), unit[1] if unit else "", len(own))

@@ -225,9 +225,12 @@ class Master:
 
     def _rows(self, members: Any, index: tuple[int, ...]) -> list[Any]:
         """Pyomo runs a constraint's rule for an index that is new."""
-        constraints = self.model.component_objects(Constraint)
+        constraints = self.model.component_objects(Constraint, active=True)
+        if not (own := [each for each in constraints if each.index_set() is members]):
+            cause = f"a plan needs an active Constraint over the Set {members.name}, as in cuts.py"
+            raise InputError(f"{self._place[0]}: {cause}")
         with reported(*self._place):
-            return [each[index] for each in constraints if each.index_set() is members]
+            return [each[index] for each in own]
 
     def _number(self, weights: Decisions, anew: bool = False) -> int:
         cuts, key = names.CUTS.of(self.model), weights.stacked.tobytes()

@@ -63,7 +63,9 @@ class Multipliers:
             offered = [curve.tangent(mw)[0] * (costs == "all") for curve, mw in curves]
             marginal[pg] = np.where(offers.is_separable[: len(pg)], offered, marginal[pg])
             gains[[*pg, *qg, *stores]] -= marginal[[*pg, *qg, *stores]] / scale
-        rows = {keys[row]: weights[row].item() for row in np.flatnonzero(weights).tolist()}
+        rows: dict[RowKey, float] = {}
+        for row in np.flatnonzero(weights).tolist():  # the two sides of a balance share a key
+            rows[keys[row]] = rows.get(keys[row], 0.0) + weights[row].item()
 
         on, p, q, output = np.zeros((4, len(offers.units)))
         p[: len(pg)], q[: len(qg)], output[: len(pg)] = gains[pg], gains[qg], base * z[pg]

@@ -157,10 +157,10 @@ class _Reading(_Linearised):
         """How far from these outputs at the forecast each unit may go, either way."""
         dispatch = dict(zip(self.units, outputs.tolist(), strict=True))
         away = _Linearised(self._context.at(self._context.state.responding(dispatch)).opf)
-        always = {(self.rows.keys[row], ends) for row, _, ends in self.own_limits(table.PG)}
+        always = {(k, ends) for _, k, ends in self.own_limits(table.PG)}
         reach = np.full(len(self.units), inf)
-        for row, k, (least, most) in away.own_limits(table.PG):
-            if (away.rows.keys[row], (least, most)) not in always:
+        for _, k, (least, most) in away.own_limits(table.PG):
+            if (k, (least, most)) not in always:
                 reach[k] = min(reach[k], most - outputs[k], outputs[k] - least)
         return reach
 

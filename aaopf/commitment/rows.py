@@ -26,8 +26,7 @@ class Rows:
 
     def __init__(self, opf: Opf, slacks: Flags) -> None:
         program, count = opf.program, len(opf.program.constraints)
-        named = ((c.parent_component().name, c.index()) for c in program.constraints[1:])
-        self.keys: tuple[RowKey, ...] = ("", None), *named
+        self.keys = _keys(opf)
         self.structure = structure = csr_array(program.functions.structure())[:count]
 
         def has(some: Ints) -> Flags:
@@ -60,6 +59,20 @@ def rows_of(opf: Opf, plain: Opf | None = None) -> Rows:
             ]
         _rows[opf.compiled] = Rows(opf, slacks)
     return _rows[opf.compiled]
+
+
+def _keys(opf: Opf) -> tuple[RowKey, ...]:
+    """A balance goes by its bus, however it is stated. Any other row goes by its component."""
+    rows = opf.program.constraints[1:]
+    keys: list[RowKey] = [("", None), *((x.parent_component().name, x.index()) for x in rows)]
+    for mismatch, own in zip(
+        (table.P_MISMATCH, table.Q_MISMATCH), opf.compiled.balances, strict=True
+    ):
+        read = ((x.key, row) for row, x in opf.program.readings.items() if x.name == mismatch)
+        for bus, row in (*zip(opf.study.buses.keys, own.tolist(), strict=True), *read):
+            if row >= 0:
+                keys[row] = mismatch, bus
+    return tuple(keys)
 
 
 def feeding(opf: Opf) -> Ints:

@@ -143,6 +143,33 @@ def test_the_unit_of_a_source_responds_at_its_rate():
     assert (plan.status, plan.comparison.cost) == ("ok", approx(65 + 15 * 50, abs=0.2))
 
 
+@pytest.mark.parametrize(
+    ("loads", "water", "shed"), [((80, 80, 80), (20, 70, 90), 0), ((80, 80, 100), (100,) * 3, 10)]
+)
+def test_a_source_may_fall_faster_than_its_unit_but_not_rise(loads, water, shed):
+    """The dam moves 5 MW in time. Gas follows its fall of 50 MW, or else gains only 5."""
+    arguments = dam_and_gas([loads], 0, response=10, shedding=1000)
+    rows = [(times(1)[0], "town", *loads), (times(1)[0], "dam", *water)]
+    table("ranges.csv", "time,name,p_min_mw,forecast_mw,p_max_mw", rows)
+    table("units.csv", RATES, [(1, 0.5), (2, 0.5 if shed else 9)])
+    run = aaopf.run(**arguments, time=times(1)[0])
+    assert rows_of(run, "shed").upper.item() == approx(shed, abs=0.1)
+    assert run.summary["status"] == ("sheds_load" if shed else "ok")
+
+
+def test_a_model_without_the_rows_of_a_cut_is_refused(edited):
+    models = edited("model.forecast_cuts.deactivate()", "commitment.py")
+    with pytest.raises(aaopf.InputError, match="active Constraint over the Set FORECAST_CUTS"):
+        planned(cheap_and_slow(r=0.03) | {"models": models})
+
+
+def test_an_edit_of_the_least_shedding_problem_is_read(edited):
+    case = two_buses([gen(1, 300, 10), gen(2, 100, 20)], [priced(10), priced(40)], rating=130)
+    models = edited("model.wrong = Param(initialize=lambda m: 1 / 0)", "shedding.py")
+    with pytest.raises(aaopf.InputError, match=r"shedding.py, line \d+: ZeroDivisionError"):
+        planned(day_of(case, [(90, 100, 150)], models=models))
+
+
 def lockable(*cells, at=None):
     """The dear unit costs 300 $ an hour to keep on, and stays on for two."""
     case = two_buses([gen(1, 200), gen(1, 100, 10)], [priced(10), priced(30, 100)])

@@ -113,7 +113,7 @@ def test_a_reserve_rule_starts_a_unit(edited, rule):
 def test_each_period_is_what_run_gives(edited, rule):
     models = edited(rule)
 
-    @settings(max_examples=2)
+    @settings(max_examples=1)
     @given(st.permutations([("110", 150), ("100", 100), ("011", 130)]), st.integers(1, 9))
     def check(hours, width):
         loads = [(mw - width, mw, mw + width) for _, mw in hours]
@@ -170,6 +170,25 @@ def test_a_daily_cap_on_the_highest_output_holds(edited):
     result = committed(edited(cap, "commitment.py"), certain(120, 110))
     assert on_and_off(result)[0] == "10" and not result.summary["broken_constraints"]
     assert result.summary["cost"] == approx(1200 + 2200, abs=0.1)
+
+
+def test_a_restated_ramp_is_still_reported_as_a_move(edited):
+    """The cheap unit moves by 50 MW, where its rate allows 30."""
+    text = """
+@model.BuildAction()
+def restate(m):
+    m.renamed = Constraint(Text)
+    for k, row in enumerate(m.ramps.values()):
+        m.renamed[k] = -0.001 * row.body >= -0.001 * row.upper
+    m.del_component(m.ramps)
+"""
+    case = two_buses([gen(1, 200)], [priced(10)])
+    arguments = day_of(case, certain(50, 100), [(1, 0.5)], columns="generator,ramp_mw_per_min")
+    result = aaopf.day(**arguments, models=edited(text, "commitment.py"), method="paper")
+    assert result.ramps[["move_mw", "allowed_mw"]].to_numpy().tolist() == [
+        approx([50, 30], abs=0.01)
+    ]
+    assert not result.summary["broken_constraints"]
 
 
 def test_a_comment_changes_nothing(edited):

@@ -9,12 +9,21 @@ import aaopf
 from enumeration import arguments_of, least_cost, random_day
 
 SEEDS = range(*map(int, os.environ.get("AAOPF_SEEDS", "0:6").split(":")))
+# The seeds take these in turn: the formulation, the factor on every power, and that on every price.
+VARIANTS = (
+    ("rectangular", 1, 1),
+    ("dc", 10, 1e-3),
+    ("polar", 1e-4, 1e3),
+    ("rectangular", 0.01, 1e-3),
+)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_plan_is_within_its_gap_of_the_best_and_serves_where_any_does(seed):
-    day = random_day(seed)
-    best, result = least_cost(day), aaopf.day(**arguments_of(day), commit=True, method="paper")
+    day, (formulation, size, money) = random_day(seed), VARIANTS[seed % len(VARIANTS)]
+    arguments = arguments_of(day, size, money, formulation=formulation)
+    result = aaopf.day(**arguments, commit=True, method="paper")
+    best = size * money * least_cost(day)
     summary, plan = result.summary, result.summary["commitment"]
     if best == inf:
         assert summary["status"] != "ok" or not result.ramps.empty
