@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, pairwise
+from math import ceil, log10
 from typing import NamedTuple
 
 import numpy as np
@@ -53,13 +54,14 @@ class Curve:
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
         """Tangents, which never overstate a convex cost. Chords of any other."""
-        pieces = list[Piece]()
+        pieces, size = list[Piece](), max(abs(self(self.low_mw)), abs(self(self.high_mw)))
+        digits = max(9, 12 - ceil(log10(size or 1)))
         for low, high in pairwise(self._edges()):
             slope, no_load = self.tangent((low + high) / 2)
             if not self.is_convex:
                 slope = (self(high) - self(low)) / (high - low)
                 no_load = self(low) - slope * low
-            piece = Piece(*(round(x, 9) + 0.0 for x in (slope, no_load, low, high)))
+            piece = Piece(*(round(x, digits) + 0.0 for x in (slope, no_load, low, high)))
             if pieces and pieces[-1][:2] == piece[:2]:
                 piece = piece._replace(from_mw=pieces.pop().from_mw)
             pieces.append(piece)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import product
-from math import inf
+from math import inf, log10
 from time import time
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from aaopf.interface.commitment import STAGE
 from aaopf.interface.models import UPDATE, Models, reported
 from aaopf.interface.table import ENTRIES, Entry
 from aaopf.options import Options
-from aaopf.solvers.milp import Milp, stop_of
+from aaopf.solvers.milp import Milp, Units, stop_of
 from aaopf.solvers.status import Status
 from aaopf.study import Study
 from aaopf.study.blocks import Block, Floats, Members, Scalar, Table, is_left_out, name_of
@@ -132,8 +132,9 @@ class Master:
         self._blocks, self.warnings = declared(system.blocks(), study, models)
         self._place, self._solver = (models.path(STAGE), study.origin), options.milp_solver
         self.model = m = models.build(STAGE, self._blocks, study.origin)
+        self._digits = 9 - round(log10(system.scales[0]))  # of a power
         with reported(*self._place):
-            self._milp = Milp(m, options.milp)
+            self._milp = Milp(m, options.milp, _solving_units(system))
         self._periods, self._on = list(names.PERIODS.of(m)), list(names.ON.of(m).values())
         self._variables = list(m.component_data_objects(Var))
         self.banded, self.slow = (
@@ -143,6 +144,7 @@ class Master:
         self._keys = self._decision_keys()
         self._weights: dict[str, dict[Any, float]] = {weight: {} for weight, _ in _TERMS}
         self._numbers: dict[bytes, int] = {}
+        self._tangents: set[tuple[int, int, float]] = set()  # unit, period and output
         self.has_outage_cuts = self.timed_out = False
         self.allowed_mw: Floats = np.zeros((system.cases, len(self._periods)))
         self.trace_mw, self._stop = TRACE * system.peak_mw, stop_of(options)
@@ -152,7 +154,7 @@ class Master:
         if not self.is_fixed:
             self._keep_idling_units_on(models.is_bundled(STAGE))
         self._bound(self.lower, self.upper)
-        self._milp = Milp(m, options.milp)  # to count the integers that are left
+        self._milp.recount()
         self.is_fixed, self.is_small = bool((self.lower == self.upper).all()), self._milp.is_small
         self.gap = EXACT if self.is_fixed else self._milp.gap_of(self._stop)
 
@@ -203,7 +205,7 @@ class Master:
         given = (np.ravel(parts.get(name, 0.0)) for name in Decisions._fields)
         return Decisions(
             *(
-                np.array([key is not None for key in keys], float) * x.round(9) + 0.0
+                np.array([key is not None for key in keys], float) * x.round(self._digits) + 0.0
                 if keys
                 else np.zeros(0)
                 for keys, x in zip(self._keys, given, strict=True)
@@ -219,7 +221,7 @@ class Master:
         if index in cuts:
             index = self._number(weights, anew=True), *index[1:]
         cuts.add(index)
-        need[index] = round(float(need_mw), 9)
+        need[index] = round(float(need_mw), self._digits)
         self.has_outage_cuts |= kind is OUTAGE
         return self._rows(cuts, index)
 
@@ -257,22 +259,28 @@ class Master:
         allowed = max(allowed, TRACE * self.system.peak_mw * self.system.dearest * len(errors))
         if sum(error for error, *_ in errors.values()) <= allowed:
             return False
-        slopes, no_loads = names.TANGENT_SLOPE.of(m), names.TANGENT_NO_LOAD.of(m)
+        slopes, no_loads, count = (
+            names.TANGENT_SLOPE.of(m),
+            names.TANGENT_NO_LOAD.of(m),
+            len(tangents),
+        )
         for cell, (error, curve, mw) in errors.items():
-            if error > allowed / len(errors):
+            point = *cell, round(mw, self._digits)
+            if error > allowed / len(errors) and point not in self._tangents:
+                self._tangents.add(point)
                 tangents.add(index := (*cell, len(tangents) + 1))
                 slopes[index], no_loads[index] = curve.tangent(mw)
                 self._rows(tangents, index)
-        return True
+        return len(tangents) > count
 
     def set_losses(self, t: int, solved_mw: float, most_mw: float) -> None:
         most = names.MOST_LOSSES_MW.of(self.model)
-        most.value = max(most.value, round(most_mw, 9))
-        names.SOLVED_LOSSES_MW.of(self.model)[t + 1] = max(round(solved_mw, 9), 0.0)
+        most.value = max(most.value, round(most_mw, self._digits))
+        names.SOLVED_LOSSES_MW.of(self.model)[t + 1] = max(round(solved_mw, self._digits), 0.0)
 
     def allow_other_cost(self, t: int, least: float) -> None:
         if (bounds := names.LEAST_OTHER_COST.of(self.model)) is not None:
-            bounds[t + 1] = min(bounds[t + 1].value, round(least, 6))
+            bounds[t + 1] = min(bounds[t + 1].value, float(f"{least:.6g}"))
 
     def allow_shedding(self, allowed_mw: Floats) -> None:
         """By case and period: what an outage may shed at no price."""
@@ -428,6 +436,14 @@ class Master:
             *tables(names.TANGENTS, names.TANGENT_SLOPE, names.TANGENT_NO_LOAD),
             *(block for name in bounds for block in tables(None, name)),
         ]
+
+
+def _solving_units(system: System) -> Units | None:
+    power, price = system.scales
+    sizes: dict[str, float] = dict.fromkeys((names.RUNNING_COST, names.OTHER_COST), power * price)
+    sizes |= dict.fromkeys((names.START, names.STOP), 1)
+    units = Units(power * price, lambda x: sizes.get(x.parent_component().name, power))
+    return None if power == price == 1 else units
 
 
 @contextmanager

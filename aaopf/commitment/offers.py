@@ -92,7 +92,8 @@ class Offers:
         (p_min, p_max), (q_min, q_max) = self.p_mw[:, place], self.q_mvar[:, place]
         is_bound = any(changes[:, place].any() for changes in self.switching.values())
         has_zero = self.can_run[place] and p_min <= 0 <= p_max and q_min <= 0 <= q_max
-        return bool(has_zero and self.curves[place](0) <= _ROUNDING and not is_bound)
+        curve = self.curves[place]
+        return bool(has_zero and curve(0) <= _ROUNDING * min(abs(curve(p_max)), 1) and not is_bound)
 
 
 def committing(study: Study, on: Mapping[int, float]) -> Study:
@@ -175,12 +176,12 @@ class _Reading(_Linearised):
     def _switched(self) -> tuple[dict[RowKey, Floats], Floats]:
         """By row, what each unit's going on adds to its margins; and the margins with all off."""
         off, keys, memory = self._without(self.units), self.rows.keys, self._context.memory
-        together = (self.margins - off).round(9) + 0.0
+        together = _less(self.margins, off).astype(np.float32)
         key = Offers, repr(self._context.study.extras), together.tobytes()
         if key not in memory:
             changes: dict[RowKey, Floats] = {keys[0]: np.zeros((2, len(self.units)))}
             for place, gen in enumerate(self.units):
-                change = (self.margins - self._without([gen])).round(9)
+                change = _less(self.margins, self._without([gen]))
                 for row in set(np.flatnonzero(change.any(axis=0)).tolist()) - self._pieces.keys():
                     empty = np.zeros((2, len(self.units)))
                     changes.setdefault(keys[row], empty)[:, place] = change[:, row]
@@ -292,6 +293,11 @@ def _idle(opf: Opf) -> Floats:
     unset: Ints = columns(opf, (table.QG, table.PIECEWISE_COST, table.STORAGE_P, *_PRICED))
     z[unset] = z[opf.program.parameters] = 0
     return opf.program.complete(z)
+
+
+def _less(first: Floats, second: Floats) -> Floats:
+    """The difference, or zero where rounding explains it."""
+    return np.where(np.isclose(first, second, 1e-12, 1e-14), 0.0, first - second)
 
 
 def _finite(limits: Floats, most: float) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import inf
+from math import inf, log10
 from typing import Any
 
 import numpy as np
@@ -119,6 +119,13 @@ class System:
         """The highest marginal cost, or 1 if nothing has a cost."""
         curves = (curve for each in self.readings for curve in each.offers.curves)
         return max((abs(piece.slope) for x in curves for piece in x.pieces), default=0) or 1.0
+
+    @cached_property
+    def scales(self) -> tuple[float, float]:
+        """Powers of ten for the size of a power and of a price. They are 1 for ordinary ones."""
+        power = 1 if self.peak_mw >= 10 else self.peak_mw / 100
+        price = 1 if 1 <= self.dearest <= 1000 else self.dearest / 30
+        return 10.0 ** round(log10(power)), 10.0 ** round(log10(price))
 
     @cached_property
     def shedding_price(self) -> float:

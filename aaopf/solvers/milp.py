@@ -1,12 +1,14 @@
 """Solve a mixed-integer linear instance, again and again while it gains constraints."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
+import numpy as np
 from pyomo.environ import Objective, Reals, Var, value
+from scipy.sparse import csr_array, diags_array
 
 from aaopf.errors import ComponentError, InputError, silenced
 from aaopf.options import Options, SolverChoice
@@ -14,7 +16,9 @@ from aaopf.solvers import embedded
 from aaopf.solvers.embedded import MilpOutcome as MilpOutcome
 from aaopf.solvers.external import PyomoSolver
 from aaopf.solvers.interfaces import stop_options
+from aaopf.solvers.linear import Answer, Linear
 from aaopf.solvers.status import Status
+from aaopf.study.blocks import Floats
 
 _GAP = 0.02  # by default; less than the error of a forecast, and a tenth of it may take an hour
 _SMALL = 200  # integers, which are searched in seconds
@@ -33,6 +37,14 @@ class Stop:
     seconds: float = inf
 
 
+@dataclass(frozen=True)
+class Units:
+    """The units that a problem is solved in, since a solver's tolerances are absolute."""
+
+    objective: float
+    of_variable: Callable[[Any], float]  # for a continuous one
+
+
 def stop_of(options: Options) -> Stop:
     gap = None if options.milp_gap is None else options.milp_gap / 100
     return Stop(gap, options.milp_time_limit or inf)
@@ -46,19 +58,50 @@ def _integers(instance: Any) -> list[Any]:
     return [each for each in instance.component_data_objects(Var) if not each.is_continuous()]
 
 
+class _Scaled(embedded.EmbeddedLinear):
+    def __init__(self, instance: Any, choice: SolverChoice, units: Units) -> None:
+        super().__init__(instance, choice)
+        self._is_real = np.array([each.is_continuous() for each in self._reader.variables])
+        self._sizes = np.where(self._is_real, [*map(units.of_variable, self._reader.variables)], 1)
+        self._money = units.objective
+
+    def _answer(self, problem: Linear, gap: float, seconds: float, start: Floats | None) -> Answer:
+        """Each row is divided by its largest term in a continuous variable."""
+        sizes, money = self._sizes, self._money
+        matrix = problem.matrix @ diags_array(sizes)
+        rows = abs(matrix[:, self._is_real]).max(axis=1).toarray().ravel()
+        rows[rows == 0] = 1
+        scaled = Linear(
+            problem.costs * sizes / money,
+            problem.constant / money,
+            csr_array(diags_array(1 / rows) @ matrix),
+            *(problem.row_lower / rows, problem.row_upper / rows),
+            *(problem.lower / sizes, problem.upper / sizes, problem.whole),
+        )
+        found = super()._answer(scaled, gap, seconds, None if start is None else start / sizes)
+        x = None if found.x is None else found.x * sizes
+        return replace(found, x=x, bound=found.bound * money, duals=None)
+
+
 class Milp:
     """Each solve leaves its solution, if it finds one, in the instance's variables."""
 
-    def __init__(self, instance: Any, choice: SolverChoice) -> None:
+    def __init__(self, instance: Any, choice: SolverChoice, units: Units | None = None) -> None:
         self._instance, self._choice = instance, choice
-        integers = _integers(instance)
-        for variable in integers:
+        self._integers = _integers(instance)
+        for variable in self._integers:
             if not (variable.fixed or variable.is_integer()):
                 raise ComponentError(variable, _UNEVEN_DOMAIN)
-        self.integers = len(integers)
-        self.is_small = sum(each.lb != each.ub for each in integers) <= _SMALL
-        is_embedded = choice.name in embedded.NAMES
-        self._embedded = embedded.EmbeddedLinear(instance, choice) if is_embedded else None
+        self.integers = len(self._integers)
+        self.recount()
+        self._embedded: embedded.EmbeddedLinear | None = None
+        if choice.name in embedded.NAMES:
+            plain = embedded.EmbeddedLinear
+            self._embedded = _Scaled(instance, choice, units) if units else plain(instance, choice)
+
+    def recount(self) -> None:
+        """Decide anew whether the problem is small, by the integers that are still free."""
+        self.is_small = sum(each.lb != each.ub for each in self._integers) <= _SMALL
 
     def gap_of(self, stop: Stop) -> float:
         return stop.gap if stop.gap is not None else _SMALL_GAP if self.is_small else _GAP

@@ -158,7 +158,7 @@ def test_a_source_may_fall_faster_than_its_unit_but_not_rise(loads, water, shed)
 
 
 def test_a_model_without_the_rows_of_a_cut_is_refused(edited):
-    models = edited("model.forecast_cuts.deactivate()", "commitment.py")
+    models = edited("model.del_component('forecast_cuts')", "commitment.py")
     with pytest.raises(aaopf.InputError, match="active Constraint over the Set FORECAST_CUTS"):
         planned(cheap_and_slow(r=0.03) | {"models": models})
 
