@@ -154,7 +154,8 @@ def from_gdx(path: Path, state: State, m: Model, models: Models) -> OtherSolutio
         other = models.in_formulation(name)
         theirs = set(other.declarations("opf").network_variables)
         if theirs != own and all(_mentions(named, each) for each in theirs):
-            instance = other.build("opf", opf_blocks(state, other), study.origin)
+            restated = replace(state, study=replace(study, formulation=name))
+            instance = other.build("opf", opf_blocks(restated, other), study.origin)
             voltages = _voltages(instance, _levels(path, named, study, instance))
             if sum(map(len, voltages)) > len(found.magnitudes) + len(found.angles):
                 given = {k: x for k, x in found.levels.items() if k not in own}
@@ -227,6 +228,5 @@ def _voltages(m: Model, levels: Levels) -> tuple[dict[int, float], dict[int, flo
         }
         return {bus: x for bus, x in found.items() if x is not None}
 
-    return {bus: max(x, 0) ** 0.5 for bus, x in at_buses(table.V_SQUARED).items()}, at_buses(
-        table.V_ANGLE
-    )
+    squares = at_buses(table.V_SQUARED)
+    return {bus: max(x, 0) ** 0.5 for bus, x in squares.items()}, at_buses(table.V_ANGLE)

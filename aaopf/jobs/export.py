@@ -20,6 +20,7 @@ from aaopf.options import CaseInput, Place, TableInput, checked, values
 from aaopf.options.keywords import ExchangeKeywords, public
 from aaopf.outputs.export import SUFFIXES, export_file, fits, maximises
 from aaopf.outputs.result import Result
+from aaopf.solvers.marginals import marginals_of
 
 
 @public
@@ -131,7 +132,7 @@ class _Export:
             program.load(point.solution.z)
             objective = value(next(m.component_data_objects(Objective, active=True)))
         if point and not start:
-            marginals = _marginals(opf, point)
+            marginals = marginals_of(program, opf.with_multipliers(point.solution))
         else:
             noise = np.zeros(len(opf.study.symbols)) if replay.noise is None else replay.noise
             first = opf.flat_start() if start == "flat" else opf.case_start()
@@ -150,12 +151,3 @@ class _Export:
     def finish(self) -> Result:
         found = {**self._found, "files": self._names, "warnings": self.warnings}
         return self._job.finish(self._job.summary(found), {}, self._files)
-
-
-def _marginals(opf: Opf, point: Point) -> ComponentMap:
-    program, solution, found = opf.program, opf.with_multipliers(point.solution), ComponentMap()
-    found.update(program.marginals(solution))
-    for leaf, size in zip(program.leaves, np.asarray(solution.column_multipliers), strict=True):
-        if leaf is not None:
-            found[leaf] = found.get(leaf, 0.0) - program.sense * float(size)
-    return found

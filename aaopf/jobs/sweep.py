@@ -14,7 +14,7 @@ from aaopf.jobs.experiment import Experiment, Row
 from aaopf.jobs.job import Job, log
 from aaopf.jobs.packed import Packed, content, pack, unpacked
 from aaopf.jobs.ranges import Tables, series_inputs
-from aaopf.jobs.studies import study_period
+from aaopf.jobs.studies import opf, study_period
 from aaopf.options import CaseInput, Place, checked, grid, values
 from aaopf.options.keywords import DayKeywords, public
 from aaopf.outputs import sweeps
@@ -118,7 +118,11 @@ def _solve(context: tuple[dict[str, Any], bool, Packed | None], point: grid.Poin
         if job.study.symbols:
             result = study_period(job)
             return sweeps.row_of(result.summary, result._tables["intervals"])
-        return _solve_certain(job)
+        row = _solve_certain(job)
+        if (job.study.outages and not job.study.outage) or job.study.requirements:
+            checked_too = opf(arguments["case"], **options).summary
+            row |= {key: checked_too[key] for key in ("status", "opf_solves", "warnings")}
+        return row
 
 
 def _solve_certain(job: Job) -> Row:

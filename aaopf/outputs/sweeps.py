@@ -15,8 +15,8 @@ from aaopf.study import FORMAT
 
 Row = dict[str, Any]  # what one run found
 NUMBERS = ("cost", "cost_lower", "cost_upper", "reserve_up_mw", "reserve_down_mw")
-_SHARED = ("job", "study", "buses", "sources", "cost_unit", "meaning", "solvers")
-_KEPT = (*_SHARED, *NUMBERS, "status", "opf_solves", "warnings", "data")
+_SHARED = ("job", "study", "buses", "sources", "parameters", "cost_unit", "meaning", "solvers")
+_KEPT = (*_SHARED, *NUMBERS, "status", "opf_solves", "warnings", "data", "resolution_mw")
 _TAKEN = {*NUMBERS, "status", "message", "time", "quantity", "element", "unit", "centre", "lower"}
 _TAKEN |= {"upper", "bus", "from_bus", "to_bus", "name"}
 
@@ -79,6 +79,9 @@ def describe(case: Any, vary: Mapping[str, Sequence[Any]], rows: Sequence[Row]) 
         **{key: first.get(key) for key in _SHARED},
         "job": "sweep",
         "sources": max((row["sources"] for row in solved), default=None),
+        "resolution_mw": min(
+            (x["resolution_mw"] for x in solved if "resolution_mw" in x), default=0.01
+        ),
         "repeats": first.get("job"),
         "status": min(statuses) if is_covered else "some_not_ok",
         "meaning": " ".join(meanings),

@@ -14,6 +14,7 @@ from aaopf.inputs.dat.names import Names
 from aaopf.inputs.data.assigned import Assignment, Indices
 from aaopf.inputs.data.given import Given, has_default
 from aaopf.inputs.gdx import Symbol, label_of, read_gdx
+from aaopf.interface import table
 from aaopf.options.assignments import Index, target_of
 from aaopf.study import Study
 from aaopf.study.blocks import Key, for_pyomo
@@ -31,7 +32,7 @@ def read_gdx_data(
     spelled = {f"{x}_2": x for x in declared if held_as.get(x.lower(), x) != x} | spelled
     for symbol in symbols:
         name = spelled.get(symbol.name) or spelled.get(symbol.name.lower())
-        if symbol.kind in ("Variable", "Equation"):
+        if symbol.kind in ("Variable", "Equation") or symbol.name == table.COST_LEVEL:
             continue
         if name is None:
             unknown.append(symbol.name)

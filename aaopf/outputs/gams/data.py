@@ -134,8 +134,9 @@ class _Symbols:
 
 def _items(param: Any) -> Iterable[tuple[Any, Any]]:
     """With its defaults, but not the entries that have no value."""
-    is_finite = not param.is_indexed() or param.index_set().isfinite()
-    return param.items() if is_finite else param.sparse_items()
+    if not param.is_indexed():  # an uncertain one has given way to an expression in the noise
+        return [(None, getattr(param.parent_block(), param.local_name))] if len(param) else []
+    return param.items() if param.index_set().isfinite() else param.sparse_items()
 
 
 def _parts(index: Any) -> tuple[Any, ...]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from aaopf.outputs.columns import Columns
+from aaopf.outputs.decimals import showing
 from aaopf.outputs.report.charts import Figure
 from aaopf.outputs.report.day_figures import DayFigures
 from aaopf.outputs.report.run_figures import RunFigures
@@ -21,4 +22,5 @@ _DRAWERS: dict[str, Any] = {
 def figures(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> dict[str, Figure]:
     """By name. A job that writes no report has none."""
     drawer = _DRAWERS.get(summary["job"])
-    return dict(drawer(summary, tables)) if drawer else {}
+    with showing(summary):
+        return dict(drawer(summary, tables)) if drawer else {}

@@ -26,6 +26,7 @@ _CONTENTS = {
     "sweep": sweep_content,
     "solvers": solvers_content,
 }
+_RELAXED = "is a relaxation"  # a warning that says so bears on every number of the page
 _MOST_OUTAGES = 8  # of a group, with their commands
 
 
@@ -50,6 +51,7 @@ def _lines(
         content = with_proof(content, summary, tables)
         content["checked"] = checked(summary, tables)
         content["insecure"] = list(insecure_groups(summary, tables, folder, _MOST_OUTAGES))
+    content["alerts"] = [*(x for x in summary["warnings"] if _RELAXED in x), *content["alerts"]]
     data = {part: content[part] for part in ("figures", "listings")}
     options = {k: v for k, v in summary["options"].items() if k not in summary["inputs"]}
     options["data"] = [x for x in summary["options"].get("data", ()) if isinstance(x, Mapping)]

@@ -28,12 +28,14 @@ KINDS = {
     "stored": Kind("Stored energy", "Battery", 0.005),
     "price": Kind("Price", "Bus", 0.005),
     "total_pg": Kind("Total generation", still=0.005),
+    "area_pg": Kind("Area generation", "Area", 0.005),
     "losses": Kind("Losses", still=0.005),
     "curtailed": Kind("Curtailment", still=0.005),
     "shed": Kind("Shed load", still=0.005),
     "cost": Kind("Cost", still=0.005),
 }
-_BATTERY_UNITS = {"storage": "MW", "stored": "MWh", "losses": "MW"}  # a model may have its own
+# A model may have a quantity of its own under one of these names.
+_UNITS = {"storage": "MW", "stored": "MWh", "losses": "MW", "area_pg": "MW"}
 _SIGNIFICANT = 6  # digits of a number whose scale is not known
 _STILL_SHARE = 1e-6  # of such a number
 
@@ -42,7 +44,7 @@ def kind_of(quantity: str, unit: str | None) -> Kind:
     """A tracked quantity goes by its own name, and an objective is a cost only in $/h."""
     if quantity == "cost" and unit != "$/h":
         return Kind("Objective", digits=None)
-    if quantity in KINDS and unit == _BATTERY_UNITS.get(quantity, unit):
+    if quantity in KINDS and unit == _UNITS.get(quantity, unit):
         return KINDS[quantity]
     return Kind(quantity, digits=None)
 

@@ -11,7 +11,7 @@ from aaopf.outputs.report.listings import MOST_ROWS, Listing, listing, number_in
 from aaopf.outputs.report.outages import outage_listing
 from aaopf.outputs.report.rows import Row, moving_most, nearest_a_limit, number
 from aaopf.outputs.report.run_figures import MOST_RANKED, RunFigures
-from aaopf.outputs.wording import alerts, causes_of
+from aaopf.outputs.wording import alerts, causes_of, contraction_note
 
 _MOST_OF_A_KIND = 1500
 # The paper's interval counts as holding a range that passes it by this much, plus 1% of its width.
@@ -33,12 +33,13 @@ def run_content(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> di
             **requirement_sheets(tables),
         },
         "alerts": alerts(summary),
+        "contraction": contraction_note(summary),
         "rows": rows,
         "causes_of": causes_of,
         "selections": {quantity: figures.selections(quantity) for quantity in rows},
         "provider_count": len(providers),
         "providers": providers[:MOST_RANKED],
-        "bus_labels": {row.element: row.label for row in rows.get("vm", ())},
+        "bus_labels": {row.element: row.label for row in rows.get("price", ())},
         "verified": verified,
         "misses": list(_misses(rows)) if verified else [],
         "comparison": records(tables.get("comparison", {})),
@@ -118,9 +119,15 @@ def _notable(rows: Sequence[Row]) -> Sequence[Row]:
 
 def _drivers(rows: Sequence[Mapping[str, Any]]) -> Listing:
     labels = {column.title(): text_in(column) for column in ("source", "kind", "bus", "unit")}
+
+    def end(column: str) -> Callable[[Mapping[str, Any]], str]:
+        return lambda row: (
+            f"{row[column]:.6g}" if row["kind"] == "parameter" else number(row[column])
+        )
+
     numbers = {
-        "Lower": number_in("lower", 1),
-        "Upper": number_in("upper", 1),
+        "Lower": end("lower"),
+        "Upper": end("upper"),
         "Reserve MW": number_in("reserve_mw"),
         "Share %": number_in("share_pct", 1),
     }

@@ -10,6 +10,7 @@ from aaopf.outputs.report import charts
 from aaopf.outputs.report.charts import Figure, Trace, as_text, points, titled
 from aaopf.outputs.report.outages import shed_by_outage
 from aaopf.outputs.report.rows import (
+    KINDS,
     Row,
     by_quantity,
     distinct_labels,
@@ -59,7 +60,8 @@ class RunFigures:
     def selections(self, quantity: str) -> dict[str, list[Row]]:
         """All the rows if they fit, or else those that move most and those nearest a limit."""
         rows = [row for row in self.rows[quantity] if isfinite(row.width)]
-        chosen = {quantity: [] if quantity in _IN_THE_CARDS else rows}
+        has_card = quantity in _IN_THE_CARDS or self.rows[quantity][0].kind is KINDS["losses"]
+        chosen = {quantity: [] if has_card else rows}
         if len(rows) > MOST_BARS:
             chosen = {quantity: moving_most(rows), f"{quantity}_near_limit": nearest_a_limit(rows)}
         return {name: rows[:MOST_BARS] for name, rows in chosen.items() if rows}
