@@ -13,11 +13,16 @@ from pyomo.environ import Set, Var
 Model = Any
 
 
+def middle(m: Model, *values: Any) -> float:
+    """Of a start and its two limits, the one between the others."""
+    return sorted(map(m.nominal, values))[1]
+
+
 def add_dc_lines(model: Model) -> None:
     model.dc_flow = Var(
         model.DC_LINES,
         bounds=lambda m, k: m.when_on(m.status(m.dc_on, k), m.dc_p_min[k], m.dc_p_max[k]),
-        initialize=lambda m, line: min(max(0, m.dc_p_min[line]), m.dc_p_max[line]),
+        initialize=lambda m, line: middle(m, 0, m.dc_p_min[line], m.dc_p_max[line]),
         doc="Real power that a DC line takes from its from bus [p.u.]",
     )
 
@@ -30,7 +35,7 @@ def add_dc_lines(model: Model) -> None:
         model.DC_LINES,
         ["from", "to"],
         bounds=lambda m, k, end: m.when_on(m.status(m.dc_on, k), *q_limits(m, k, end)),
-        initialize=lambda m, line, end: sorted([0, *q_limits(m, line, end)])[1],
+        initialize=lambda m, line, end: middle(m, 0, *q_limits(m, line, end)),
         doc="Reactive power that a converter injects [p.u.]",
     )
 
@@ -73,7 +78,7 @@ def add_curtailment(model: Model) -> None:
     model.source_unit_qg = Var(
         model.SOURCE_UNITS,
         bounds=q_limits,
-        initialize=lambda m, gen: min(max(0, m.q_min[gen]), m.q_max[gen]),
+        initialize=lambda m, gen: middle(m, 0, m.q_min[gen], m.q_max[gen]),
         doc="(19) Reactive output of such a unit [p.u.]",
     )
 
@@ -81,7 +86,7 @@ def add_curtailment(model: Model) -> None:
 def add_shedding(model: Model) -> None:
     def with_load(m: Model) -> list[int]:
         """The buses whose real load is never negative, and not always zero."""
-        if m.shedding_price.value == inf:
+        if m.nominal(m.shedding_price) == inf:
             return []
         loads = {m.source_bus[s] for s in m.SOURCES if m.source_kind[s] == "load"}
         loads |= {bus for bus in m.OUTAGE_LOADS if m.nominal(m.p_demand[bus]) == 0}
@@ -101,16 +106,16 @@ def add_switched_shunts(model: Model) -> None:
     model.SWITCHED_SHUNTS = Set(
         dimen=1,
         initialize=lambda m: [
-            bus for bus in m.BUSES if m.switch_shunts and m.b_shunt_min[bus] < m.b_shunt_max[bus]
+            bus
+            for bus in m.BUSES
+            if m.switch_shunts and m.nominal(m.b_shunt_min[bus]) < m.nominal(m.b_shunt_max[bus])
         ],
         doc="Buses whose shunt the OPF sets",
     )
     model.b_switched = Var(
         model.SWITCHED_SHUNTS,
         bounds=lambda m, bus: (m.b_shunt_min[bus], m.b_shunt_max[bus]),
-        initialize=lambda m, bus: sorted([m.b_shunt_min[bus], m.b_shunt[bus], m.b_shunt_max[bus]])[
-            1
-        ],
+        initialize=lambda m, bus: middle(m, m.b_shunt_min[bus], m.b_shunt[bus], m.b_shunt_max[bus]),
         doc="Susceptance of such a shunt, in place of b_shunt; it has no steps [p.u.]",
     )
 

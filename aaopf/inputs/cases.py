@@ -14,6 +14,7 @@ from aaopf.inputs.dat.study import read_dat_study
 from aaopf.inputs.data import own, with_data
 from aaopf.inputs.formats import casefile, matpower, pandapower, psse
 from aaopf.inputs.outages import with_outages
+from aaopf.inputs.parameters import with_parameters, with_symbols_checked
 from aaopf.inputs.replan import continued
 from aaopf.inputs.tables import storage, uncertainty, units
 from aaopf.inputs.tables.reserves import with_reserves
@@ -45,6 +46,7 @@ def load_study(case: CaseInput, options: Options, models: Models) -> Study:
     else:
         study = with_outages(storage.with_own_batteries(study, is_timed=False), options)
         study = with_reserves(with_data(study, options, models, []), options, [])[0]
+        study = with_symbols_checked(with_parameters([study], options, models)[0], options)
         own.require_held(study, options, models)
     if study.response_minutes < inf or study.enforce_ramps:
         study = study.warn(*units.ramp_warnings(study))
@@ -98,7 +100,7 @@ def completed(
     finished = []
     all_on = replace(first, generators=replace(first.generators, committed=()))
     studies = with_reserves(with_data(all_on, options, models, periods), options, periods)
-    for period, study in zip(periods, studies, strict=True):
+    for period, study in zip(periods, with_parameters(studies, options, models), strict=True):
         its = period.study  # --data may take out a unit that this has on
         committed = list(map(min, its.generators.committed, study.generators.committed))
         timed = replace(
@@ -110,7 +112,7 @@ def completed(
             warnings=(*its.warnings, *study.warnings[known:]),
         )
         own.require_held(timed, options, models)
-        finished.append(replace(period, study=timed))
+        finished.append(replace(period, study=with_symbols_checked(timed, options)))
     return finished
 
 

@@ -22,7 +22,8 @@ class Reading(NamedTuple):
 
     name: str
     key: Any
-    moves: bool = False  # whether the limit follows a parameter, and so is a part of the row
+    # A limit that follows the parameters is a part of the row: these terms, beside the member.
+    moves: tuple[tuple[Any, float], ...] = ()
 
 
 class Statement(NamedTuple):
@@ -98,7 +99,8 @@ class Canoniser:
     def _restate(
         self, row: Row, part: Polynomial, candidates: Iterable[tuple[Reading, Polynomial]]
     ) -> None:
-        last, options = max(part), list(candidates)
+        summed = [self._members.get(id(x), (x, None))[1] for x in getattr(row.body, "args", ())]
+        last, options = max(part), sorted(candidates, key=lambda each: each[0] not in summed)
         if len(part) == 1 and last[1:] == (0, 0) and last[0] > 0:
             leaf = self._expander.leaves[last[0]]
             if leaf is not None and leaf.is_variable_type():
@@ -114,7 +116,7 @@ class Canoniser:
         best = min(range(len(rests)), key=lambda k: sum(1 + 9 * bool(i) for i, _, _ in rests[k]))
         (reading, quantity, row.scale), rest = matches[best], rests[best]
         constant = {key[2]: rest.pop(key) for key in list(rest) if not key[0]}
-        moves = any(key[0] not in self._slacks for key in rest)
+        moves = tuple(term for term in rest.items() if term[0][0] not in self._slacks)
         row.reading = reading and reading._replace(moves=moves)
         row.polynomial = quantity | {key: quantity.get(key, 0) + x for key, x in rest.items()}
         low, high = (self._shifted(limit, row.scale, constant) for limit in row.limits)
