@@ -48,6 +48,13 @@ class KktSystem:
         self.row_of_slope, count = weighted[jacobian.rows], len(jacobian.rows)
         parts = np.ones(count), np.arange(count), jacobian.column_starts(n)
         self.by_column = sparse.csr_array(parts, shape=(n, count))
+        # A column with no curvature and no bound, such as a DC model's angle, has only its damping
+        # beside the rounding. Both must grow with the squares of its derivatives.
+        is_linear = np.bincount(np.append(hessian.rows, hessian.columns), minlength=n) == 0
+        is_flat = is_linear & _is_unbounded(program, columns)
+        self.flat = np.flatnonzero(is_flat)
+        self.of_flat = np.flatnonzero(is_flat[jacobian.columns] & (jacobian.rows > 0))
+        self.by_flat_column = self.by_column[self.flat][:, self.of_flat]
         self.of_objective = np.flatnonzero(jacobian.rows == 0)
         self.of_rows = of_rows = np.flatnonzero(jacobian.rows)
 
@@ -71,7 +78,8 @@ class KktSystem:
     def of(cls, program: Program, enforced: Flags) -> "KktSystem":
         """The system of these rows. The latest few are kept, since solves share them."""
         rows, columns = program.with_definitions(enforced)
-        key, kept = (program.objective, rows.tobytes(), columns.tobytes()), program.kkt_systems
+        parts, kept = (rows, columns, _is_unbounded(program, columns)), program.kkt_systems
+        key = program.objective, *(each.tobytes() for each in parts)
         system = kept[key] = kept.pop(key, None) or cls(program, rows, columns)
         if len(kept) > _KEPT_SYSTEMS * (4 if system.upper.nnz < _SMALL else 1):
             del kept[next(iter(kept))]
@@ -92,6 +100,10 @@ class KktSystem:
         uses = np.bincount(np.concatenate([columns, hessian.rows, hessian.columns]), minlength=n)
         entries = entries[uses[columns] == 1]
         return entries[np.argsort(self.jacobian.rows[entries], kind="stable")]
+
+
+def _is_unbounded(program: Program, columns: Ints) -> Flags:
+    return np.isinf(program.lower[columns]) & np.isinf(program.upper[columns])
 
 
 class KktMatrices:
@@ -139,7 +151,12 @@ class KktMatrices:
         """At all the points, or again at some."""
         system, scale = self.system, self.scale[:, None]
         self._give = _GIVE / np.maximum(scale, abs(self._multipliers))
-        entries = self._entries(stiffness, (damping * self.scale)[:, None], self._give)
+        self._flat_damping = np.zeros(self.gradient.shape)
+        if len(system.flat):
+            squares = system.by_flat_column @ self._slopes.take(system.of_flat, 0) ** 2
+            self._flat_damping[:, system.flat] = DAMPING * scale * squares.T
+        damping = (damping * self.scale)[:, None] + self._flat_damping
+        entries = self._entries(stiffness, damping, self._give)
         self._factors, self._parts = system.factors(len(scale)), dict[int, Any]()
         for point in range(len(scale)) if points is None else points:
             system.upper.data[:] = entries[:, point]
@@ -184,10 +201,10 @@ class KktMatrix(KktMatrices):
         return np.reshape(answers, forcing.T.shape).T
 
     def times(self, steps: Floats, give: float) -> Floats:
-        """The factorised matrix times a vector or columns, had it this give instead."""
+        """The factorised matrix times a vector or columns, with this give and no flat damping."""
         system = self.system
         doubled = system.upper.data[system.diagonal]
-        doubled[len(system.columns) :] += give - self._give[0]
+        doubled += np.append(self._flat_damping, give - self._give)
         return system.upper @ steps + system.lower @ steps - (doubled * steps.T).T
 
     def whole(self, stiffness: Floats, damping: float, give: float) -> Matrix:
