@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from aaopf.jobs.planning import Planning
 
 _MILP_SECONDS = 60  # unless the user sets a limit: GLPK may need hours on a real day
+_OF_THE_BOUND = SolverChoice("ipopt", {"mu_strategy": "adaptive"})  # far fewer steps on large SOCs
 # The other options are files and settings whose effect the state holds.
 _OF_A_PROBLEM = (
     *MethodKeywords.__annotations__, *SolverKeywords.__annotations__,
@@ -43,13 +44,13 @@ _OF_A_PROBLEM = (
 
 
 @public
-def compare_solvers(
+def compare_solvers(  # type: ignore[misc]  # here `formulation` may be a list
     case: "CaseInput | Sequence[CaseInput] | None" = None,
     *,
     out: Place | None = None,
     commit: bool = False,
     solver: str | Sequence[str] = (),
-    formulation: str | Sequence[str] | None = None,  # type: ignore[misc]
+    formulation: str | Sequence[str] | None = None,
     start: Literal["case", "flat"] = "case",
     repeats: int = 1,
     **options: Unpack[ExchangeKeywords],
@@ -74,7 +75,7 @@ def compare_solvers(
     entries = checked("solver", solver, read_entries)
     start = checked("start", start, values.one_of(("case", "flat")))
     repeats = checked("repeats", repeats, values.count)
-    cases = [*case] if isinstance(case, list | tuple) else [] if case is None else [case]
+    cases: list[Any] = [*case] if isinstance(case, list | tuple) else [] if case is None else [case]
     if not cases:
         if entries:
             raise InputError("--solver needs a case to solve, as in `aaopf solvers ieee30`")
@@ -182,7 +183,7 @@ def _compare_opfs(
         problem, bound = _problem(job), None
         for kind, choice in _entries_of(job, entries):
             if kind == "nlp" and not bound and (relaxed := relaxation_of(problem)):
-                bound = added("bound", case, relaxed, SolverChoice("ipopt"))
+                bound = added("bound", case, relaxed, _OF_THE_BOUND)
             name, is_asked = added(kind, case, problem, choice), entries and not job.study.symbols
             runs.append(
                 (_heading(kind, case, job, choice), name, kind == "nlp" and bound, is_asked)

@@ -126,12 +126,13 @@ def _optimise(instance: Any, options: Options, path: Path) -> tuple[dict[str, An
                 break
         program.load(solution.z)
         outcome = Outcome(solution.status, solution.iterations, solution.message)
-        objective = value(objectives[0].expr)  # without the term that breaks ties
     if outcome.status is not Status.OPTIMAL:
         raise NoSolutionError(
             f"{choice.name} found no solution of {path} ({outcome.status}: {outcome.message})."
             + non_smooth(instance)
         )
+    if not (is_linear and objectives[0].active):
+        objective = value(objectives[0].expr)  # without the penalties
     marginals = linear_marginals(instance, choice) if is_linear else marginals_of(program, solution)
     return {
         "solver": choice.name,

@@ -78,6 +78,7 @@ def attempted(kind: str, choice: SolverChoice, solve: Callable[[], Row]) -> Row:
     row: Row = {}
     try:
         row["version"] = catalogue.version_of(kind, choice.name)
+        catalogue.preload(choice)
         return row | solve()
     except (InputError, NoSolutionError) as error:
         status = "failed" if isinstance(error, DidNotRunError | NoSolutionError) else "refused"

@@ -41,7 +41,7 @@ def table(rows: Sequence[Row]) -> Columns:
     baselines: dict[Any, Row] = {}
     full = []
     for row in rows:
-        difference = {}
+        difference: Row = {}
         if "intervals" in row:  # from those of the first solver on the same problem
             baseline = baselines.setdefault((row["kind"], row["case"], row["formulation"]), row)
             difference = _largest_difference(baseline["intervals"], row["intervals"])

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import casadi
 from pyomo.core import Var
 
 from aaopf.errors import ComponentError, InputError
@@ -35,6 +36,14 @@ def nlp_solver(instance: Any, program: Program, choice: SolverChoice) -> NlpSolv
     if choice.name in quadratic.NAMES:
         return quadratic.QuadraticNlp(program, choice)
     return ExternalNlp(instance, program, choice)
+
+
+def preload(choice: SolverChoice) -> None:
+    """Load an embedded solver's library, which would else count in the time of its first solve."""
+    if choice.name in (AUTO, "ipopt"):
+        casadi.has_nlpsol("ipopt")
+    elif choice.name in embedded.NAMES:
+        embedded.linear_solver(choice)
 
 
 def reads_instance(choice: SolverChoice) -> bool:

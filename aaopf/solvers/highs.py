@@ -26,7 +26,7 @@ _STATUSES = {
     Ended.kIterationLimit: Status.LIMIT,
     Ended.kSolutionLimit: Status.LIMIT,
 }
-# On a commitment these take a sixth of the time, and find no plan that is worth having.
+# On aaopf's MILPs these take a sixth of the time, and find no useful solution.
 _SPARED = ("mip_find_analytic_centre", "mip_heuristic_run_feasibility_jump")
 _NEGLIGIBLE = 1e-5  # in a row: what the terms that HiGHS drops may come to
 _STOPPING_SECONDS = 0.5

@@ -63,6 +63,8 @@ _TOLERANCE, _PRECISE_TOLERANCE = 1e-6, 1e-8
 _KEPT_SET_UPS = 4
 _OF_HSL = ("linear_solver", "linear_system_scaling", "dependency_detector")
 _BRIEF_ITERATIONS = 100  # a cold solve that succeeds takes 15 to 60
+# A slower one that missed some limits starts again with all, untuned, and adapts its barrier.
+_SLOW_ITERATIONS, _ADAPTIVE = 80, {"mu_strategy": "adaptive"}
 
 
 class EmbeddedIpopt:
@@ -94,7 +96,8 @@ class EmbeddedIpopt:
             enforced |= program.near_limit(start.z) | (start.row_multipliers != 0)
         elif start.solved:
             enforced |= program.near_limit(start.z)
-        iterations, crawled, relaxed = 0, False, None
+        iterations, relaxed = 0, None
+        remedy: Mapping[str, Any] = {}
         follows = self._follows and effort in (Effort.BRIEF, Effort.QUICK)
         while True:
             seconds_left()
@@ -102,7 +105,7 @@ class EmbeddedIpopt:
             if follows and warm:
                 solution = follow(program, enforced, start)
             else:
-                solution = self._set_up(enforced, effort, warm, crawled).solve(program, start)
+                solution = self._set_up(enforced, effort, warm, remedy).solve(program, start)
                 used_ipopt = True
             iterations += solution.iterations or 0
             if follows and warm and not solution.solved and effort is not Effort.BRIEF:
@@ -110,8 +113,9 @@ class EmbeddedIpopt:
                 continue
             violations = program.row_violations(solution.z)
             ran_out = solution.status is Status.LIMIT and "max_iter" not in self._options
-            if ran_out and not crawled and (violations[enforced] < _NEARLY_FEASIBLE).all():
-                start, crawled = solution, True
+            is_near = (violations[enforced] < _NEARLY_FEASIBLE).all()
+            if ran_out and remedy != _INERTIA_FREE and is_near:
+                start, remedy = solution, _INERTIA_FREE
                 continue
             missed = ~enforced & (violations > FEASIBLE / 10)
             if not solution.solved:
@@ -121,16 +125,21 @@ class EmbeddedIpopt:
             enforced, relaxed = enforced | program.near_limit(solution.z), solution
             if warm or start.solved:
                 start = solution
+            elif (solution.iterations or 0) > _SLOW_ITERATIONS:
+                enforced, remedy = np.ones_like(enforced), _ADAPTIVE
 
-    def _set_up(self, enforced: Flags, effort: Effort, warm: bool, crawled: bool) -> "_SetUp":
+    def _set_up(
+        self, enforced: Flags, effort: Effort, warm: bool, remedy: Mapping[str, Any]
+    ) -> "_SetUp":
         program, kept = self.program, self.program.ipopt_set_ups
+        is_patient = effort is Effort.PATIENT or remedy == _ADAPTIVE
         options = {
             **_ALWAYS,
-            **({"max_iter": 500} if effort is Effort.PATIENT else _TUNED),
+            **({"max_iter": 500} if is_patient else _TUNED),
             **({"max_iter": _BRIEF_ITERATIONS} if effort is Effort.BRIEF else {}),
             **(_EARLY_RESTORATION if effort is Effort.RESTORING else {}),
             **(_WARM if warm else {}),
-            **(_INERTIA_FREE if crawled else {}),
+            **remedy,
             "tol": _PRECISE_TOLERANCE if effort is Effort.PRECISE else _TOLERANCE,
             **self._options,
         }
@@ -171,7 +180,7 @@ class _SetUp:
         lean = {"no_nlp_grad": True, "calc_lam_p": False}
         try:
             self._solver = casadi.nlpsol(
-                "opf", "ipopt", problem, {**settings, **quiet, **lean, "ipopt": dict(options)}
+                "nlp", "ipopt", problem, {**settings, **quiet, **lean, "ipopt": dict(options)}
             )
         except RuntimeError as error:
             raise _refusal(options) from error

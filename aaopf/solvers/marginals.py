@@ -8,6 +8,7 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 from scipy import sparse
 
+from aaopf.errors import ComponentError
 from aaopf.options import SolverChoice
 from aaopf.solvers import kkt
 from aaopf.solvers.embedded import EmbeddedLinear
@@ -44,9 +45,12 @@ def _is_limited(values: Floats, lower: Floats, upper: Floats) -> Flags:
 def linear_marginals(instance: Any, choice: SolverChoice) -> ComponentMap:
     """Of a solved LP, or of a solved MILP with its integers held. The variables keep their values.
 
-    There are none if the solver gives no duals.
+    There are none if the solver gives no duals, or the instance is not linear.
     """
-    return EmbeddedLinear(instance, choice).marginals()
+    try:
+        return EmbeddedLinear(instance, choice).marginals()
+    except ComponentError:
+        return ComponentMap()
 
 
 class MarginalMap:

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 
 class Status(StrEnum):
-    OPTIMAL = "optimal"  # converged; for the OPF, to a local optimum
+    OPTIMAL = "optimal"  # converged; for an NLP, to a local optimum
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
     LIMIT = "limit"  # stopped at an iteration or time limit

@@ -44,7 +44,7 @@ def angle_range(m: Model, i: int, j: int) -> tuple[float, float] | None:
             sign = pair_of(m, branch)[1]
             ends = sorted(sign * radians(x[branch]) for x in (m.angle_min_deg, m.angle_max_deg))
             low, high = max(low, ends[0]), min(high, ends[1])
-    is_bounded = -pi / 2 < low <= high < pi / 2 and max(m.v_max[i], m.v_max[j]) < inf
+    is_bounded = -pi / 2 < low <= high < pi / 2 and all(m.nominal(m.v_max[k]) < inf for k in (i, j))
     return (low, high) if is_bounded and not {i, j} & set(m.OUTAGE_BUSES) else None
 
 
@@ -54,7 +54,7 @@ def product_bounds(m: Model, i: int, j: int, part: Callable[[float], float]) -> 
         return -most, most
     nearest_zero = sorted([0, *angles])[1]
     reached = [size * part(angle) for size in (least, most) for angle in (*angles, nearest_zero)]
-    return min(reached), max(reached)
+    return min(reached, key=m.nominal), max(reached, key=m.nominal)
 
 
 def add_variables(model: Model) -> None:
@@ -69,13 +69,13 @@ def add_variables(model: Model) -> None:
     model.wr = Var(
         model.PAIRS,
         bounds=lambda m, i, j: product_bounds(m, i, j, cos),
-        initialize=lambda m, i, j: sorted([1, *product_bounds(m, i, j, cos)])[1],
+        initialize=lambda m, i, j: sorted([1, *map(m.nominal, product_bounds(m, i, j, cos))])[1],
         doc="Real part of V_i conj(V_j) [p.u.]",
     )
     model.wi = Var(
         model.PAIRS,
         bounds=lambda m, i, j: product_bounds(m, i, j, sin),
-        initialize=lambda m, i, j: sorted([0, *product_bounds(m, i, j, sin)])[1],
+        initialize=lambda m, i, j: sorted([0, *map(m.nominal, product_bounds(m, i, j, sin))])[1],
         doc="Its imaginary part [p.u.]",
     )
     # With variables for the flows, a rating is a small cone. Without, some networks take hours.
