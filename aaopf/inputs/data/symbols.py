@@ -24,6 +24,8 @@ def read_gdx_data(
     path: Path, study: Study, names: Names, indices: Indices, warnings: list[str]
 ) -> list[Given]:
     declared, own = names.declared(), for_pyomo(study.blocks())
+    for name in (*study.parameters.names(), *study.parameters.parameter_name):
+        own.pop(name, None)  # not yet centred here, and there perhaps at some outcome
     spelled = {name.lower(): name for name in declared} | {name: name for name in declared}
     given, unknown, is_of_a_study = [], [], False
     symbols = read_gdx(path)
