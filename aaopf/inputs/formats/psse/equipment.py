@@ -10,7 +10,7 @@ from aaopf.inputs.formats.psse.records import Record
 _NO_LIMIT = 9999.0  # PSS/E's default for a generator's limits
 # MATPOWER takes PMIN < 0 = PMAX for a load with a fixed power factor, which no machine here is.
 _JUST_ABOVE_ZERO_MW = 1e-9
-_POWER_FACTOR_MODES = _LIMITING_POWER_FACTOR, _FIXED_POWER_FACTOR = 2, 3  # values of WMOD
+_POWER_FACTOR_MODES, _FIXED_POWER_FACTOR = (2, 3), 3  # values of WMOD
 _SHUNT_BLOCKS = 8
 _LOCKED = 0  # a switched shunt's MODSW
 _SWITCH_REACTANCE = 1e-4  # PSS/E's default
