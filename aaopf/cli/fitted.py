@@ -23,7 +23,7 @@ def describe_ranges(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -
         f"{history['with_gaps'] or 'none'} with gaps"
     )
     yield from ("", f"Groups' ranges for {summary['coverage_pct']:g}% coverage, as means:")
-    yield from _bands(summary["groups"], tables["ranges"])
+    yield from _group_ranges(summary["groups"], tables["ranges"])
     yield from describe_validation(summary, tables)
 
 
@@ -40,7 +40,7 @@ def describe_validation(summary: Mapping[str, Any], tables: Mapping[str, Columns
         yield from _misses(tables["backtest_misses"])
 
 
-def _bands(groups: list[str], ranges: Columns) -> Iterator[str]:
+def _group_ranges(groups: list[str], ranges: Columns) -> Iterator[str]:
     sides, wanted = defaultdict(list), set(groups)
     columns = (ranges[title] for title in ("name", "p_min_mw", "forecast_mw", "p_max_mw"))
     for name, low, forecast, high in zip(*columns, strict=True):

@@ -142,7 +142,7 @@ def _unit_warnings(study: Study, counts_offline: bool) -> list[str]:
         if on and low < high and ramp == inf and gen not in replaced
     ]:
         warnings.append(
-            f"generator {some(free)} has no ramp rate, so all of its room counts as reserve. "
+            f"no ramp rate limits the reserve of generator {some(free)}. "
             "Give ramp_mw_per_min in --units."
         )
     if counts_offline and min(units.start_minutes) == inf:
