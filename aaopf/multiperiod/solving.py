@@ -180,7 +180,7 @@ def _outputs(state: State, studied: Studied) -> dict[int, float]:
 
 def _name(time: str, state: State) -> str:
     """Within a day, this is all that a plan can change in the intact network."""
-    study, bands = state.study, [state.bands.units, state.bands.storage]
+    study, bands = state.study, list[object]([state.bands.units, state.bands.storage])
     bands += [state.bands.base] * bool(state.bands.base)
     return fingerprint(time, study.generators.committed, study.shedding_price, bands)
 

@@ -104,7 +104,7 @@ class Search:
         chosen = []
         # Once no end escapes, only the steps that are still open keep the search from its end.
         is_closing = self._stopping.has_stalled(ends.moves)
-        for wanted in (KINDS[:1] * len(ROUND) if is_closing else ROUND)[:most]:
+        for wanted in (ROUND[:1] * len(ROUND) if is_closing else ROUND)[:most]:
             turns = ((kind, x) for kind in KINDS[KINDS.index(wanted) :] for x in offers[kind])
             for kind, offered in turns:
                 point = self._range.drawn_in(offered.astype(float).round(2 * _SAME))

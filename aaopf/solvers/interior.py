@@ -112,7 +112,7 @@ def find_interior(
 
 
 def _system(program: Program, enforced: Flags) -> KktSystem:
-    """That of the program's frame, if it has all the entries: to order one takes many steps' time."""
+    """That of the program's frame, if it has all the entries. To order a new one is slow."""
     if frame := program.frame:
         is_limited, was_limited = (
             np.isfinite(each.row_lower) | np.isfinite(each.row_upper) for each in (program, frame)

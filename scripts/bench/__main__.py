@@ -1,21 +1,46 @@
 """Measure the figures of docs/benchmarks.md, and print them as Markdown tables."""
 
 import argparse
+import compileall
 import platform
 import shutil
 import sys
 from collections.abc import Iterable, Sequence
+from importlib import import_module
 from pathlib import Path
 
+import aaopf
 from aaopf.options import Options
 
-from . import accuracy, commitment, costs, day, kinds, outages, ranges, speed
 from .studies import SEED
 
-_PARTS = (
-    "speed", "day", "outages", "large", "commitment", "secure", "ranges", "accuracy", "kinds",
-    "pglib", "matpower",
-)  # fmt: skip
+# Each part's function, and the options that it takes. It yields a header, and then rows.
+_PARTS = {
+    "speed": ("speed.rows", "out", "repeats"),
+    "formulations": ("speed.formulation_rows", "out", "repeats"),
+    "sizes": ("speed.size_rows", "out"),
+    "day": ("day.rows", "out", "repeats"),
+    "planning": ("day.planning_rows", "out"),
+    "outages": ("outages.rows", "out"),
+    "large": ("day.large_rows", "out", "days"),
+    "sweep": ("experiments.sweep_rows", "out"),
+    "solvers": ("solvers.rows", "out"),
+    "egret": ("solvers.egret_rows", "out"),
+    "commitment": ("commitment.rows", "out"),
+    "secure": ("commitment.secure_rows", "out"),
+    "reserves": ("reserves.rows", "out"),
+    "proof": ("proof.rows", "out", "studies"),
+    "proof-day": ("proof.day_rows", "out"),
+    "ranges": ("ranges.rows", "out"),
+    "accuracy": ("accuracy.rows", "out", "studies", "seed"),
+    "kinds": ("kinds.rows", "out", "seed"),
+    "pglib": ("costs.pglib_rows", "out"),
+    "matpower": ("costs.matpower_rows", "out"),
+    "dc": ("solvers.dc_rows",),
+    "soc": ("solvers.soc_rows",),
+    "gams": ("experiments.gams_rows", "out"),
+}
+_WITH_OCTAVE = {"speed", "day", "planning", "outages", "large", "matpower", "dc"}
 
 
 def main() -> int:
@@ -36,36 +61,33 @@ def main() -> int:
         "case_NAME, in the part `large`",
     )
     parser.add_argument("--seed", type=int, default=SEED, help="of the accuracy part's own studies")
+    parser.add_argument(
+        "--repeats",
+        type=int,
+        default=3,
+        help="runs of which `speed`, `formulations` and `day` keep the median",
+    )
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"), metavar="DIR")
     arguments = parser.parse_args()
-    if {"speed", "day", "outages", "large", "matpower"} & set(arguments.only) and not shutil.which(
-        "octave"
-    ):
+    if arguments.repeats < 1:
+        parser.error("--repeats must be 1 or more")
+    if _WITH_OCTAVE & set(arguments.only) and not shutil.which("octave"):
         parser.error("the peer runs under Octave: install Debian's `octave`, or use --only")
-    out = arguments.out
-    out.mkdir(parents=True, exist_ok=True)
-    parts = {
-        "speed": speed.rows(out),
-        "day": day.rows(out),
-        "outages": outages.rows(out),
-        "large": day.large_rows(out, arguments.days),
-        "commitment": commitment.rows(out),
-        "secure": commitment.secure_rows(out),
-        "ranges": ranges.rows(out),
-        "accuracy": accuracy.rows(out, arguments.studies, arguments.seed),
-        "kinds": kinds.rows(out, arguments.seed),
-        "pglib": costs.pglib_rows(out),
-        "matpower": costs.matpower_rows(out),
-    }
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    compileall.compile_dir(Path(aaopf.__file__).parent, quiet=1)  # as an installed package is
     cores = Options().worker_count
     lines = [f"{cores} cores, {platform.machine()}, Python {platform.python_version()}"]
     print(lines[0])
     for name in arguments.only:
-        for line in ("", f"## {name}", ""), _markdown(parts[name]):
+        place, *options = _PARTS[name]
+        module, function = place.split(".")
+        rows = getattr(import_module(f".{module}", __package__), function)
+        table = _markdown(rows(*(getattr(arguments, option) for option in options)))
+        for line in ("", f"## {name}", ""), table:
             for text in line:
                 print(text, flush=True)
                 lines.append(text)
-    (out / "benchmark.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    (arguments.out / "benchmark.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
     return int(any("MISSED" in line for line in lines))
 
 

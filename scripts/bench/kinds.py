@@ -17,10 +17,11 @@ _MANY = 13  # sources; with fewer, random vertices find nearly everything
 def rows(out: Path, seed: int) -> Iterator[Sequence[object]]:
     names = [n for n, recipe in RECIPES.items() if recipe.sites >= _MANY]
     folders = {name: folder for name in names if (folder := referenced(name, out, seed))}
+    many = [kind.replace("inside", "multistart") for kind in search.ROUND]  # as these studies go
     yield "Left out", "Solves", "Missed: total", "Cost", "P", "Q", "Voltage", "Price"
-    for left_out in ("nothing", *search.KINDS):
+    for left_out in ("nothing", *(kind for kind in search.KINDS if kind != "inside")):
         stand_in = "frank_wolfe" if left_out == "random" else "random"
-        turns = tuple(stand_in if kind == left_out else kind for kind in search.ROUND)
+        turns = tuple(stand_in if kind == left_out else kind for kind in many)
         kinds = tuple(kind for kind in search.KINDS if kind != left_out or kind == "random")
         solves, missed = 0, Counter[str]()
         with patch.multiple(search, ROUND=turns, KINDS=kinds):

@@ -13,15 +13,15 @@ from .timings import HEADER, Unit
 
 
 def rows(out: Path) -> Iterator[Sequence[object]]:
-    t = Unit("T", matpower_seconds(pglib_case("case1354_pegase")))
+    t = Unit("MATPOWER", matpower_seconds(pglib_case("case1354_pegase")))
     run = run_aaopf("run", "pegase1354", "--outages", "all", out=out / "outages")
     count, seconds = _power_flows()
     yield HEADER
     yield t.own_row("MATPOWER's `runopf` on `pegase1354`", solves=1)
     studied = run.summary["outages"]["studied"] if run.summary else "no"
-    yield t.row(f"`run pegase1354 --outages all`, {studied} outages", run, 150, 4, status=None)
+    yield t.row(f"`run pegase1354 --outages all`, {studied} outages", run, 35, 4, status=None)
     floor = f"lightsim2grid: one AC power flow after each of {count} outages, on one core"
-    yield floor, "", f"{seconds:.1f}", f"{seconds / t.seconds:.3g} T", "", ""
+    yield floor, "", f"{seconds:.1f}", f"{seconds / t.seconds:.3g} x MATPOWER", "", ""
 
 
 def _power_flows() -> tuple[int, float]:

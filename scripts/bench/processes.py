@@ -19,7 +19,7 @@ from typing import Any
 
 import psutil
 
-RELEASE = "ff01a54"
+RELEASE = "4d6ccaf"
 
 
 @dataclass(frozen=True)
