@@ -121,8 +121,11 @@ def _cost(case: Path, formulation: str, solver: str) -> float:
 
 def egret_rows(out: Path) -> Iterator[Sequence[object]]:
     """Each as a whole process, the fastest of three. Egret needs the `ipopt` executable."""
+    if not shutil.which("ipopt"):
+        yield ("Not measured: put conda-forge's `ipopt` on the PATH",)
+        return
     yield "Case", "Egret $/h", "aaopf $/h", "Egret seconds", "aaopf seconds", "Ratio"
-    for name in _EGRET_CASES if shutil.which("ipopt") else ():
+    for name in _EGRET_CASES:
         case, theirs, ours = pglib_case(name), [], []
         for _ in range(3):
             started = time.perf_counter()
