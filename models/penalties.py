@@ -69,6 +69,9 @@ def add_penalties(m: Model) -> None:
     costs = [] if m.name == "imbalance" else marginal_costs(m, objective)
     level = 10.0 ** round(log10(median(costs) / ORDINARY_COST)) if costs else 0
     m.cost_level = Param(initialize=level, doc="Marginal costs over the ordinary, or 0 [-]")
+    # Beside ordinary costs on 100 MVA. The solvers' tolerances suit any size from 0.01 to 100.
+    size = level * value(m.base_mva) / 100
+    m.objective_size = size if size and not 0.01 <= size <= 100 else 1.0
     if m.name != "imbalance" and (terms := penalties(m, objective, costs)):
         objective.deactivate()
         m.tied_cost = Objective(

@@ -115,6 +115,7 @@ class _Compiler:
             sense=int(objective.sense),
             factors=expander.factors,
             limits=(row_limits, column_limits),
+            objective_size=getattr(self.instance, "objective_size", 1.0),
         )
         self._require_initial_values(program)
         return program

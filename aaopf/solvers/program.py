@@ -96,6 +96,7 @@ class Program:
     sense: int  # 1 to minimise, -1 to maximise
     factors: Factors
     limits: tuple[Limits, Limits]  # of the rows, and of the columns
+    objective_size: float = 1.0  # the unit in which solvers' absolute tolerances measure it
     objective: int = 0  # the row to minimise: the instance's objective, or else an output
     # A variant that holds fewer columns and limits more rows. Its KKT patterns serve this one too.
     frame: "Program | None" = field(default=None, repr=False)
