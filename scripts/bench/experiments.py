@@ -29,7 +29,7 @@ def sweep_rows(out: Path) -> Iterator[Sequence[object]]:
         return min(runs, key=lambda run: run.seconds)
 
     one = fastest("run")
-    unit = Unit("S", one.seconds)
+    unit = Unit("`run`", one.seconds)
     yield HEADER
     yield unit.own_row("`run` on 118 buses", one.summary["opf_solves"])
     swept = fastest("sweep", "--vary", f"range_scale={_SCALES}")

@@ -12,7 +12,7 @@ from aaopf import InputError
 from aaopf.jobs import packed
 from aaopf.jobs.job import Job
 from days import small_day
-from networks import merit_order
+from networks import extended, merit_order
 
 CAP = """
 model.cap_mw = Param(default=999)
@@ -59,6 +59,14 @@ def test_a_case_with_no_uncertainty_gets_one_opf_for_each_value(grid):
     assert list(result.sweep.cost) == pytest.approx([cost(50), cost(140)], abs=0.01)
     prices = result.intervals.query("quantity == 'price' and element == 2").centre
     assert list(prices) == pytest.approx([10, 30], abs=0.01)
+
+
+def test_its_outages_are_checked_too():
+    """Bus 2 needs 70 MW over the line that is left."""
+    case = extended(merit_order(), branch=merit_order()["branch"])
+    given = {"outages": "branches", "formulation": "dc", "workers": 1}
+    runs = aaopf.sweep(case, vary={"rating[*]": [0.6, 0.8]}, **given).sweep
+    assert list(runs.status) == ["insecure", "ok"]
 
 
 def test_a_days_inputs_repeat_the_day():

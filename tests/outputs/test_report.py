@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -93,6 +94,26 @@ def test_hovering_shows_the_values(page, run30):
     shown = re.search(r"Verified interval: (\S+) to (\S+) MW", text).groups()
     assert list(map(float, shown)) == pytest.approx([unit.lower, unit.upper], abs=0.0051)
     assert "Limits: 0.00 to 80.00 MW" in text
+
+
+def test_a_chart_is_saved_as_svg(page):
+    with page.expect_download() as saved:
+        page.locator("[data-quantity=vm] .save").click()
+    drawing = ElementTree.parse(saved.value.path()).getroot()
+    assert saved.value.suggested_filename == "vm.svg" and "Forecast" in "".join(drawing.itertext())
+
+
+@pytest.mark.parametrize(
+    ("formulation", "says"), [("dc", "no voltage magnitudes"), ("soc", "no operating point")]
+)
+def test_it_says_what_a_formulation_leaves_out(formulation, says):
+    given = {"formulation": formulation, "method": "paper", "workers": 1, "out": "out"}
+    result = aaopf.run(merit_order(), load_deviation=5, **given)
+    text = Path("out/report.html").read_text(encoding="utf-8").partition("</main>")[0]
+    assert says in text.partition("What was checked")[0]
+    assert "left every symbol its whole range" in text
+    assert ("vm" in result.figures()) == (formulation == "soc")
+    assert not re.search(r"\b(nan|none MW)\b", text, re.IGNORECASE)
 
 
 def test_tables_filter_and_sort(page, run30):
