@@ -157,6 +157,7 @@ class _SetUp:
     def __init__(self, program: Program, rows: Ints, columns: Ints, options: Mapping[str, Any]):
         self.program, self.rows, self.columns, self._options = program, rows, columns, options
         functions, n, m = program.functions, len(columns), len(rows)
+        self._unit = program.objective_size
         self._z = program.start.copy()
         self._values: Floats | None = None
         self._gradient = functions.jacobian_within(np.array([program.objective]), columns)
@@ -199,8 +200,8 @@ class _SetUp:
             "ubg": program.row_upper[rows] + give,
         }
         if start.row_multipliers is not None and start.column_multipliers is not None:
-            inputs["lam_g0"] = start.row_multipliers[rows]
-            inputs["lam_x0"] = start.column_multipliers[columns]
+            inputs["lam_g0"] = start.row_multipliers[rows] / self._unit
+            inputs["lam_x0"] = start.column_multipliers[columns] / self._unit
         answer = {
             "x": start.z[columns],
             "lam_g": np.zeros(len(rows)),
@@ -228,8 +229,8 @@ class _SetUp:
         return Solution(
             _STATUSES.get(message, Status.FAILED),
             program.complete(np.clip(z, program.lower, program.upper)),
-            row_multipliers,
-            column_multipliers,
+            self._unit * row_multipliers,
+            self._unit * column_multipliers,
             stats["iter_count"],
             message.replace("_", " ").lower(),
         )
@@ -249,7 +250,7 @@ class _SetUp:
         return self._values
 
     def _objective(self, x: Floats) -> list[Floats]:
-        return [self._row_values(x)[[self.program.objective]]]
+        return [self._row_values(x)[[self.program.objective]] / self._unit]
 
     def _constraints(self, x: Floats) -> list[Floats]:
         return [self._row_values(x)[self.rows]]
@@ -258,7 +259,7 @@ class _SetUp:
         objective, gradient = self._objective(x), np.zeros(len(x))
         inputs = self.program.functions.jacobian_inputs(self._z)
         gradient[self._gradient.columns] = self._gradient.values_from @ inputs
-        return [*objective, gradient]
+        return [*objective, gradient / self._unit]
 
     def _constraint_jacobian(self, x: Floats, _: Floats) -> list[Floats]:
         seconds_left()
@@ -269,7 +270,7 @@ class _SetUp:
     def _lagrangian_hessian(self, x: Floats, _: Floats, scale: Floats, lam: Floats) -> list[Floats]:
         self._move_to(x)
         weights = np.zeros(len(self.program.row_lower))
-        weights[[self.program.objective]], weights[self.rows] = scale, lam
+        weights[[self.program.objective]], weights[self.rows] = scale / self._unit, lam
         return [self._hessian.values_from @ self.program.functions.hessian_inputs(self._z, weights)]
 
 
