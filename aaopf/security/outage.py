@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import floor, log10
+from math import ceil, floor, inf, log10
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from aaopf.dispatch.opf import Opf
 from aaopf.dispatch.relief import explain_relief
 from aaopf.errors import NoSolutionError
 from aaopf.files.text import some
+from aaopf.interface import table
 from aaopf.search.transfers import Transfers
 from aaopf.security.worst_case import Trial, WorstCase
 from aaopf.solvers.counts import counted_once
@@ -21,12 +22,14 @@ from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats
 from aaopf.study.outages import Elements, Network, Outage, outages_of, with_emergency_limits
+from aaopf.study.scale import ABOVE_DEAREST, size_mw
 from aaopf.study.state import State
 
 Verdict = Literal["no_solution", "failed", "partly_infeasible", "sheds_load", "secure"]
 _CARRIED = 2  # worst outcomes of earlier outages, which each later one is tried at
 _STEEPEST = 2  # outages of a task, and outcomes of each, from which the total output is climbed
 _MOST_CAUSES = 3
+_LEAST_ABOVE_DEAREST = 10  # a default price of shedding below so many marginal costs is raised
 
 
 class OutageJob(NamedTuple):
@@ -56,7 +59,23 @@ def in_outage(context: OpfContext, centre: Solution | None, outage: Outage) -> O
     """The context after an outage. `centre` is the intact forecast, if the state is tied to it."""
     state = context.responding_to(centre).state if centre else context.state
     study = outage.with_remaining_circuits(with_emergency_limits(state.study))
-    return context.at(replace(state, study=study, outage=outage))
+    after = context.at(replace(state, study=study, outage=outage))
+    if state.study.shedding_price < inf or context.models.are_bundled:
+        return after
+    study = replace(study, shedding_price=study.shedding_price * _price_factor(after.opf))
+    return context.at(replace(after.state, study=study))
+
+
+def _price_factor(opf: Opf) -> float:
+    """What keeps shedding a last resort, where an edited objective makes a unit dearer."""
+    program, units, shares = opf.program, opf.columns(table.PG), opf.columns(table.SHED_SHARE)
+    z = program.start.copy()
+    z[units] = np.minimum(program.upper[units], size_mw(opf.study) / opf.study.base_mva)
+    rows = np.array([program.objective, opf.output_row("shed")])
+    cost, shed = program.functions.jacobian(program.complete(z), rows).toarray()
+    dearest, price = cost[units].max(initial=0), cost[shares].sum() / (shed[shares].sum() or inf)
+    is_cheap = 0 < price < _LEAST_ABOVE_DEAREST * dearest < inf
+    return 10.0 ** ceil(log10(ABOVE_DEAREST * dearest / price)) if is_cheap else 1.0
 
 
 def chosen_outage(context: OpfContext) -> Outage:

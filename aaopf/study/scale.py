@@ -6,7 +6,7 @@ from aaopf.study import Numbers, Study
 
 _USUAL_LOST_LOAD = 10_000.0  # $/MWh
 _USUAL_COSTS = (1, 200)  # $/MWh; the dearest marginal costs beside which that price is used
-_ABOVE_DEAREST = 50
+ABOVE_DEAREST = 50
 _COARSEST_MW, _SHARE_OF_LOAD = 0.01, 1e-4
 
 
@@ -73,7 +73,7 @@ def lost_load_price(study: Study) -> float:
     dearest = round(dearest_price(study), 12)
     if not dearest or _USUAL_COSTS[0] <= dearest <= _USUAL_COSTS[1]:
         return _USUAL_LOST_LOAD
-    return 10.0 ** ceil(log10(_ABOVE_DEAREST * dearest))
+    return 10.0 ** ceil(log10(ABOVE_DEAREST * dearest))
 
 
 def is_usual_scale(study: Study) -> bool:
