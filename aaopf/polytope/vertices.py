@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aaopf.study.blocks import Flags, Floats
+from aaopf.study.blocks import Flags, Floats, Ints
 
 
 def within_budget(directions: Floats, lower: Floats, upper: Floats, budget: float) -> Floats:
@@ -12,6 +12,14 @@ def within_budget(directions: Floats, lower: Floats, upper: Floats, budget: floa
     ends = np.where(directions > 0, upper, lower) * (directions != 0)
     rank = np.argsort(np.argsort(-directions * ends, axis=1, kind="stable"), axis=1)
     return ends * np.clip(budget - rank, 0, 1)
+
+
+def _ascending(rows: Floats) -> Ints:
+    """A stable argsort in single precision, by NumPy's far faster sort of integers."""
+    bits = (rows + 0.0).astype(np.float32).view(np.int32)
+    keys = (bits ^ (bits >> 31 & 0x7FFFFFFF)).astype(np.int64) << 32 | np.arange(rows.shape[1])
+    keys.sort()
+    return keys & 0xFFFFFFFF
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,7 @@ class NestedSums:
         A band's least sum is best met by raising the members that gain most, and its greatest by
         lowering those that gain least.
         """
-        order = np.argsort(directions * (-1 / self.weights), axis=1, kind="stable")
+        order = _ascending(directions * (-1 / self.weights))
         low, high = self.lowest[order], self.highest[order]
         for members, least, greatest in self.bands:
             within = members[order]
