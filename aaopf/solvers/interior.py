@@ -162,7 +162,8 @@ class _Path:
         self._of_equalities = self._multipliers * self._is_equality
         self._of_equalities[:, : self._n] = 0
         self._matrices = KktMatrices(program, system, self._z, self._multipliers[:, self._n :])
-        last = np.minimum(_LAST_BARRIER * self._matrices.steepest, _MOST_LAST_BARRIER)
+        most = _MOST_LAST_BARRIER * program.objective_size
+        last = np.minimum(_LAST_BARRIER * self._matrices.steepest, most)
         self._last_barrier = (np.full(count, barrier) if barrier else last)[:, None]
         self._damping = np.full(count, DAMPING)
         self._is_wary, self._has_bent = np.ones(count, bool), np.zeros(count, bool)

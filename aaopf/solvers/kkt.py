@@ -91,7 +91,7 @@ def _matrix_at(program: Program, solution: Solution) -> tuple[KktMatrix, Floats]
             (of_columns, of_rows),
         )
     )
-    barrier = min(_BARRIER * matrix.steepest.item(), _MOST_BARRIER)
+    barrier = min(_BARRIER * matrix.steepest.item(), _MOST_BARRIER * program.objective_size)
     return matrix, _stiffness(values, lower, upper, multipliers, barrier)[None]
 
 
