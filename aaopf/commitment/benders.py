@@ -109,21 +109,23 @@ class Benders:
     def _relax(self, with_outages: bool) -> None:
         """The same loop on the LP relaxation, where a round costs a fraction of a MILP.
 
-        It ends when the objective is flat. Its first round tries every outage in a few periods.
+        It ends when the objective is flat, and every outage has been tried in a few periods.
         """
         master, alike, last, is_searched = self.master, self.master.system.alike, inf, True
         strides = [1 if master.is_fixed else ceil(len(group) / _SAMPLED) for group in alike]
+        fewest = min(max(strides), _FEWEST_SAMPLES)
         for turn in range(MOST_ROUNDS):
             if time() > self._halfway or not (relaxed := self._solver.relaxed()):
                 return
             is_flat = abs(relaxed.objective - last) <= FINE * master.gap * abs(relaxed.objective)
-            if is_flat and turn >= min(max(strides), _FEWEST_SAMPLES):
+            if is_flat and turn >= fewest and not self.subproblems.unswept:
                 return
             last, stage = relaxed.objective, "Relaxation" + " with outages" * with_outages
             self._report(f"{stage} {turn + 1}: cost {relaxed.cost:,.0f}")
             due = [t for t, group in enumerate(alike) if (group.index(t) - turn) % strides[t] == 0]
-            swept = due[:: ceil(2 * len(due) / _SAMPLED)] if with_outages and not turn else []
-            evaluations = self.subproblems.of_relaxation(relaxed, due, is_searched, swept)
+            if with_outages and not turn:
+                self.subproblems.start_sweep(due[:: ceil(2 * len(due) / _SAMPLED)])
+            evaluations = self.subproblems.of_relaxation(relaxed, due, is_searched)
             open_cases = self._cuts.add_feasibility_cuts(relaxed, evaluations)
             is_searched = bool(open_cases) or not master.is_fixed  # or else only costs are left
 

@@ -15,7 +15,7 @@ from aaopf.dispatch.opf import Opf
 from aaopf.dispatch.relief import explain_relief
 from aaopf.interface import commitment as names
 from aaopf.interface import table
-from aaopf.security.outage import BeforeOutages, causes_of, searched
+from aaopf.security.outage import BeforeOutages, causes_of
 from aaopf.security.worst_case import Trial, WorstCase
 from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Status
@@ -25,6 +25,7 @@ from aaopf.study.reserves import without_requirements
 from aaopf.study.state import Band, State
 
 _MOST_FAILURES = 3  # of one search, that give a cut
+_MOST_SWEPT_FAILURES = 10  # the cuts of so many outages may mend the rest, so a sweep pauses
 _LEAST_MULTIPLIER = 1e-4  # of a slack OPF, whose slacks weigh 1; less is the barrier's trace
 _TRACE = 0.01  # of the resolution: the least shedding that an OPF without a price for it notices
 
@@ -35,8 +36,8 @@ class Subproblem:
     offers: Offers
     near: Solution | None  # of a forecast, to start from
     starts: Sequence[Floats] | None = None  # for the search of the range; None for no search
-    # Each outage with the outcomes to start from, or with None for its own.
-    outages: Sequence[tuple[Outage, Sequence[Floats] | None]] = ()
+    outages: Sequence[tuple[Outage, Sequence[Floats]]] = ()  # each with the outcomes to start from
+    swept: Sequence[Outage] = ()  # more outages, to be screened in this order
     base: Mapping[int, float] | None = None  # p.u.; to respond from, if not the OPF's own dispatch
     leeway_mw: float = 0.0  # where every plan sheds, so much more than the least is as good
     unmendable: frozenset[str] = frozenset()  # outages that are known to fail under any plan
@@ -78,6 +79,7 @@ class Evaluation:
     failures: Sequence[Failure] = ()  # the worst of each search first
     unmendable: frozenset[str] = frozenset()  # outages that fail, but no worse than under any plan
     solves: int = 0
+    swept: int = 0  # how many of those were screened
 
 
 def evaluate(shared: OpfContext, job: Subproblem) -> Evaluation:
@@ -99,20 +101,38 @@ def evaluate(shared: OpfContext, job: Subproblem) -> Evaluation:
         search.solve(extremes[0])
         search.search([*job.starts, *extremes, *search.regional_outcomes()])
         failures += _failures(search, job.offers)
-    unmendable = set()
     # An outage that is known to be tight fails wherever the intact network does.
-    outages = [x for x in job.outages if x[1] is None or job.starts is None or not failures]
-    if outages:
-        before = BeforeOutages(context, trial.solution, outages[0][0].among)
-        for outage, starts in outages:
-            search = searched(before, outage, []) if starts is None else before.after(outage)
-            search.search(starts or ())
-            searches.append(search)
-            if search.failures:
-                failure, is_unmendable = _avoidable(search, job, outage)
-                failures += [failure] if failure else []
-                unmendable |= {outage.label} if is_unmendable else set()
-    return Evaluation(forecast, failures, frozenset(unmendable), sum(x.solves for x in searches))
+    known = job.outages if job.starts is None or not failures else ()
+    unmendable, swept = set[str](), 0
+
+    def record(search: WorstCase, outage: Outage) -> None:
+        searches.append(search)
+        if search.failures:
+            failure, is_unmendable = _avoidable(search, job, outage)
+            failures.extend([failure] if failure else [])
+            unmendable.update([outage.label] if is_unmendable else [])
+
+    if first := next(iter([*job.swept, *(outage for outage, _ in known)]), None):
+        before = BeforeOutages(context, trial.solution, first.among)
+        for outage, starts in known:
+            (search := before.after(outage)).search(starts)
+            record(search, outage)
+        enough = len(failures) + _MOST_SWEPT_FAILURES
+        while swept < len(job.swept) and len(failures) < enough:
+            record(_screened(before, job.swept[swept]), job.swept[swept])
+            swept += 1
+    solves = sum(each.solves for each in searches)
+    return Evaluation(forecast, failures, frozenset(unmendable), solves, swept)
+
+
+def _screened(before: BeforeOutages, outage: Outage) -> WorstCase:
+    """Try the extremes of net demand, and each side of what is lost short, until one fails."""
+    search = before.after(outage)
+    across = before.transfers.across(outage.lost)
+    sides = (search.demand.dearest(sign * across) for sign in (1, -1))
+    if all(search.check(x).is_served for x in (search.net_demand(1), *sides, before.lowest)):
+        search.search(())
+    return search
 
 
 def _fits(start: Solution | None, program: Program) -> bool:

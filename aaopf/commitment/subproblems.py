@@ -12,7 +12,7 @@ from aaopf.commitment.master import Master, Solved
 from aaopf.commitment.states import states_of, trial_plan
 from aaopf.security.checks import state_key
 from aaopf.study.blocks import Floats
-from aaopf.study.outages import outages_of
+from aaopf.study.outages import Outage, outages_of
 from aaopf.study.state import State
 from aaopf.workers.executor import Executor, in_order
 from aaopf.workers.progress import progress
@@ -32,6 +32,7 @@ class Subproblems:
         self._latest: dict[int, Evaluation] = {}
         self._reported: list[dict[object, Start]] = [{} for _ in system.periods]
         self._unmendable: list[frozenset[str]] = [frozenset() for _ in system.periods]
+        self.unswept: dict[int, list[Outage]] = {}  # by period: what the relaxation has yet to try
         self.solves = 0
 
     def add_starts(self, failing: Mapping[int, Sequence[Start]]) -> None:
@@ -45,19 +46,28 @@ class Subproblems:
         self._known |= {keys[t]: found for t, found in self._solved(jobs).items()}
         return [self._known[key] for key in keys]
 
+    def start_sweep(self, periods: Iterable[int]) -> None:
+        """The largest units go first, since the reserve for their loss mends many other outages."""
+        size = self._system.study.generators.by_key("p_max")
+        ordered = sorted(self.outages, key=lambda x: -sum(size[gen] for gen in x.lost.generators))
+        self.unswept = dict.fromkeys(periods, ordered)
+
     def of_relaxation(
-        self, relaxed: Solved, periods: Iterable[int], is_searched: bool, swept: Sequence[int]
+        self, relaxed: Solved, periods: Iterable[int], is_searched: bool
     ) -> dict[int, Evaluation]:
-        """The `swept` periods are tried against every outage."""
+        """Of these periods, and of those that are being swept."""
         states, jobs = states_of(self._master, relaxed), {}
         outputs = relaxed.decisions.output * (trial_plan(relaxed) > 0) / self._system.study.base_mva
-        for t in periods:
-            starts = self._starts(t, relaxed) if is_searched else None
-            jobs[t] = self._job(t, states[t], starts, is_swept=t in swept)
-            if self._master.slow.any():
-                base = dict(zip(self._system.units, outputs[:, t].tolist(), strict=True))
-                jobs[t] = replace(jobs[t], base=base)
-        return self._solved(jobs)
+        for t in sorted({*periods, *self.unswept}):
+            job = self._job(t, states[t], self._starts(t, relaxed) if is_searched else None)
+            on, known = states[t].committed, {outage.label for outage, _ in job.outages}
+            swept = [x for x in self.unswept.get(t, ()) if x.applies(on) and x.label not in known]
+            base = dict(zip(self._system.units, outputs[:, t].tolist(), strict=True))
+            jobs[t] = replace(job, swept=swept, base=base if self._master.slow.any() else None)
+        found = self._solved(jobs)
+        rests = {t: [*jobs[t].swept[each.swept :]] for t, each in found.items() if each.forecast}
+        self.unswept = {t: rest for t, rest in rests.items() if rest}
+        return found
 
     def of_plan(self, solved: Solved) -> tuple[list[State], list[Evaluation]]:
         states, jobs = self._dispatched(solved), {}
@@ -104,7 +114,6 @@ class Subproblems:
         t: int,
         state: State,
         starts: Iterable[Start] | None = None,
-        is_swept: bool = False,
         is_repeat: bool = False,
     ) -> Subproblem:
         """With no starts, the forecast alone. A repeat tries nothing but them."""
@@ -118,12 +127,11 @@ class Subproblems:
             by_label.setdefault(outage.label if outage else None, []).append(noise)
         on = state.committed
         outages = [
-            (outage, None if is_swept else by_label[outage.label])
-            for outage in self.outages
-            if (is_swept or outage.label in by_label) and outage.applies(on)
+            (x, by_label[x.label]) for x in self.outages if x.label in by_label and x.applies(on)
         ]
-        intact, leeway = by_label.get(None, None if is_repeat else []), self._cuts.leeway_mw
-        return Subproblem(state, offers, near, intact, outages, None, leeway, self._unmendable[t])
+        intact = by_label.get(None, None if is_repeat else [])
+        leeway, unmendable = self._cuts.leeway_mw, self._unmendable[t]
+        return Subproblem(state, offers, near, intact, outages, (), None, leeway, unmendable)
 
     def _solved(self, jobs: Mapping[int, Subproblem], is_new: bool = True) -> dict[int, Evaluation]:
         found = {}
