@@ -102,7 +102,8 @@ class Planner:
         assert candidate
         blocks = search.master.blocks()
         warnings = [*search.master.warnings, *data_warnings(search.master)]
-        comparison, timed_out = self._compared(candidate)
+        with activity("Comparing the plan with one that ignores the network"):
+            comparison, timed_out = self._compared(candidate)
         timed_out |= search.master.timed_out
         bound, gap = self._bounded(candidate)
         limits = dict(self._limits(candidate, timed_out, gap))
@@ -233,13 +234,18 @@ def _first_plan(context: OpfContext, blind: _Blind) -> tuple[Solved, bool]:
 def _without_network(
     context: OpfContext, job: tuple[_Blind, Floats]
 ) -> tuple[Floats, float | None]:
-    """What is left of a plan when the blind master may switch units off, and what that saves."""
+    """What is left of a plan when the blind master may switch units off, and what that saves.
+
+    In a large MILP only the states that the relaxation lowers are in question.
+    """
     master, plan = job[0].master(context), job[1]
     solver = MasterSolver(master, Cuts(master))
     if (whole := solver.dispatched(plan)) is None:
         return plan, None
     scale = min(abs(whole.cost / (whole.objective or 1)), 1)
-    trimmed = master.whole(master.lower, plan, COARSE / 2 * scale * master.gap, plan)
+    relaxed = None if master.is_small else master.relaxed(master.lower, plan)
+    lower = np.floor(relaxed.plan) if relaxed else master.lower
+    trimmed = master.whole(lower, plan, COARSE * scale * master.gap, plan)
     trimmed = trimmed and solver.dispatched(trimmed.plan)
     if trimmed is None or trimmed.cost >= whole.cost - EXACT * abs(whole.cost):
         return plan, None if master.timed_out else 0.0
