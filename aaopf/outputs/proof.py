@@ -98,8 +98,12 @@ def proof_sentences(summary: Mapping[str, Any]) -> dict[str, str]:
     """By topic. Nothing if no proof was asked for."""
     if not (proof := summary.get("proof")):
         return {}
-    found = {"Proven": _proven(proof), "Not proven": _not_proven(summary, proof)}
-    return {topic: " ".join(sentences) for topic, sentences in found.items()}
+    found = {
+        "Proven": _proven(proof),
+        "Not proven": _not_proven(proof),
+        "Not covered": _not_covered(summary, proof),
+    }
+    return {topic: text for topic, sentences in found.items() if (text := " ".join(sentences))}
 
 
 def _proven(proof: Mapping[str, Any]) -> Iterator[str]:
@@ -120,21 +124,27 @@ def _proven(proof: Mapping[str, Any]) -> Iterator[str]:
         f"load, within every{others} limit and within the intervals of proven.csv, {extent}."
     )
     if "periods" in proof and whole < len(periods):
-        yield "In the others that holds for the share of each deviation that is given."
+        yield "In the rest, that holds for the share of each source's deviation that the table gives."
 
 
-def _not_proven(summary: Mapping[str, Any], proof: Mapping[str, Any]) -> Iterator[str]:
+def _not_proven(proof: Mapping[str, Any]) -> Iterator[str]:
     short = [each for each in proof.get("periods", [proof]) if each["share"] < 1]
     for each in sorted(short, key=lambda each: each["share"])[:_MOST_PERIODS]:
-        what = f"More than {percent(each['share'])}" if each["share"] else "Any part"
+        what = f"The range beyond {percent(each['share'])}" if each["share"] else "The whole range"
         when = f" at {each['time']}" if "time" in each else ""
-        yield f"{what} of the range{when}. What stops it: {each['stopped_by']}."
+        yield f"{what}{when} (stopped by: {each['stopped_by']})."
     if len(short) > _MOST_PERIODS:
-        yield f"The same in {len(short) - _MOST_PERIODS} more periods."
+        yield f"Smaller parts in {len(short) - _MOST_PERIODS} more periods."
+    if short:
+        yield "Those outcomes may still have a solution."
     if names := proof["not_covered"]:
         yield f"These constraints, which may fail under the policy: {', '.join(names)}."
+
+
+def _not_covered(summary: Mapping[str, Any], proof: Mapping[str, Any]) -> Iterator[str]:
     ramps = ", ramps between periods" * ("periods" in proof and not summary["options"].get("ramps"))
-    yield f"Outages, dynamics{ramps}, and the intervals of least-cost redispatch."
+    reserves = ", reserve requirements" * ("reserve_shortfalls" in summary)
+    yield f"Outages, dynamics{ramps}{reserves}, and the intervals of least-cost redispatch."
 
 
 def policy_units(summary: Mapping[str, Any], tables: Mapping[str, Columns]) -> list[dict[str, Any]]:

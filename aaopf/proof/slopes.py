@@ -84,7 +84,7 @@ class Chooser:
         step = max(1 / self._rounds, _LEAST_STEP)
         self._multipliers += step * (multipliers - self._multipliers)
         self._swing_sizes = swings[0]
-        self._swing_prices = self._swing_prices + step * (swings[1] - self._swing_prices)
+        self._swing_prices += step * (swings[1] - self._swing_prices)
         self._curtailment.learn(multipliers, swings[1])
 
     def release(self, limits: Limits, remainders: Floats) -> bool:
