@@ -29,6 +29,10 @@ LIMIT_GAP = table.entry("opf", "Param limit_gap", "Keeps two limits apart, on an
 _CHECKED = """
     ac base case network opf recourse reserves storage base_points commitment cuts range
 """
+_POWERS = (
+    *(table.PG, table.QG, table.SOURCE_UNIT_QG, table.STORAGE_P, table.STORAGE_Q),
+    *(table.DC_FLOW, table.DC_REACTIVE, table.B_SWITCHED, table.P_FLOW, table.Q_FLOW),
+)
 _GAP = 1e-5  # any will do, if it stands for the same power on both bases
 _POINTS = 3  # of edited models, where a kink could hide a number from one point
 
@@ -117,13 +121,13 @@ class _Comparison:
         return float(self._ratio ** round(log(abs(first / second), self._ratio)))
 
     def _variables_ratios(self) -> dict[str, float]:
-        """From the units' outputs and the objective, along the rows that are linear in a Var."""
+        """From the known powers and the objective, along the rows that are linear in a Var."""
         rows = []
         for _, *members in self._members(Objective, Constraint):
             first, second = (_linear_terms(getattr(x, "body", x)) for x in members)
             row = {key[0]: self._factor(second[key], first[key]) for key in first.keys() & second}
             rows.append({"": 1.0, **row} if members[0].ctype is Objective else row)
-        found, count = {"": 1.0, str(table.PG): self._ratio}, 0
+        found, count = {"": 1.0, **dict.fromkeys(_POWERS, self._ratio)}, 0
         while count < len(found):
             count = len(found)
             for row in rows:
