@@ -99,7 +99,7 @@ def tangent(m: Model, term: Term, forms: list[Term]) -> Term:
         return float(term._apply_operation([x + s for x, s in zip(centres, shifts, strict=True)]))
 
     def slope(k: int) -> float:
-        steps = [1e-4 * max(abs(x), 1e-2) * (j == k) for j, x in enumerate(centres)]
+        steps = [1e-4 * max(abs(x), radii[k]) * (j == k) for j, x in enumerate(centres)]
         return (at(*steps) - at(*(-step for step in steps))) / (2 * steps[k]) if radii[k] else 0
 
     centre, slopes = at(*(0 for _ in forms)), [slope(k) for k in range(len(forms))]

@@ -13,6 +13,8 @@ FOLDER = Path(__file__).parent
 
 
 class Case(AbstractModel):
+    is_building = False
+
     def __init__(self, formulation: str) -> None:
         super().__init__(name="case")
         file = run_path(str(FOLDER / "formulations" / f"{formulation}.py"))
@@ -38,9 +40,16 @@ class Case(AbstractModel):
                 return other["model"].create_instance(filename, *more, **options)
         return super().create_instance(filename, *more, **options)
 
+    def component_objects(self, *arguments: Any, **options: Any) -> Any:
+        """A BuildAction meets only what is built, though a later file may declare more."""
+        found = super().component_objects(*arguments, **options)
+        return [x for x in found if x.is_constructed()] if self.is_building else found
+
     def _initialize_component(self, *arguments: Any) -> None:
         """Pyomo builds each component in turn. A Param starts to vary once it and `noise` stand."""
+        self.is_building = True
         super()._initialize_component(*arguments)
+        self.is_building = False
         built, noise = self.component(arguments[2]), self.component("noise")
         if noise is None or not noise.is_constructed():
             return

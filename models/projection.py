@@ -106,7 +106,7 @@ def freed(m: Model) -> None:
         if holds_noise(x.upper):
             m.moving_limits.add(x <= free(x.upper))
             x.setub(None)
-    for objective in m.component_objects(Objective):
+    for objective in m.component_data_objects(Objective):
         objective.deactivate()
 
 

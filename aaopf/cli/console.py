@@ -15,6 +15,7 @@ from aaopf.cli.solvers import describe_solvers
 from aaopf.cli.sweep import describe_sweep
 from aaopf.cli.text import fixed, paragraph, plain, printable, significant, table, wrapped
 from aaopf.outputs.columns import Columns, records
+from aaopf.outputs.decimals import decimals, showing
 from aaopf.outputs.requirements import shortfall_alerts
 from aaopf.outputs.wording import alerts, contraction_note, shedding_alerts
 
@@ -22,12 +23,16 @@ Tables = Mapping[str, Columns]
 Summary = Mapping[str, Any]
 Row = Mapping[str, Any]
 _FEW_ROWS, _MOST_ROWS = 20, 60  # what is always shown in full, and what fits on a screen
-_STILL_MW = 0.005  # prints as 0.00
 _FULL_PCT = 99.99  # a solver stops just short of a limit
 _MONEY = "$/h"
 
 
 def describe(summary: Summary, tables: Tables, out: str | None) -> str:
+    with showing(summary):
+        return _described(summary, tables, out)
+
+
+def _described(summary: Summary, tables: Tables, out: str | None) -> str:
     bodies = {"opf": _opf, "solve": _solve, "export": _export, "solvers": describe_solvers}
     body = (bodies | {"day": describe_day, "ranges": describe_ranges, "sweep": describe_sweep}).get(
         summary["job"], _intervals
@@ -63,6 +68,9 @@ def describe_check(read: Summary) -> str:
     if not read["has_costs"]:
         lines.append("No generator costs: solving needs --minimise-losses")
     lines += [f"Uncertain sources: {len(read['sources']) or 'none'}", *_listing(read["sources"])]
+    if read["parameters"]:
+        lines += ["", f"Uncertain parameters: {len(read['parameters'])}"]
+        lines += _listing(read["parameters"])
     if read["groups"]:
         lines += ["", f"Groups: {len(read['groups'])}", *_listing(read["groups"])]
     return printable("\n".join(lines))
@@ -80,6 +88,8 @@ def _listing(rows: Sequence[Row]) -> Iterator[str]:
 def _intervals(summary: Summary, tables: Tables) -> Iterator[str]:
     yield from paragraph(alerts(summary))
     sources = f"{summary['sources']} uncertain source{'s' * (summary['sources'] != 1)}"
+    if count := summary["parameters"]:
+        sources += f" and {count} parameter{'s' * (count != 1)}"
     solves = f"{summary['opf_solves']} OPF solves"
     yield f"{summary['study']}: {summary['buses']} buses, {sources}, {solves}"
     if sampled := summary["montecarlo"]:
@@ -103,7 +113,7 @@ def _intervals(summary: Summary, tables: Tables) -> Iterator[str]:
 def _units(rows: Sequence[Row]) -> Iterator[str]:
     shown = units = [row for row in rows if row["quantity"] == "pg"]
     if len(units) > _FEW_ROWS:
-        moving = (unit for unit in units if unit["upper"] - unit["lower"] > _STILL_MW)
+        moving = (unit for unit in units if float(fixed(unit["upper"] - unit["lower"])))
         shown = sorted(moving, key=lambda unit: unit["lower"] - unit["upper"])[:_MOST_ROWS]
     total = next(row for row in rows if row["quantity"] == "total_pg")
     bus_names = {row["element"]: row.get("name") for row in rows if row["quantity"] == "vm"}
@@ -187,13 +197,16 @@ def _opf(summary: Summary, tables: Tables) -> Iterator[str]:
     buses, loading = tables["buses"], [x for x in tables["branches"]["loading_pct"] if isfinite(x)]
     prices = [price for price in buses["price_per_mwh"] if isfinite(price)]
     unit = summary["cost_unit"]
-    cost = f"{summary['cost']:.4f}" if unit == _MONEY else significant(summary["cost"])
+    cost = (
+        f"{summary['cost']:.{decimals() + 2}f}" if unit == _MONEY else significant(summary["cost"])
+    )
     yield from paragraph([*shedding_alerts(summary), *shortfall_alerts(summary)])
     yield f"{summary['study']}: a local optimum at {where}"
     yield ""
     yield f"{_objective_label(summary):12}{cost} {unit or ''}".rstrip()
-    lost = "" if summary["loss_mw"] is None else f", with {summary['loss_mw']:.3f} MW lost"
-    yield f"Generation  {summary['total_pg_mw']:.3f} MW{lost}"
+    mw = f".{decimals() + 1}f"
+    lost = "" if summary["loss_mw"] is None else f", with {summary['loss_mw']:{mw}} MW lost"
+    yield f"Generation  {summary['total_pg_mw']:{mw}} MW{lost}"
     if voltages := [magnitude for magnitude in buses["vm_pu"] if isfinite(magnitude)]:
         yield f"Voltage     {min(voltages):.4f} to {max(voltages):.4f} p.u."
     if prices and summary["price_unit"].endswith("/MWh"):

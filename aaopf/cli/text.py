@@ -4,6 +4,8 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from aaopf.outputs.decimals import decimals
+
 _WIDTH = 96
 
 
@@ -36,7 +38,7 @@ def paragraph(notices: Sequence[str]) -> list[str]:
 
 
 def fixed(number: float) -> str:
-    return f"{round(number, 2) + 0.0:.2f}"
+    return f"{round(number, decimals()) + 0.0:.{decimals()}f}"
 
 
 def significant(number: float) -> str:

@@ -242,5 +242,5 @@ def _least_shedding(search: WorstCase, trial: Trial) -> tuple[Opf, Solution]:
     """Solve shedding.py at the outcome. Its multipliers have no cost of fuel in them."""
     assert trial.solution
     context, state = search.context, trial.solution.z[search.opf.program.variables]
-    least = context._variant("shedding", replace(context.options, track=()))
+    least = context.variant("shedding", replace(context.options, track=()))
     return least, least.attempt_from(trial.noise, state, Effort.PRECISE)

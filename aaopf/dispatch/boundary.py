@@ -6,8 +6,9 @@ from aaopf.dispatch.compiled import Columns, compile_opf
 from aaopf.interface import table
 from aaopf.interface.instances import opf_blocks
 from aaopf.interface.models import Models, reported
+from aaopf.options import SolverChoice
 from aaopf.polytope.range import Range
-from aaopf.solvers.ipopt import EmbeddedIpopt
+from aaopf.solvers.catalogue import nlp_solver, second_opinion
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Block, Floats, Grid, Scalar, Table
@@ -25,7 +26,7 @@ class Edge:
 
 
 class Boundary:
-    def __init__(self, state: State, models: Models, space: Range) -> None:
+    def __init__(self, state: State, models: Models, space: Range, choice: SolverChoice) -> None:
         self._range, study = space, state.study
         keys = [symbol.key for symbol in study.symbols]
         blocks = [*opf_blocks(state, models), *_range_blocks(space, keys)]
@@ -35,7 +36,7 @@ class Boundary:
         self.program, self._noise = compiled.in_state(state), compiled.columns(table.NEAREST)
         variables = self.program.variables
         self._state = variables[: variables.tolist().index(self._noise[0])]
-        self._solver = EmbeddedIpopt(self.program, {}, log=False)
+        self._solver = nlp_solver(m, self.program, second_opinion(choice, is_quadratic=True))
 
     def nearest(self, wanted: Floats, state: Floats, known: Edge | None = None) -> Edge | None:
         """Search from a known edge, and then from the variables of a solved point."""

@@ -1,11 +1,13 @@
 """The limits that a state's OPF puts on each quantity, read from its rows and its bounds."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cached_property
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from pyomo.environ import Var
 
 from aaopf.dispatch.compiled import CompiledOpf
 from aaopf.dispatch.layout import Element
@@ -18,11 +20,51 @@ Limits = tuple[float, float]
 FREE = -inf, inf
 
 
-class Bounds:
-    """A limit that follows the noise, or that no row states plainly, counts as none."""
+class Moving(NamedTuple):
+    """Limits on a quantity plus terms in the noise. A term is two symbols, from 1, and a size."""
 
-    def __init__(self, compiled: CompiledOpf, program: Program, study: Study) -> None:
-        self._compiled, self._program, self._study = compiled, program, study
+    name: str
+    key: Any
+    limits: Limits
+    terms: list[tuple[int, int, float]]  # symbol 0 stands for the number one
+
+
+class Bounds:
+    """A limit that follows the noise, or that no row states plainly, counts as none.
+
+    Given an outcome's `noise`, the former counts with its value there.
+    """
+
+    def __init__(
+        self, compiled: CompiledOpf, program: Program, study: Study, noise: Floats | None = None
+    ) -> None:
+        self._compiled, self._program, self._study, self._noise = compiled, program, study, noise
+
+    def at(self, noise: Floats) -> "Bounds":
+        return Bounds(self._compiled, self._program, self._study, noise)
+
+    @cached_property
+    def moving(self) -> list[Moving]:
+        """The instance must hold the state's data."""
+        program = self._program
+        rows = [(row, each) for row, each in self._compiled.readings.items() if each.moves]
+        factors = program.factors.read() if rows else np.zeros(0)
+        return [
+            Moving(
+                each.name,
+                each.key,
+                (program.row_lower.item(row), program.row_upper.item(row)),
+                [(i, j, size * factors[k]) for (i, j, k), size in each.moves],
+            )
+            for row, each in rows
+        ]
+
+    def _at_the_noise(self) -> Iterator[tuple[str, Any, Limits]]:
+        if self._noise is not None:
+            z = np.append(1, self._noise)
+            for name, key, (low, high), terms in self.moving:
+                offset = sum(size * z[i] * z[j] for i, j, size in terms)
+                yield name, key, (low - offset, high - offset)
 
     @cached_property
     def of_columns(self) -> Floats:
@@ -41,16 +83,21 @@ class Bounds:
         low, high = np.sort(z[columns] + room[:, rows] / slopes, axis=0)
         np.maximum.at(ends[0], columns, low)
         np.minimum.at(ends[1], columns, high)
+        for name, key, (low, high) in self._at_the_noise():
+            if compiled.model.find_component(name).ctype is Var:
+                (k,) = compiled.columns_of([compiled.model.find_component(name)[key]])
+                ends[:, k] = max(ends[0, k], low), min(ends[1, k], high)
         return ends
 
     @cached_property
     def _of_expressions(self) -> dict[str, dict[Any, Limits]]:
         found = defaultdict[str, dict[Any, Limits]](dict)
         lower, upper = self._program.row_lower.tolist(), self._program.row_upper.tolist()
-        for row, (name, key, moves) in self._compiled.readings.items():
-            if not moves:
-                low, high = found[name].get(key, FREE)
-                found[name][key] = max(low, lower[row]), min(high, upper[row])
+        readings = self._compiled.readings.items()
+        fixed = ((x.name, x.key, (lower[k], upper[k])) for k, x in readings if not x.moves)
+        for name, key, limits in (*fixed, *self._at_the_noise()):
+            low, high = found[name].get(key, FREE)
+            found[name][key] = max(low, limits[0]), min(high, limits[1])
         return found
 
     def of(self, entry: table.Entry) -> dict[Any, Limits]:

@@ -94,16 +94,6 @@ class Columns:
         first = np.append(uses.indices + 1, -1)[uses.indptr[:-1]]
         return np.where(np.diff(uses.indptr), first, -1)
 
-    def rows(self, name: str) -> dict[Any, int]:
-        return self._rows.get(name, {})
-
-    @cached_property
-    def _rows(self) -> dict[str, dict[Any, int]]:
-        rows: dict[str, dict[Any, int]] = {}
-        for row, each in enumerate(self.program.constraints):
-            rows.setdefault(each.parent_component().name, {})[each.index()] = row
-        return rows
-
     @cached_property
     def is_used(self) -> Flags:
         """For each column, whether the objective or a constraint has it."""

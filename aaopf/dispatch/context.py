@@ -15,13 +15,14 @@ from aaopf.interface.models import Models
 from aaopf.options import Options
 from aaopf.polytope.range import Range
 from aaopf.polytope.statement import read_range
+from aaopf.solvers.catalogue import second_opinion
 from aaopf.solvers.program import Effort, Solution
 from aaopf.study import Study
 from aaopf.study.blocks import Block, Floats, for_pyomo
 from aaopf.study.state import State
 
 _OPTIONS = ("nlp_solver", "nlp_options", "solver_log", "track", "minimise_losses")
-_OF_THE_STATE = ("opf", "slack", "boundary")
+_OF_THE_STATE = ("opf", "slack", "least_shedding", "boundary")
 
 
 class OpfContext:
@@ -66,7 +67,7 @@ class OpfContext:
         """The context of every point but the forecast, where --response and a schedule differ."""
         if self.state.dispatch is not None or not self.is_tied_to_forecast:
             return self
-        return self.at(self.state.responding(self.opf.dispatch(centre)))
+        return self.at(self.state.responding(self.opf.base_points(centre)))
 
     def build(self, with_range: bool = False) -> None:
         """Do now what would be done on first use, so that forked workers inherit it."""
@@ -75,12 +76,17 @@ class OpfContext:
 
     @cached_property
     def opf(self) -> Opf:
-        return self._variant("opf", self.options)
+        return self.variant("opf", self.options)
 
     @cached_property
     def slack(self) -> SlackOpf:
-        """Always with the embedded Ipopt, so that it is a second opinion on the chosen solver."""
-        return SlackOpf(self._variant("imbalance", Options()), len(self.opf.program.variables))
+        choice = second_opinion(self.options.nlp)
+        options = Options(nlp_solver=choice.name, nlp_options=choice.options)
+        return SlackOpf(self.variant("imbalance", options), len(self.opf.program.variables))
+
+    @cached_property
+    def least_shedding(self) -> Opf:
+        return self.variant("shedding", replace(self.options, track=()))
 
     def solve(
         self, noise: Floats, start: Solution | None = None, effort: Effort = Effort.QUICK
@@ -91,10 +97,10 @@ class OpfContext:
 
     def perturbation(self, data: Sequence[Block]) -> Opf:
         """The model of perturbation.py. A study has one centre, so the data never changes."""
-        self._perturbation = self._perturbation or self._variant("perturbation", self.options, data)
+        self._perturbation = self._perturbation or self.variant("perturbation", self.options, data)
         return self._perturbation
 
-    def _variant(self, stage: str, options: Options, more: Sequence[Block] = ()) -> Opf:
+    def variant(self, stage: str, options: Options, more: Sequence[Block] = ()) -> Opf:
         """The model of a file that starts from opf.py."""
         data = self._instances.data(stage, self.state) | for_pyomo(more)
         return Opf(self.state, self._instances.serving(stage, self.study, data), data, options)
@@ -112,4 +118,4 @@ class OpfContext:
 
     @cached_property
     def boundary(self) -> Boundary:
-        return Boundary(self.state, self.models, self.range)
+        return Boundary(self.state, self.models, self.range, self.options.nlp)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import degrees, isclose, pi
+from math import degrees, isclose, isnan, pi
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,8 +85,12 @@ def switching_limits(opf: Opf, binding: Sequence[Ints | None]) -> list[Switch]:
     for scenario, limits in solved.items():
         for limit in limits ^ solved[0]:
             first.setdefault(limit, scenario)
-    names, switches = LimitNames(opf), []
+    names, switches, program = LimitNames(opf), [], opf.program
+    is_lifted = np.isinf(program.row_lower) & np.isinf(program.row_upper)
+    is_absent = np.append(is_lifted, program.lower == program.upper)
     for limit, scenario in first.items():
+        if is_absent[abs(limit)]:  # it holds at the forecast alone, as a reserve requirement does
+            continue
         what, share = names.limited(limit), counts[limit] / len(solved)
         name, place = names.limit(what, limit), names.place(what)
         switches.append(Switch(name, limit in solved[0], share, scenario, place))
@@ -219,10 +223,12 @@ class LimitNames:
         if what.name and self._opf.program.readings.get(row, Reading("", 0)).moves:
             reached = value(table.Entry(what.name).of(self._opf.compiled.model)[what.key])
             allowed = reached - scale * (ends[0] - ends[1])
+        ratios = self._study.details.unit_ratios  # to the case's base
         if what.name == table.V_SQUARED:
             found = Violation(limit, abs(reached) ** 0.5, abs(allowed) ** 0.5, "p.u.")
         elif what.name == table.FLOW_SQUARED:
-            size, unit = (base, "MVA") if self._study.flow_limit == "power" else (1, "p.u.")
+            current = ratios.get(table.FLOW_SQUARED, 1) ** 0.5, "p.u."
+            size, unit = (base, "MVA") if self._study.flow_limit == "power" else current
             found = Violation(limit, size * abs(reached) ** 0.5, size * abs(allowed) ** 0.5, unit)
         elif what.name in (*IN_MW, *IN_MVAR):
             unit = "MW" if what.name in IN_MW else "MVAr"
@@ -230,7 +236,9 @@ class LimitNames:
         elif what.name == table.ANGLE_EXCESS:
             found = self._angle_violation(what)
         else:
-            found = Violation(limit, *ends, "")
+            ratio = ratios.get(component.parent_component().name, 1)
+            ratio = 1 if isnan(ratio) else ratio
+            found = Violation(limit, ratio * ends[0], ratio * ends[1], "")
         return replace(found, place=self.place(what))
 
     def _angle_violation(self, what: Limited) -> Violation:

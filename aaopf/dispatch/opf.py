@@ -50,11 +50,8 @@ class Opf:
             instance.compiled = instance.compiled or CompiledOpf(m, self.study, options, folder)
             self.compiled: CompiledOpf = instance.compiled
             self.program = self.compiled.in_state(state)
-        self.columns, self.rows = self.compiled.columns, self.compiled.rows
-        self.rows_of, self.bounds = (
-            self.compiled.rows_of,
-            Bounds(self.compiled, self.program, self.study),
-        )
+        self.columns, self.rows_of = self.compiled.columns, self.compiled.rows_of
+        self.bounds = Bounds(self.compiled, self.program, self.study)
 
     @property
     def instance(self) -> Any:
@@ -138,6 +135,16 @@ class Opf:
         """Each unit's output, in p.u."""
         outputs = solution.z[self.columns(table.PG)].tolist()
         return dict(zip(self.compiled.outputs["pg"], outputs, strict=True))  # type: ignore[arg-type]
+
+    def base_points(self, solution: Solution) -> dict[int, float]:
+        """The same, with the units of sources whose response the model limits."""
+        found, sources = self.dispatch(solution), self.study.sources
+        if fed := set(table.P_RESPONSE.members(self.compiled.model)) - found.keys():
+            given = table.P_SOURCE.of(self.loaded(solution))
+            for source, gen in zip(sources.keys, sources.source_generator, strict=True):
+                if gen in fed:
+                    found[gen] = found.get(gen, 0.0) + given[source]()
+        return found
 
     # Solving
 
@@ -239,13 +246,12 @@ class Opf:
     ) -> tuple[kkt.Derivatives, Floats]:
         """Those of the program, and the slopes of the layout's quantities in single precision."""
         solution, layout = self.with_multipliers(point.solution), self.layout
-        program = replace(self._reporting, parameters=self.program.parameters[symbols])
-        entering = self._entering(solution.z, self._priced)
+        program, entering = self._reporting, self._entering(solution.z, self._priced)
         marginals = self._marginals(solution)
         asked = [each.indices[each.data != 0] for each in (entering, *marginals.values())]
         rows = np.unique(np.concatenate(asked))
         rows = rows[np.isfinite(program.row_lower[rows]) | np.isfinite(program.row_upper[rows])]
-        found = kkt.derivatives(program, solution, rows, rough)
+        found = kkt.derivatives(program, solution, rows, rough, symbols)
         prices = entering[:, rows] @ found.multipliers
         if self._priced.tobytes() not in self._constant_columns:
             hessian = program.functions.hessian(solution.z, self._weights(solution))

@@ -66,7 +66,7 @@ def reported_quantities(m: Any, study: Study, options: Options) -> dict[str, Rep
     }
     for name in dict.fromkeys(options.track):
         if name not in found | last and (name != "losses" or m.component(name) is not None):
-            found[name] = _tracked(m, name, cost_unit)
+            found[name] = _tracked(m, name, cost_unit, study.details.unit_ratios.get(name, 1))
         elif name not in ("pg", "qg", "vm", "dc_flow", "area_pg", "cost") and hasattr(m, name):
             raise InputError(f"--track {name}: a study has its own {name}. Rename yours.")
     if "losses" not in found and (losses := table.REAL_LOSSES.of(m)) is not None:
@@ -80,7 +80,8 @@ def element_of(index: Any) -> Element:
     return "system" if index is None else index
 
 
-def _tracked(m: Any, name: str, cost_unit: str) -> Reported:
+def _tracked(m: Any, name: str, cost_unit: str, ratio: float) -> Reported:
+    """`ratio` takes its values to the case's base."""
     known = {each.name: each for each in m.component_objects((Var, Expression, Constraint))}
     if (component := known.get(name)) is None:
         near = get_close_matches(name.partition("[")[0], known)
@@ -93,8 +94,8 @@ def _tracked(m: Any, name: str, cost_unit: str) -> Reported:
         raise InputError(f"--track {name}: it has no members in this study")
     if component.ctype is Constraint:
         unit = f"{cost_unit or 1} per {_label(component) or 'unit'}"
-        return Reported(dict.fromkeys(members, 0), unit, tracked=True, constraints=members)
-    return Reported(members, _label(component), tracked=True)
+        return Reported(dict.fromkeys(members, 0), unit, 1 / ratio, True, constraints=members)
+    return Reported(members, _label(component), ratio, tracked=True)
 
 
 def _label(component: Any) -> str:

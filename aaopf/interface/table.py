@@ -236,8 +236,8 @@ def fault(model: Any, stage: str) -> tuple[str, str] | None:
 
 
 def _has_shape(component: Any, wanted: Entry) -> bool:
-    """A Var may stand for an Expression."""
-    kinds = {"Expression": ("Expression", "Var"), "Set": ("Set", "RangeSet", "SetOf")}
+    """A Var or a Param may stand for an Expression."""
+    kinds = {"Expression": ("Expression", "Var", "Param"), "Set": ("Set", "RangeSet", "SetOf")}
     if component.ctype.__name__ not in kinds.get(wanted.kind, (wanted.kind,)):
         return False
     count = component.index_set().dimen if component.is_indexed() else 0

@@ -14,6 +14,7 @@ from aaopf.dispatch.solving import Answer
 from aaopf.errors import NoSolutionError
 from aaopf.solvers import kkt
 from aaopf.solvers.program import Effort, Solution
+from aaopf.solvers.smoothness import non_smooth
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Floats
 
@@ -85,8 +86,9 @@ def cautions(opf: Opf, point: Point) -> Iterator[str]:
             "out. A flow or a voltage counts only where the balances use it."
         )
     rated = (k for k, rating in study.branches.by_key("rating").items() if rating < np.inf)
-    unread = [k for k in rated if min(opf.bounds.rating(k, x) for x in ("from", "to")) == np.inf]
-    if unread and "flow" in opf.layout and not study.parameters:
+    bounds = opf.bounds.at(point.noise)
+    unread = [k for k in rated if min(bounds.rating(k, x) for x in ("from", "to")) == np.inf]
+    if unread and "flow" in opf.layout:
         yield (
             f"the model states no plain limit on the flow of {study.branches.label(unread[0])}"
             f"{' and others' * (len(unread) > 1)}, so the rating and the loading are left out."
@@ -125,6 +127,7 @@ def _cause(context: OpfContext, answer: Answer[Diagnosis], where: str) -> str:
         f"{context.options.nlp_solver} found no solution of {name} {where} from any start "
         f"({solution.status}: {solution.message}), and {verdict}. "
         "See --solver-log, or try other solver options or another --nlp-solver."
+        + non_smooth(context.opf.instance)
     )
 
 

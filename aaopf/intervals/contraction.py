@@ -199,14 +199,13 @@ def unseen_edits(opf: Opf, models: Models) -> Iterator[str]:
     for row in np.flatnonzero(program.row_lower < program.row_upper).tolist():
         if np.isinf([program.row_lower[row], program.row_upper[row]]).all():
             continue
-        what, reading = names.limited(row), program.readings.get(row)
+        what = names.limited(row)
         name = what.component.parent_component().name
         is_known = any(
             x.component(name) is not None
             for x in (usual.declarations("opf"), models.declarations("contraction"))
         )
-        follows = bool(reading and reading.moves and what.name not in limits.DEFINITIONS)
-        if follows or not (what.name in _SEEN or is_known):
+        if not (what.name in _SEEN or is_known):
             unseen[f"the bounds of {name}" if what.component.ctype is Var else name] = None
     if unseen:
         yield (

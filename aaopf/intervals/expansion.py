@@ -9,6 +9,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.environ import Var
 from scipy import sparse
 
+from aaopf.dispatch.bounds import Moving
 from aaopf.dispatch.layout import Element, Layout
 from aaopf.dispatch.opf import Opf, Point
 from aaopf.interface import table
@@ -160,18 +161,22 @@ def completed(expansion: Expansion, layout: Layout, centre: Floats, slopes: Floa
 
 def _limited(m: Any, forms: Forms, opf: Opf) -> dict[str, Limited]:
     """The limits are those that the OPF states, whatever its data says."""
-    layout, bounds = opf.layout, opf.bounds
+    layout, bounds, factor = opf.layout, opf.bounds, table.MAGNIFICATION.of(m).value
+    is_squared = bounds.at(np.zeros(len(opf.study.symbols))).of(table.FLOW_SQUARED)
 
     def family(quantity: table.Entry, own: table.Entry, limits: Mapping[Any, Any]) -> Limited:
         expression = own.members(m)
-        limits = {key: ends for key, ends in limits.items() if key in expression}
-        labels = ("_".join(map(str, key)) if isinstance(key, tuple) else key for key in limits)
-        lowest, highest = np.array(list(limits.values()), float).reshape(-1, 2).T
-        names, stacked = (
-            [f"{own}_{x}" for x in labels],
-            forms.stack([expression[k] for k in limits]),
-        )
-        return Limited(quantity, list(limits), names, stacked, lowest, highest)
+        rows = [Moving(quantity, key, ends, []) for key, ends in limits.items()]
+        rows += [each for each in bounds.moving if each.name == quantity]
+        rows = [row for row in rows if row.key in expression]
+        stacked, names = forms.stack([expression[row.key] for row in rows]), list[str]()
+        for k, (_, key, _, terms) in enumerate(rows):
+            label = "_".join(map(str, key)) if isinstance(key, tuple) else key
+            names.append(f"{own}_{label}" + f"_moving_{k}" * bool(terms))
+            for i, j, size in terms:  # (13) where a term has two symbols
+                stacked[k, -1 if j else i] += size * factor ** (2 if j else 1)
+        lowest, highest = np.array([row.limits for row in rows], float).reshape(-1, 2).T
+        return Limited(quantity, [row.key for row in rows], names, stacked, lowest, highest)
 
     def of_rows(entry: table.Entry) -> Limited:
         return family(entry, entry, bounds.of(entry))
@@ -184,7 +189,7 @@ def _limited(m: Any, forms: Forms, opf: Opf) -> dict[str, Limited]:
         table.Q_MISMATCHES: of_rows(table.Q_MISMATCH),
         table.P_OUTPUTS: family(table.PG, table.P_OUTPUT, of_units("pg")),
         table.Q_OUTPUTS: family(table.QG, table.Q_OUTPUT, of_units("qg")),
-        table.FLOWS: of_rows(table.FLOW_SQUARED if bounds.of(table.FLOW_SQUARED) else table.P_FLOW),
+        table.FLOWS: of_rows(table.FLOW_SQUARED if is_squared else table.P_FLOW),
         table.VOLTAGES: of_rows(table.V_SQUARED),
     }
 

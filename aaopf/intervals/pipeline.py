@@ -18,7 +18,7 @@ from aaopf.interface.instances import opf_blocks
 from aaopf.intervals import contraction, expansion, montecarlo, sensitivity
 from aaopf.intervals.centre import cautions, point_of_departure, replay, solve_centre
 from aaopf.intervals.verification import Verification, verify
-from aaopf.options import Options
+from aaopf.options import Options, SolverChoice
 from aaopf.solvers.status import Status
 from aaopf.study import Study
 from aaopf.study.blocks import Block, Floats
@@ -186,8 +186,8 @@ def _begin_paper(
     tangent: Floats,
     clock: Clock,
 ) -> Callable[[], Paper]:
-    """Start stage 3, which stage 5 need not wait for. What is returned finishes stage 4."""
-    study, models, opf = context.stated, context.models, context.opf
+    """Start stages 3 and 4, which stage 5 need not wait for. What is returned finishes them."""
+    models, opf = context.models, context.opf
     stages = "opf", "perturbation", "affine"
     data = {stage: opf_blocks(context.state, models, stage) for stage in stages}
     data["perturbation"] += sensitivity.perturbation_blocks(opf, centre, options.perturbation)
@@ -197,16 +197,13 @@ def _begin_paper(
     warnings += expansion.unseen_variables(opf, models)
     if slopes.one_sided:
         warnings.append(f"a step up in {', '.join(slopes.one_sided)} had no solution")
-    await_expansion = executor.begin(_expand, data["affine"])
+    job = data["affine"], centre.values, options.magnification * tangent, options.lp
+    await_stages = executor.begin(_expand_and_contract, job)
 
     def finish() -> Paper:
         with activity("Expanding"):
-            expanded, clock.seconds["expansion"] = await_expansion()
-        magnified = options.magnification * tangent
-        expanded = expansion.completed(expanded, opf.layout, centre.values, magnified)
-        with clock.timing("contraction"), activity("Contracting"):
-            data["contraction"] = contraction.contraction_blocks(study, models, expanded)
-            solved = contraction.contract(study, models, data["contraction"], options.lp)
+            expanded, data["contraction"], solved, seconds = await_stages()
+        clock.seconds |= seconds
         ends = contraction.paper_intervals(expanded, solved, opf.layout, centre.values)
         intervals, own = np.split(ends, [len(centre.values)], axis=1)
         warnings.extend(expanded.warnings)
@@ -222,11 +219,18 @@ def _begin_paper(
     return finish
 
 
-def _expand(context: OpfContext, data: Sequence[Block]) -> tuple[expansion.Expansion, float]:
-    clock = Clock()
+def _expand_and_contract(
+    context: OpfContext, job: tuple[Sequence[Block], Floats, Floats, SolverChoice]
+) -> tuple[expansion.Expansion, list[Block], contraction.Contraction, dict[str, float]]:
+    (data, values, tangent, lp), clock = job, Clock()
+    study, models, opf = context.stated, context.models, context.opf
     with clock.timing("expansion"):
-        found = expansion.expand(context.opf, context.models, data)
-    return found, clock.seconds["expansion"]
+        found = expansion.expand(opf, models, data)
+        found = expansion.completed(found, opf.layout, values, tangent)
+    with clock.timing("contraction"):
+        blocks = contraction.contraction_blocks(study, models, found)
+        solved = contraction.contract(study, models, blocks, lp)
+    return found, blocks, solved, clock.seconds
 
 
 def _with_samples(

@@ -19,6 +19,7 @@ from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError
 from aaopf.files import limits
 from aaopf.files.folder import Writer, check_writable
+from aaopf.inputs.base_mva import on_fitting_base
 from aaopf.inputs.cases import load_study
 from aaopf.inputs.tables.schedule import read_schedule
 from aaopf.interface import table
@@ -101,6 +102,7 @@ class Job:
         self.models = read_models(
             None if models is None else Path(models), self.options.formulation
         )
+        self.keeps_base = name in ("check", "convert", "export", "sweep")  # that of the case
         self._study: Study | None = None
         self._solvers: dict[str, Any] = {}
         self._counts = SolveCounts()
@@ -110,7 +112,10 @@ class Job:
         """Read on first use. A job of several periods reads its own, and sets the first here."""
         if self._study is None:
             with self.clock.timing("read"):
-                self.study = load_study(self.inputs["case"], self.options, self.models)
+                study = load_study(self.inputs["case"], self.options, self.models)
+                if not self.keeps_base:
+                    (study,) = on_fitting_base([study], self.models, self.options.track)
+                self.study = study
         assert self._study
         return self._study
 
@@ -174,7 +179,7 @@ class Job:
         )
 
     def require_uncertainty(self) -> None:
-        if not self.study.sources:
+        if not self.study.symbols:
             raise InputError(
                 f"{self.study.name} has no uncertainty. Give some with --uncertainty FILE.csv "
                 "(columns name,bus,kind,p_min_mw,p_max_mw), --load-deviation 5% "

@@ -201,8 +201,8 @@ def opf(
 ) -> Result:
     """Solve one OPF: at the forecast, or in a scenario that a study found.
 
-    The result has the tables `buses`, `generators` and `branches`, and `outages` where some are
-    listed. To replay a scenario, give the same case and uncertainty as in its study.
+    The result has the tables `buses`, `generators`, `branches` and `marginals`, and `outages`
+    where some are listed. To replay a scenario, give the case and the uncertainty of its study.
 
     Args:
         case: a network, as for `run`.
@@ -213,6 +213,7 @@ def opf(
             case, a results folder or a result. The verdict is in `summary["against"]`.
     """
     job = Job("opf", case, out, options)
+    job.keeps_base = against is not None  # another system's p.u. are on the case's base
     replay = Replay(job, scenarios, scenario)
     study, noise, scenario = job.study, replay.noise, replay.number
     with job.solving("nlp"):

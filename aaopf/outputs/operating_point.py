@@ -4,12 +4,14 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.environ import value
 
 from aaopf.dispatch.opf import Opf, Point
 from aaopf.interface import table
 from aaopf.outputs.columns import Columns
+from aaopf.outputs.marginals import marginal_table
 from aaopf.outputs.run_tables import rounded
+from aaopf.solvers.evaluation import Evaluator
+from aaopf.solvers.marginals import marginals_of
 from aaopf.study.blocks import Floats
 
 
@@ -18,7 +20,8 @@ def operating_tables(opf: Opf, point: Point) -> dict[str, Columns]:
     tables = {
         "buses": _buses(opf, point),
         "generators": _generators(opf, point),
-        "branches": _branches(opf),
+        "branches": _branches(opf, point),
+        "marginals": marginal_table(opf.instance, marginals_of(opf.program, point.solution)),
     }
     if opf.study.dc_lines:
         tables["dc_lines"] = _dc_lines(opf)
@@ -40,13 +43,17 @@ def _names(names: Iterable[str]) -> list[str | None]:
 
 
 def _powers(opf: Opf, expressions: Iterable[Any]) -> list[float]:
-    return rounded([value(each) * opf.study.base_mva for each in expressions]).tolist()
+    return rounded(opf.study.base_mva * np.array(Evaluator().all(expressions))).tolist()
 
 
 def _by_key(opf: Opf, point: Point, quantity: str, keys: Sequence[Any]) -> Floats:
     """A quantity's value, lower limit and upper limit, in three rows. NaN where there is none."""
     layout = opf.layout
-    known = np.vstack([point.values, layout.limits])[:, layout[quantity]]
+    limits = layout.limits[:, layout[quantity]]
+    if limits.size and opf.bounds.moving:
+        there = opf.bounds.at(point.noise).of_quantity(quantity, [*layout.elements[quantity]])
+        limits = np.transpose(there)
+    known = np.vstack([point.values[layout[quantity]], limits])
     place = {key: k for k, key in enumerate(layout.elements[quantity])}
     found = np.column_stack([known * layout.quantities[quantity].scale, np.full(3, np.nan)])
     return rounded(found[:, [place.get(key, -1) for key in keys]])
@@ -62,7 +69,7 @@ def _buses(opf: Opf, point: Point) -> Columns:
         angles = table.V_ANGLE.members(m)
         if bus not in angles or "flow" in opf.compiled.left_out:
             return np.nan
-        return 0.0 if bus in dark else np.degrees(value(angles[bus]))
+        return 0.0 if bus in dark else np.degrees(Evaluator()(angles[bus]))
 
     shed = {}
     if "shed" in opf.layout:
@@ -101,8 +108,9 @@ def _generators(opf: Opf, point: Point) -> Columns:
     }
 
 
-def _branches(opf: Opf) -> Columns:
+def _branches(opf: Opf, point: Point) -> Columns:
     branches, base, ends = opf.study.branches, opf.study.base_mva, ("from", "to")
+    value = Evaluator()
 
     def at(entry: table.Entry) -> Floats:
         """A row for each end."""
@@ -111,7 +119,8 @@ def _branches(opf: Opf) -> Columns:
         return np.array([[value(members[k, end]) for k in branches.keys] for end in ends], float)
 
     p, q, squares = at(table.P_FLOW), at(table.Q_FLOW), at(table.FLOW_SQUARED)
-    ratings = np.array([[opf.bounds.rating(k, end) for k in branches.keys] for end in ends])
+    bounds = opf.bounds.at(point.noise)
+    ratings = np.array([[bounds.rating(k, end) for k in branches.keys] for end in ends])
     ratings[np.isinf(ratings)] = np.nan
     loading = np.fmax(*(np.where(np.isnan(squares), abs(p), abs(squares) ** 0.5) / ratings))
     columns = {

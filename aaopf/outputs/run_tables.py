@@ -1,6 +1,6 @@
 """The result tables of a study, in MW, MVAr and p.u."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import nan
 from typing import Any
 
@@ -11,7 +11,7 @@ from aaopf.dispatch.scenarios import Scenario
 from aaopf.intervals.expansion import Key
 from aaopf.intervals.pipeline import Findings
 from aaopf.outputs.columns import Columns
-from aaopf.study import Study
+from aaopf.study import Span, Study, Symbol
 from aaopf.study.blocks import Floats
 from aaopf.study.spreadsheet import SCENARIO_FIELDS, scenario_columns
 
@@ -175,9 +175,16 @@ def scenarios(study: Study, records: Sequence[Scenario], first: int = 0) -> Colu
         [round(scenario.total_pg * study.base_mva, 8) for scenario in records],
         [scenario.cost for scenario in records],
     )
-    values = [rounded(span.at(noise[:, span.symbol])).tolist() for span in study.spans]
+    values = [_values(span, noise[:, span.symbol]).tolist() for span in study.spans]
     names = *SCENARIO_FIELDS, *scenario_columns(study.spans)
     return dict(zip(names, (*fixed, *values), strict=True))
+
+
+def _values(span: Span, noise: Floats) -> Floats:
+    """A parameter may be of any size, so it keeps its digits rather than its decimals."""
+    if span.unit == "own":
+        return np.array([float(f"{x:.12g}") for x in span.at(noise)])
+    return rounded(span.at(noise))
 
 
 def drivers(findings: Findings) -> Columns:
@@ -194,14 +201,22 @@ def drivers(findings: Findings) -> Columns:
         distinct = set(values)
         return distinct.pop() if len(distinct) == 1 else None
 
+    def spans_of(symbol: Symbol) -> list[Span]:
+        """Its sources, or else its first parameter: their units cannot be added up."""
+        return [span for span in symbol.spans if span.unit != "own"] or symbol.spans[:1]
+
+    def each(of: Mapping[Any, Any], own: Any) -> list[Any]:
+        return [common(own if x.unit == "own" else of[x.source] for x in spans) for spans in ranges]
+
+    ranges = [spans_of(symbol) for symbol in symbols]
     return {
         "source": [symbol.name for symbol in symbols],
-        "kind": [common(kind_of[span.source] for span in symbol.spans) for symbol in symbols],
-        "bus": [common(bus_of[span.source] for span in symbol.spans) for symbol in symbols],
-        "unit": ["MW" if symbol.spans[0].unit == "mw" else "MVAr" for symbol in symbols],
-        "lower": [sum(span.low for span in symbol.spans) for symbol in symbols],
-        "upper": [sum(span.high for span in symbol.spans) for symbol in symbols],
-        "reserve_mw": np.round(reserve[order], 4).tolist(),
+        "kind": each(kind_of, "parameter"),
+        "bus": each(bus_of, None),
+        "unit": [{"mw": "MW", "mvar": "MVAr", "own": ""}[spans[0].unit] for spans in ranges],
+        "lower": [sum(span.low for span in spans) for spans in ranges],
+        "upper": [sum(span.high for span in spans) for spans in ranges],
+        "reserve_mw": np.round(reserve[order], 8).tolist(),
         "share_pct": np.round(100 * reserve[order] / (reserve.sum() or 1), 2).tolist(),
     }
 

@@ -35,6 +35,8 @@ def describe_job(job: str, study: Study, solvers: dict[str, Any]) -> Summary:
         "status": "ok",
         "buses": len(study.buses),
         "sources": len(study.sources),
+        "parameters": len(study.parameters),
+        "resolution_mw": float(f"{resolution_mw(study):.3g}"),
         "scope": _scope(study),
         "warnings": list(study.warnings),
         "solvers": solvers,
@@ -127,11 +129,11 @@ def _reliefs(layout: Layout, centre: Point, reliefs: Mapping[str, Relief]) -> Su
     described: Summary = dict.fromkeys(_RELIEFS.values())
     for quantity, relief in reliefs.items():
         described[_RELIEFS[quantity]] = {
-            "most_mw": round(relief.total_mw, 4),
-            "forecast_mw": round((centre.values * layout.scales)[layout[quantity]].item(), 4),
+            "most_mw": round(relief.total_mw, 8),
+            "forecast_mw": round((centre.values * layout.scales)[layout[quantity]].item(), 8),
             "scenario": relief.scenario,
             "where": [
-                {"place": place, "mw": round(mw, 4), "text": f"{mw:.4g} MW at {place}"}
+                {"place": place, "mw": round(mw, 8), "text": f"{mw:.4g} MW at {place}"}
                 for place, mw in relief.where.items()
             ],
             "causes": [each.limit for each in relief.limits],

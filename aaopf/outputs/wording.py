@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from aaopf.outputs.decimals import visible
 from aaopf.outputs.outage_wording import outage_alerts
 from aaopf.outputs.requirements import shortfall_alerts
 
@@ -82,11 +83,11 @@ def contraction_note(summary: Mapping[str, Any]) -> str:
 def shedding_alerts(summary: Mapping[str, Any]) -> list[str]:
     if not (shed := summary["shedding"]):
         return []
-    first = f"Load is shed: up to {shed['most_mw']:.2f} MW, in scenario {shed['scenario']}"
+    first = f"Load is shed: up to {visible(shed['most_mw'])} MW, in scenario {shed['scenario']}"
     if summary["job"] == "opf":
-        first = f"Load is shed: {shed['most_mw']:.2f} MW"
-    elif shed["forecast_mw"] >= 0.01:
-        first += f", and {shed['forecast_mw']:.2f} MW at the forecast"
+        first = f"Load is shed: {visible(shed['most_mw'])} MW"
+    elif shed["forecast_mw"] >= summary.get("resolution_mw", 0.01):
+        first += f", and {visible(shed['forecast_mw'])} MW at the forecast"
     lines = [f"{first}. Where:", *_listed([place["text"] for place in shed["where"]])]
     if shed["causes"]:
         return [*lines, "Why:", *_listed(causes_of(shed))]

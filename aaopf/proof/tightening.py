@@ -100,7 +100,7 @@ class Tightener:
         columns = dict(zip(titles, numbers[:, :-1].tolist(), strict=True))
         columns[str(policy.MARGIN_UNIT)] = [self._units[name] for name in place_of]
         data: list[Block] = [Table([*place_of], columns, str(policy.LIMITS))]
-        opf = self._context._variant("policy", self._context.options, data)
+        opf = self._context.variant("policy", self._context.options, data)
         if not (solution := self._solution(opf)):
             return None
         program, variables = opf.program, opf.program.variables[: len(self._state)]

@@ -35,3 +35,6 @@ class CaseDetails:
     batteries: Storage = field(default_factory=lambda: Storage.from_rows([]))  # by generator
     battery_warnings: Sequence[str] = ()  # for a study in which they are batteries
     battery_rows: Mapping[int, str] = field(default_factory=dict)  # the file and line of --storage
+    # Of a study that is solved on another base than its case's: by component of the OPF, its
+    # values on the case's base over those that are solved for.
+    unit_ratios: Mapping[str, float] = field(default_factory=dict)

@@ -13,10 +13,10 @@ def as_text(text: str) -> str:
 
 
 def scenario_columns(spans: Sequence[Span]) -> list[str]:
-    """A source's name for its MW, and the name with _mvar for a Q range of its own."""
+    """A source's or a parameter's name, and the name with _mvar for a Q range of its own."""
     taken, columns = set(SCENARIO_FIELDS), []
     for span in spans:
-        column = span.name if span.unit == "mw" else f"{span.name}_mvar"
+        column = f"{span.name}_mvar" if span.unit == "mvar" else span.name
         while as_text(column) in taken:
             column += f"_{span.unit}"
         taken.add(as_text(column))

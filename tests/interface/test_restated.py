@@ -21,7 +21,7 @@ from pyomo.environ import Constraint, ConstraintList
 @model.BuildAction()
 def restate(m):
     chance = Random({seed})
-    for old in list(m.component_objects(Constraint)):
+    for old in [each for each in m.component_objects(Constraint) if len(each)]:
         new = ConstraintList()
         m.add_component(f"row_{{chance.randrange(10**9)}}", new)
         new.construct()
