@@ -28,6 +28,8 @@ from aaopf.solvers.status import Outcome, Status
 from aaopf.study.blocks import Floats
 
 _HOLDS = 1e-5  # relative to a constraint's largest term
+# As for the embedded one. By default it passes a large bound by more than a solved point may.
+_OF_IPOPT = {"bound_relax_factor": 1e-10}
 # The extra that installs each, and Pyomo's name for the interface that needs no executable.
 EXTRAS = {"gurobi": "gurobi_direct", "pounce": "pounce"}
 
@@ -185,6 +187,8 @@ class ExternalNlp:
     """A Pyomo solver on the instance that a program was compiled from."""
 
     def __init__(self, instance: Any, program: Program, choice: SolverChoice) -> None:
+        if Path(choice.name).name.removeprefix("appsi_").startswith(("ipopt", "pounce")):
+            choice = replace(choice, options={**_OF_IPOPT, **choice.options})
         self._instance, self._program, self._solver = instance, program, PyomoSolver(choice)
         if instance.component("dual") is None:
             instance.dual = Suffix(direction=Suffix.IMPORT)
