@@ -31,6 +31,8 @@ _CENTRED = 3  # each gap ends within this factor of the barrier, which settles t
 _ROUNDING = 1e-7  # no more damping than this makes up for rounding, and hides no saddle point
 _MOST_DAMPING = 1e4
 _SHORT = 0.1  # a step of less than this share of Newton's may come of downward curvature
+_LEAST_GAP = 0.1  # of the barrier; a far smaller gap would jam every later step
+_OUTGROWN, _AHEAD = 3, 5  # prices that have risen by the first factor may yet rise by the second
 _RIGID = 1e40  # the stiffness of an equality
 _DIVERGED = 1e4  # a multiplier of this many steepest gradients says that there is no solution
 # Points go together until their rows and columns add up to this, and leave the processor's cache.
@@ -175,7 +177,7 @@ class _Path:
         self._z, self._matrices = self._z.take(points, 1), self._matrices.only(points)
         for name in (
             *("_x", "_of_equalities", "_slack", "_dual", "_gradient", "_mismatch", "_excess"),
-            *("_gaps", "_last_barrier", "_damping", "_is_wary", "_has_bent"),
+            *("_gaps", "_scale", "_last_barrier", "_damping", "_is_wary", "_has_bent"),
         ):
             setattr(self, name, getattr(self, name)[points])
 
@@ -207,7 +209,8 @@ class _Path:
 
     def _step_back(self) -> None:
         """Give all limits one gap. Each keeps the difference of its slack and its multiplier."""
-        (room, beyond), scale = self._room(), self._matrices.scale[:, None]
+        self._scale = self._matrices.scale
+        (room, beyond), scale = self._room(), self._scale[:, None]
         gap = np.maximum(room**2, self._last_barrier / scale)
         multiplier = np.maximum(self._side * self._multipliers.take(self._entry, 1), 0)
         lead = np.maximum(-beyond, 0) - multiplier / scale
@@ -220,7 +223,6 @@ class _Path:
         self._excess, self._gaps = beyond + self._slack, self._slack * self._dual
         self._multipliers = self._by_entry(self._side * self._dual) + self._of_equalities
         of_columns, of_rows = self._multipliers[:, : self._n], self._multipliers[:, self._n :]
-        self._factorised = self._matrices
         self._matrices = KktMatrices(self._program, self._system, self._z, of_rows)
         self._gradient = (of_columns + self._matrices.gradient) * self._is_free
 
@@ -234,8 +236,10 @@ class _Path:
                 and self._damping[k] <= _ROUNDING
                 and abs(self._gradient[k]).max(initial=0) < _STATIONARY * barrier
                 and abs(self._mismatch[k]).max(initial=0) < FEASIBLE / 10
-                and (abs(self._excess[k]) < FEASIBLE / 10 * np.maximum(1, self._slack[k])).all()
-                and (self._is_checked[k] or self._curves_upwards(self._factorised, k))
+                and (excess := self._excess[k] / np.maximum(1, self._slack[k])).max(initial=0)
+                < FEASIBLE / 10
+                and excess.min(initial=0) > -FEASIBLE  # twin limits trade their multipliers slowly
+                and (self._is_checked[k] or self._curves_upwards(k))
             )
         return found
 
@@ -250,12 +254,13 @@ class _Path:
 
         While the steps are long and need no damping, the curvature is checked only at the end.
         """
-        matrices, self._ratio = self._matrices, self._dual / self._slack
+        matrices = self._factorised = self._matrices
+        self._ratio = self._dual / self._slack
         stiffness = self._by_entry(self._ratio) + self._rigid
         self._is_checked, damping = self._is_wary | self._has_bent, np.full(len(self._x), DAMPING)
         matrices.factorise(stiffness, damping)
         bent = np.flatnonzero(self._is_checked).tolist()
-        while bent := [k for k in bent if not self._curves_upwards(matrices, k)]:
+        while bent := [k for k in bent if not self._curves_upwards(k)]:
             for k in bent:
                 damping[k] = max(10 * damping[k], _ROUNDING, self._damping[k] / 3)
             bent = [k for k in bent if damping[k] <= _MOST_DAMPING]
@@ -264,24 +269,37 @@ class _Path:
         self._ease[:, : self._n] = 1
         return damping <= _MOST_DAMPING
 
-    def _curves_upwards(self, matrices: KktMatrices, point: int) -> bool:
-        upwards = matrices.curves_upwards(point)
+    def _curves_upwards(self, point: int) -> bool:
+        upwards = self._factorised.curves_upwards(point)
         self._has_bent[point] |= not upwards
         return upwards
 
     def advance(self) -> None:
         slack, multiplier, gaps = self._slack, self._dual, self._gaps
-        step = self._step(self._last_barrier - gaps)
+        barrier = self._last_barrier
+        step = self._step(barrier - gaps)
         if count := gaps.shape[1]:
             primal, dual = _reach(slack, step.slack, 1), _reach(multiplier, step.multiplier, 1)
             gap = gaps.sum(axis=1, keepdims=True)
             left = np.vecdot(slack + primal * step.slack, multiplier + dual * step.multiplier)
-            barrier = gap / count * np.minimum(left[:, None] / gap, 1) ** 3
+            barrier = np.maximum(gap / count * np.minimum(left[:, None] / gap, 1) ** 3, barrier)
             second_order = np.minimum(primal, dual) * step.slack * step.multiplier
-            step = self._step(np.maximum(barrier, self._last_barrier) - gaps - second_order)
+            step = self._step(barrier - gaps - second_order)
         primal, dual = _reach(slack, step.slack), _reach(multiplier, step.multiplier)
         self._take(step, primal, dual)
+        self._dual = np.maximum(self._dual, _LEAST_GAP * barrier / self._slack)
         self._is_wary = np.minimum(primal, dual)[:, 0] < _SHORT
+        self._evaluate()
+        if (outgrown := self._matrices.scale > _OUTGROWN * self._scale).any():
+            self._step_back_again(outgrown)
+
+    def _step_back_again(self, which: Flags) -> None:
+        """Gaps that suited the prices of the start are too small for far higher ones."""
+        slack, dual, scale = self._slack, self._dual, self._scale
+        self._step_back()
+        self._slack = np.where(which[:, None], self._slack, slack)
+        self._dual = np.where(which[:, None], _AHEAD * self._dual, dual)
+        self._scale = np.where(which, _AHEAD * self._scale, scale)
         self._evaluate()
 
     def _take(self, step: _Step, primal: Floats, dual: Floats) -> None:
@@ -296,7 +314,7 @@ class _Path:
         net = self._by_entry(self._side * (aim + self._ratio * self._excess)) * self._ease
         forcing = -net - self._mismatch
         forcing[:, :n] -= self._gradient
-        unknowns = self._matrices.solve(forcing)
+        unknowns = self._factorised.solve(forcing)
         net[:, :n] = 0
         change = self._side * (net - unknowns * self._ease).take(self._entry, 1) - self._excess
         return _Step(unknowns, change, aim - self._ratio * change)
@@ -352,9 +370,8 @@ class _InteriorPath(_Path):
 
         If not, the iterate stays as it was.
         """
-        before = self._x, self._slack, self._gradient, self._mismatch, self._excess, self._matrices
+        before = self._x, self._slack, self._gradient, self._mismatch, self._excess
         self._gradient, worst = 0 * self._gradient, abs(self._mismatch).max(initial=0)
-        self._matrices = self._factorised
         for _ in range(_MOST_CHORDS):
             step = self._step(0 * self._slack)
             self._x, self._slack = self._x + step.unknowns[:, : self._n], self._slack + step.slack
@@ -367,7 +384,7 @@ class _InteriorPath(_Path):
                 return True
             if not worst < _CONTRACTION * last:
                 break
-        self._x, self._slack, self._gradient, self._mismatch, self._excess, self._matrices = before
+        self._x, self._slack, self._gradient, self._mismatch, self._excess = before
         self._z[self._system.columns] = self._x.T
         return False
 
