@@ -124,7 +124,7 @@ def _proven(proof: Mapping[str, Any]) -> Iterator[str]:
         f"load, within every{others} limit and within the intervals of proven.csv, {extent}."
     )
     if "periods" in proof and whole < len(periods):
-        yield "In the rest, that holds for the share of each source's deviation that the table gives."
+        yield "In the rest, that holds for the share of each deviation that the table gives."
 
 
 def _not_proven(proof: Mapping[str, Any]) -> Iterator[str]:
