@@ -117,7 +117,7 @@ class Columns:
         links = self._used[1:].multiply(is_variable).tocsr()
         links.eliminate_zeros()
         parts = connected_components(links.T @ links, directed=False)[1]
-        anchors = np.append(self.columns(table.PG), self.columns(table.P_EXTRA))
+        anchors = np.concatenate([self.columns(name) for name in (table.PG, *_TAKING_EXTRA)])
         return np.isin(parts, parts[anchors])
 
     def in_state(self, state: State) -> Program:

@@ -42,7 +42,7 @@ _MISDECLARED = {
     r"No value for uninitialized \w+ object (\w+)": (
         "{name} has no initial value, which {use} needs. Give it one with `initialize=`."
     ),
-    r"Model' object has no attribute '(\w+)'": (
+    r"(?:Model|Case)' object has no attribute '(\w+)'": (
         "{name} is declared here, but {use} uses it for {stage}, which does not load this file. "
         "Declare it in case.py, which the OPF and the affine stage both load."
     ),

@@ -21,7 +21,7 @@ def operating_tables(opf: Opf, point: Point) -> dict[str, Columns]:
         "buses": _buses(opf, point),
         "generators": _generators(opf, point),
         "branches": _branches(opf, point),
-        "marginals": marginal_table(opf.instance, marginals_of(opf.program, point.solution)),
+        "marginals": _marginals(opf, point),
     }
     if opf.study.dc_lines:
         tables["dc_lines"] = _dc_lines(opf)
@@ -36,6 +36,19 @@ def losses_mw(opf: Opf, point: Point) -> float | None:
     """In the branches, the shunts and the DC lines."""
     losses = table.REAL_LOSSES.of(opf.loaded(point.solution))
     return None if losses is None or "flow" in opf.compiled.left_out else _powers(opf, [losses])[0]
+
+
+def _marginals(opf: Opf, point: Point) -> Columns:
+    """On the case's base, if the study is solved on another."""
+    found = marginal_table(opf.instance, marginals_of(opf.program, point.solution))
+    if not (by_name := opf.study.details.unit_ratios):
+        return found
+    ratios = np.array([by_name.get(name, 1) for name in found["constraint"]])
+    powers = {"level": 1, "lower": 1, "upper": 1, "marginal": -1}
+    return {
+        **found,
+        **{k: (np.array(found[k], float) * ratios**x).tolist() for k, x in powers.items()},
+    }
 
 
 def _names(names: Iterable[str]) -> list[str | None]:

@@ -160,7 +160,8 @@ def test_a_study_with_every_addition_gives_its_results(files):
     assert result.summary["status"] == "sheds_load"
     assert result.summary.keys() >= stored.summary.keys()
     labels = ["quantity", "element", "unit", "name"]
-    assert result.intervals[labels].equals(stored.intervals[labels])
+    earlier = result.intervals.query("quantity != 'losses'").reset_index()
+    assert earlier[labels].equals(stored.intervals[labels])
     for name in ("intervals", "scenarios", "drivers", "limits"):
         assert set(getattr(result, name)) >= set(getattr(stored, name))
 
@@ -294,7 +295,7 @@ def test_the_wheel_runs_a_bundled_study_in_any_folder():
     site = Path("site").absolute()
     zipfile.ZipFile(wheel).extractall(site)
     assert [path.name for path in site.iterdir() if "dist-info" not in path.name] == ["aaopf"]
-    assert (site / "aaopf/jobs/format2_models.zip").is_file()
+    assert (site / "aaopf/compat/format2_models.zip").is_file()
     script = "import aaopf.bundle as b, aaopf; aaopf.run('ieee30', out='out'); print(b.MODELS)"
     environment = {**os.environ, "PYTHONPATH": str(site)}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)

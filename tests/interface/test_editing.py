@@ -30,9 +30,8 @@ def test_an_added_limit_is_that_limit_in_the_case(edit, edited, study30, capped_
     expected = capped_in_the_case.intervals
     assert expected.upper[1] == pytest.approx(52) and run30.intervals.upper[1] > 53
     np.testing.assert_allclose(result.intervals[columns], expected[columns], atol=0.1)
-    assert (
-        "the contraction LP does not see the added constraint cap" in result.summary["warnings"][0]
-    )
+    unseen = "the contraction LP does not see the added constraint cap"
+    assert (unseen in "".join(result.summary["warnings"])) == ("exp" in edit)
 
 
 def test_an_edit_reaches_the_perturbed_opfs(edited, write, sources):

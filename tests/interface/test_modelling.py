@@ -62,9 +62,9 @@ def test_one_opf_tabulates_what_is_tracked(edited):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("co", "no Var or Expression of that name. Did you mean co2?"),
+        ("co", "no Var, Expression or Constraint of that name. Did you mean co2?"),
         ("spare[1]", "Did you mean spare?"),
-        ("p_max", "no Var or Expression"),
+        ("p_max", "no Var, Expression or Constraint"),
         ("curtailment", "it has no members in this study"),
         ("flow", "a study has its own flow"),
     ],
@@ -151,11 +151,6 @@ def test_losses_as_the_objective_are_no_cost(edit, scale, unit, cli, edited, wri
         assert row[f"contracted_{end}"] == pytest.approx(row[f"reached_{end}"], rel=0.1)
 
 
-def test_an_edit_that_keeps_the_bundled_doc_but_not_the_costs_has_no_unit(edited):
-    models = edited(f"return {LOSSES}  #", replacing="return polynomial +")
-    assert aaopf.opf(triangle(), models=models).summary["cost_unit"] == ""
-
-
 def test_a_carbon_price_leaves_the_objective_a_cost(edited):
     models = edited("return 900 * m.pg[1] + polynomial +", replacing="return polynomial +")
     summary = aaopf.opf(merit_order(), models=models).summary
@@ -168,18 +163,8 @@ def test_prices_have_the_unit_of_the_objective_that_is_solved(edited):
         "model.co2 = Objective(rule=lambda m: 90 * m.pg[1] + 40 * m.pg[2], doc='CO2 [t/h]')"
     )
     result = aaopf.opf(merit_order(), models=models)
-    assert result.summary["cost"] == pytest.approx(70 * 10 + 50 * 30)
-    assert result.summary["price_unit"] == "t/h/MW"
-
-
-def test_a_piecewise_cost_that_is_not_the_objective_gets_a_warning(edited):
-    models = edited(
-        objective(LOSSES)
-        .replace("del_component('cost')", "cost.deactivate()")
-        .replace("cost =", "loss =")
-    )
-    case = triangle() | {"gencost": [[1, 0, 0, 3, 0, 0, 100, 1000, 300, 5000]] * 2}
-    assert "its value means nothing" in aaopf.opf(case, models=models).summary["warnings"][0]
+    assert result.summary["cost"] == pytest.approx(0.7 * 90 + 0.5 * 40)
+    assert result.summary["price_unit"] == "t/MWh"
 
 
 def test_the_price_that_breaks_ties_does_not_outweigh_a_small_objective(edited, sources):

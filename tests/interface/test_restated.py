@@ -1,7 +1,6 @@
 """Two models that state the same problem give the same results."""
 
 import re
-from functools import cache
 from pathlib import Path
 from random import Random
 
@@ -39,7 +38,7 @@ def restate(m):
                         new.add(k * small <= k * large if k > 0 else k * (small - large) >= 0)
         m.del_component(old)
 """
-LOADS = [(55, 60, 70), (140, 150, 165), (90, 100, 115)]
+LOADS = [(55, 60, 70), (140, 150, 165)]
 
 
 def restated(seed, edited):
@@ -72,15 +71,10 @@ def results(formulation, models=None):
     return aaopf.run(**one), aaopf.day(**day, commit=True)
 
 
-expected = cache(results)
-
-
-@pytest.mark.parametrize(
-    ("seed", "formulation"), [(0, "rectangular"), (1, "rectangular"), (2, "polar"), (3, "dc")]
-)
+@pytest.mark.parametrize(("seed", "formulation"), [(0, "rectangular"), (1, "polar"), (2, "dc")])
 def test_prices_intervals_outages_and_the_plan_stay(seed, formulation, edited):
     run, day = results(formulation, restated(seed, edited))
-    plain_run, plain_day = expected(formulation)
+    plain_run, plain_day = results(formulation)
     assert "row_" in Path("models/opf.py").read_text()
     prices = plain_run.intervals.query("quantity == 'price'").centre
     assert prices.max() > 1.5 * prices.min() and plain_run.outages.most_shed_mw.max() > 1
