@@ -34,7 +34,7 @@ class NetDemand:
         # The way in which each parameter tightens the limits that hold it, as a low rating does.
         sides = 1.0 * np.isfinite(program.row_upper) - np.isfinite(program.row_lower)
         self._tightening = np.sign(sides @ by_noise) * [each == {"own"} for each in units]
-        self.sizes[self.of_parameters] += self.sizes.mean() or 1
+        self.sizes[self.of_parameters] += self.sizes.sum() / max(len(self.sizes), 1) or 1
 
     @property
     def widths(self) -> Floats:

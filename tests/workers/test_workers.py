@@ -1,6 +1,7 @@
 """Workers start wherever aaopf is called from."""
 
 import multiprocessing
+import os
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import pytest
 
 import aaopf
 from aaopf.options import Options
+from aaopf.workers.writing import written_beside
 
 UNGUARDED = """
 import types
@@ -39,3 +41,20 @@ def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
         patch.setattr(sys, "platform", "win32")
         counts = [Options(workers=wanted).worker_count for wanted in (60, 128)]
     assert counts == [60, 61]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_files_are_written_in_another_process_and_a_failure_there_is_raised_here(tmp_path):
+    def whose(path):
+        path.write_text(str(os.getpid()))
+
+    def full(_):
+        raise OSError("disk full")
+
+    with written_beside({"first": whose, "second": full, "third": whose}) as writers:
+        for name in ("first", "third"):
+            writers[name](tmp_path / name)
+        with pytest.raises(OSError, match="disk full"):
+            writers["second"](tmp_path / "second")
+    assert int((tmp_path / "first").read_text()) != os.getpid()
+    assert int((tmp_path / "third").read_text()) == os.getpid()
