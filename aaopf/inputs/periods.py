@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from aaopf.errors import InputError
 from aaopf.forecasting.series import Ranges, read_ranges
+from aaopf.inputs.base_mva import on_fitting_base
 from aaopf.inputs.cases import completed, last_warnings, load_untimed
 from aaopf.inputs.locks import Locks, read_locks
 from aaopf.inputs.timeline import periods_of
@@ -35,4 +36,5 @@ def load_locked(
         options = replace(options, commitment=None)
     periods = completed(periods_of(study, options, ranges, one=False), options, models)
     warnings = last_warnings([period.study for period in periods])
-    return [replace(period, study=period.study.warn(*warnings)) for period in periods], locks
+    studies = on_fitting_base([x.study.warn(*warnings) for x in periods], models, options.track)
+    return [replace(x, study=its) for x, its in zip(periods, studies, strict=True)], locks
