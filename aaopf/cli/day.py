@@ -143,7 +143,7 @@ def _cost(summary: Summary) -> str:
     cost, unit = summary["cost"], summary["cost_unit"]
     if cost is None:
         return "Cost          not known, as a period has no solution"
-    switching = switching_costs(summary, 2)
+    switching = switching_costs(summary, lambda amount: f"{fixed(amount)} {unit}".strip())
     if unit != "$":
         shown = f"{number(cost, None)} {unit}".strip()
         return f"Objective     {shown} over the day, at the forecast{switching}"

@@ -1,6 +1,6 @@
 """The sentences about a day, shared by the terminal and the report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from math import floor, log10
 from typing import Any
 
@@ -69,11 +69,11 @@ def money(amount: float, summary: Summary, digits: int = 0) -> str:
     return f"{amount:,.{digits}f} {summary['cost_unit']}".strip()
 
 
-def switching_costs(summary: Summary, digits: int) -> str:
+def switching_costs(summary: Summary, shown: Callable[[float], str]) -> str:
     """To follow the day's cost, which has the stops only if the day chose them."""
     kinds = ("start", "stop") if summary.get("commitment") else ("start",)
     costs = {kind: summary.get(f"{kind}_cost") for kind in kinds}
-    parts = [f"{money(cost, summary, digits)} for {kind}s" for kind, cost in costs.items() if cost]
+    parts = [f"{shown(cost)} for {kind}s" for kind, cost in costs.items() if cost]
     return f", with {' and '.join(parts)}" * bool(parts)
 
 
@@ -96,8 +96,8 @@ def network_sentence(summary: Summary) -> str:
     units, added = commitment["network_only"], len(commitment.get("added_units", ()))
     if added and not units:
         return (
-            f"The plan runs {added} unit{'s' * (added > 1)} in periods in which a plan without "
-            f"{cause} does not."
+            f"{added} unit{'s run' if added > 1 else ' runs'} in periods in which the plan made "
+            f"without {cause} has {'them' if added > 1 else 'it'} off."
         )
     if commitment["network_cost"] is None:
         return f"There was no time to find which units run only for {cause}."

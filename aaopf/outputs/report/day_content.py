@@ -1,6 +1,7 @@
 """What the report of a day shows."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from aaopf.outputs.columns import Columns, records
@@ -64,8 +65,8 @@ def day_content(summary: Record, tables: Mapping[str, Columns]) -> dict[str, Any
         "battery_key": BATTERY_KEY,
         "by_time": {row["time"]: row for row in records(tables["periods"])},
         "least_spare": least_spare(tables["periods"]),
-        "switching_costs": switching_costs(summary, 0),
-        "money": lambda amount: money(amount, summary),
+        "switching_costs": switching_costs(summary, partial(money, summary=summary)),
+        "money": partial(money, summary=summary),
         "bound_sentence": plan and bound_sentence(summary),
         "holder_count": len(figures.holders),
         "holders_shown": len(figures.units),

@@ -48,7 +48,8 @@ def requirement_sheets(
             shown = number(row[column], places)
             totals.setdefault((title_of(row), what), {})[row.get("time", "")] = shown
     holders: Sheet = {}
-    for row in records(tables.get("reserve_units", {})):
+    held = records(tables.get("reserve_units", {}))
+    for row in sorted(held, key=lambda row: (row["kind"] == "battery", row["element"])):
         unit = _unit(row["kind"], row["element"], row["unit_name"])
         labels = title_of(row), unit + ", while off" * (row["state"] == "off")
         holders.setdefault(labels, {})[row.get("time", "")] = number(row["held_mw"], digits)
