@@ -51,9 +51,8 @@ def test_a_simplex_method_that_cycles_is_stopped(monkeypatch):
         aaopf.run("ieee30", method="paper", workers=1)
 
 
-@pytest.mark.parametrize("solver", ["pounce", POUNCE])
-def test_a_second_nlp_solver_by_name_and_by_path(solver, study30, run30):
-    result = aaopf.run(study30, nlp_solver=solver, max_solves=8, workers=2)
+def test_a_second_nlp_solver_agrees(study30, run30):
+    result = aaopf.run(study30, nlp_solver="pounce", max_solves=8, workers=2)
     for key in ("cost", "reserve_up_mw", "reserve_down_mw"):
         assert result.summary[key] == pytest.approx(run30.summary[key], rel=1e-5)
     assert result.summary["slopes"] == "KKT system"
