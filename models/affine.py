@@ -45,7 +45,14 @@ model.state_slope = Param(model.STATES, model.SYMBOLS, default=0, doc="(24)-(27)
 
 model.noise = Var(model.SYMBOLS, bounds=(-1, 1), initialize=0, doc="(1) Noise symbol [-]")
 model.error = Var(bounds=(1, 1), initialize=1, doc="(12)-(13) Error symbol, held at +1 [-]")
-model.position = lambda m, symbol: m.magnification * m.noise[symbol]
+
+
+def magnified(m: Model, symbol: str) -> float:
+    """(28)-(29) The factor on a symbol's slopes."""
+    return float(value(m.magnification))
+
+
+model.position = lambda m, symbol: magnified(m, symbol) * m.noise[symbol]
 
 # Affine arithmetic
 
@@ -118,8 +125,8 @@ def product(m: Model, x: Term, y: Term) -> Term:
 
 def deviation(m: Model, slope: Param, index: Any) -> Term:
     """(1) The sum over the symbols of noise magnitude times noise."""
-    terms = [MonomialTermExpression((slope[index, j], noise)) for j, noise in m.noise.items()]
-    return m.magnification * LinearExpression(terms)
+    terms = ((magnified(m, j) * slope[index, j], noise) for j, noise in m.noise.items())
+    return LinearExpression([MonomialTermExpression(term) for term in terms])
 
 
 # Looked up when called, so that a later definition takes effect. While these functions are the
@@ -214,8 +221,8 @@ model.cost_remainder = Param(default=0, doc="(64) Most that its other curvature 
 
 @model.Expression(doc="(64) Cost of generation [$/h]")
 def cost(m: Model) -> Term:
-    slopes = m.magnification * sum(m.cost_slope[j] * m.noise[j] for j in m.SYMBOLS)
-    truncation = m.magnification**2 * m.cost_remainder
+    slopes = sum(m.cost_slope[j] * m.position(m, j) for j in m.SYMBOLS)
+    truncation = max(magnified(m, j) for j in m.SYMBOLS) ** 2 * m.cost_remainder
     for axis, outputs in (("P", m.p_output), ("Q", m.component("q_output") or {})):
         for gen, output in outputs.items():
             _, total, error = m.measure(m, output)

@@ -11,6 +11,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import fields
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,7 @@ import pytest
 import aaopf
 from aaopf.cli.arguments import build_parser
 from aaopf.files import limits
+from aaopf.interface import table
 from aaopf.options import Options
 
 ROOT = Path(__file__).parents[1]
@@ -102,9 +104,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_equation_is_mapped_to_a_component_that_exists():
-    rows = re.findall(
-        r"^\| (\(.*?) \| `(.*?)` \| (.*) \|$", text_of(DOCS / "formulations.md"), re.M
-    )
+    rows = re.findall(r"^\| (\(.*?) \| `(.*?)` \| (.*) \|$", text_of(DOCS / "paper.md"), re.M)
     mapped = set()
     for equations, file, components in rows:
         for first, last in re.findall(r"\((\d+)\)(?:-\((\d+)\))?", equations):
@@ -114,6 +114,19 @@ def test_every_equation_is_mapped_to_a_component_that_exists():
     assert mapped == set(range(1, 68))
 
 
+def test_the_manual_prints_the_interface():
+    for path in (ROOT / "aaopf" / "interface").glob("*.py"):
+        import_module(f"aaopf.interface.{path.stem}")
+    opf, others = text_of(DOCS / "interface.md").split("## The other models")
+    printed = {("opf", name) for name in re.findall(r"`([^`]+)`", opf)} - {("opf", "case.py")}
+    for stage, names in re.findall(r"^\| `(\w+).py` \| (.*) \|$", others, re.M):
+        printed |= {(stage, name) for name in re.findall(r"`(\w+)`", names)}
+    indexed = (x for x in table.ENTRIES if x.stage == "opf" and x.indices)
+    declared = {("opf", f"{x}[{','.join(x.indices)}]") for x in indexed}
+    plain = {(x.stage, x) for x in table.ENTRIES if x.stage != "opf" or not x.indices}
+    assert printed - {("opf", x) for x in ("noise", "pg", "p_flow", "cost")} == declared | plain
+
+
 def test_the_api_page_has_every_public_name_and_option():
     page = text_of(DOCS / "api.md")
     names = [*aaopf.__all__, *(field.name for field in fields(Options))]
@@ -121,6 +134,6 @@ def test_the_api_page_has_every_public_name_and_option():
 
 
 def test_the_stated_limits_are_the_real_ones():
-    table = text_of(DOCS / "inputs.md").split("## Limits")[1]
+    stated = text_of(DOCS / "inputs.md").split("## Limits")[1]
     real = [f"{value:,}" for name, value in vars(limits).items() if name.isupper()]
-    assert re.findall(r"\| ([\d,]+) ", table) == real
+    assert re.findall(r"\| ([\d,]+) ", stated) == real

@@ -37,8 +37,10 @@ from aaopf.solvers.counts import SolveCounts, counting
 from aaopf.study import Study
 from aaopf.study.state import State
 from aaopf.workers.progress import activity
+from aaopf.workers.writing import written_beside
 
 log = logging.getLogger("aaopf")
+_MANY_CELLS = 100_000  # such tables take long enough to write that a second process pays
 _INPUTS = (
     *("uncertainty", "ranges", "commitment", "units", "storage", "reserves", "schedule", "replan"),
     "models",
@@ -215,7 +217,13 @@ class Job:
     ) -> Result:
         for warning in summary["warnings"][len(self.study.warnings) :]:
             log.warning(warning)
-        return self.written(Result(summary, tables, files, self.inputs.paths()))
+        result = Result(summary, tables, files, self.inputs.paths())
+        is_large = sum(len(x) for each in tables.values() for x in each.values()) > _MANY_CELLS
+        if not (self.out and is_large and self.options.worker_count > 1):
+            return self.written(result)
+        with written_beside(files) as writers:
+            self.written(Result(summary, tables, writers, self.inputs.paths()))
+        return result
 
     def written(self, result: Result) -> Result:
         if self.out:
