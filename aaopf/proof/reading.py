@@ -74,7 +74,7 @@ class Reader:
 
     def _read(self, opf: Opf, ends: Floats, values: Floats) -> Limits:
         program = opf.program
-        coefficients, is_linear = self._linear(program)
+        coefficients, is_linear = self._linear(program, values)
         limited = np.isfinite(ends[0]) | np.isfinite(ends[1])
         limited[self._defining(program, coefficients, ends)] = False
         limited[network_rows(self.points, program, values, ends)] = False
@@ -107,7 +107,7 @@ class Reader:
             not_covered=list(dict.fromkeys(left_out)),
         )
 
-    def _linear(self, program: Program) -> tuple[Matrix, Flags]:
+    def _linear(self, program: Program, values: Floats) -> tuple[Matrix, Flags]:
         """Each row's coefficients on the inputs, and whether they are all that there is to it."""
         functions, count = program.functions, len(program.constraints)
         columns, zero = self.controls.columns(program), np.eye(1, len(program.lower))[0]
@@ -120,7 +120,11 @@ class Reader:
         others = ~np.isin(np.arange(len(zero)), columns)
         is_curved = functions.depends_on(others)
         is_curved[functions.curved_rows] = True
-        return coefficients, ~np.r_[is_curved[:count], others[program.variables]]
+        inputs = np.array([point.inputs for point in self.points.taken()]).T
+        agree = abs(coefficients @ inputs - values) <= ALIKE * (abs(coefficients) @ abs(inputs))
+        return coefficients, agree.all(axis=1) & ~np.r_[
+            is_curved[:count], others[program.variables]
+        ]
 
     def _defining(self, program: Program, coefficients: Matrix, ends: Floats) -> Flags:
         """The rows that a variable can always meet by growing, as a piecewise cost does."""
