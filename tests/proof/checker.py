@@ -78,7 +78,15 @@ def floats(intervals):
 
 class Checker:
     def __init__(self, folder):
-        self.m = m = run_path(str(CASE))["model"].create_instance(case_data(folder))
+        self.m = m = run_path(str(CASE))["model"].create_instance(str(folder / "stages/opf.dat"))
+        others = (
+            m.PARAMETERS,
+            m.DC_LINES,
+            m.STORAGE,
+            m.switch_shunts.value,
+            m.range_scale.value != 1,
+        )
+        assert not any(map(bool, others)) and len(m.SYMBOLS) == len(m.SOURCES), "beyond the checker"
         self.policy, self.proven = rows_of(folder / "policy.csv"), rows_of(folder / "proven.csv")
         self.range = Range(m, json.loads((folder / "summary.json").read_text())["proof"]["share"])
         self.free = [bus for bus in m.BUSES if ("vm", str(bus)) not in self.policy]
@@ -268,10 +276,6 @@ def remainders_within(s, b=None, t=None):
         both * r3,
         up * r4,
     ]
-
-
-def case_data(folder):
-    return str(folder / "stages" / "opf.dat")
 
 
 def check(folder):

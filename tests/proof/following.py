@@ -82,9 +82,10 @@ class InTheModel:
 
     def __init__(self, folder, models=MODELS):
         folder = Path(folder)
-        self.m = m = run_path(str(models / "opf.py"))["model"].create_instance(
-            str(folder / "stages/opf.dat")
-        )
+        data = folder / "stages/opf.dat"
+        self.is_polar = "polar" in data.read_text()
+        names = {"FORMULATION": "polar" if self.is_polar else "rectangular"}
+        self.m = m = run_path(str(models / "opf.py"), names)["model"].create_instance(str(data))
         self.policy, proven = (pandas.read_csv(folder / f"{x}.csv") for x in ("policy", "proven"))
         self.proven = {(x.quantity, x.element): (x.lower, x.upper) for x in proven.itertuples()}
         self.variables = {}
@@ -106,11 +107,12 @@ class InTheModel:
         """By how much any constraint, bound or proven interval fails at this noise, in p.u."""
         m, base = self.m, value(self.m.base_mva)
         m.noise.store_values(dict(zip(m.SYMBOLS, map(float, noise), strict=True)))
-        rule = rules(
-            self.policy, [base * value(m.half_width[k] * m.noise[m.symbol_of[k]]) for k in m.SPANS]
-        )
+        spans = (k for k in m.SPANS if not k.startswith("U"))
+        moves = [base * value(m.half_width[k] * m.noise[m.symbol_of[k]]) for k in spans]
+        rule = rules(self.policy, moves)
         held = [bus for bus in m.BUSES if ("vm", bus) in rule]
-        voltages = [*m.e.values(), *m.f.values()]
+        first, second = (m.vm, m.va) if self.is_polar else (m.e, m.f)
+        voltages = [*first.values(), *second.values()]
 
         def mismatches(x):
             for variable, number in zip(voltages, x, strict=False):
@@ -125,7 +127,7 @@ class InTheModel:
                     else low + (high - low) * places[held.index(self.bus_of(quantity, element))]
                 )
                 variable.set_value(mw / base, skip_validation=True)
-            rows = *m.p_mismatch.values(), *m.q_mismatch.values(), m.f[m.REFERENCE_BUSES.first()]
+            rows = *m.p_mismatch.values(), *m.q_mismatch.values(), second[m.REFERENCE_BUSES.first()]
             return [
                 *map(value, rows),
                 *(value(m.v_squared[b]) - rule["vm", b][0] ** 2 for b in held),

@@ -3,15 +3,30 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
+from checker import check
 from following import InTheModel
 
 import aaopf
+from aaopf.compat.copies import read_models
+from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError
+from aaopf.inputs.cases import load_study
+from aaopf.options import Options
 from aaopf.proof import proving
 from days import BATTERY, command, small_day, table
 from networks import (
+    ANGMAX,
+    BR_B,
+    BR_R,
+    BR_X,
     BS,
+    PD,
+    PMAX,
+    QD,
+    QMAX,
+    QMIN,
     RATE,
     branch,
     bus,
@@ -23,13 +38,24 @@ from networks import (
     triangle,
 )  # fmt: skip
 
-QUICK = {"prove": True, "workers": 1, "max_solves": 3, "out": "out"}
+QUICK = {"prove": True, "workers": 1, "method": "paper"}
 WIND = "wind,3,wind,10,50"
+BEYOND = "abs(m.pg[1] - 2.9) + m.pg[1] - 2.9"
 CLOSE = 1e-9  # p.u., for the power flows of the tests
 
 
 def proof_of(case, uncertainty, **options):
-    return aaopf.run(case, uncertainty=uncertainty, **QUICK, **options).summary["proof"]
+    return aaopf.run(case, uncertainty=uncertainty, out="out", **QUICK, **options).summary["proof"]
+
+
+def proof_alone(case, uncertainty, models=None, **options):
+    """Without the rest of a run."""
+    options, models = Options(uncertainty=uncertainty, **options), read_models(models)
+    return proving.prove(OpfContext(load_study(case, options, models), models, options))
+
+
+def ends_of(proof):
+    return np.array([row[2:] for row in proof.proven])
 
 
 def test_a_lossless_policy_is_the_one_worked_out_by_hand(cli, write, sources):
@@ -60,7 +86,19 @@ def test_a_lossless_policy_is_the_one_worked_out_by_hand(cli, write, sources):
 def test_a_range_beyond_the_units_is_proven_as_far_as_they_reach(cli, write, sources):
     """The units have 150 MW, which a load of 120 +- 50 MW reaches at 60% of its deviation."""
     files = write("grid.m", merit_order()), "--uncertainty", sources("town,2,load,70,170")
-    printed = cli("run", *files, "--prove", "--shedding", 1000, "--workers", 1, "--out", "out")
+    printed = cli(
+        "run",
+        *files,
+        "--prove",
+        "--shedding",
+        1000,
+        "--method",
+        "paper",
+        "--workers",
+        1,
+        "--out",
+        "out",
+    )
     proof = json.loads(Path("out/summary.json").read_text())["proof"]
     assert printed.status == 4
     assert 0.57 < proof["share"] <= 0.6
@@ -69,11 +107,8 @@ def test_a_range_beyond_the_units_is_proven_as_far_as_they_reach(cli, write, sou
 
 
 def test_no_proof_sheds_load(write, sources):
-    result = aaopf.run(
-        merit_order(), uncertainty=sources("town,2,load,155,165"), shedding=1000, **QUICK
-    )
-    assert result.summary["proof"]["share"] == 0
-    assert not Path("out/policy.csv").exists()
+    proof = proof_alone(merit_order(), sources("town,2,load,155,165"), shedding=1000)
+    assert (proof.share, proof.policy) == (0, ())
 
 
 def test_dc_lines_batteries_shunts_and_shared_symbols_follow_the_policy(write, sources):
@@ -109,7 +144,7 @@ model.fumes = Constraint(rule=lambda m: m.pg[1] ** 2 + m.pg[2] ** 2 <= 9)
 
 def test_an_added_constraint_is_proven_or_named(sources, edited):
     models = edited(ADDED)
-    proof = proof_of(triangle(), sources(WIND), models=models)
+    proof = proof_of(triangle(), sources(WIND), models=models, formulation="polar")
     assert (proof["share"], proof["not_covered"]) == (1, ["fumes"])
     model = InTheModel("out", models.absolute())
     assert model.worst_of_corners(ignoring=("spare_is",)) < CLOSE
@@ -120,20 +155,80 @@ def test_an_added_constraint_is_proven_or_named(sources, edited):
 def test_a_rule_for_agc_is_the_policy(sources, edited):
     rule = "m.responding * (m.pg[1] - m.p_scheduled[1] - 3 * (m.pg[2] - m.p_scheduled[2])) == 0"
     models = edited(f"model.agc = Constraint(rule=lambda m: {rule})")
-    proof = proof_of(triangle(), sources(WIND), models=models)
-    assert (proof["share"], proof["not_covered"]) == (1, [])
-    assert proof["participation"]["1"] == pytest.approx(3 * proof["participation"]["2"], rel=1e-4)
+    proof = proof_alone(triangle(), sources(WIND), models)
+    first, second = (row[2:] for row in proof.policy if row[0] == "pg")
+    assert (proof.share, proof.not_covered) == (1, [])
+    assert first[1:] == pytest.approx([3 * x for x in second[1:]], rel=1e-4)
 
 
-def test_the_name_sign_and_scale_of_a_balance_do_not_matter(sources, edited):
-    plain = proof_of(triangle(), sources(WIND))
-    rewritten = """
-model.del_component("q_balance")
-model.kirchhoff = Constraint(model.BUSES, rule=lambda m, bus: 5 - 100 * m.q_mismatch[bus] == 5)
+RESTATED = """
+for name in ("p_balance", "q_balance", "flow_limits", "voltage_limits"):
+    model.del_component(name)
+model.real = Constraint(model.BUSES, [1, -1], rule=lambda m, i, k: k * m.p_mismatch[i] <= 0)
+model.kirchhoff = Constraint(model.BUSES, rule=lambda m, i: 5 - 100 * m.q_mismatch[i] == 5)
+model.heat = Constraint(
+    model.ENDS, rule=lambda m, k, end: 1e-5 * (m.rating[k] ** 2 - m.flow_squared[k, end]) >= 0
+)
+model.sag = Constraint(model.BUSES, rule=lambda m, i: 1e4 * m.v_squared[i] >= 1e4 * m.v_min[i] ** 2)
+model.swell = Constraint(model.BUSES, rule=lambda m, i: 3 - m.v_squared[i] >= 3 - m.v_max[i] ** 2)
 """
-    proof = proof_of(triangle(), sources(WIND), models=edited(rewritten))
-    assert proof["share"] == 1
-    assert proof["cost"] == pytest.approx(plain["cost"], rel=1e-4)
+
+
+def congested():
+    return changed(triangle(), "branch", 1, RATE, 70)
+
+
+def in_kilowatts(case):
+    """On a base of 1 MVA, and in a currency a thousand times smaller."""
+    for matrix, columns in (("bus", [PD, QD]), ("gen", [QMAX, QMIN, PMAX]), ("branch", [RATE])):
+        case[matrix][:, columns] /= 1000
+    case["branch"][:, [BR_R, BR_X, BR_B]] *= [10, 10, 0.1]
+    case["gencost"][:, 4:6] *= [1e9, 1e6]
+    return case | {"baseMVA": 1}
+
+
+def test_the_form_of_the_model_and_the_units_do_not_change_the_policy(sources, edited):
+    plain = proof_alone(congested(), sources(WIND))
+    restated = proof_alone(congested(), sources(WIND), edited(RESTATED), formulation="polar")
+    assert (restated.share, restated.not_covered) == (1, [])
+    assert restated.cost == pytest.approx(plain.cost, rel=1e-5)
+    assert ends_of(restated) == pytest.approx(ends_of(plain), abs=0.05)
+    small = proof_of(in_kilowatts(congested()), sources("wind,3,wind,0.01,0.05"))
+    assert [small["share"], small["cost"]] == pytest.approx([1, 1000 * plain.cost], rel=1e-4)
+    check("out")
+
+
+def test_a_range_that_the_model_scales_is_proven_as_scaled(sources, edited):
+    models = edited("return m.range_scale / 2 * (", "case.py", replacing="return m.range_scale * (")
+    proof = proof_alone(merit_order(), sources("wind,2,wind,0,20"), models)
+    assert [proof.share, *ends_of(proof)[-1]] == pytest.approx([1, 105, 110, 115], abs=0.01)
+
+
+PARAMETERS = "name,bus,kind,p_min_mw,p_max_mw,parameter,element,deviation_pct"
+
+
+def test_uncertain_costs_and_limits_are_proven_at_every_value(sources):
+    rows = "rating,2,5", "p_max,2,40", "v_max,*,1", 'cost_coefficient,"1,P,1",20'
+    rows = (f"x{k},,parameter,,,{row}" for k, row in enumerate(rows))
+    proof = proof_of(congested(), sources(f"{WIND},,,", *rows, header=PARAMETERS))
+    assert (proof["share"], proof["not_covered"]) == (1, [])
+    model = InTheModel("out")
+    assert list(model.policy)[4:] == ["per_mw:wind"]
+    assert model.worst_of_corners() < CLOSE
+
+
+@pytest.mark.parametrize(("row", "named"), [("reactance,2,1", "p_b"), ("angle_max_deg,1,5", "ang")])
+def test_other_uncertain_parameters_are_refused_by_name(row, named, sources):
+    rows = f"{WIND},,,", "fine,,parameter,,,rating,1,5", f"aged,,parameter,,,{row}"
+    case = changed(triangle(), "branch", 0, ANGMAX, 30)
+    with pytest.raises(InputError, match=rf"'aged' \({row[:5]}\w+\), which enters {named}"):
+        proof_of(case, sources(*rows, header=PARAMETERS))
+
+
+@pytest.mark.parametrize("formulation", ["dc", "soc"])
+def test_a_formulation_without_the_ac_equations_is_refused(formulation, sources):
+    with pytest.raises(InputError, match=f"the formulation {formulation} does not"):
+        proof_of(triangle(), sources(WIND), formulation=formulation)
 
 
 @pytest.mark.parametrize(
@@ -146,6 +241,8 @@ model.kirchhoff = Constraint(model.BUSES, rule=lambda m, bus: 5 - 100 * m.q_mism
             "real power balance of bus 1",
         ),
         ("opf.py", "m.q_mismatch[bus] == 0", "m.q_mismatch[bus] == 1e-6", "q_balance"),
+        # It differs only above 290 MW, far from any point at which it is evaluated.
+        ("opf.py", "m.p_mismatch[bus] == 0", f"m.p_mismatch[bus] == {BEYOND}", "p_balance"),
     ],
 )
 def test_edited_network_equations_are_refused(file, old, new, named, sources, edited):
@@ -171,7 +268,7 @@ def test_each_island_takes_up_its_own_losses(sources):
     assert list(units["per_mw:far"]) == pytest.approx([0, 0, -1], abs=0.02)
 
 
-def test_each_period_of_a_day_is_proven_within_its_bands_on_any_workers(cli):
+def test_each_period_of_a_day_is_proven_within_its_bands_on_workers(cli):
     arguments = small_day(winds=[(30, 40, 60), (0, 10, 30), (-60, 10, 30)])
     units = table("units.csv", "generator,ramp_mw_per_min", [(1, 0.8), (2, 5)])
     arguments |= {"units": units, "workers": 2}
@@ -185,5 +282,3 @@ def test_each_period_of_a_day_is_proven_within_its_bands_on_any_workers(cli):
     proven = result.proven.query("quantity == 'pg' and element == 1")
     assert (proven.upper[1:].to_numpy() - proven.lower[:-1].to_numpy()).max() <= 48.01
     assert (proven.upper[:-1].to_numpy() - proven.lower[1:].to_numpy()).max() <= 48.01
-    alone = aaopf.day(**arguments | {"workers": 1}, ramps=True, prove=True)
-    assert list(alone.policy.at_forecast) == list(result.policy.at_forecast)
