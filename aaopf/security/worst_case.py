@@ -22,6 +22,7 @@ from aaopf.search.transfers import Transfers
 from aaopf.solvers import kkt
 from aaopf.solvers.catalogue import allows_own_method
 from aaopf.solvers.counts import OWN_METHOD, count_solve
+from aaopf.solvers.functions import Terms
 from aaopf.solvers.interior import find_interior
 from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Status
@@ -66,7 +67,7 @@ class WorstCase:
         self.forecast = np.zeros(len(context.study.symbols))
         is_alike = near and near.opf.program.functions.shape == self.opf.program.functions.shape
         self._near = near if is_alike else None
-        if self._near:
+        if self._near and self._near.opf.compiled is self.opf.compiled:
             self.opf.program = replace(self.opf.program, frame=self._near.opf.program)
         self._trials: dict[bytes, Trial] = {}
         self._interior: list[Trial] = []
@@ -125,7 +126,7 @@ class WorstCase:
             return None
         start = self._nearest(noise, self._interior + (self._near._interior if self._near else []))
         start = start or self._nearest_optimum(noise)
-        if start is None or self._serving.is_contradictory:
+        if start is None:
             return None
         self.solves += 1
         count_solve(OWN_METHOD)
@@ -255,15 +256,24 @@ class WorstCase:
         """With no shedding, and without the rows that `_bounding_curtailment` makes bounds of."""
         program = self.opf.program.holding(self.opf.columns(table.SHED_SHARE), 0.0)
         program = program.without_rows(self.opf.compiled.curtailing[0])
-        return replace(program, frame=self._near and self._near._serving)
+        return replace(program, frame=self._near._serving if program.frame and self._near else None)
+
+    @cached_property
+    def _of_sources(self) -> Terms:
+        """Those of the rows that limit curtailment."""
+        if self._near and self._near.opf.compiled is self.opf.compiled:
+            return self._near._of_sources
+        return self.opf.program.functions.terms_of(self.opf.compiled.curtailing[0])
 
     def _bounding_curtailment(self, z: Floats, noise: Floats) -> Program:
         """With what each source has at this noise as a bound, which a barrier never crosses."""
         program, (rows, columns) = self._serving, self.opf.compiled.curtailing
         if not len(rows):
             return program
-        z, upper = program.at(z, noise), program.upper.copy()
-        spare = (program.functions.values(z) - self.opf.program.row_lower)[rows]
+        z, upper = np.clip(z, program.lower, program.upper), program.upper.copy()
+        z[program.parameters] = noise
+        given = program.functions.evaluator(self._of_sources)(z[:, None])[:, 0]
+        spare = given - self.opf.program.row_lower[rows]
         upper[columns] = np.clip(z[columns] + spare, program.lower[columns], upper[columns])
         return replace(program, upper=upper)
 

@@ -169,8 +169,9 @@ class _Path:
         self._last_barrier = (np.full(count, barrier) if barrier else last)[:, None]
         self._damping = np.full(count, DAMPING)
         self._is_wary, self._has_bent = np.ones(count, bool), np.zeros(count, bool)
+        self._mismatch, self._beyond = self._residuals()
         self._step_back()
-        self._evaluate()
+        self._evaluate(has_moved=False)
 
     def keep(self, points: Ints) -> None:
         """Go on with these alone."""
@@ -202,7 +203,7 @@ class _Path:
 
     def _room(self) -> tuple[Floats, Floats]:
         """How far to step back from the limits, and by how much each is passed."""
-        mismatch, beyond = self._residuals()
+        mismatch, beyond = self._mismatch, self._beyond
         violation = abs(mismatch).sum(axis=1) + np.maximum(beyond, 0).sum(axis=1)
         room = np.minimum(_ROOM * violation / max(len(self._limit), 1), _MOST_ROOM)
         return room[:, None], beyond
@@ -218,9 +219,10 @@ class _Path:
         self._slack = np.where(lead > 0, larger, gap / larger)
         self._dual = gap * scale / self._slack
 
-    def _evaluate(self) -> None:
-        self._mismatch, beyond = self._residuals()
-        self._excess, self._gaps = beyond + self._slack, self._slack * self._dual
+    def _evaluate(self, has_moved: bool = True) -> None:
+        if has_moved:
+            self._mismatch, self._beyond = self._residuals()
+        self._excess, self._gaps = self._beyond + self._slack, self._slack * self._dual
         self._multipliers = self._by_entry(self._side * self._dual) + self._of_equalities
         of_columns, of_rows = self._multipliers[:, : self._n], self._multipliers[:, self._n :]
         self._matrices = KktMatrices(self._program, self._system, self._z, of_rows)
@@ -300,7 +302,7 @@ class _Path:
         self._slack = np.where(which[:, None], self._slack, slack)
         self._dual = np.where(which[:, None], _AHEAD * self._dual, dual)
         self._scale = np.where(which, _AHEAD * self._scale, scale)
-        self._evaluate()
+        self._evaluate(has_moved=False)
 
     def _take(self, step: _Step, primal: Floats, dual: Floats) -> None:
         self._x += primal * step.unknowns[:, : self._n]
