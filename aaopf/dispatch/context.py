@@ -22,7 +22,6 @@ from aaopf.study.blocks import Block, Floats, for_pyomo
 from aaopf.study.state import State
 
 _OPTIONS = ("nlp_solver", "nlp_options", "solver_log", "track", "minimise_losses")
-_OF_THE_STATE = ("opf", "slack", "least_shedding", "boundary")
 
 
 class OpfContext:
@@ -45,14 +44,12 @@ class OpfContext:
     def at(self, state: State) -> "OpfContext":
         """The context of another state, on the same Pyomo instances where they can serve it."""
         context = object.__new__(OpfContext)
-        vars(context).update(vars(self))
+        of_study = ("range", "stated") if state.study is self.study else ()
+        kept = (name for name in vars(self) if name in of_study or not hasattr(OpfContext, name))
+        vars(context).update({name: vars(self)[name] for name in kept})  # no other cached property
         if state.study is not self.study:
             state = replace(state, study=self.models.adapted(state.study))
-            for name in ("range", "stated"):
-                vars(context).pop(name, None)
         context.state, context._perturbation = state, None
-        for name in _OF_THE_STATE:
-            vars(context).pop(name, None)
         return context
 
     @property

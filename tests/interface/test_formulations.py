@@ -5,7 +5,19 @@ import pytest
 from pypower.api import ppoption, rundcopf
 
 import aaopf
-from networks import BR_X, GS, HEADER, RATE, SHIFT, TAP, by_pypower, changed, merit_order, triangle
+from networks import (
+    BR_X,
+    GS,
+    HEADER,
+    PMIN,
+    RATE,
+    SHIFT,
+    TAP,
+    by_pypower,
+    changed,
+    merit_order,
+    triangle,
+)
 
 WIND = f"{HEADER}\nwind,2,wind,30,50\n"
 
@@ -52,7 +64,7 @@ def test_polar_has_the_same_verified_intervals(write):
 
 
 def test_an_unknown_formulation_is_refused_with_the_choices():
-    with pytest.raises(aaopf.InputError, match="'acp'. There are: dc, polar, rectangular, soc"):
+    with pytest.raises(aaopf.InputError, match=r"'acp'\. There are: dc, polar, rectangular, soc"):
         aaopf.opf(triangle(), formulation="acp")
 
 
@@ -78,12 +90,12 @@ def test_the_affine_forms_are_in_the_units_of_the_intervals(paper):
 
 
 def test_the_run_says_how_far_the_symbols_were_contracted_and_by_what(cli, write):
-    case = write("a.m", changed(merit_order(), "gen", 0, 8, 84))
+    case = write("a.m", changed(merit_order(), "gen", 0, PMIN, 76))
     _, out, _ = cli("run", case, "--uncertainty", write("w.csv", WIND), "--method", "paper")
     found = aaopf.Result.open("results/a").summary["contraction"]
     assert found["share"] == pytest.approx(0.4, abs=0.01)
-    assert found["stopped_by"] == ["generator 1 (bus 1) maximum P"]
-    assert "of a symbol's range" in out and "maximum P" in " ".join(out.split())
+    assert found["stopped_by"] == ["generator 1 minimum P"]
+    assert "of a symbol's range" in out and "minimum P" in " ".join(out.split())
 
 
 @pytest.mark.parametrize(
