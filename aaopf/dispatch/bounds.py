@@ -114,8 +114,10 @@ class Bounds:
     def rating(self, branch: int, end: str) -> float:
         """In p.u. of power or current. Infinite if there is none."""
         square = self.of(table.FLOW_SQUARED).get((branch, end), FREE)[1]
-        real = self.of(table.P_FLOW).get((branch, end), FREE)
-        return float(min(max(square, 0) ** 0.5, max(-real[0], real[1])))
+        low, high = self.of(table.P_FLOW).get((branch, end), FREE)
+        if low == -inf:  # no more comes out of one end than may go into the other
+            low = -self.of(table.P_FLOW).get((branch, "to" if end == "from" else "from"), FREE)[1]
+        return float(min(max(square, 0) ** 0.5, max(-low, high)))
 
     def of_quantity(self, name: str, elements: list[Element]) -> list[Limits]:
         """Of a quantity of the layout."""
