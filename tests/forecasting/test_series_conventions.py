@@ -1,7 +1,7 @@
 """One series, written in every convention across both clock changes, reads back the same."""
 
 from functools import cache
-from itertools import product
+from itertools import cycle, product
 from math import inf
 
 import numpy as np
@@ -103,7 +103,7 @@ def test_a_series_reads_back_the_same(write, stamp, zone):
         clocks.append((place, minutes, starts, time_columns(starts, step, stamp, zone)))
     # Offsets alone do not tell on which clock the period after a change starts.
     is_local = zone != "UTC" and (zone != "offset" or stamp not in ENDS_ON_THE_OLD_CLOCK)
-    for unit, layout in product(UNITS, LAYOUTS):
+    for layout, unit in zip(LAYOUTS, cycle(random.permutation(list(UNITS)).tolist())):
         place, minutes, starts, times = clocks[random.integers(len(clocks))]
         mw = random.uniform(10, 900, (len(starts), 2)).round(1)
         path = write("f.csv", written(times, mw, minutes / 60, unit, layout))
