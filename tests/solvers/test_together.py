@@ -1,16 +1,21 @@
 """Points solved together, and right-hand sides solved together, give what each gives alone."""
 
+import io
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import qdldl
 from scipy import sparse
 
+import aaopf
 import networks as n
 from aaopf.dispatch.solving import solved_together
 from aaopf.jobs.job import Job
 from aaopf.options import Options
 from aaopf.solvers import newton
+from aaopf.solvers.interior import follow
 from aaopf.solvers.program import Effort
 from aaopf.solvers.substitution import can_substitute, substituted
 
@@ -59,3 +64,25 @@ def test_slopes_do_not_need_scipys_kernels(monkeypatch):
     quick = opf.derivatives(point, rough=True)[1]
     monkeypatch.setattr(newton, "can_substitute", lambda: False)
     np.testing.assert_allclose(opf.derivatives(point, rough=True)[1], quick, rtol=1e-4, atol=1e-6)
+
+
+def test_a_dc_network_with_very_short_lines_needs_no_second_solver():
+    case = n.thirty()
+    case["branch"][::3, n.BR_X] /= 2000
+    case["branch"][:, n.RATE] = 0
+    sources = pd.read_csv(io.StringIO(n.THREE_SOURCES))
+    summary = aaopf.run(case, uncertainty=sources, formulation="dc", workers=1).summary
+    assert summary["solves_by_solver"]["aaopf"] == summary["opf_solves"] - 1
+    assert summary["reserve_up_mw"] == pytest.approx(8 + 5 + 3, abs=1e-4)
+
+
+def test_a_program_in_the_pattern_of_its_frame_has_its_own_optimum():
+    opf, centre = loaded_triangle()
+    whole, dear = opf.program, opf.columns("pg", [2])
+    held = whole.holding(dear, 0.9).without_rows(np.flatnonzero(whole.lazy))
+    start = replace(centre, z=held.at(centre.z, np.array([0.16])))
+    everything = np.ones_like(whole.lazy)
+    alone, framed = (follow(x, everything, start) for x in (held, replace(held, frame=whole)))
+    assert framed.solved and framed.z[dear] == 0.9
+    np.testing.assert_allclose(framed.z, alone.z, atol=1e-6)
+    np.testing.assert_allclose(framed.row_multipliers, alone.row_multipliers, atol=1e-3)
