@@ -127,7 +127,8 @@ class _Comparison:
             first, second = (_linear_terms(getattr(x, "body", x)) for x in members)
             row = {key[0]: self._factor(second[key], first[key]) for key in first.keys() & second}
             rows.append({"": 1.0, **row} if members[0].ctype is Objective else row)
-        found, count = {"": 1.0, **dict.fromkeys(_POWERS, self._ratio)}, 0
+        found: dict[str, float] = dict.fromkeys(_POWERS, self._ratio)
+        found[""], count = 1.0, 0  # the objective's
         while count < len(found):
             count = len(found)
             for row in rows:

@@ -13,6 +13,7 @@ import networks as n
 from aaopf.study.islands import islands
 from aaopf.study.outages import Action, Network, outages_of, with_emergency_limits
 from aaopf.study.scale import lost_load_price
+from interface.test_restated import RESTATE
 from networks import branch, bus, changed, cost, extended, gen, network
 from rawfiles import raw
 from reading import converted, study
@@ -107,6 +108,44 @@ def test_opf_checks_its_outages_at_the_forecast(cli, write):
     assert pd.read_csv("out/outages.csv").forecast_shed_mw.tolist() == approx([10, 0], abs=0.02)
 
 
+# Formulations
+
+EACH_KIND = {  # the events, and the MW cut off, shed at the forecast and shed at most
+    "circuit": (["OPEN LINE FROM BUS 1 TO BUS 2"], [0, 3, 25]),
+    "dc line": (["BLOCK DC LINE 1", "REMOVE UNIT 1 FROM BUS 2"], [0, 3, 25]),
+    "both": (["BLOCK DC LINE 1", "OPEN LINE FROM BUS 1 TO BUS 2"], [0, 13, 35]),
+    "spur": (["OPEN LINE FROM BUS 2 TO BUS 3", "OPEN LINE FROM BUS 1 TO BUS 2"], [5, 0, 20]),
+    "reference": (["OPEN LINE FROM BUS 1 TO BUS 4"], [1, 0, 0]),
+    "busbar": (["DISCONNECT BUS 1"], [1, 73, 95]),
+    "load": (["INCREASE BUS 2 LOAD BY 100 MW"], [0, 43, 65]),
+    "supply": (["REMOVE UNIT 1 FROM BUS 1", "REMOVE UNIT 1 FROM BUS 2"], [0, 126, 146]),
+}
+
+
+@pytest.mark.parametrize(
+    ("formulation", "seed"),
+    [("rectangular", 0), ("polar", 1), ("dc", 2), ("soc", 3)],
+)
+def test_each_kind_of_outage_in_each_formulation_and_restated(formulation, seed, write, edited):
+    """`two_circuits`, with a DC line of 10 MW, a spur with wind, and the reference on another."""
+    case = extended(
+        changed(two_circuits(), "bus", 0, 1, 2),
+        bus=[bus(3, 1, 5), bus(4, 3, 1)],
+        branch=[line(2, 3), line(1, 4)],
+    ) | {"dcline": [[1, 2, 1, 0, 0, 0, 0, 1, 1, 0, 10, 0, 0, 0, 0, 0, 0]]}
+    blocks = (f"CONTINGENCY {k}\n" + "\n".join([*x[0], "END\n"]) for k, x in EACH_KIND.items())
+    table = checked(
+        case,
+        pd.concat([TOWN, sources(("mill", 3, "wind", 0, 4))]),
+        write("list.con", "".join(blocks) + "END"),
+        formulation=formulation,
+        models=edited(RESTATE.format(seed=seed, spread=2)),
+    )
+    for label, (_, mw) in EACH_KIND.items():
+        assert outcome(table, label) == ("sheds_load" if mw[2] else "secure", mw), label
+    assert "branch 2 flow limit" in table.cause["circuit"]
+
+
 # Loads
 
 
@@ -127,7 +166,7 @@ def test_a_change_of_load_holds_over_the_range(write, event, shed):
     assert [row.forecast_shed_mw, row.most_shed_mw] == approx(shed, abs=0.02)
 
 
-# Prices and sizes
+# Prices
 
 
 @pytest.mark.parametrize(
@@ -146,19 +185,18 @@ def test_the_default_price_of_shedding(costs, price):
 
 
 @pytest.mark.parametrize(
-    ("power", "base", "money"), [(1e-4, 1e-4, 1), (1e-4, 1e-2, 1e3), (1e-2, 1, 1e-3), (10, 1, 1e3)]
+    "edit",
+    [
+        "model.own = Objective(rule=lambda m: 5e4 * m.base_mva * (m.pg[1] + 3 * m.pg[2]))",
+        "model.own = Objective(rule=lambda m: m.cost.expr + 5e4 * m.base_mva * m.pg[2])",
+        "model.own = Objective(rule=lambda m: 1e3 * m.cost.expr)",
+    ],
 )
-def test_outages_scale_with_the_load_and_the_costs(power, base, money):
-    case = two_circuits() | {"baseMVA": 100.0 * base}
-    case["bus"][:, n.PD] *= power
-    case["gen"][:, [n.QMAX, n.QMIN, n.PMAX]] *= power
-    case["branch"][:, n.RATE] *= power
-    case["branch"][:, n.BR_X] *= base / power
-    case["gencost"][:, 5] *= money
-    table = checked(case, sources(("town", 2, "load", 100 * power, 140 * power))).sort_index()
-    assert table.status.tolist() == ["sheds_load", "secure", "sheds_load", "sheds_load"]
-    assert (table.most_shed_mw / power).tolist() == approx([30, 0, 90, 20], abs=0.03)
-    assert table.reserve_up_mw["branch 2"] / power == approx(20, abs=0.1)
+def test_shedding_stays_a_last_resort_under_an_edited_objective(edited, edit):
+    models = edited(f"from pyomo.core import Objective\n{edit}\nmodel.cost.deactivate()")
+    table = checked(two_circuits(), outages="branches", models=models)
+    assert outcome(table, "branch 1") == ("sheds_load", [0, 10, 30])
+    assert outcome(table, "branch 2") == ("secure", [0, 0, 0])
 
 
 # MATPOWER

@@ -350,7 +350,7 @@ def test_an_edited_opf_holds_after_an_outage(edited):
     models = edited("model.cap = Constraint(rule=lambda m: m.pg[2] <= 0.35)")
     table = checked(two_circuits(), models=models)
     assert outcome(table, "branch 2") == ("sheds_load", [0, 0, 5])
-    assert "cap" in table.cause["branch 2"]
+    assert table.cause["branch 2"].startswith("branch 1 flow limit")
     assert outcome(table, "generator 2") == ("sheds_load", [0, 0, 20])
 
 
