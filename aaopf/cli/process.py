@@ -14,8 +14,10 @@ def own_the_process() -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # the workers use the cores
     # A Pyomo instance is millions of long-lived objects, which are not worth collecting at exit.
-    gc.set_threshold(200_000, 20, 100)
+    gc.set_threshold(1_000_000, 4, 100)
     atexit.register(gc.freeze)
+    if sys.platform == "linux":  # nor in a worker, which would copy every page that it looked at
+        os.register_at_fork(after_in_child=gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
