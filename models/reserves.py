@@ -122,7 +122,7 @@ def add_reserves(model: Model, host: Any, *periods: Set) -> None:
 
     @model.Constraint(model.REQUIREMENTS, *periods, doc="The requirement is met [p.u. or MW]")
     def reserve_requirements(m: Model, row: int, *t: int) -> Relation:
-        own = [(*holder, *t) for holder in m.HOLDERS if holder[0] == row]
+        own: list[Any] = [(*holder, *t) for holder in m.HOLDERS if holder[0] == row]
         held = sum(m.reserve[k] + offline_mw(m, *k) / host.base(m) for k in own)
         needed = host.needed_mw(m, row, *t) / host.base(m)
         return host.holding(m) * (held + m.reserve_shortfall[row, *t] - needed) >= 0
@@ -230,8 +230,8 @@ def limits_on_one_unit(m: Model) -> Iterator[tuple[int, Term, Term]]:
             line = generate_standard_repn(body, compute_values=False, quadratic=False)
             if line.is_linear() and line.linear_coefs and expr.is_constant(line.linear_coefs[0]):
                 slope = value(line.linear_coefs[0])
-                ends = [None if x is None else (x - line.constant) / slope for x in (low, high)]
-                yield unit_of[variables[0]], *ends[:: 1 if slope > 0 else -1]
+                low, high = (x if x is None else (x - line.constant) / slope for x in (low, high))
+                yield unit_of[variables[0]], *((low, high) if slope > 0 else (high, low))
 
 
 def shortfall_price(m: Model, costs: list[float]) -> float:

@@ -123,8 +123,9 @@ def day(
     files["report.html"] = text_writer(partial(report_lines, summary, found))
     result = job.finish(summary, found, files)
     checkpoint.discard()
-    for name in ("commitment", "schedule") if job.out else ():
-        _forget(job, _interrupted(job.out, name))
+    if job.out:
+        for name in ("commitment", "schedule"):
+            _forget(job, _interrupted(job.out, name))
     return result
 
 

@@ -86,14 +86,14 @@ def _ramps(summary: Summary, tables: Tables, scope: Summary) -> Iterator[str]:
         yield f"{counted(free, 'unit has', 'units have')} no ramp rate, and may move at any speed."
 
 
-def _requirements(summary: Summary, tables: Tables, _: Summary) -> Iterator[str]:
+def _requirements(summary: Summary, tables: Tables, scope: Summary) -> Iterator[str]:
     count = counted(len(requirement_totals(tables["reserves"])), "requirement")
     short = len(set(map(title_of, summary["reserve_shortfalls"])))
     yield f"{count}, {f'{short} not met' if short else 'met'} at the forecast."
     yield "Whether the network can deliver that reserve was not checked."
 
 
-def _storage(summary: Summary, _: Tables, scope: Summary) -> Iterator[str]:
+def _storage(summary: Summary, tables: Tables, scope: Summary) -> Iterator[str]:
     if not (count := scope.get("batteries")):
         yield "No battery was studied. --storage adds some."
         return

@@ -38,12 +38,10 @@ def market_time(
         if (first == _NEM_OFFSET).all():
             return None
         offset, sign = _NEM_OFFSET, "its times have the title of Australia's market time"
-    elif any(map(_STANDARD.search, [*titles, *table.header.remarks])):
+    elif any(map(_STANDARD.search, titles)):
         seasons = (zone.utcoffset(datetime(1970 + clock[0] // _YEAR, month, 1)) for month in (1, 7))
-        offset, sign = (
-            min(x.total_seconds() for x in seasons if x is not None),
-            "it names standard time",
-        )
+        offset = min(int(each.total_seconds()) for each in seasons if each is not None)
+        sign = "its times have the title of standard time"
     elif is_hourly and (
         all(_fills_spring(table, each, zone) for each in readings) if has_spring else has_autumn
     ):
