@@ -58,7 +58,9 @@ class Columns:
         self.model, self.program, self.readings = m, program, program.readings
         self._column_of = {id(leaf): k for k, leaf in enumerate(program.leaves)}
         self._columns: dict[str, Ints] = {}
-        self._used = program.used_columns()
+        self._used = used = program.used_columns()
+        # For each column, whether the objective or a constraint has it.
+        self.is_used: Flags = np.bincount(used.indices, minlength=used.shape[1]) > 0
 
     def columns(self, name: str, keys: Iterable[Any] | None = None) -> Ints:
         """Of a Var or an extra demand, or of some of its members. None if the model lacks it."""
@@ -93,11 +95,6 @@ class Columns:
         uses = self._used[1 : len(self.program.constraints)][:, columns].tocsc()
         first = np.append(uses.indices + 1, -1)[uses.indptr[:-1]]
         return np.where(np.diff(uses.indptr), first, -1)
-
-    @cached_property
-    def is_used(self) -> Flags:
-        """For each column, whether the objective or a constraint has it."""
-        return np.bincount(self._used.indices, minlength=self._used.shape[1]) > 0
 
     @cached_property
     def rows_of_one_column(self) -> tuple[Ints, Ints]:
@@ -151,7 +148,7 @@ class CompiledOpf(Columns):
         super().__init__(m, compile_opf(m, noise, outputs))
         for extra, takers in _TAKING_EXTRA.items():
             for taker in takers:
-                if not self.is_used[self.columns(extra)].any() and self._add_to(taker, extra):
+                if self._add_to(taker, extra):
                     super().__init__(m, compile_opf(m, noise, outputs))
         rows = iter(self.program.outputs.tolist())
         self.outputs = {name: {key: next(rows) for key in x.nodes} for name, x in found.items()}
@@ -168,8 +165,10 @@ class CompiledOpf(Columns):
         }
 
     def _add_to(self, taker: Entry, extra: Entry) -> bool:
-        demands = extra.members(self.model)
-        members = [(x, demands[bus]) for bus, x in taker.members(self.model).items() if demands]
+        """At each bus whose extra demand no constraint has yet."""
+        takers, is_used = taker.members(self.model), self.is_used[self.columns(extra)]
+        demands = zip(extra.members(self.model).items(), is_used, strict=True)
+        members = [(takers[bus], x) for (bus, x), used in demands if not used and bus in takers]
         for member, demand in members:
             member.expr = member.expr + demand
         return bool(members)

@@ -133,6 +133,29 @@ def test_a_tracked_marginal_spans_the_rent_of_a_cap(paper, edited):
     assert sorted(abs(ends)) == pytest.approx([0, 0, 10], abs=0.01)
 
 
+@pytest.mark.parametrize("buses", ["1, 2", "2,"])
+def test_a_balance_of_ones_own_is_priced_once(buses, edited):
+    models = edited(
+        "from pyomo.environ import BuildAction\n"
+        f"model.gone = BuildAction([{buses}], rule=lambda m, k: m.p_balance[k].deactivate())\n"
+        f"model.own = Constraint([{buses}], rule=lambda m, k:"
+        " 3 * (m.p_injection[k] + m.p_load[k]) <= 3 * m.pg[k])"
+    )
+    assert list(aaopf.opf(merit_order(), models=models).buses.price_per_mwh) == pytest.approx(
+        [30] * 2
+    )
+
+
+def test_a_voltage_limit_past_reading_is_left_out_with_a_warning(edited):
+    models = edited(
+        "model.del_component('voltage_limits')\n"
+        "model.own = Constraint(model.BUSES, rule=lambda m, k: (0.9, m.v_squared[k] ** 0.5, 1.02))"
+    )
+    result = aaopf.opf(triangle(), models=models)
+    assert result.buses.vm_pu.max() == pytest.approx(1.02) and result.buses.v_max_pu.isna().all()
+    assert "no plain limit on the voltage of bus 1 and others" in result.summary["warnings"][0]
+
+
 def test_flows_that_no_balance_uses_are_left_out(cli, edited, write):
     models = edited(
         "for gone in 'p_balance q_balance flow_limits voltage_limits reference_angle'.split():\n"
