@@ -93,8 +93,7 @@ def cautions(opf: Opf, point: Point) -> Iterator[str]:
             f"the model states no plain limit on the flow of {study.branches.label(unread[0])}"
             f"{' and others' * (len(unread) > 1)}, so the rating and the loading are left out."
         )
-    read = {*opf.bounds.voltages, *(each.key for each in opf.bounds.moving)}
-    if unread := [bus for bus in opf.layout.elements["vm"] if bus not in read]:
+    if unread := [bus for bus in opf.layout.elements["vm"] if bus not in bounds.voltages]:
         yield (
             f"the model states no plain limit on the voltage of {study.buses.label(unread[0])}"
             f"{' and others' * (len(unread) > 1)}, so v_min and v_max are left out."

@@ -89,6 +89,8 @@ def _buses(opf: Opf, point: Point) -> Columns:
         amounts = dict(table.P_SHED.of(m).items())
         shed["shed_mw"] = _powers(opf, (amounts.get(bus, 0) for bus in buses.keys))
     magnitudes, lowest, highest = _by_key(opf, point, "vm", buses.keys)
+    is_unread = np.isinf(lowest)
+    lowest[is_unread] = highest[is_unread] = np.nan
     if "vm" in opf.layout:
         magnitudes[np.isin(buses.keys, dark)] = 0
     return {
