@@ -12,6 +12,7 @@ import aaopf
 import networks as n
 from aaopf import bundle
 from aaopf.inputs.tables.uncertainty import group_records, read_sources, records
+from aaopf.study import FORMAT
 from networks import changed
 from reading import study, with_spare
 
@@ -178,6 +179,6 @@ def test_a_response_time_needs_ramp_rates():
 
 def test_a_later_format_is_refused_before_its_new_names(write):
     aaopf.convert(CASE, out="case.dat")
-    text = Path("case.dat").read_text().replace("format := 3", "format := 4")
-    with pytest.raises(aaopf.InputError, match=r"this is format 4.*Upgrade"):
+    text = Path("case.dat").read_text().replace(f"format := {FORMAT}", "format := 99")
+    with pytest.raises(aaopf.InputError, match=r"this is format 99.*Upgrade"):
         study(write("case.dat", "param storage_mwh := 4;\n" + text))

@@ -42,7 +42,7 @@ def interval(result, quantity, element):
 def test_the_cost_ranges_between_those_of_the_ends(name, element, ends, formulation, table):
     given = {"formulation": formulation}
     file = table(f"u,parameter,{name},{element},10")
-    result = aaopf.run(CONGESTED, uncertainty=file, workers=1, **given)
+    result = aaopf.run(CONGESTED, uncertainty=file, max_solves=4, workers=1, **given)
     at_ends = [aaopf.opf(CONGESTED, data={f"{name}[{element}]": x}, **given) for x in ends]
     costs = sorted(each.summary["cost"] for each in at_ends)
     assert costs[1] > costs[0] + 10 and not result.summary["warnings"]
@@ -67,7 +67,7 @@ def test_a_users_params_vary_beside_a_load_and_survive_convert(edited, table):
     assert value(plain.emissions.upper) == 60
 
     table("permit,parameter,cap,,,76,90", rows[1])
-    result = aaopf.run(merit_order(), compare=5, workers=1, out="out", **given)
+    result = aaopf.run(merit_order(), compare=5, max_solves=12, workers=1, out="out", **given)
     assert interval(result, "pg", 1) == pytest.approx([76, 80, 90], abs=1e-3)
     assert interval(result, "pg", 2) == pytest.approx([25, 40, 49], abs=1e-3)
     form = result.affine.set_index(["quantity", "element"]).loc["pg", 2]

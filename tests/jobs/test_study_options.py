@@ -92,7 +92,7 @@ def test_batteries_and_their_defaults(grid):
     frame = pd.DataFrame([["B", 3, 50, 200, 80, "85%"]], columns=STORAGE.split(","))
     read = study(grid, storage=frame).storage
     values = [getattr(read, name)[0] for name in read.names()]
-    assert (read.keys, values) == ([1], [3, 50, 50, 200, 0, 80, 80, 85, 0, 0, 0, "B"])
+    assert (read.keys, values) == ([1], [3, 50, 50, 200, 0, 80, 80, 85, 0, 0, 0, "B", None])
 
 
 @pytest.mark.parametrize(
