@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyomo.core.expr import identify_mutable_parameters
 from scipy.sparse.csgraph import connected_components
 
 from aaopf import bundle
@@ -163,6 +164,22 @@ class CompiledOpf(Columns):
             for name, quantity in found.items()
             if quantity.constraints
         }
+
+    @cached_property
+    def ignores_open_branches(self) -> bool:
+        """Whether a network of the user's own stays the same after a branch's outage."""
+        if "flow" not in self.left_out:
+            return False
+        switches = {id(each) for each in table.BRANCH_ON.members(self.model).values()}
+        rows = np.unique(self._used[:, self.is_tied_to_dispatch].nonzero()[0])
+        terms = [
+            self.program.constraints[k].expr for k in rows if k < len(self.program.constraints)
+        ]
+        tied = (
+            self.program.leaves[k] for k in self.program.variables if self.is_tied_to_dispatch[k]
+        )
+        terms += [end for each in tied for end in (each.lower, each.upper) if end is not None]
+        return switches.isdisjoint(id(x) for t in terms for x in identify_mutable_parameters(t))
 
     def _add_to(self, taker: Entry, extra: Entry) -> bool:
         """At each bus whose extra demand no constraint has yet."""

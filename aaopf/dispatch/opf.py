@@ -11,6 +11,7 @@ import numpy as np
 from aaopf.dispatch.bounds import Bounds
 from aaopf.dispatch.compiled import CompiledOpf
 from aaopf.dispatch.layout import Element, Layout, Quantity
+from aaopf.errors import InputError
 from aaopf.interface import table
 from aaopf.interface.instances import Data, Instance
 from aaopf.interface.models import reported
@@ -50,6 +51,11 @@ class Opf:
             instance.compiled = instance.compiled or CompiledOpf(m, self.study, options, folder)
             self.compiled: CompiledOpf = instance.compiled
             self.program = self.compiled.in_state(state)
+            if state.lost.branches and self.compiled.ignores_open_branches:
+                raise InputError(
+                    f"{instance.place[0]}: no balance uses {table.P_FLOW} or {table.BRANCH_ON}, so "
+                    "the outage of a branch would change nothing"
+                )
         self.columns, self.rows_of = self.compiled.columns, self.compiled.rows_of
         self.bounds = Bounds(self.compiled, self.program, self.study)
 

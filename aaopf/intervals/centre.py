@@ -12,6 +12,7 @@ from aaopf.dispatch.opf import Opf, Point
 from aaopf.dispatch.shunts import blames_shunts
 from aaopf.dispatch.solving import Answer
 from aaopf.errors import NoSolutionError
+from aaopf.interface import table
 from aaopf.solvers import kkt
 from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.smoothness import non_smooth
@@ -84,6 +85,11 @@ def cautions(opf: Opf, point: Point) -> Iterator[str]:
         yield (
             f"{', '.join(left_out)}: no constraint ties these to the dispatch, so they are left "
             "out. A flow or a voltage counts only where the balances use it."
+        )
+    if "price" not in opf.layout:
+        yield (
+            f"no constraint has {table.P_EXTRA}, {table.P_LOAD} or {table.P_INJECTION}, so prices "
+            f"are left out. Add {table.P_EXTRA} to the demand in your balance."
         )
     rated = (k for k, rating in study.branches.by_key("rating").items() if rating < np.inf)
     bounds = opf.bounds.at(point.noise)

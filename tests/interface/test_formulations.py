@@ -167,6 +167,39 @@ def test_flows_that_no_balance_uses_are_left_out(cli, edited, write):
     assert "flow" in err and "left out" in err
 
 
+OWN_NETWORK = """
+for gone in "p_balance q_balance flow_limits voltage_limits reference_angle".split():
+    model.del_component(gone)
+model.carried = Var(model.BRANCHES, bounds=lambda m, k: (-1.2 * {on}, 1.2 * {on}), initialize=0)
+
+
+@model.Constraint(model.BUSES)
+def balance(m, bus):
+    sent = sum(m.carried[k] * (1 if end == "from" else -1) for k, end in m.ENDS_AT[bus])
+    return sum(m.pg[gen] for gen in m.GENERATORS_AT[bus]) - {load} == sent
+"""
+
+
+def test_outages_of_a_network_that_ignores_them_are_refused(edited):
+    models = edited(OWN_NETWORK.format(on=1, load="m.p_load[bus]"))
+    with pytest.raises(aaopf.InputError, match="no balance uses p_flow or branch_on"):
+        aaopf.opf(triangle(), models=models, outages="branches", workers=1)
+
+
+def test_a_network_of_ones_own_may_follow_the_outages(edited):
+    """Bus 3 needs 180 MW, and one line brings 120."""
+    load = "m.p_load[bus] + (m.p_shed[bus] if bus in m.p_shed else 0)"
+    models = edited(OWN_NETWORK.format(on="m.status(m.branch_on, k)", load=load))
+    found = aaopf.opf(triangle(), models=models, outages="branches", workers=1).outages
+    assert sorted(found.most_shed_mw) == pytest.approx([0, 60, 60], abs=0.01)
+
+
+def test_a_balance_with_no_place_for_extra_demand_has_no_prices_and_says_so(edited):
+    result = aaopf.opf(triangle(), models=edited(OWN_NETWORK.format(on=1, load="m.p_demand[bus]")))
+    assert result.buses.price_per_mwh.isna().all()
+    assert "so prices are left out" in "".join(result.summary["warnings"])
+
+
 def test_deactivating_what_is_not_built_is_refused_with_the_remedy(edited):
     models = edited("model.flow_limits.deactivate()")
     with pytest.raises(aaopf.InputError, match=r'line \d+: .*del_component\("flow_limits"\)'):
