@@ -127,7 +127,7 @@ class Search:
         steepness = np.where(starting, self.ends.width, self._steps.steepness)
         if self._tangents:  # the search looks inside, where a steep quantity would be missed
             steepness = np.minimum(steepness, self.ends.width)
-        return margins(self.ends, steepness, self._policy, self._monotone())
+        return margins(self.ends, steepness, self._policy, self._monotone() & ~starting)
 
     def _monotone(self) -> Flags:
         """The ends whose best is a vertex of a small box, to which every tangent rises."""
