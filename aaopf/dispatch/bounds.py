@@ -134,7 +134,13 @@ class Bounds:
         if name == "total_pg":
             units = self._study.generators
             summed = compiled.columns(table.PG, units.where(units.dispatchable).keys)
-            return [self.of_columns[:, summed].sum(axis=1).tolist()]
+            low, high = self.of_columns[:, summed].sum(axis=1).tolist()
+            for row in compiled.readings if self._study.parameters else ():
+                if compiled.readings[row].name == table.PG and compiled.readings[row].moves:
+                    # What is available is then uncertain too, whatever band holds the unit.
+                    low = low if self._program.row_lower[row] == -inf else -inf
+                    high = high if self._program.row_upper[row] == inf else inf
+            return [(low, high)]
         return [(0, inf) if name in ("shed", "curtailed") else FREE] * len(elements)
 
     def _flows(self, branches: list[Any]) -> list[Limits]:

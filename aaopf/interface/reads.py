@@ -40,7 +40,8 @@ def _built_and_watched(m: Any, *arguments: Any) -> None:
             list(param.values())  # Pyomo makes a member that has the default on first use
         for member in _members(param):
             if hasattr(member, "parent_component"):
-                member.__class__ = _watched(type(member))
+                kind: Any = type(member)
+                member.__class__ = _watched(kind)
 
 
 @cache

@@ -79,7 +79,7 @@ def _bundled() -> Any:
 def _are_bundled(model: Any, names: Sequence[str]) -> bool:
     def code(m: Any, name: str) -> list[Any]:
         in_file = getattr(m.position, "__globals__", {}) if hasattr(m, "position") else {}
-        functions = getattr(m, name, None), in_file.get(name)
+        functions: list[Any] = [getattr(m, name, None), in_file.get(name)]
         return [_essence(x.__code__) if hasattr(x, "__code__") else None for x in functions]
 
     return all(code(model, name) == code(_bundled(), name) for name in names)
