@@ -25,7 +25,8 @@ class Replay:
             job.inputs["scenarios"] = given = checked("scenarios", given, values.table)
             self.number = checked("scenario", scenario, values.whole)
             table = given if values.is_frame(given) else Path(given)
-            self.noise = read_scenario(table, self.number, job.study)
+            stated = OpfContext(job.state, job.models, job.options).stated
+            self.noise = read_scenario(table, self.number, stated)
 
     def solve(self, context: OpfContext) -> tuple[OpfContext, Point]:
         """The point, and the context that holds there."""

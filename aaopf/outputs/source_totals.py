@@ -22,7 +22,8 @@ def source_totals(
     """The ends are those of the range, so groups and a budget narrow them."""
     rows = []
     for period in periods:
-        study, within = period.study, shared.at(State(period.study)).range
+        context = shared.at(State(period.study))
+        study, within = context.stated, context.range
         spans = study.spans[: len(study.sources)]
         for kind, signs in _signs(study.sources.source_kind):
             slopes = np.zeros(len(study.symbols))

@@ -61,6 +61,15 @@ def test_a_case_with_no_uncertainty_gets_one_opf_for_each_value(grid):
     assert list(prices) == pytest.approx([10, 30], abs=0.01)
 
 
+def test_a_scenario_of_a_scaled_range_is_replayed_where_it_was(grid):
+    given = {"load_deviation": 10, "data": {"range_scale": 0.5}, "formulation": "dc", "workers": 1}
+    found = aaopf.run(grid, max_solves=2, **given)
+    dearest = int(found.scenarios.cost.idxmax())
+    assert found.scenarios.load_bus_2[dearest] == pytest.approx(126)
+    again = aaopf.opf(grid, scenarios=found, scenario=dearest, **given)
+    assert again.summary["cost"] == pytest.approx(cost(126), abs=0.01)
+
+
 def test_its_outages_are_checked_too():
     """Bus 2 needs 70 MW over the line that is left."""
     case = extended(merit_order(), branch=merit_order()["branch"])

@@ -24,10 +24,10 @@ def read_gdx_data(
     path: Path, study: Study, names: Names, indices: Indices, warnings: list[str]
 ) -> list[Given]:
     declared, own = names.declared(), for_pyomo(study.blocks())
-    for name in (*study.parameters.names(), *study.parameters.parameter_name):
-        own.pop(name, None)  # not yet centred here, and there perhaps at some outcome
+    for uncertain in (*study.parameters.names(), *study.parameters.parameter_name):
+        own.pop(uncertain, None)  # not yet centred here, and there perhaps at some outcome
     spelled = {name.lower(): name for name in declared} | {name: name for name in declared}
-    given, unknown, is_of_a_study = [], [], False
+    given, unknown, is_of_a_study = [], list[str](), False
     symbols = read_gdx(path)
     held_as = {symbol.name.lower(): symbol.name for symbol in symbols}
     # `export` numbers the second of two names that differ only in case.
