@@ -96,7 +96,8 @@ def study_period(shared: OpfContext, task: Task) -> Studied:
     gc.collect(1)  # the last period's affine model is large, and full of cycles
     _, state, actuals, options, tabulator = task
     study, context = state.study, shared.at(state)
-    in_range = None if actuals is None else bool(context.range.holds(study.noise_at(actuals)))
+    noise = None if actuals is None else context.stated.noise_at(actuals)
+    in_range = None if noise is None else bool(context.range.holds(noise))
     alone = replace(options, workers=1, scheduler=None)
     with quiet():
         try:
@@ -115,7 +116,7 @@ def study_period(shared: OpfContext, task: Task) -> Studied:
 
 
 def sources_mw(context: OpfContext, centre: Point) -> list[float]:
-    study = context.study
+    study = context.stated
     curtailed = study.base_mva * centre.solution.z[context.opf.columns(table.CURTAILMENT)]
     forecasts = study.sources.where(study.sources.source_curtailable).forecasts_mw
     return [float(mw) for mw in np.array(forecasts) - curtailed]
