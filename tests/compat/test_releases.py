@@ -1,6 +1,6 @@
 """What a user stored with a release still opens, and the built package works on its own.
 
-The files of format1/ to format3/ were written by releases 0.1 to 0.3. Never write them again.
+The files of format1/ to format4/ were written by releases 0.1 to 0.4. Never write them again.
 """
 
 import json
@@ -23,7 +23,7 @@ from aaopf import bundle
 from days import small_day, table, times
 from networks import PD, changed, merit_order
 
-FORMAT_1, FORMAT_2, FORMAT_3 = (Path(__file__).parents[1] / f"format{k}" for k in (1, 2, 3))
+FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4 = (Path(__file__).parents[1] / f"format{k}" for k in "1234")
 STUDY, STORED = FORMAT_1 / "study.dat", FORMAT_1 / "stored"
 SUMMARY = json.loads((STORED / "summary.json").read_text())
 KEYS = "cost", "reserve_up_mw", "reserve_down_mw", "contraction_objective"
@@ -287,6 +287,41 @@ def test_a_stored_schedule_gives_its_period_and_its_stage_files_solve():
     solved = aaopf.solve(bundle.MODELS / "opf.py", FORMAT_3 / "stored/stages/opf.dat")
     cost = aaopf.Result.open(FORMAT_3 / "stored").summary["cost"]
     assert solved.summary["objective"] == pytest.approx(cost, rel=1e-4)
+
+
+def test_the_copied_models_of_release_3_give_its_results():
+    result = aaopf.run(FORMAT_3 / "study.dat", models=FORMAT_3 / "models", workers=1)
+    stored = aaopf.Result.open(FORMAT_3 / "stored")
+    assert [result.summary[key] for key in KEYS] == [
+        pytest.approx(stored.summary[key], rel=1e-3, abs=0.1) for key in KEYS
+    ]
+    now, then = (x.intervals.query("quantity == 'price'").centre for x in (result, stored))
+    assert list(now) == pytest.approx(list(then), abs=0.01)
+    with pytest.raises(aaopf.InputError, match=r"no formulation named 'dc'\. Run `aaopf models"):
+        aaopf.opf(FORMAT_3 / "study.dat", models=FORMAT_3 / "models", formulation="dc")
+
+
+# Format 4
+
+
+@pytest.mark.parametrize("files", [(), ("uncertainty", "reserves", "storage", "units")])
+def test_a_study_with_a_formulation_parameters_and_requirements_gives_its_results(files):
+    options = {name: FORMAT_4 / f"{name}.csv" for name in files}
+    result = aaopf.run(FORMAT_4 / "study.dat", workers=1, **options)
+    stored = aaopf.Result.open(FORMAT_4 / "stored")
+    assert result.summary.keys() >= stored.summary.keys()
+    for key in KEYS:
+        assert result.summary[key] == pytest.approx(stored.summary[key], rel=1e-3, abs=0.1)
+    assert list(result.affine) == list(stored.affine)
+    assert list(result.reserves.held_mw) == pytest.approx(list(stored.reserves.held_mw), abs=0.1)
+
+
+def test_its_stage_files_and_its_plan_solve():
+    stored, day = (aaopf.Result.open(FORMAT_4 / name).summary for name in ("stored", "day"))
+    solved = aaopf.solve(bundle.MODELS / "opf.py", FORMAT_4 / "stored/stages/opf.dat")
+    assert solved.summary["objective"] == pytest.approx(stored["cost"], rel=1e-4)
+    plan = aaopf.solve(bundle.MODELS / "commitment.py", FORMAT_4 / "day/stages/commitment.dat")
+    assert plan.summary["objective"] == pytest.approx(day["cost"], rel=0.01)
 
 
 def test_the_wheel_runs_a_bundled_study_in_any_folder():
