@@ -13,7 +13,7 @@ import typing
 
 from aaopf.errors import AaopfError, InputError, NoSolutionError
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "AaopfError",
     "InputError",
