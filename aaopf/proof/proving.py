@@ -1,5 +1,6 @@
 """Prove one operating state, and say what came of it."""
 
+import gc
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
@@ -83,6 +84,7 @@ def prove(context: OpfContext, centre: Point | None = None) -> Proof:
 
 def prove_period(shared: OpfContext, state: State) -> Proof:
     """The task that a worker gets."""
+    gc.collect()  # each period builds policy.py anew, and Pyomo's instances are cycles
     with quiet():
         return replace(prove(shared.at(state)), stages={})
 

@@ -17,7 +17,8 @@ def with_proof(content: dict[str, Any], summary: Record, tables: Tables) -> dict
     """A report's content, with what proof.html needs."""
     listings = dict(content["listings"])
     if sentences := proof_sentences(summary):
-        units = sorted(policy_units(summary, tables), key=lambda unit: -abs(unit["participation"]))
+        units = policy_units(summary, tables)
+        units.sort(key=lambda unit: (unit.get("time", ""), -abs(unit["participation"])))
         listings |= {"policy": _policy(units), "proof_totals": _totals(summary, tables)}
         if "periods" not in summary["proof"]:
             listings |= {"factors": _factors(units), "proven": _proven(tables)}
