@@ -241,6 +241,5 @@ def _failure(search: WorstCase, trial: Trial, offers: Offers) -> Failure:
 def _least_shedding(search: WorstCase, trial: Trial) -> tuple[Opf, Solution]:
     """Solve shedding.py at the outcome. Its multipliers have no cost of fuel in them."""
     assert trial.solution
-    context, state = search.context, trial.solution.z[search.opf.program.variables]
-    least = context.variant("shedding", replace(context.options, track=()))
+    least, state = search.context.least_shedding, trial.solution.z[search.opf.program.variables]
     return least, least.attempt_from(trial.noise, state, Effort.PRECISE)
