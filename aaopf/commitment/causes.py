@@ -7,11 +7,10 @@ import numpy as np
 from aaopf.commitment.evaluation import Failure
 from aaopf.commitment.master import Master, Solved
 from aaopf.commitment.system import System
+from aaopf.commitment.tolerances import MINOR
 from aaopf.interface import commitment as names
 from aaopf.study.scale import resolution_mw
 from aaopf.study.state import State
-
-_MINOR = 0.05  # a device of less weight would hardly help
 
 
 def exhausted(system: System, states: Sequence[State], t: int, failure: Failure) -> Iterator[str]:
@@ -28,13 +27,13 @@ def exhausted(system: System, states: Sequence[State], t: int, failure: Failure)
         else:
             end, room = "full", storage.storage_charge_mw[k] + band.lowest
             left = [storage.storage_energy_mwh[k] - level.highest for level in levels]
-        if abs(found.storage[k]) > _MINOR and room > near:
+        if abs(found.storage[k]) > MINOR and room > near:
             when = next((times[n] for n, mwh in enumerate(left, t) if mwh < near), None)
             why = f"runs {end} in the period of {when}" if when else "must keep its final energy"
             yield f"{storage.label(battery)} {why}"
     limits, on = system.readings[t].offers.p_mw, states[t].committed
     for k, gen in enumerate(system.units):
-        if (ends := states[t].bands.units.get(gen)) and on[gen] and abs(found.p[k]) > _MINOR:
+        if (ends := states[t].bands.units.get(gen)) and on[gen] and abs(found.p[k]) > MINOR:
             rises = int(found.p[k] > 0)
             if abs((reached := ends[2 * rises]) - limits[rises, k]) > near:
                 unit, way = system.study.generators.label(gen), ("down", "up")[rises]

@@ -11,7 +11,7 @@ import numpy as np
 from aaopf.commitment.evaluation import Evaluation, Failure, Forecast
 from aaopf.commitment.master import FORECAST, OUTAGE, RANGE, Decisions, Kind, Master, Solved
 from aaopf.commitment.multipliers import Multipliers
-from aaopf.commitment.tolerances import FINE, LEEWAY, SHORTFALL
+from aaopf.commitment.tolerances import FINE, LEEWAY, MINOR, SHORTFALL
 from aaopf.study.blocks import Flags, Floats
 from aaopf.study.outages import Outage
 from aaopf.study.scale import resolution_mw
@@ -140,10 +140,12 @@ class Cuts:
             total = found.devices_mw + found.sources @ found.sources_mw + lacking
             total += every[t].firm(rows, failure.noise)
             outcomes = {k: every[k].worst(rows, counted) for k in self._system.alike[t]}
-            for k, noise in outcomes.items() if is_general else [(t, failure.noise)]:
-                needs[k] = total - every[k].at(rows, noise, counted)
-                if outage and k != t and needs[k] > self._most(weights, k):
-                    needs[k] = -inf  # that period's own search will say what it must shed
+            for k, noise in outcomes.items() if is_general else ():
+                need = total - every[k].at(rows, noise, counted)
+                # Near the most, that period's own search must say what no plan avoids.
+                if not outage or need <= self._most(weights, k, MINOR):
+                    needs[k] = need
+            needs[t] = max(needs[t], total - every[t].at(rows, failure.noise, counted))
         if failure.shed_mw is None:  # as of a surplus, whose limit is not convex: no tangent holds
             needs = np.where(needs >= needs[t], needs[t], -inf)
         weights = self._master.weights(**{k: factor * x for k, x in weights._asdict().items()})
@@ -216,12 +218,16 @@ class Cuts:
         )
         return weights, counted
 
-    def _most(self, weights: Decisions, t: int) -> float:
-        """An upper bound on a cut's left side: every unit on that helps, at its best output."""
+    def _most(self, weights: Decisions, t: int, minor: float = 0.0) -> float:
+        """An upper bound on a cut's left side: every unit on that helps, at its best output.
+
+        A unit is left out if it helps less than the share `minor` of the one that helps most.
+        """
         master, storage = self._master, self._system.study.storage
         limits, outputs = self._system.readings[t].offers.p_mw, weights[1:4]
         worth = weights.on + sum((x * limits).max(axis=0, initial=-inf) for x in outputs)
-        most = np.maximum(worth * master.lower[:, t], worth * master.upper[:, t]).sum()
+        is_on = worth > minor * worth.max(initial=0)
+        most = worth @ np.where(is_on, master.upper[:, t], master.lower[:, t])
         powers = np.array([np.negative(storage.storage_charge_mw), storage.storage_power_mw])
         for each in (weights.storage, weights.emergency_storage) if storage else ():
             most += (powers[..., None] * each.reshape(len(storage), -1)).max(axis=0).sum()

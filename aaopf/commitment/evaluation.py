@@ -126,12 +126,17 @@ def evaluate(shared: OpfContext, job: Subproblem) -> Evaluation:
 
 
 def _screened(before: BeforeOutages, outage: Outage) -> WorstCase:
-    """Try the extremes of net demand, and each side of what is lost short, until one fails."""
+    """Try the extremes of net demand, and each side of what is lost short, until one fails.
+
+    The search goes on from there, since a cut must know the least shedding at the worst outcome.
+    """
     search = before.after(outage)
     across = before.transfers.across(outage.lost)
     sides = (search.demand.dearest(sign * across) for sign in (1, -1))
-    if all(search.check(x).is_served for x in (search.net_demand(1), *sides, before.lowest)):
-        search.search(())
+    for noise in (search.net_demand(1), *sides, before.lowest):
+        if not search.check(noise).is_served:
+            break
+    search.search(())
     return search
 
 

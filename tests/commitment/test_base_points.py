@@ -117,8 +117,10 @@ def test_a_backup_runs_whatever_its_price_and_the_size_of_the_system(size, money
 def test_the_intact_network_comes_before_an_outage():
     """The backup would mend the loss of the cheap unit, but the two cannot fall to 58 MW."""
     case = two_buses([gen(1, 200, 30), gen(1, 200, 30)], [priced(10), priced(20)])
-    plan = planned(day_of(case, [(58, 100, 150)], outages="generators"))
-    assert states(plan) == ["1", "0"] and not plan.unserved and plan.unavoidable == [frozenset()]
+    arguments = day_of(case, [(58, 100, 150)], outages="generators")
+    day = aaopf.day(**arguments, commit=True, method="paper")
+    assert on_and_off(day) == ["1", "0"] and not day.summary["commitment"]["unserved"]
+    assert day.summary["outages"]["unmendable"] == []
 
 
 def dam_and_gas(loads, water, **options):
