@@ -150,7 +150,10 @@ class _Reading(_Linearised):
         """From the bounds and the units' own rows. Zero for an output that the model lacks."""
         limits, own = np.zeros((2, len(self.units))), self.opf.columns(name)
         limits[:, : len(own)] = self.program.lower[own], self.program.upper[own]
-        for place, (least, most) in self._limits[name].values():
+        # An uncertain limit counts at its forecast. Cuts bring in the rest of its range.
+        moving = self.opf.bounds.moving if self.opf.study.parameters else ()
+        at_forecast = [(self.units.index(x.key), x.limits) for x in moving if x.name == name]
+        for place, (least, most) in (*self._limits[name].values(), *at_forecast):
             limits[:, place] = max(limits[0, place], least), min(limits[1, place], most)
         return limits
 
