@@ -75,6 +75,7 @@ class Audit:
     moves: Sequence[Move]
     breaches: Sequence[Breach]
     warnings: Sequence[str]
+    sense: int = 1  # -1 if the objective is maximised, so that starts and stops lower it
 
 
 def audit(
@@ -112,7 +113,9 @@ def audit(
             warnings += [f"{path}: {cause}" for cause in causes]
             broken = list(_broken(edited, accuracy))
         breaches = list(_breaches(broken))
-    return Audit(starts, start_cost, stop_cost, moves, breaches, warnings)
+    return Audit(
+        starts, start_cost, stop_cost, moves, breaches, warnings, context.opf.program.sense
+    )
 
 
 def _holding(m: Any, day: Sequence[Dispatch]) -> Any:

@@ -49,4 +49,4 @@ class Plan:
     solves: int  # of the AC network
     blocks: Sequence[Block]  # the data of commitment.dat
     warnings: Sequence[str]
-    bound: float | None = None  # no plan that serves as much costs less, if the cuts hold
+    bound: float | None = None  # no plan that serves as much does better, if the cuts hold

@@ -64,6 +64,7 @@ class Planner:
             path = context.models.folder / "case.py"
             raise InputError(f"{path}: --commit needs `committed`, which this copy lacks. {UPDATE}")
         self._options = Options(**{name: getattr(options, name) for name in _MILP_OPTIONS})
+        self._sense = context.opf.program.sense
         self._executor, deadline = executor, time() + (options.time_limit or inf)
         with activity("Building the master problem"):
             self._system = system = System.of(
@@ -127,7 +128,7 @@ class Planner:
             solves=search.subproblems.solves,
             blocks=blocks,
             warnings=warnings,
-            bound=bound,
+            bound=bound and self._sense * bound,
         )
 
     def _bounded(self, candidate: Candidate) -> tuple[float | None, float]:
@@ -180,7 +181,7 @@ class Planner:
 
         def cost(solved: Solved, evaluations: Sequence[Evaluation]) -> float | None:
             rates = [each.forecast.cost for each in evaluations if each.forecast]
-            switching = solved.cost - solved.dispatch_cost
+            switching = self._sense * (solved.cost - solved.dispatch_cost)
             return hours * sum(rates) + switching if len(rates) == len(evaluations) else None
 
         first_cost = cost(first, at_first)

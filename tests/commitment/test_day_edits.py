@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 from pytest import approx
 
 import aaopf
-from days import certain, day_of, on_and_off, priced, rows_of, table, times, two_buses
+from days import certain, day_of, on_and_off, planned, priced, rows_of, table, times, two_buses
 from networks import gen
 
 CARBON = """
@@ -189,6 +189,19 @@ def restate(m):
         approx([50, 30], abs=0.01)
     ]
     assert not result.summary["broken_constraints"]
+
+
+def test_a_start_lowers_an_objective_that_is_maximised(edited):
+    text = """
+@model.BuildAction()
+def negate(m):
+    m.cost.set_value(-m.cost.expr)
+    m.cost.set_sense(-1)
+"""
+    case = two_buses([gen(1, 100, 10), gen(1, 100, 10)], [priced(10), priced(25, 0, 50)])
+    plan = planned(day_of(case, certain(60, 120), models=edited(text)))
+    found = plan.comparison.cost, plan.comparison.first_cost, plan.bound
+    assert found == approx([-600 - 1500 - 50] * 3, abs=0.2)
 
 
 def test_a_comment_changes_nothing(edited):
