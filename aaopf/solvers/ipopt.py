@@ -57,6 +57,8 @@ _WARM = {
 }
 # Where the optimum is very flat, correcting the Hessian's inertia leaves only tiny steps.
 _INERTIA_FREE = {"neg_curv_test_tol": 1e-11}
+# For limits that rounding leaves no room between. As a default, it would pass large bounds too far.
+_LOOSER = {"bound_relax_factor": FEASIBLE / 100}
 _EARLY_RESTORATION = {"expect_infeasible_problem": "yes"}
 _NEARLY_FEASIBLE = 1e-3
 _TOLERANCE, _PRECISE_TOLERANCE = 1e-6, 1e-8
@@ -114,8 +116,12 @@ class EmbeddedIpopt:
             violations = program.row_violations(solution.z)
             ran_out = solution.status is Status.LIMIT and "max_iter" not in self._options
             is_near = (violations[enforced] < _NEARLY_FEASIBLE).all()
-            if ran_out and remedy != _INERTIA_FREE and is_near:
+            if ran_out and is_near and remedy not in (_INERTIA_FREE, _LOOSER):
                 start, remedy = solution, _INERTIA_FREE
+                continue
+            is_stuck = ran_out or solution.status in (Status.FAILED, Status.INFEASIBLE)
+            if effort is Effort.PATIENT and is_near and is_stuck and remedy != _LOOSER:
+                remedy = _LOOSER
                 continue
             missed = ~enforced & (violations > FEASIBLE / 10)
             if not solution.solved:

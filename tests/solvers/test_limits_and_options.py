@@ -15,9 +15,12 @@ from aaopf.errors import InputError
 from aaopf.options import SolverChoice
 from aaopf.signals import kept_interrupts
 from aaopf.solvers import glpk
-from aaopf.solvers.catalogue import solve_lp
+from aaopf.solvers.catalogue import nlp_solver, solve_lp
+from aaopf.solvers.compiler import compile_program
 from aaopf.solvers.milp import Milp, Stop
+from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.smoothness import non_smooth
+from aaopf.solvers.status import Status
 from networks import merit_order
 
 needs_cbc = pytest.mark.skipif(not shutil.which("cbc"), reason="no cbc")
@@ -177,6 +180,18 @@ def test_a_ctrl_c_that_a_library_catches_is_not_lost(instead):
             if instead:
                 raise instead from None
     assert signal.getsignal(signal.SIGINT) is before
+
+
+@pytest.mark.parametrize(("short", "is_solved"), [(3e-9, True), (1e-4, False)])
+def test_the_last_attempt_passes_over_a_shortfall_of_rounding(short, is_solved):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([1, 2, 3], bounds=(0, 1))
+    m.total = pyo.Constraint(expr=sum(m.x.values()) == 3 + short)
+    m.cost = pyo.Objective(expr=1000 * m.x[1] + 3000 * m.x[2] + 5000 * m.x[3] ** 2)
+    program = compile_program(m)
+    solver = nlp_solver(m, program, SolverChoice("ipopt"))
+    start = Solution(Status.FAILED, program.start)
+    assert program.checked(solver.solve(start, Effort.PATIENT)).solved == is_solved
 
 
 def test_a_kink_is_named_only_if_a_variable_moves_it():
