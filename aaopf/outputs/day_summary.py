@@ -207,12 +207,13 @@ def _costs(day: SolvedDay, options: Options) -> Summary:
     def total(key: str, with_stops: bool) -> float | None:
         rates: list[Any] = [each.get(key) for each in summaries]
         fixed = sum(switching) if with_stops else switching[0]
-        return None if None in rates else fixed + day.hours * sum(rates)
+        return None if None in rates else day.audit.sense * fixed + day.hours * sum(rates)
 
     return {
         **{key: total(key, day.is_committed) for key in ("cost", "cost_lower", "cost_upper")},
         "total_cost": total("cost", with_stops=True),
         "cost_unit": "MWh" if rate == "MW" else rate.removesuffix("/h") * rate.endswith("/h"),
+        **({"maximised": True} if day.audit.sense < 0 else {}),
         "starts": day.audit.starts,
         "start_cost": switching[0],
         "stop_cost": switching[1],

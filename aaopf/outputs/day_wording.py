@@ -85,8 +85,9 @@ def added_for(summary: Summary) -> str:
 def bound_sentence(summary: Summary) -> str:
     if (plan := summary["commitment"]).get("bound") is None:
         return "There is no bound on what a better plan could save."
+    better = "gains more" if summary.get("maximised") else "costs less"
     return (
-        f"No plan that serves as much costs less than {money(plan['bound'], summary, 2)}, a gap of "
+        f"No plan that serves as much {better} than {money(plan['bound'], summary, 2)}, a gap of "
         f"{plan['gap_percent']:.2f}%, if the network's cuts hold. They do where the OPF is convex."
     )
 
