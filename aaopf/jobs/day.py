@@ -111,7 +111,7 @@ def day(
         first = f"At {solved.periods[0].time}, {solved.periods[0].studied.summary['cause']}"
         raise NoSolutionError(f"no period has a solution. {first}\n{surplus}".strip())
 
-    found = {**day_tables.day_tables(solved), **read.tables}
+    found = {**day_tables.day_tables(solved, context), **read.tables}
     found["source_totals"] = source_totals(read.periods, read.actuals, context)
     described = describe_day(solved, found, job.options)
     proving.add_to(described, found)

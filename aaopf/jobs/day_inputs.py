@@ -1,13 +1,14 @@
 """Find a day's periods and actuals: in the user's files, by fitting, or in the bundled day."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from aaopf import bundle
+from aaopf.dispatch.context import OpfContext
 from aaopf.errors import InputError
 from aaopf.forecasting.fitting.record import Validation
 from aaopf.forecasting.series import Series, read_actuals, read_ranges
@@ -23,6 +24,7 @@ from aaopf.options import CaseInput
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.fitted import backtest_tables, ranges_table, validation_summary
 from aaopf.study import Period
+from aaopf.study.state import State
 
 _BUNDLED = {"uncertainty": "sources", "ranges": "ranges", "actuals": "actuals", "units": "units"}
 _HOW = (
@@ -78,7 +80,9 @@ def read_day(job: Job, fitting: Mapping[str, Any], commit: bool) -> Day:
     if series:
         peaks = np.fmax.reduce(series.values, axis=0)
         series = series.take(ranges.times.chosen(options.time, ranges.origin))
-        happened, warnings = _actuals_by_time(_without_noise(series, peaks, periods), periods)
+        context = OpfContext(periods[0].study, job.models, options)
+        stated = [replace(x, study=context.at(State(x.study)).stated) for x in periods]
+        happened, warnings = _actuals_by_time(_without_noise(series, peaks, stated), stated)
     if validation and not happened:
         warnings = []  # the actuals were the history, and the day is still to come
     readings = [*ranges.readings, *(series.readings if series else ())]

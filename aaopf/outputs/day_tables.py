@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from aaopf.commitment.audit import Move
+from aaopf.dispatch.context import OpfContext
 from aaopf.inputs.tables.schedule import COLUMNS
 from aaopf.multiperiod.outcomes import inside_flags
 from aaopf.multiperiod.schedule import Scheduled
@@ -30,7 +31,7 @@ _BINDING_COLUMNS = ("time", "generator", "way", "forecast_mw", "band_mw", "limit
 _NEAR = 5  # resolutions
 
 
-def day_tables(day: SolvedDay) -> dict[str, Columns]:
+def day_tables(day: SolvedDay, shared: OpfContext) -> dict[str, Columns]:
     periods, plan, times = day.periods, day.plan, [period.time for period in day.periods]
     found = {
         "periods": _periods(periods),
@@ -41,7 +42,7 @@ def day_tables(day: SolvedDay) -> dict[str, Columns]:
         found["outcomes"] = _outcomes(periods)
     found |= requirement_tables(timed_reserves(periods))
     if any(period.outages for period in periods):
-        found["outages"], found["scenarios"] = _outages(periods)
+        found["outages"], found["scenarios"] = _outages(periods, shared)
     if plan:
         found |= plan_tables(
             times, plan.states, plan.units if plan.comparison else None, day.schedule
@@ -111,13 +112,14 @@ def _outcomes(periods: Sequence[SolvedPeriod]) -> Columns:
     return _stacked(parts, _OUTCOME_COLUMNS)
 
 
-def _outages(periods: Sequence[SolvedPeriod]) -> tuple[Columns, Columns]:
+def _outages(periods: Sequence[SolvedPeriod], shared: OpfContext) -> tuple[Columns, Columns]:
     """The outages, and the scenarios that replay their worst outcomes."""
     rows, replays, count = [], [], 0
     for period in periods:
         table, worst = outage_table(period.outages, count)
         rows.append(_timed(period.time, table))
-        replays.append(_timed(period.time, scenarios(period.state.study, worst, count)))
+        study = shared.at(period.state).stated if worst else period.state.study
+        replays.append(_timed(period.time, scenarios(study, worst, count)))
         count += len(worst)
     return _stacked(rows, list(rows[0])), _stacked(replays, list(replays[0]))
 

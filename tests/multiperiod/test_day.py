@@ -204,6 +204,19 @@ def test_starts_are_counted_in_any_currency(cli, edited):
     assert "2,800.00 EUR over the day, at the forecast, with 700.00 EUR for starts" in printed.out
 
 
+def test_an_edited_forecast_is_that_of_the_outcomes_and_of_an_outages_scenario(edited):
+    edit = """
+@model.BuildAction(model.SPANS)
+def raised(m, span):
+    m.forecast[span].expr += 5 / m.base_mva
+"""
+    arguments = small_day(WINDS[:1], actuals=[45]) | {"models": edited(edit), "method": "paper"}
+    result = aaopf.day(**arguments, outages="generators")
+    assert result.outcomes.query("quantity == 'total_pg'").value.item() == approx(75, **MW)
+    assert result.outages.most_shed_mw.max() == approx(120 - 35 - 50, **MW)
+    assert result.scenarios.iloc[0, -1] == approx(30 + 5)
+
+
 def test_the_plan_is_written_as_a_commitment_that_gives_the_same_day():
     case = changed(changed(merit_order(), "gen", 1, PMIN, 15), "gencost", 1, STARTUP, 700)
     arguments = small_day(case=case, more="mpc.gen_name = {'coal'; '=gas'};")
