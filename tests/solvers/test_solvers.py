@@ -160,8 +160,10 @@ def test_an_ipopt_on_the_path_is_compared_with_the_embedded_one(monkeypatch, wri
     monkeypatch.setenv("PATH", str(executable.parent), prepend=os.pathsep)
     assert list(aaopf.compare_solvers().solvers.solver[:2]) == ["ipopt", str(executable)]
     case, rows = write("case.m", merit_order()), sources("w,2,wind,0,60")
-    table = aaopf.compare_solvers(case, uncertainty=rows, method="paper", workers=1).solvers
+    others = [*filter(shutil.which, ("cbc", "scip"))]
+    chosen = {"solver": ["ipopt", str(executable), "glpk", *others], "method": "paper"}
+    table = aaopf.compare_solvers(case, uncertainty=rows, **chosen, workers=1).solvers
     table = table.set_index("solver")
     assert table.objective[str(executable)] == pytest.approx(table.objective["ipopt"], rel=1e-5)
-    for name in filter(shutil.which, ("cbc", "scip")):
+    for name in others:
         assert table.objective[name] == pytest.approx(table.objective["glpk"], rel=1e-5)
