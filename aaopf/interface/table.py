@@ -39,9 +39,6 @@ def entry(stage: str, declaration: str, meaning: str, required: bool = False) ->
     return new
 
 
-_entry = entry
-
-
 def _opf(declaration: str, meaning: str, required: bool = False) -> Entry:
     return entry("opf", declaration, meaning, required)
 
