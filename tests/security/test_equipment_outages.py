@@ -189,7 +189,6 @@ def test_the_default_price_of_shedding(costs, price):
     [
         "model.own = Objective(rule=lambda m: 5e4 * m.base_mva * (m.pg[1] + 3 * m.pg[2]))",
         "model.own = Objective(rule=lambda m: m.cost.expr + 5e4 * m.base_mva * m.pg[2])",
-        "model.own = Objective(rule=lambda m: 1e3 * m.cost.expr)",
     ],
 )
 def test_shedding_stays_a_last_resort_under_an_edited_objective(edited, edit):

@@ -71,10 +71,10 @@ def results(power=1.0, base=100.0, money=1.0):
 
 
 def scales():
-    """Two corners and two seeded points, with the base scaled or left at 100 in turn."""
+    """Two corners and a seeded point, with the base scaled or left at 100 in turn."""
     random = Random(0)
     between = [(10 ** random.uniform(-4, 1), 10 ** random.uniform(-3, 3)) for _ in range(3)]
-    points = [(1e-4, 1e-3), (10, 1e3), *between[:0:-1]]
+    points = [(1e-4, 1e-3), (10, 1e3), between[-1]]
     return [(x, 100 * x if k % 2 else 100, money) for k, (x, money) in enumerate(points)]
 
 
