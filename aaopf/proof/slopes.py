@@ -51,7 +51,9 @@ class Chooser:
         self.limits, controls = limits, network.controls
         seen = [span.symbol for span in source_spans(network.study)]
         self._unseen = np.setdiff1d(np.arange(len(polytope)), seen)
-        self._multipliers, self._margins, self._remainders = np.zeros((3, 2, len(limits)))
+        self._multipliers: Floats = np.zeros((2, len(limits)))
+        self._margins: Floats = np.zeros((2, len(limits)))
+        self._remainders: Floats = np.zeros((2, len(limits)))
         self._least, self._rounds = np.zeros(len(limits)), 0
         self._swing_sizes, self._swing_prices = np.zeros((2, network.buses + 2 * network.branches))
         self._boost: Floats = np.ones(len(limits))
@@ -79,7 +81,7 @@ class Chooser:
     ) -> None:
         """Take the last policy's margins, their linear parts, and what the OPF paid for them."""
         self._rounds += 1
-        self._margins, self._remainders = margins, np.maximum(margins - linear, 0)
+        self._margins, self._remainders = margins, (margins - linear).clip(0).astype(float)
         self._least = np.where(self._least > 0, self._least, margins.mean(axis=0) / 100)
         step = max(1 / self._rounds, _LEAST_STEP)
         self._multipliers += step * (multipliers - self._multipliers)
