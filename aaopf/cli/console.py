@@ -42,9 +42,10 @@ def _described(summary: Summary, tables: Tables, out: str | None) -> str:
         lines += describe_requirements(tables)
     if has_report := summary["job"] in ("run", "day"):
         lines += describe_scope(summary, tables, out or ".")
-        lines += describe_proof(summary, tables)
     if "meaning" in summary and (has_report or summary.get("reserve_up_mw") is not None):
         lines += ["", *wrapped(summary["meaning"])]
+    if has_report:
+        lines += describe_proof(summary, tables)
     if out:
         report = f"; open {Path(out, 'report.html')}" * (has_report or "statuses" in summary)
         lines += ["", f"Results are in {out}{report}"]
