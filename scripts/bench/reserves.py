@@ -35,7 +35,7 @@ def rows(out: Path) -> Iterator[Sequence[object]]:
     run = plan("--forecasts", files.forecasts, "--day", DAY, into=folder)
     short = len(run.summary["reserve_shortfalls"])
     yield "Cost at the forecast, $", f"{run.summary['cost']:,.0f}"
-    yield "Requirements not met, of 72", f"{short}" + " MISSED" * bool(short)
+    yield "Requirements not met, over the hours", f"{short}" + " MISSED" * bool(short)
     yield "Seconds", f"{run.seconds:.0f}"
     given = {"uncertainty": files.sources, "units": files.units, "reserves": required}
     shed, unsolved = shed_over_outages(files.case, folder, files.actuals, **given)
@@ -75,6 +75,7 @@ def shed_over_outages(case: Path, folder: Path, actuals: Path, **given: Any) -> 
     Each range is widened to hold what happened, which can then be replayed as a scenario.
     """
     ranges = pd.read_csv(folder / "ranges.csv").query(f"name != '{rts.GROUP}'")
+    ranges = ranges[ranges["time"].isin(pd.read_csv(folder / "periods.csv")["time"])]
     happened = pd.read_csv(actuals, index_col="time").stack()
     values = happened.reindex(pd.MultiIndex.from_frame(ranges[["time", "name"]])).to_numpy()
     values = np.where(np.isnan(values), ranges["forecast_mw"], np.maximum(values, 0))
