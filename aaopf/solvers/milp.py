@@ -76,7 +76,8 @@ class _Scaled(embedded.EmbeddedLinear):
             problem.constant / money,
             csr_array(diags_array(1 / rows) @ matrix),
             *(problem.row_lower / rows, problem.row_upper / rows),
-            *(problem.lower / sizes, problem.upper / sizes, problem.whole),
+            *(problem.lower / sizes, problem.upper / sizes),
+            problem.whole,
         )
         found = super()._answer(scaled, gap, seconds, None if start is None else start / sizes)
         x = None if found.x is None else found.x * sizes
