@@ -10,7 +10,7 @@ def skip_rows_outside_index(model: Any, names: Iterable[str]) -> None:
     for name in names:
         param = model.component(name)
         if param is not None and param.is_indexed():
-            param.construct = partial(_construct, param)  # the instance's copy binds its own Param
+            param.construct = partial(_construct, param)
 
 
 def _construct(param: Any, data: dict[Any, Any] | None = None) -> None:

@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -31,6 +31,7 @@ from aaopf.study.blocks import Block, Members, Origin, Table, for_pyomo, name_of
 
 STAGES = ("opf", "perturbation", "affine", "contraction")
 Model = Any
+_compiled = lru_cache(128)(compile)  # by the text and the file's name
 DEFAULT_FORMULATION = "rectangular"
 UPDATE = "Run `aaopf models NEW`, and carry your edits over to that folder."
 _NOT_BUILT = (
@@ -131,8 +132,8 @@ class Models:
         text = path.read_bytes()
         home = self.path(stage) if b'with_name("opf.py")' in text else path
         names = {"__file__": str(home), "FORMULATION": self.formulation}
-        with reported(self.path(stage), Origin()):
-            exec(compile(text, path, "exec"), names)
+        with reported(self.path(stage), Origin()), _compiling_once():
+            exec(_compiled(text, str(path), "exec"), names)
         return self._checked(stage, names["model"])
 
     def _checked(self, stage: str, model: Model) -> Model:
@@ -192,11 +193,21 @@ def load_model(path: Path, formulation: str = DEFAULT_FORMULATION) -> Model:
     """Run a model file and return its AbstractModel."""
     if not path.is_file():
         raise InputError(f"{path}: no such file")
-    with reported(path, Origin()):
+    with reported(path, Origin()), _compiling_once():
         model = runpy.run_path(str(path), {"FORMULATION": formulation}).get("model")
     if not isinstance(model, AbstractModel):
         raise InputError(f"{path}: it must define a Pyomo AbstractModel named `model`")
     return model
+
+
+@contextmanager
+def _compiling_once() -> Iterator[None]:
+    """The model files run one another with runpy, which would compile each anew at every load."""
+    vars(runpy)["compile"] = _compiled
+    try:
+        yield
+    finally:
+        vars(runpy).pop("compile", None)
 
 
 def formulation_of(data: Path) -> str:
@@ -211,13 +222,14 @@ def add_penalties(instance: Model, folder: Path = bundle.MODELS) -> None:
     if table.OBJECTIVE_VALUE.of(instance) is None:
         path = folder / "penalties.py"
         path = path if path.is_file() else bundle.MODELS / path.name
-        with reported(path, Origin()):
+        with reported(path, Origin()), _compiling_once():
             runpy.run_path(str(path))["add_penalties"](instance)
 
 
 def build_instance(
     model: Model, path: Path, blocks: Sequence[Block], origin: Origin, data: Any = None
 ) -> Model:
+    """The abstract model becomes the instance, so each call needs one that is freshly loaded."""
     with reported(path, origin), PauseGC():
         for block in blocks:
             declared = model.component(name_of(block)) if isinstance(block, Table) else None
@@ -227,7 +239,9 @@ def build_instance(
         inactive = [x for x in model.component_objects((Constraint, Objective)) if not x.active]
         for component in inactive:  # Pyomo would build none, or build it and make it active
             component.activate()
+        model.clone = lambda: model  # Pyomo's copy takes longer than building a small model
         instance = model.create_instance({None: data or for_pyomo(blocks)})
+        del instance.clone
         for component in inactive:
             instance.find_component(component.name).deactivate()
         refuse_unknown_components(instance)

@@ -13,7 +13,7 @@ from pyomo.core.base.var import VarData
 
 
 def watch_params(model: Any) -> None:
-    """Prepare an abstract model. Its instance's copy of the partial is bound to that instance."""
+    """Prepare an abstract model."""
     model.values_taken, model._initialize_component = set(), partial(_built_and_watched, model)
 
 

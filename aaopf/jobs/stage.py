@@ -68,7 +68,7 @@ def solve(
     inputs, file = Inputs(model=model, data=files[0]), Path(files[0])
     chosen, clock, path = Options(**dict[str, Any](options)), Clock(), Path(model)
     with clock.timing("build"):
-        abstract = upgraded(load_model(path, formulation_of(file)))
+        abstract = upgraded(load_model(path, formulation_of(file)).clone())  # it may be imported
         if path.name == "commitment.py" and is_superseded(path.name, path.read_bytes()):
             abstract = load_model(bundle.MODELS / path.name)  # as the day that wrote the data did
         dat = read_dat(file, lambda name: None if abstract.component(name) is None else abstract)
