@@ -1,6 +1,7 @@
 """What a modeller adds: variables and expressions to track, and objectives that are not costs."""
 
 import re
+from math import degrees
 from pathlib import Path
 from runpy import run_path
 
@@ -80,13 +81,34 @@ def test_what_cannot_be_tracked_is_refused(name, cause, cli, edited, study):
 
 @pytest.fixture
 def moving_tap(edited, write, sources):
-    """The manual's edit, on a triangle whose second branch is the transformer."""
-    section = PAGE.read_text(encoding="utf-8").split("## An edit: a tap that moves")[1]
-    for file, text in re.findall(r'```python append="tapped/(.*?)"\n(.*?)```', section, re.S):
-        models = edited(text, file)
+    """On a triangle whose second branch is the transformer."""
+    edited(
+        "from pyomo.environ import Var\nmodel.REGULATING = Set(within=model.BRANCHES)\n"
+        "model.ratio = Var(model.REGULATING, bounds=(0.9, 1.1), initialize=1, doc='Ratio [-]')",
+        "case.py",
+    )
+    models = edited(
+        "def turns_ratio(m, branch):\n"
+        "    return m.ratio[branch] if branch in m.REGULATING else m.tap[branch]",
+        "network.py",
+    )
     aaopf.convert(triangle(), uncertainty=sources("town,3,load,150,210"), out="case.dat")
     study = write("tapped.dat", Path("case.dat").read_text() + "set REGULATING := 2;\n")
     return study, models
+
+
+def test_the_manuals_equipment_gives_pypowers_cost_at_its_settings(edited):
+    for file, text in re.findall(r'append="own/(.*?)"\n(.*?)```', PAGE.read_text("utf-8"), re.S):
+        models = edited(text, file)
+    case = n.thirty()
+    result = aaopf.opf(case, models=models, track=["shifter", "svc"])
+    shift, susceptance = result.tracked.value
+    case["bus"][:, n.GS] += 0.3 * case["bus"][:, n.PD]  # a load that follows V squared is a shunt
+    case["bus"][:, n.PD] *= 0.7
+    case["bus"][29, n.BS] += 100 * susceptance
+    case["branch"][14, n.SHIFT] = degrees(shift)
+    assert abs(shift) > 1e-3 and abs(susceptance) > 1e-3
+    assert result.summary["cost"] == pytest.approx(n.by_pypower(case)["f"], rel=1e-6)
 
 
 def test_a_tap_settles_where_pypower_finds_the_least_cost(moving_tap):
