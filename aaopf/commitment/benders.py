@@ -121,7 +121,7 @@ class Benders:
             if is_flat and turn >= fewest and not self.subproblems.unswept:
                 return
             last, stage = relaxed.objective, "Relaxation" + " with outages" * with_outages
-            self._report(f"{stage} {turn + 1}: cost {relaxed.cost:,.0f}")
+            self._report(f"{stage} {turn + 1}: cost {_shown(relaxed.cost)}")
             due = [t for t, group in enumerate(alike) if (group.index(t) - turn) % strides[t] == 0]
             if with_outages and not turn:
                 self.subproblems.start_sweep(due[:: ceil(2 * len(due) / _SAMPLED)])
@@ -151,13 +151,17 @@ class Benders:
         if has_converged and best.open_cases and not self._cuts.has_given_up:
             return latest  # the other sheds less only by the leeway, and costs more
         if best is not latest:
-            self._report(f"An earlier plan is best: cost {best.cost:,.0f}")
+            self._report(f"An earlier plan is best: cost {_shown(best.cost)}")
         return best
 
     def _report_round(self, latest: Candidate) -> None:
         """With a gap only for a plan that works, and only where the master's bound holds."""
         failing, cost = len({t for t, _ in latest.failures}), latest.cost
-        line = f"{failing} of {len(latest.states)} periods fail, cost {cost:,.0f}"
+        line = f"{failing} of {len(latest.states)} periods fail, cost {_shown(cost)}"
         if cost and self._solver.is_bound_valid and not any(latest.unserved):
             line += f", gap {max(cost - self._solver.bound, 0) / abs(cost):.2%}"
         self._report(f"Round {self.rounds}: {line}")
+
+
+def _shown(cost: float) -> str:
+    return f"{cost:,.0f}" if abs(cost) >= 100 else f"{cost:.3g}"

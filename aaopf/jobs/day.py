@@ -156,7 +156,7 @@ def _solve(
     workers = options.worker_count if job.study.outages else min(options.worker_count, len(periods))
     with open_executor(context, workers, options.scheduler) as executor:
         with job.clock.timing("build"), activity("Building the OPF"):
-            _ = context.opf  # before the workers fork, so that they inherit it
+            context.build()  # before the workers fork, so that they inherit it
         earlier, settings = partial(checkpoints.studied, checkpoint, context), _settings(options)
         tabulator = Tabulator(describe_findings, run_tables.intervals, run_tables.to_user_units)
         solver = DaySolver(

@@ -115,7 +115,7 @@ def _with_nlp(bench: Bench, trial: Trial) -> Row:
     )
     if is_study and row["status"] == "optimal":
         context = problem.context(nlp_solver=choice.name, nlp_options=choice.options)
-        _ = context.opf  # built before the clock starts
+        context.build()  # built before the clock starts
         study = repeated(lambda: _study(context, problem.options), bench.repeats, bench.time_limit)
         row = row | study if study["status"] == "optimal" else study
     return row | {"is_maximum": opf.program.sense < 0}
