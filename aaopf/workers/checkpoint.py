@@ -22,7 +22,7 @@ from aaopf.workers.progress import progress
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _HELD = {
-    "day": "{n} period{s} of an unfinished day",
+    "day": "{n} part{s} of an unfinished day",
     "run": "{n} part{s} of an unfinished run",
     "sweep": "{n} run{s} of an unfinished sweep",
     "solvers": "{n} run{s} of an unfinished comparison",

@@ -157,7 +157,7 @@ def test_an_interrupted_day_resumes_and_another_day_leaves_it_alone(cli, studied
 
     studied.stop = None
     printed = cli(*line, "--out", "out", "--method", "paper")
-    assert "2 periods of an unfinished day" in printed.err and len(studied) == 2 + 3
+    assert "2 parts of an unfinished day" in printed.err and len(studied) == 2 + 3
 
     studied.clear()
     assert "2 resumed" in cli(*line, "--out", "out").out and studied == times(3)[2:]
