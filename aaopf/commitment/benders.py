@@ -66,6 +66,7 @@ class Benders:
         self._solver = MasterSolver(master, self._cuts)
         self._halfway, self._report = (time() + deadline) / 2, Reporter()
         self._candidates: list[Candidate] = []
+        self._is_checked = False  # against every outage, which a period that changes repeats
         self.rounds = 0
         self.was_stopped = False  # by the deadline
         self.solved: Solved | None = None  # the latest plan, tried or not
@@ -86,6 +87,7 @@ class Benders:
     def revised(self, last: Candidate, failing: Mapping[int, Sequence[Start]]) -> Candidate:
         """The best plan, now that some outcomes or outages were seen to fail under the last."""
         self.subproblems.add_starts(failing)
+        self._is_checked = bool(self.subproblems.outages)
         self._candidates = [each for each in self._candidates if each.unserved > last.unserved]
         return self._iterate(last.solved)
 
@@ -134,7 +136,8 @@ class Benders:
         if self.rounds >= MOST_ROUNDS or self.master.is_late:
             return None
         commitments = {each.solved.plan.tobytes() for each in self._candidates}
-        only_add = len(commitments) >= _FREE_ROUNDS and not self.master.is_small
+        is_settled = self._is_checked or len(commitments) >= _FREE_ROUNDS
+        only_add = is_settled and not self.master.is_small
         only_add |= self.rounds >= MOST_ROUNDS / 2
         return self._solver.plan(last.solved, {t for t, _ in last.open_cases}, only_add)
 
