@@ -60,7 +60,7 @@ def reads_as(shown, line):
 
 
 @pages_with("console", "python")
-def test_the_examples_print_what_the_page_shows(page):
+def test_the_examples_print_what_the_page_shows(page, cli):
     for kind, settings, content in BLOCK.findall(text_of(page)):
         settings = dict(word.split("=") for word in shlex.split(settings))
         if name := settings.get("title") or settings.get("append"):
@@ -72,7 +72,13 @@ def test_the_examples_print_what_the_page_shows(page):
         elif kind == "console":
             for example in re.split(r"^\$ ", content, flags=re.MULTILINE)[1:]:
                 command, *shown = filter(None, example.splitlines())
-                printed = printed_by(shlex.split(command), int(settings.get("exit", 0)))
+                words, status = shlex.split(command), int(settings.get("exit", 0))
+                if words[0] == "aaopf" and "glp" not in command:  # which saves the imports
+                    done = cli(*words[1:])
+                    assert done.status == status, done.err
+                    printed = (done.err + done.out).splitlines()
+                else:
+                    printed = printed_by(words, status)
                 unread = iter(printed)
                 for line in shown:
                     assert any(reads_as(line, each) for each in unread), (line, printed)

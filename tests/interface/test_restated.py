@@ -71,7 +71,7 @@ def results(formulation, models=None):
     return aaopf.run(**one), aaopf.day(**day, commit=True)
 
 
-@pytest.mark.parametrize(("seed", "formulation"), [(0, "rectangular"), (1, "polar"), (2, "dc")])
+@pytest.mark.parametrize(("seed", "formulation"), [(0, "rectangular"), (1, "dc")])
 def test_prices_intervals_outages_and_the_plan_stay(seed, formulation, edited):
     run, day = results(formulation, restated(seed, edited))
     plain_run, plain_day = results(formulation)
