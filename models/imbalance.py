@@ -28,7 +28,7 @@ Term = Any
 model = run_path(str(Path(__file__).with_name("opf.py")), globals())["model"]
 model.name = "imbalance"
 
-# A limit on these alone, or one that holds a cost up, is a definition: to break it explains nothing.
+# A limit on these alone, or one that holds a cost up, is a definition, and gets no slack.
 SHARES = ("curtailment", "shed_share", "b_switched")
 COSTS = ("piecewise_cost", "storage_given", "storage_deviation")
 TRACE = 1e-6  # of a cost, which nothing else holds down
