@@ -42,10 +42,15 @@ def agree(result, peer):
     np.testing.assert_allclose(flows, peer["branch"][on, 13:17], atol=0.3)
 
 
+@pytest.fixture(scope="module")
+def plain_cost():
+    return by_pypower(BASE)["f"]
+
+
 @pytest.mark.parametrize("feature", FEATURES)
-def test_one_feature(feature, write):
+def test_one_feature(feature, write, plain_cost):
     peer = by_pypower(FEATURES[feature])
-    assert abs(peer["f"] - by_pypower(BASE)["f"]) > 0.1, "the feature has no effect"
+    assert abs(peer["f"] - plain_cost) > 0.1, "the feature has no effect"
     agree(aaopf.opf(write("case.m", FEATURES[feature])), peer)
 
 
