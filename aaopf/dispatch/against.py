@@ -14,17 +14,15 @@ from aaopf.errors import NoSolutionError
 from aaopf.interface import against, table
 from aaopf.interface.instances import opf_blocks
 from aaopf.interface.models import Model, reported
-from aaopf.solvers.catalogue import nlp_solver
+from aaopf.solvers.catalogue import solve_nlp
 from aaopf.solvers.compiler import compile_program
-from aaopf.solvers.program import Effort, Solution
+from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Block, Floats, Key, Scalar, Table
 from aaopf.study.solution import OtherSolution
 
 FEASIBLE = 1e-5  # p.u., or a share of a limit above one
-_PRICE_FACTOR = (
-    1000  # over the objective's steepest slope, which marginals seldom pass a hundredfold
-)
+_PRICE_FACTOR = 1000  # over the objective's steepest slope, which marginals seldom pass by 100
 _SQUARES = (table.FLOW_SQUARED, table.V_SQUARED)
 
 
@@ -141,13 +139,9 @@ def _completed(context: OpfContext, data: list[Block], lacking: list[Any]) -> di
     for each in lacking:
         by_name[each.name].set_value(each.value, skip_validation=True)
     with reported(models.path("against"), origin):
-        program = compile_program(m)
-        solver = nlp_solver(m, program, choice)
-        start = Solution(Status.FAILED, program.complete(program.start))
-        for effort in (Effort.PRECISE, Effort.PATIENT):
-            if (solution := program.checked(solver.solve(start, effort))).solved:
-                program.load(solution.z)
-                return {each.name: by_name[each.name].value for each in lacking}
+        solution = solve_nlp(m, compile_program(m), choice)
+    if solution.solved:
+        return {each.name: by_name[each.name].value for each in lacking}
     raise NoSolutionError(
         f"{choice.name} found no values for the variables that --against lacks ({solution.message})"
     )

@@ -135,11 +135,10 @@ class Bounds:
             units = self._study.generators
             summed = compiled.columns(table.PG, units.where(units.dispatchable).keys)
             low, high = self.of_columns[:, summed].sum(axis=1).tolist()
-            for row in compiled.readings if self._study.parameters else ():
-                if compiled.readings[row].name == table.PG and compiled.readings[row].moves:
-                    # What is available is then uncertain too, whatever band holds the unit.
-                    low = low if self._program.row_lower[row] == -inf else -inf
-                    high = high if self._program.row_upper[row] == inf else inf
+            for each in self.moving if self._study.parameters else ():
+                if each.name == table.PG:  # the total is uncertain too, whatever band holds it
+                    low = low if each.limits[0] == -inf else -inf
+                    high = high if each.limits[1] == inf else inf
             return [(low, high)]
         return [(0, inf) if name in ("shed", "curtailed") else FREE] * len(elements)
 

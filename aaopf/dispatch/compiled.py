@@ -1,6 +1,6 @@
 """An instance of opf.py, compiled once for all the states that it serves."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -50,6 +50,24 @@ def compile_opf(m: Any, parameters: Sequence[Any] = (), outputs: Sequence[Any] =
         held=[member for extra in _TAKING_EXTRA for member in extra.members(m).values()],
         slacks=[slack for *_, slack in getattr(m, "slacks", ())],
     )
+
+
+def _with_extra_demand(m: Any, compile_: Callable[[], Program]) -> Program:
+    """Compile the instance, and again with extra demand at each bus whose constraints lack it."""
+
+    def compiled() -> tuple[Program, set[int]]:
+        program = compile_()
+        return program, {id(program.leaves[k]) for k in np.unique(program.used_columns().indices)}
+
+    program, used = compiled()
+    for extra, takers in _TAKING_EXTRA.items():
+        for taker in takers:
+            members, demands = taker.members(m), extra.members(m)
+            if lacking := [k for k, x in demands.items() if id(x) not in used and k in members]:
+                for bus in lacking:
+                    members[bus].expr = members[bus].expr + demands[bus]
+                program, used = compiled()
+    return program
 
 
 class Columns:
@@ -146,11 +164,7 @@ class CompiledOpf(Columns):
         outputs = [node for quantity in found.values() for node in quantity.nodes.values()]
         outputs.append(0 if (cut_off := table.P_CUT_OFF.of(m)) is None else cut_off)
         noise = [table.NOISE.of(m)[symbol.key] for symbol in study.symbols]
-        super().__init__(m, compile_opf(m, noise, outputs))
-        for extra, takers in _TAKING_EXTRA.items():
-            for taker in takers:
-                if self._add_to(taker, extra):
-                    super().__init__(m, compile_opf(m, noise, outputs))
+        super().__init__(m, _with_extra_demand(m, lambda: compile_opf(m, noise, outputs)))
         rows = iter(self.program.outputs.tolist())
         self.outputs = {name: {key: next(rows) for key in x.nodes} for name, x in found.items()}
         self.cut_off = next(rows)
@@ -180,15 +194,6 @@ class CompiledOpf(Columns):
         )
         terms += [end for each in tied for end in (each.lower, each.upper) if end is not None]
         return switches.isdisjoint(id(x) for t in terms for x in identify_mutable_parameters(t))
-
-    def _add_to(self, taker: Entry, extra: Entry) -> bool:
-        """At each bus whose extra demand no constraint has yet."""
-        takers, is_used = taker.members(self.model), self.is_used[self.columns(extra)]
-        demands = zip(extra.members(self.model).items(), is_used, strict=True)
-        members = [(takers[bus], x) for (bus, x), used in demands if not used and bus in takers]
-        for member, demand in members:
-            member.expr = member.expr + demand
-        return bool(members)
 
     def _holding(self, extra: Entry, study: Study) -> Ints:
         columns = self.columns(extra, study.buses.keys)

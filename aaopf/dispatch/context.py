@@ -55,8 +55,7 @@ class OpfContext:
     @property
     def is_tied_to_forecast(self) -> bool:
         """Whether the limits at other outcomes differ from those at the forecast."""
-        state = self.state
-        if state.is_tied_to_forecast or state.study.requirements:
+        if self.state.is_tied_to_forecast:
             return True
         return not self.models.are_bundled and self.opf.follows_the_forecast
 

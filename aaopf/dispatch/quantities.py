@@ -15,8 +15,6 @@ from aaopf.interface import table
 from aaopf.options import Options
 from aaopf.study import Study
 
-COST_UNIT = "$/h"
-
 
 @dataclass(frozen=True)
 class Reported:

@@ -154,11 +154,14 @@ class Job:
         study, options = self.study, self.options
         return State(study) if options.schedule is None else read_schedule(options, study)
 
+    @cached_property
+    def intact(self) -> OpfContext:
+        return OpfContext(self.state, self.models, self.options)
+
     def context(self) -> OpfContext:
         """For one period: within the bands of --schedule, and in the outage of --outage."""
-        study, options = self.study, self.options
-        context = OpfContext(self.state, self.models, options)
-        if not study.outage:
+        context = self.intact
+        if not self.study.outage:
             return context
         centre = solve_centre(context).solution if context.is_tied_to_forecast else None
         return in_outage(context, centre, chosen_outage(context))

@@ -25,8 +25,7 @@ class Replay:
             job.inputs["scenarios"] = given = checked("scenarios", given, values.table)
             self.number = checked("scenario", scenario, values.whole)
             table = given if values.is_frame(given) else Path(given)
-            stated = OpfContext(job.state, job.models, job.options).stated
-            self.noise = read_scenario(table, self.number, stated)
+            self.noise = read_scenario(table, self.number, job.intact.stated)
 
     def solve(self, context: OpfContext) -> tuple[OpfContext, Point]:
         """The point, and the context that holds there."""

@@ -33,10 +33,9 @@ from aaopf.options.keywords import MilpKeywords, public
 from aaopf.outputs.columns import Columns
 from aaopf.outputs.marginals import marginal_table
 from aaopf.outputs.result import Result
-from aaopf.solvers.catalogue import nlp_solver
+from aaopf.solvers.catalogue import solve_nlp
 from aaopf.solvers.marginals import linear_marginals, marginals_of
 from aaopf.solvers.milp import Milp, has_integers, stop_of
-from aaopf.solvers.program import Effort, Solution
 from aaopf.solvers.smoothness import non_smooth
 from aaopf.solvers.status import Outcome, Status
 from aaopf.study import FORMAT
@@ -118,13 +117,7 @@ def _optimise(instance: Any, options: Options, path: Path) -> tuple[dict[str, An
         outcome, objective = solve_breaking_ties(instance, choice)
     else:
         choice = options.nlp
-        solver = nlp_solver(instance, program, choice)
-        start = Solution(Status.FAILED, program.complete(program.start))
-        for effort in (Effort.PRECISE, Effort.PATIENT):
-            solution = program.checked(solver.solve(start, effort))
-            if solution.solved:
-                break
-        program.load(solution.z)
+        solution = solve_nlp(instance, program, choice)
         outcome = Outcome(solution.status, solution.iterations, solution.message)
     if outcome.status is not Status.OPTIMAL:
         raise NoSolutionError(

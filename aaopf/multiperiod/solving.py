@@ -55,9 +55,7 @@ class SolvedDay:
     solves: int
     resumed: int  # periods that an earlier run had finished
     schedule: Sequence[Scheduled] = ()
-    broken_times: Sequence[
-        str
-    ] = ()  # a sentence for each minimum time that the user's states break
+    broken_times: Sequence[str] = ()  # a sentence for each minimum time that given states break
 
     @property
     def is_committed(self) -> bool:

@@ -15,8 +15,8 @@ from aaopf.options import SolverChoice
 from aaopf.solvers import embedded, quadratic
 from aaopf.solvers.external import ExternalNlp, NotInstalledError, PyomoSolver
 from aaopf.solvers.ipopt import EmbeddedIpopt
-from aaopf.solvers.program import NlpSolver, Program
-from aaopf.solvers.status import Outcome
+from aaopf.solvers.program import Effort, NlpSolver, Program, Solution
+from aaopf.solvers.status import Outcome, Status
 
 AUTO = "auto"  # interior.py for warm starts, and Ipopt behind it
 _EMBEDDED = {"ipopt": "casadi", "glpk": "swiglpk", "highs": "highspy"}
@@ -36,6 +36,17 @@ def nlp_solver(instance: Any, program: Program, choice: SolverChoice) -> NlpSolv
     if choice.name in quadratic.NAMES:
         return quadratic.QuadraticNlp(program, choice)
     return ExternalNlp(instance, program, choice)
+
+
+def solve_nlp(instance: Any, program: Program, choice: SolverChoice) -> Solution:
+    """Once, from the instance's own values. The last point is left in its variables."""
+    solver = nlp_solver(instance, program, choice)
+    start = Solution(Status.FAILED, program.complete(program.start))
+    for effort in (Effort.PRECISE, Effort.PATIENT):
+        if (solution := program.checked(solver.solve(start, effort))).solved:
+            break
+    program.load(solution.z)
+    return solution
 
 
 def preload(choice: SolverChoice) -> None:

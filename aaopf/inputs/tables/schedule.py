@@ -23,10 +23,6 @@ class _Row(NamedTuple):
     base: tuple[float, float] = -inf, inf
 
 
-def read_bands(options: Options, study: Study) -> Bands:
-    return read_schedule(options, study).bands
-
-
 def read_schedule(options: Options, study: Study) -> State:
     """The state of the period at --time."""
     # Only now: a study without times never loads the readers of series.
