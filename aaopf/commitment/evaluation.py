@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from pyomo.environ import value
@@ -15,7 +16,7 @@ from aaopf.dispatch.opf import Opf
 from aaopf.dispatch.relief import explain_relief
 from aaopf.interface import commitment as names
 from aaopf.interface import table
-from aaopf.security.outage import BeforeOutages, causes_of
+from aaopf.security.outage import before_outages, causes_of
 from aaopf.security.worst_case import Trial, WorstCase
 from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Status
@@ -80,6 +81,7 @@ class Evaluation:
     unmendable: frozenset[str] = frozenset()  # outages that fail, but no worse than under any plan
     solves: int = 0
     swept: int = 0  # how many of those were screened
+    unsolvable: Sequence[tuple[Outage, Floats]] = ()  # outcomes with no solution under any plan
 
 
 def evaluate(shared: OpfContext, job: Subproblem) -> Evaluation:
@@ -103,41 +105,82 @@ def evaluate(shared: OpfContext, job: Subproblem) -> Evaluation:
         failures += _failures(search, job.offers)
     # An outage that is known to be tight fails wherever the intact network does.
     known = job.outages if job.starts is None or not failures else ()
-    unmendable, swept = set[str](), 0
-
-    def record(search: WorstCase, outage: Outage) -> None:
-        searches.append(search)
-        if search.failures:
-            failure, is_unmendable = _avoidable(search, job, outage)
-            failures.extend([failure] if failure else [])
-            unmendable.update([outage.label] if is_unmendable else [])
-
-    if first := next(iter([*job.swept, *(outage for outage, _ in known)]), None):
-        before = BeforeOutages(context, trial.solution, first.among)
-        for outage, starts in known:
-            (search := before.after(outage)).search(starts)
-            record(search, outage)
-        enough = len(failures) + _MOST_SWEPT_FAILURES
-        while swept < len(job.swept) and len(failures) < enough:
-            record(_screened(before, job.swept[swept]), job.swept[swept])
-            swept += 1
     solves = sum(each.solves for each in searches)
-    return Evaluation(forecast, failures, frozenset(unmendable), solves, swept)
+    if not (first := next(iter([*job.swept, *(outage for outage, _ in known)]), None)):
+        return Evaluation(forecast, failures, solves=solves)
+    after, swept = _AfterOutages(before_outages(context, trial.solution, first.among), job), 0
+    for outage, starts in known:
+        after.search(outage, starts)
+    enough = len(after.failures) + _MOST_SWEPT_FAILURES
+    while swept < len(job.swept) and len(after.failures) < enough:
+        after.screen(job.swept[swept])
+        swept += 1
+    failures, unmendable = [*failures, *after.failures], frozenset(after.unmendable)
+    solves += after.solves
+    return Evaluation(forecast, failures, unmendable, solves, swept, after.unsolvable)
 
 
-def _screened(before: BeforeOutages, outage: Outage) -> WorstCase:
-    """Try the extremes of net demand, and each side of what is lost short, until one fails.
+class _AfterOutages:
+    """Gathers the failures after outages that are worse than with every device free."""
 
-    The search goes on from there, since a cut must know the least shedding at the worst outcome.
-    """
-    search = before.after(outage)
-    across = before.transfers.across(outage.lost)
-    sides = (search.demand.dearest(sign * across) for sign in (1, -1))
-    for noise in (search.net_demand(1), *sides, before.lowest):
-        if not search.check(noise).is_served:
-            break
-    search.search(())
-    return search
+    def __init__(self, intact: WorstCase, job: Subproblem) -> None:
+        self._intact, self._job, self.solves = intact, job, 0
+        self.failures, self.unmendable = list[Failure](), set[str]()
+        self.unsolvable = list[tuple[Outage, Floats]]()
+        for noise in (intact.forecast, intact.net_demand(1), intact.net_demand(-1)):
+            intact.solve(noise)
+            intact.interior(noise, centred=True)
+
+    def search(self, outage: Outage, starts: Sequence[Floats]) -> None:
+        (search := self._intact.after(outage)).search(starts)
+        self._record(search, outage)
+
+    def screen(self, outage: Outage) -> None:
+        """Try the extremes of net demand, and each side of what is lost short, until one fails.
+
+        The search goes on from there, since a cut must know the least shedding at the worst case.
+        """
+        search, across = self._intact.after(outage), self._intact.transfers.across(outage.lost)
+        sides = (search.demand.dearest(sign * across) for sign in (1, -1))
+        for noise in (search.net_demand(1), *sides, self._intact.net_demand(-1)):
+            if not search.check(noise).is_served:
+                break
+        search.search(())
+        self._record(search, outage)
+
+    @cached_property
+    def _free(self) -> WorstCase:
+        context = self._intact.context
+        free = WorstCase(context.at(_unrestricted(context.state)), self._intact)
+        free.solve(free.forecast)
+        free.interior(free.forecast, centred=True)
+        return free
+
+    def _record(self, search: WorstCase, outage: Outage) -> None:
+        if search.failures:
+            free = self._free.after(outage)
+            self._compare(search, free, outage)
+            self.solves += free.solves
+        self.solves += search.solves
+
+    def _compare(self, search: WorstCase, free: WorstCase, outage: Outage) -> None:
+        is_unmendable = outage.label in self._job.unmendable
+        for trial in search.failures[:_MOST_FAILURES]:
+            least = free.check(trial.noise)
+            least_mw = 0.0 if least.is_served else least.shed_mw
+            is_worse = least.is_served or trial.shed_mw > least_mw + self._job.leeway_mw
+            if least.solution and (trial.solution is None or is_worse):
+                failure = _failure(search, trial, self._job.offers)
+                self.failures.append(replace(failure, outage=outage, least_mw=least_mw))
+                return
+            if least.solution and not is_unmendable:  # load may have been shed only for its price
+                free.solves += 1
+                opf, solution = _least_shedding(free, least)
+                is_unmendable = solution.solved and opf.total("shed", solution) > free.resolution_mw
+            if least.status is Status.INFEASIBLE:
+                is_unmendable = True
+                self.unsolvable.append((outage, trial.noise))
+        self.unmendable.update([outage.label] * is_unmendable)
 
 
 def _fits(start: Solution | None, program: Program) -> bool:
@@ -180,29 +223,6 @@ def _failures(search: WorstCase, offers: Offers) -> list[Failure]:
     traces = (x for x in search.optima if x.is_served and x.shed_mw > _TRACE * search.resolution_mw)
     failing = search.failures or [x for x in traces if search.interior(x.noise) is None]
     return [_failure(search, trial, offers) for trial in failing[:_MOST_FAILURES]]
-
-
-def _avoidable(search: WorstCase, job: Subproblem, outage: Outage) -> tuple[Failure | None, bool]:
-    """A failure after an outage that is worse than with every device free.
-
-    Where there is none, the flag says whether the outage fails even then.
-    """
-    free = WorstCase(search.context.at(_unrestricted(search.context.state)), search)
-    is_unmendable = outage.label in job.unmendable
-    for trial in search.failures[:_MOST_FAILURES]:
-        least = free.solve(trial.noise)
-        search.solves += 1
-        least_mw = 0.0 if least.is_served else least.shed_mw
-        is_worse = least.is_served or trial.shed_mw > least_mw + job.leeway_mw
-        if least.solution and (trial.solution is None or is_worse):
-            failure = _failure(search, trial, job.offers)
-            return replace(failure, outage=outage, least_mw=least_mw), False
-        if least.solution and not is_unmendable:  # load may have been shed only for its price
-            search.solves += 1
-            opf, solution = _least_shedding(free, least)
-            is_unmendable = solution.solved and opf.total("shed", solution) > free.resolution_mw
-        is_unmendable |= least.status is Status.INFEASIBLE
-    return None, is_unmendable
 
 
 def _unrestricted(state: State) -> State:

@@ -32,6 +32,8 @@ class Subproblems:
         self._latest: dict[int, Evaluation] = {}
         self._reported: list[dict[object, Start]] = [{} for _ in system.periods]
         self._unmendable: list[frozenset[str]] = [frozenset() for _ in system.periods]
+        # By period: the label of each start that no plan solves, and that is not tried again.
+        self._unsolvable: list[dict[object, str]] = [{} for _ in system.periods]
         self.unswept: dict[int, list[Outage]] = {}  # by period: what the relaxation has yet to try
         self.solves = 0
 
@@ -124,7 +126,8 @@ class Subproblems:
             return Subproblem(state, offers, near)
         by_label: dict[str | None, list[Floats]] = {}
         for outage, noise in starts:
-            by_label.setdefault(outage.label if outage else None, []).append(noise)
+            if _key((outage, noise)) not in self._unsolvable[t]:
+                by_label.setdefault(outage.label if outage else None, []).append(noise)
         on = state.committed
         outages = [
             (x, by_label[x.label]) for x in self.outages if x.label in by_label and x.applies(on)
@@ -139,8 +142,11 @@ class Subproblems:
             for t, each in zip(
                 jobs, in_order(self._executor, evaluate, [*jobs.values()]), strict=True
             ):
-                found[t], self.solves = each, self.solves + each.solves
-                self._unmendable[t] |= each.unmendable
+                self._unsolvable[t] |= {_key(x): x[0].label for x in each.unsolvable}
+                unmendable = each.unmendable.union(self._unsolvable[t].values())
+                found[t] = replace(each, unmendable=unmendable)
+                self._unmendable[t] |= unmendable
+                self.solves += each.solves
                 if each.forecast and is_new:
                     self._latest[t] = each
                     self._cuts.add_optimality_cut(t, each.forecast)

@@ -15,7 +15,6 @@ from aaopf.dispatch.relief import explain_relief
 from aaopf.errors import NoSolutionError
 from aaopf.files.text import some
 from aaopf.interface import table
-from aaopf.search.transfers import Transfers
 from aaopf.security.worst_case import Trial, WorstCase
 from aaopf.solvers.counts import counted_once
 from aaopf.solvers.program import Solution
@@ -90,22 +89,27 @@ def chosen_outage(context: OpfContext) -> Outage:
     return outage
 
 
+def before_outages(context: OpfContext, centre: Solution, among: Elements) -> WorstCase:
+    """The intact network under the emergency limits, solved at the forecast."""
+    search = WorstCase(in_outage(context, centre, Outage("", "", Elements(), among)))
+    search.solve(search.forecast)
+    return search
+
+
 class BeforeOutages:
-    """The intact network under the emergency limits, from whose points every outage starts."""
+    """That network, solved at the outcomes from which the check of every outage starts."""
 
     def __init__(
         self, context: OpfContext, centre: Solution, among: Elements, at: Floats | None = None
     ) -> None:
         self.dispatch, self.at = context.opf.dispatch(centre), at
-        self.context = in_outage(context, centre, Outage("", "", Elements(), among))
-        self.search = search = WorstCase(self.context)
-        search.solve(search.forecast)
+        self.search = search = before_outages(context, centre, among)
+        self.context = search.context
         if at is not None:
             return
         self.lowest, self.regional = search.net_demand(-1), search.regional_outcomes()
         solved = [search.solve(noise) for noise in self.regional]
         self.highest = search.highest_output(max(solved, key=search.output_mw))
-        self.transfers = Transfers(self.context.study)
         for noise in (search.forecast, self.highest.noise, *self.regional, self.lowest):
             search.interior(noise, centred=True)
         # By about so much the units give more at an interior point than at the optimum.
@@ -128,11 +132,6 @@ class BeforeOutages:
     @cached_property
     def network(self) -> Network:
         return Network(self.context.study, self.context.state.committed)
-
-    def after(self, outage: Outage) -> WorstCase:
-        study = outage.with_remaining_circuits(self.context.study)
-        context = self.context.at(replace(self.context.state, study=study, outage=outage))
-        return WorstCase(context, self.search)
 
 
 def check_outages(shared: OpfContext, job: OutageJob) -> list[OutageResult]:
@@ -165,13 +164,13 @@ def searched(before: BeforeOutages, outage: Outage, carried: Sequence[Floats]) -
 
     An outage that fails at one of them is tried in every region too.
     """
-    search = before.after(outage)
+    search = before.search.after(outage)
     if before.at is not None:
         search.solve(before.at)
     elif search.check(search.forecast).status is Status.OPTIMAL:
         search.solve(before.highest.noise)
         weakened = Elements(branches=tuple(branch for branch, _ in outage.circuits))
-        across = before.transfers.across(Elements.union([outage.lost, weakened]))
+        across = before.search.transfers.across(Elements.union([outage.lost, weakened]))
         sides = [search.demand.dearest(sign * across) for sign in (1, -1)]
         search.search([search.net_demand(1), *sides, before.lowest, *carried])
         if search.failures:
@@ -231,7 +230,7 @@ def _blackout(before: BeforeOutages, outage: Outage) -> OutageResult:
     """An outage that leaves an island no unit. All the load there counts as shed."""
     study, forecast = before.context.study, before.search.forecast
     dark = before.network.blacked_out(outage)
-    connected, blacked_out = before.after(outage), before.after(dark)
+    connected, blacked_out = before.search.after(outage), before.search.after(dark)
     resolution = connected.resolution_mw
 
     def lost_mw(noise: Floats) -> float:

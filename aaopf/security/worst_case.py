@@ -27,6 +27,7 @@ from aaopf.solvers.interior import find_interior
 from aaopf.solvers.program import Effort, Program, Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Flags, Floats
+from aaopf.study.outages import Outage
 from aaopf.study.scale import lost_load_price, resolution_mw, size_mw
 
 # About how far an interior point keeps from a limit that is worth a price: in p.u., or as a share
@@ -74,6 +75,12 @@ class WorstCase:
         self._optima: list[Trial] = []
         # The rows that interior points heed. Outages share the factors' pattern while it stays.
         self._watched: Flags = self._near._watched if self._near else ~self.opf.program.lazy
+
+    def after(self, outage: Outage) -> "WorstCase":
+        """The search after an outage, which starts from the points of this one."""
+        study = outage.with_remaining_circuits(self.context.study)
+        state = replace(self.context.state, study=study, outage=outage)
+        return WorstCase(self.context.at(state), self)
 
     @property
     def failures(self) -> list[Trial]:
@@ -224,9 +231,13 @@ class WorstCase:
 
     def regional_outcomes(self) -> list[Floats]:
         """The highest net demand, and outcomes that leave each region short, or all but it."""
-        patterns = Transfers(self.opf.study).around(self.demand.widths, _REGIONS)
+        patterns = self.transfers.around(self.demand.widths, _REGIONS)
         outcomes = (self.demand.dearest(sign * each) for each in patterns for sign in (1, -1))
         return list({_key(noise): noise for noise in (self.net_demand(1), *outcomes)}.values())
+
+    @cached_property
+    def transfers(self) -> Transfers:
+        return Transfers(self.context.study)
 
     @cached_property
     def demand(self) -> NetDemand:
