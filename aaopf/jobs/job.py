@@ -222,10 +222,11 @@ class Job:
             log.warning(warning)
         result = Result(summary, tables, files, self.inputs.paths())
         is_large = sum(len(x) for each in tables.values() for x in each.values()) > _MANY_CELLS
-        if not (self.out and is_large and self.options.worker_count > 1):
+        report = {name: write for name, write in files.items() if name.endswith(".html")}
+        if not (self.out and report and is_large and self.options.worker_count > 1):
             return self.written(result)
-        with written_beside(files) as writers:
-            self.written(Result(summary, tables, writers, self.inputs.paths()))
+        with written_beside(report) as writers:
+            self.written(Result(summary, tables, {**files, **writers}, self.inputs.paths()))
         return result
 
     def written(self, result: Result) -> Result:

@@ -1,21 +1,16 @@
 """Collect affine Pyomo expressions into vectors of coefficients, remembering each named one."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from pyomo.core import value
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_numeric_types
+from scipy.linalg.blas import dasum, daxpy  # on short vectors, a third of NumPy's time
 
 from aaopf.solvers.polynomials import Node
 from aaopf.study.blocks import Floats
-
-
-class _Parts(NamedTuple):
-    factors: list[float]
-    forms: list[Floats]
 
 
 class Forms:
@@ -43,7 +38,7 @@ class Forms:
     def product(self, x: Node, y: Node) -> Floats:
         """(13)"""
         (x_centre, x_total, _), (y_centre, y_total, _) = self.measure(x), self.measure(y)
-        form = y_centre * self.of(x) + x_centre * self.of(y)
+        form: Floats = daxpy(self.of(y), y_centre * self.of(x), self._width, x_centre)
         form[0] = x_centre * y_centre
         form[-1] += x_total * y_total
         return form
@@ -56,7 +51,7 @@ class Forms:
         known = self._measured.get(id(node))
         if known is None:
             form = self.of(node)
-            known = form.item(0), np.add.reduce(abs(form[1:])).item(), form.item(-1)
+            known = form.item(0), dasum(form, self._width - 1, 1), form.item(-1)
             if id(node) in self._named:
                 self._measured[id(node)] = known
         return known
@@ -67,38 +62,33 @@ class Forms:
             is_named = (
                 node.__class__ not in native_numeric_types and node.is_named_expression_type()
             )
-            form, parts = np.zeros(self._width), _Parts([], [])
-            self._add(form, parts, 1.0, node.expr if is_named else node)
-            if parts.forms:
-                form += np.dot(*parts)
+            form = np.zeros(self._width)
+            self._add(form, 1.0, node.expr if is_named else node)
             if is_named:
                 self._named[id(node)] = form
         return form
 
-    def _add(self, total: Floats, parts: _Parts, factor: float, node: Node) -> None:
-        """Numbers and symbols go to `total`, and whole forms to `parts`."""
+    def _add(self, total: Floats, factor: float, node: Node) -> None:
         kind = node.__class__
-        if kind in native_numeric_types:
+        if (form := self._named.get(id(node))) is not None:
+            daxpy(form, total, self._width, factor)
+        elif kind in native_numeric_types:
             total[0] += factor * node
-        elif (form := self._named.get(id(node))) is not None:
-            parts.factors.append(factor)
-            parts.forms.append(form)
         elif kind is nodes.LinearExpression and len(node.args) > 8:
-            self._add_long_sum(total, parts, factor, node.args)
+            self._add_long_sum(total, factor, node.args)
         elif isinstance(node, nodes.SumExpression):
             for summand in node.args:
-                self._add(total, parts, factor, summand)
+                self._add(total, factor, summand)
         elif isinstance(node, nodes.ProductExpression) and type(node.args[0]) in (int, float):
-            self._add(total, parts, factor * node.args[0], node.args[1])
+            self._add(total, factor * node.args[0], node.args[1])
         elif isinstance(node, nodes.NegationExpression):
-            self._add(total, parts, -factor, node.args[0])
+            self._add(total, -factor, node.args[0])
         elif id(node) in self._columns:
             total[self._columns[id(node)]] += factor
         elif not node.is_potentially_variable():
             total[0] += factor * value(node)
         else:
-            parts.factors.append(factor)
-            parts.forms.append(self._of_new(node))
+            daxpy(self._of_new(node), total, self._width, factor)
 
     def _of_new(self, node: Node) -> Floats:
         if node.is_variable_type():
@@ -111,9 +101,7 @@ class Forms:
                 return first[0] * second if second[1:].any() else second[0] * first
         return self.of(self._step(node))
 
-    def _add_long_sum(
-        self, total: Floats, parts: _Parts, factor: float, summands: Sequence[Node]
-    ) -> None:
+    def _add_long_sum(self, total: Floats, factor: float, summands: Sequence[Node]) -> None:
         sizes, columns = [0.0] * self._width, self._columns
         for summand in summands:
             if summand.__class__ is nodes.MonomialTermExpression:
@@ -121,5 +109,5 @@ class Forms:
                 if size.__class__ in native_numeric_types and id(variable) in columns:
                     sizes[columns[id(variable)]] += size
                     continue
-            self._add(total, parts, factor, summand)
+            self._add(total, factor, summand)
         total += factor * np.array(sizes)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import floor, inf, isfinite, log10, nan
 from typing import Any
 
@@ -60,7 +61,7 @@ def number(value: float | None, digits: int | None = 2) -> str:
         digits = decimals()
     elif digits is None:
         digits = max(_SIGNIFICANT - 1 - floor(log10(abs(value))), 0) if value else 0
-    return f"{round(value, digits) + 0.0:,.{digits}f}"
+    return f"{value:z,.{digits}f}"
 
 
 def plain(value: Any) -> str:
@@ -95,7 +96,7 @@ class Row:
         finer = 10 ** (decimals() - USUAL) if self.unit.startswith("M") else 1
         return self.width > (self.kind.still or _STILL_SHARE * abs(self["centre"])) / finer
 
-    @property
+    @cached_property
     def room(self) -> float:
         """How near the interval comes to a limit."""
         gaps = self["lower"] - self["limit_lower"], self["limit_upper"] - self["upper"]
