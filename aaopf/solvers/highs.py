@@ -97,10 +97,9 @@ class EmbeddedHighs:
         _run(highs)
         ended, info = highs.getModelStatus(), highs.getInfo()
         status, message = _STATUSES.get(ended, Status.FAILED), highs.modelStatusToString(ended)
-        if is_lp and status is Status.FAILED and self._basis is not None:
-            self._basis = None  # from an old basis, the simplex method can lose its accuracy
-            return self._solve(problem, gap, seconds - highs.getRunTime(), start)
         feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        if is_lp and status is Status.OPTIMAL and not feasible:
+            feasible = problem.nearly_holds(np.array(highs.getSolution().col_value))
         x = None
         if feasible and (status is Status.OPTIMAL or (status is Status.LIMIT and not is_lp)):
             x = np.array(highs.getSolution().col_value)
@@ -108,6 +107,9 @@ class EmbeddedHighs:
                 _refuse_small_coefficients(highs, problem, x)
         elif status is Status.OPTIMAL:
             status, message = Status.FAILED, "its answer breaks a limit"
+        if is_lp and status is Status.FAILED and self._basis is not None:
+            self._basis = None  # from an old basis, the simplex method can lose its accuracy
+            return self._solve(problem, gap, seconds - highs.getRunTime(), start)
         duals = None
         if is_lp and status is Status.OPTIMAL:
             self._basis, duals = highs.getBasis(), np.array(highs.getSolution().row_dual)

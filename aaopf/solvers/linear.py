@@ -16,7 +16,7 @@ from aaopf.solvers.status import Outcome
 from aaopf.study.blocks import Flags, Floats
 
 _PRINTED = 1e-7  # the relative error of a number in a solver's file: CBC prints eight digits
-_EXACT = 1e-9
+_EXACT, _KEPT = 1e-9, 1e-6
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,13 @@ class Linear:
     upper: Floats
     whole: Flags  # the columns that must be integers
     hessian: Any = None  # symmetric and positive semidefinite, by columns
+
+    def nearly_holds(self, x: Floats) -> bool:
+        """Whether each row and bound does, to the digits that a simplex method keeps."""
+        values = np.append(self.matrix @ x, x)
+        sizes = np.append(abs(self.matrix) @ abs(x), abs(x)).clip(1)
+        limits = np.append(self.row_lower, self.lower), np.append(self.row_upper, self.upper)
+        return bool((abs(values - values.clip(*limits)) <= _KEPT * sizes).all())
 
 
 @dataclass(frozen=True)

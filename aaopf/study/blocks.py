@@ -17,6 +17,7 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Key = Any  # a number, a string or a tuple of them
+_LEFT_OUT = frozenset((inf, -inf, "", None))
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Origin:
 
 
 def is_left_out(value: object) -> bool:
-    return value in (inf, -inf, "", None)
+    return value in _LEFT_OUT
 
 
 def name_of(block: Block) -> str:
@@ -90,9 +91,9 @@ def for_pyomo(blocks: Iterable[Block]) -> dict[str, dict[Key, Any]]:
                 if defines:
                     data[defines] = {None: list(keys)}
                 for name, column in columns.items():
-                    pairs = zip(keys, column, strict=True)
-                    data[name] = {key: value for key, value in pairs if not is_left_out(value)}
+                    data[name] = cells = dict(zip(keys, column, strict=True))
+                    if not _LEFT_OUT.isdisjoint(column):
+                        data[name] = {k: x for k, x in cells.items() if x not in _LEFT_OUT}
             case Grid(name, rows, columns, values):
-                cells = zip(product(rows, columns), values.ravel().tolist(), strict=True)
-                data[name] = dict(cells)
+                data[name] = dict(zip(product(rows, columns), values.ravel().tolist(), strict=True))
     return data
