@@ -1,7 +1,7 @@
 """Benders' loop: solve the master, solve the subproblems, add their cuts, and begin again."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, inf
 from time import time
 
@@ -30,6 +30,7 @@ class Candidate:
     states: Sequence[State]
     evaluations: Sequence[Evaluation]
     open_cases: set[tuple[int, str | None]]  # the periods and outages that gave a new cut
+    is_stale: bool = False  # whether outcomes have since been reported that it was not tried at
 
     @property
     def failures(self) -> dict[tuple[int, str | None], Failure]:
@@ -88,7 +89,8 @@ class Benders:
         """The best plan, now that some outcomes or outages were seen to fail under the last."""
         self.subproblems.add_starts(failing)
         self._is_checked = bool(self.subproblems.outages)
-        self._candidates = [each for each in self._candidates if each.unserved > last.unserved]
+        others = (each for each in self._candidates if each.unserved > last.unserved)
+        self._candidates = [replace(each, is_stale=True) for each in others]
         return self._iterate(last.solved)
 
     def bound(self) -> float:
@@ -147,8 +149,12 @@ class Benders:
         return latest.cost - latest.solved.cost > allowed and self._cuts.separate(latest.solved)
 
     def _chosen(self, latest: Candidate, has_converged: bool) -> Candidate:
-        master, best = self.master, self.best
+        while (best := self.best) and best.is_stale:
+            evaluations = self.subproblems.of_plan(best.solved)[1]
+            tried = replace(best, evaluations=evaluations, is_stale=False)
+            self._candidates = [tried if each is best else each for each in self._candidates]
         assert best
+        master = self.master
         is_short = master.timed_out or self._solver.gap(latest.solved) > master.gap
         self.was_stopped |= master.is_late and (is_short or not has_converged)
         if has_converged and best.open_cases and not self._cuts.has_given_up:

@@ -104,6 +104,8 @@ class Cuts:
         cut = self._no_good(t, solved, failure) if found is None else self._cut(t, failure, found)
         reached, slack = cut.vector @ solved.decisions.stacked[:, t], self._slack(cut, solved)[t]
         lacking = max(cut.targets[t] - reached, 0) if shed is None else shed
+        if failure.least_mw and failure.lacking_mw:  # the OPF sheds the rest only for its price
+            lacking = failure.lacking_mw
         intact = solved.shortfall_mw[t], solved.surplus_mw[t]
         foreseen = slack if failure.outage else max(slack, *intact)
         is_known = foreseen > master.trace_mw and (

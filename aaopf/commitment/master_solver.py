@@ -160,6 +160,15 @@ class MasterSolver:
         def serves(found: Solved) -> bool:
             return found.objective - found.cost <= last.objective - last.cost + room
 
+        def sheds_least(found: Solved, relaxed: Solved) -> bool:
+            """Whether it fails only where every plan does, and there by hardly more."""
+            is_unavoidable = master.allowed_mw + relaxed.outage_shed_mw > master.trace_mw
+            most_mw = relaxed.outage_shed_mw + is_unavoidable * self._cuts.leeway_mw
+            otherwise = replace(found, objective=found.objective - found.outage_penalty)
+            return serves(otherwise) and bool(
+                (found.outage_shed_mw <= most_mw + master.trace_mw).all()
+            )
+
         if master.is_fixed or (near and (is_good(near) or (only_add and serves(near)))):
             return near
         relaxed, self._is_stale = self._relaxation(), False
@@ -168,7 +177,7 @@ class MasterSolver:
         unsettled = self._unsettled(relaxed.plan) | (relaxed.plan != last.plan).any(axis=1)
         if only_add:
             near = self._solve(relaxed, last.plan, master.upper)
-            if near and (serves(near) or self._is_stale):
+            if near and (serves(near) or self._is_stale or sheds_least(near, relaxed)):
                 return near
         elif periods and not master.is_small:
             distance = abs(np.arange(last.plan.shape[1])[:, None] - list(periods)).min(axis=1)

@@ -13,7 +13,8 @@ from pyomo.environ import SolverFactory, value
 from pytest import approx
 
 import aaopf
-from aaopf.commitment import benders
+from aaopf.commitment import benders, cuts
+from aaopf.commitment.planner import Planner
 from aaopf.commitment.subproblems import Subproblems
 from aaopf.outputs.day_summary import describe_plan
 from days import (
@@ -227,6 +228,24 @@ def test_what_the_five_stages_find_goes_back(blind_search, shedding):
     assert states(planned(arguments)) == ["111", "000"]
     result = aaopf.day(**arguments, commit=True)
     assert result.summary["status"] == "ok" and list(result.commitment.iloc[:, 2]) == [0, 1, 0]
+
+
+def test_an_earlier_plan_is_tried_at_what_failed_since_before_it_is_preferred(
+    blind_search, monkeypatch
+):
+    """The first plan fails by a little at the peak. Every plan fails by far more at night."""
+    propose = Planner.propose
+
+    def propose_and_revise(planner):
+        propose(planner)
+        planner.revise({1: [(None, np.ones(1))]})
+        return planner.revise({0: [(None, np.full(1, 100.0))]})
+
+    monkeypatch.setattr(Planner, "propose", propose_and_revise)
+    monkeypatch.setattr(cuts, "_MOST_REPAIRS", 1)
+    plan = planned(day_of(far_and_near(rating=130), PEAK))
+    assert states(plan) == ["111", "110"]
+    assert [each.time for each in plan.unserved] == times(1)
 
 
 def test_limits_are_reported_as_limits(monkeypatch):

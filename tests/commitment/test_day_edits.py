@@ -101,7 +101,7 @@ def test_a_cap_above_it_is_weighed(edited):
     assert on_and_off(result) == ["1", "1", "0"] and result.summary["cost"] == approx(1550, abs=0.1)
 
 
-@pytest.mark.parametrize("rule", list(READINGS.values())[:5:2], ids=list(READINGS)[:5:2])
+@pytest.mark.parametrize("rule", list(READINGS.values())[:5], ids=list(READINGS)[:5])
 def test_a_reserve_rule_starts_a_unit(edited, rule):
     """Coal alone keeps 30 MW spare up to a load of 90. The peaker adds 500 $, and gas 300 $."""
     result = committed(edited(rule), [(70, 80, 89), (70, 80, 95)])
@@ -109,7 +109,7 @@ def test_a_reserve_rule_starts_a_unit(edited, rule):
     assert result.summary["cost"] == approx(800 + 800 + 300, abs=0.1)
 
 
-@pytest.mark.parametrize("rule", list(READINGS.values())[1::2], ids=list(READINGS)[1::2])
+@pytest.mark.parametrize("rule", READINGS.values(), ids=READINGS)
 def test_each_period_is_what_run_gives(edited, rule):
     models = edited(rule)
 

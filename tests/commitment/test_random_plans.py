@@ -8,7 +8,7 @@ import pytest
 import aaopf
 from enumeration import arguments_of, least_cost, random_day
 
-SEEDS = range(*map(int, os.environ.get("AAOPF_SEEDS", "0:4").split(":")))
+SEEDS = range(*map(int, os.environ.get("AAOPF_SEEDS", "0:6").split(":")))
 # The seeds take these in turn: the formulation, the factor on every power, and that on every price.
 VARIANTS = (
     ("rectangular", 1, 1),

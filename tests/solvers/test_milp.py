@@ -123,6 +123,28 @@ def test_a_row_that_highs_cannot_take_is_named(domain):
     assert solve(m, "highs").status == "failed"
 
 
+@pytest.mark.parametrize(("excess", "status"), [(1e-6, "optimal"), (1e-2, "failed")])
+def test_an_optimum_that_highs_itself_calls_infeasible_is_checked(monkeypatch, excess, status):
+    """On a large LP it can end a little beyond a limit, once it has undone its scaling."""
+
+    class Inexact(highs.highspy.Highs):
+        def getInfo(self):
+            info = super().getInfo()
+            info.primal_solution_status = highs.highspy.kSolutionStatusInfeasible
+            return info
+
+        def getSolution(self):
+            solution = super().getSolution()
+            solution.col_value = [x + excess for x in solution.col_value]
+            return solution
+
+    monkeypatch.setattr(highs.highspy, "Highs", Inexact)
+    m = model(domain=pyo.Reals)
+    m.rows.add(m.x + m.y <= 700)
+    m.y.setlb(5)
+    assert solve_lp(m, SolverChoice("highs")).status == status
+
+
 @pytest.mark.parametrize("solver", EMBEDDED)
 @pytest.mark.parametrize("size", [inf, float("nan")])
 def test_a_coefficient_must_be_a_finite_number(size, solver):
