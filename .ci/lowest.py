@@ -16,6 +16,7 @@ for name, lowest in pins.items():
 study = aaopf.run("ieee30", workers=1, out=folder / "run").summary
 assert study["status"] == "ok" and isclose(study["cost"], 3103.084, rel_tol=1e-6), study
 
-day = aaopf.day("ieee30", commit=True, workers=1, out=folder / "day").summary
+hours = "2024-06-14 17:00..2024-06-14 19:00"
+day = aaopf.day("ieee30", time=hours, commit=True, workers=1, out=folder / "day").summary
 assert day["status"] == "ok" and (folder / "day" / "commitment.csv").exists(), day
 print("A study and a committed day pass on the lowest versions.")

@@ -31,6 +31,8 @@ class MasterSolver:
         self.bound = -inf  # of the master as it stands: while cuts accumulate, it still holds
         self._relaxed: Solved | None = None
         self._is_stale = False  # whether rows were added since the latest MILP
+        # The plan from which units have only been added, and the latest shedding allowed.
+        self._added_to: tuple[Solved, Floats] | None = None
         self._least_slack_mw = 0.0  # what the intact network is known to leave unserved
 
     def gap(self, solved: Solved) -> float:
@@ -57,6 +59,7 @@ class MasterSolver:
         """
 
         def solve(start: Solved | None) -> Solved | None:
+            start = self._to_add_to(start) if start and only_add else start
             found = self._repaired(start, periods, only_add) if start else self._first()
             while found and self._is_stale and self.gap(found) > self._master.gap:
                 slack = found.unmet_mw + found.shortfall_mw + found.outage_shed_mw.sum(axis=0)
@@ -67,6 +70,15 @@ class MasterSolver:
             return found
 
         return self._shedding_least(solve, last) or (None if last else self._last_resort())
+
+    def _to_add_to(self, last: Solved) -> Solved:
+        """Units that were added against shedding which has since proved unavoidable may go."""
+        allowed = self._master.allowed_mw
+        if np.isinf(allowed).any():  # the outages are being ignored
+            return last
+        first, before = self._added_to or (last, allowed)
+        self._added_to = first, allowed
+        return first if (allowed > before + self._cuts.leeway_mw / 2).any() else last
 
     @property
     def is_bound_valid(self) -> bool:

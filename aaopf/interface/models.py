@@ -156,7 +156,11 @@ class Models:
 
     @cached_property
     def _declared(self) -> dict[str, Model]:
-        return {}
+        """The bundled files read nothing else, so all jobs can share what those declare."""
+        is_shared = self.folder == bundle.MODELS
+        return (
+            _declared_by(self.folder, self.formulation, *self.files.values()) if is_shared else {}
+        )
 
     def declarations(self, stage: str) -> Model:
         """The stage's abstract model, to look at and not to change."""
@@ -177,6 +181,11 @@ class Models:
             for block in blocks
             if self.declarations(stage).component(name_of(block)) is not None
         ]
+
+
+@lru_cache(8)
+def _declared_by(*key: object) -> dict[str, Model]:
+    return {}
 
 
 def _unpack(kind: type[Models], files: Mapping[str, bytes], formulation: str) -> Models:

@@ -102,13 +102,15 @@ class Range:
         side = np.where(points > 0, self.upper[symbols], self.lower[symbols])
         return points / np.where(side == 0, inf, side)
 
-    def drawn_in(self, point: Floats) -> Floats:
-        """The point, or else the last one inside on the way to it from the forecast."""
-        point = np.clip(point, self.lower, self.upper)
-        sums = np.append(self.rows @ point, self.shares(point).sum())
-        allowed = np.append(np.where(sums[:-1] > 0, self.rise, self.fall), self.budget)
-        passed = abs(sums) > allowed + _ROUNDING * np.append(abs(self.rows).sum(axis=1), 1)
-        return point * (allowed[passed] / abs(sums[passed])).min(initial=1)
+    def drawn_in(self, points: Floats) -> Floats:
+        """Each point, or else the last one inside on the way to it from the forecast."""
+        points = np.clip(points, self.lower, self.upper)
+        sums, spent = points @ self.rows.T, self.shares(points).sum(axis=-1, keepdims=True)
+        allowed = np.where(sums > 0, self.rise, self.fall), np.full_like(spent, self.budget)
+        used, most = np.concatenate([abs(sums), spent], -1), np.concatenate(allowed, -1)
+        passed = used > most + _ROUNDING * np.append(abs(self.rows).sum(axis=1), 1)
+        shares = np.divide(most, used, out=np.ones_like(used), where=passed)
+        return points * shares.min(axis=-1, keepdims=True)
 
     @cached_property
     def _nested(self) -> NestedSums | None:

@@ -34,7 +34,7 @@ class Inside:
         space, beyond = self._range, _OVERSHOOT * self._widths
         shape = _CANDIDATES, len(space)
         drawn = self._random.uniform(space.lower - beyond, space.upper + beyond, shape)
-        return np.unique([space.drawn_in(point) for point in drawn], axis=0)
+        return np.unique(space.drawn_in(drawn), axis=0)
 
     def _distances(self, points: Floats) -> Floats:
         """Squared, from each candidate (a row) to each point."""

@@ -37,7 +37,8 @@ def rows(out: Path) -> Iterator[Sequence[object]]:
     yield "Cost at the forecast, $", f"{run.summary['cost']:,.0f}"
     yield "Requirements not met, over the hours", f"{short}" + " MISSED" * bool(short)
     yield "Seconds", f"{run.seconds:.0f}"
-    given = {"uncertainty": files.sources, "units": files.units, "reserves": required}
+    ungrouped = pd.read_csv(files.sources).drop(columns="group")
+    given = {"uncertainty": ungrouped, "units": files.units, "reserves": required}
     shed, unsolved = shed_over_outages(files.case, folder, files.actuals, **given)
     yield "Shed over the outages at what happened, MWh", f"{shed:,.1f}"
     yield "Outages with no solution there", unsolved

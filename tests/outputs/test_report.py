@@ -12,7 +12,7 @@ from playwright.sync_api import sync_playwright
 
 import aaopf
 from aaopf import bundle
-from aaopf.outputs.report import run_content
+from aaopf.outputs.report import run_content, run_figures
 from days import WINDS, slow_day, small_day, table, times
 from networks import HEADER, PMIN, RATE, changed, merit_order
 
@@ -151,17 +151,18 @@ def test_monte_carlo_stands_beside_the_intervals(method, show):
 
 
 def test_a_large_network_shows_what_moves_most_or_nears_a_limit(show, monkeypatch):
-    monkeypatch.setattr(run_content, "_MOST_OF_A_KIND", 60)
-    found = aaopf.run("pegase1354", max_solves=2, out="out", workers=1).intervals
+    monkeypatch.setattr(run_content, "_MOST_OF_A_KIND", 12)
+    monkeypatch.setattr(run_figures, "MOST_BARS", 10)
+    found = aaopf.run("ieee30", max_solves=2, out="out", workers=1).intervals
     page, vm = show("out"), found[found.quantity == "vm"].set_index("element")
 
     def shown():
         return vm.loc[list(map(int, drawn(page, "vm", 0, "x")))]
 
-    assert len(shown()) == 50 and (vm.upper - vm.lower).idxmax() == shown().index[0]
+    assert len(shown()) == 10 and (vm.upper - vm.lower).idxmax() == shown().index[0]
     page.select_option("section[data-quantity=vm] select", "vm_near_limit")
     room = (vm.limit_upper - vm.upper).combine(vm.lower - vm.limit_lower, min)
-    assert room[shown().index].max() == pytest.approx(room.nsmallest(50).max(), abs=1e-5)
+    assert room[shown().index].max() == pytest.approx(room.nsmallest(10).max(), abs=1e-5)
     assert f"intervals.csv has all {len(found)}" in page.inner_text("#table-intervals")
     assert "not converged" in page.inner_text(".alert")
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -40,12 +41,6 @@ def report_lines(
 def _lines(
     summary: Mapping[str, Any], tables: Mapping[str, Columns], folder: str | Path
 ) -> Iterator[str]:
-    import jinja2
-
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    environment.filters["number"] = lambda *arguments: number(*arguments) or "none"
     content = _CONTENTS[summary["job"]](summary, tables)
     if summary["job"] in ("run", "day"):
         content = with_proof(content, summary, tables)
@@ -55,15 +50,32 @@ def _lines(
     data = {part: content[part] for part in ("figures", "listings")}
     options = {k: v for k, v in summary["options"].items() if k not in summary["inputs"]}
     options["data"] = [x for x in summary["options"].get("data", ()) if isinstance(x, Mapping)]
-    return environment.get_template(f"{summary['job']}.html").generate(
-        **content,
-        summary=summary,
-        options=[f"{flag(name)} {text or ''}".rstrip() for name, text in chosen_options(options)],
-        # With no `<` in it, nothing in a user's name can end the element that holds the data.
-        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
-        style=_read(_HERE / "page.css"),
-        scripts=[_read(_plotly_js()), _read(_HERE / "page.js")],
+    return (
+        _templates()
+        .get_template(f"{summary['job']}.html")
+        .generate(
+            **content,
+            summary=summary,
+            options=[
+                f"{flag(name)} {text or ''}".rstrip() for name, text in chosen_options(options)
+            ],
+            # With no `<` in it, nothing in a user's name can end the element that holds the data.
+            data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+            style=_read(_HERE / "page.css"),
+            scripts=[_read(_plotly_js()), _read(_HERE / "page.js")],
+        )
     )
+
+
+@cache
+def _templates() -> Any:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["number"] = lambda *arguments: number(*arguments) or "none"
+    return environment
 
 
 def _plotly_js() -> Path:
