@@ -2,13 +2,15 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from itertools import islice
 from multiprocessing.context import SpawnContext, SpawnProcess
 from types import ModuleType
 from typing import Any, Self
@@ -20,6 +22,7 @@ from aaopf.solvers.counts import SolveCounts, with_counts, without_counts
 from aaopf.workers.executor import Answer, Item
 
 _context: Any = None  # in a worker
+_AHEAD = 4  # tasks that are handed over for each worker, before their answers are taken
 
 
 class _Spawned(SpawnProcess):
@@ -51,7 +54,7 @@ class Processes:
 
     def __init__(self, context: Any, count: int) -> None:
         method = multiprocessing.get_context("fork") if sys.platform == "linux" else _Spawning()
-        self._others = set(multiprocessing.active_children())
+        self._count, self._others = count, set(multiprocessing.active_children())
         self._pool, self._beside = (
             ProcessPoolExecutor(size, method, _start_worker, (context,)) for size in (count, 1)
         )
@@ -74,8 +77,13 @@ class Processes:
     def run(
         self, task: Callable[[Any, Item], Answer], items: Sequence[Item]
     ) -> Iterator[tuple[int, Answer]]:
-        futures = {_submit(self._pool, task, item): k for k, item in enumerate(items)}
-        for future in as_completed(futures):
+        waiting, futures = enumerate(items), dict[Future[tuple[Answer, SolveCounts]], int]()
+        while True:
+            due = islice(waiting, _AHEAD * self._count - len(futures))
+            futures |= {_submit(self._pool, task, item): k for k, item in due}
+            if not futures:
+                return
+            future = min(wait(futures, return_when=FIRST_COMPLETED).done, key=futures.__getitem__)
             yield futures.pop(future), without_counts(future.result())
 
     def begin(self, task: Callable[[Any, Item], Answer], item: Item) -> Callable[[], Answer]:
@@ -86,8 +94,9 @@ class Processes:
 def _submit(
     pool: ProcessPoolExecutor, task: Callable[[Any, Item], Answer], item: Item
 ) -> Future[tuple[Answer, SolveCounts]]:
+    """The pool would pickle the item in a thread, while this one may fill its cached properties."""
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of forking
-        return pool.submit(_run, task, item)
+        return pool.submit(_run, task, pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
 
 
 def _start_worker(context: Any) -> None:
@@ -106,5 +115,5 @@ def _exit_with_parent() -> None:
     os._exit(1)
 
 
-def _run(task: Callable[[Any, Item], Answer], item: Item) -> tuple[Answer, SolveCounts]:
-    return with_counts(task, _context, item)
+def _run(task: Callable[[Any, Any], Answer], item: bytes) -> tuple[Answer, SolveCounts]:
+    return with_counts(task, _context, pickle.loads(item))

@@ -1,6 +1,7 @@
 """Workers start wherever aaopf is called from."""
 
 import multiprocessing
+import operator
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import pytest
 
 import aaopf
 from aaopf.options import Options
+from aaopf.workers.processes import Processes
 from aaopf.workers.writing import written_beside
 
 UNGUARDED = """
@@ -34,6 +36,18 @@ def test_spawned_workers_do_not_run_an_unguarded_script_again(write):
 def test_a_daemonic_process_solves_by_itself():
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply(dearest, [2]) == dearest(1)
+
+
+def test_a_task_gets_its_item_as_it_was_when_handed_over():
+    item = {}
+    with Processes({"own": 1}, 2) as workers:
+        answers = []
+        for k in range(20):
+            answers.append(workers.begin(operator.or_, item))
+            item[k] = k
+        assert [len(answer()) for answer in answers] == list(range(1, 21))
+        found = dict(workers.run(operator.or_, [{"own": k} for k in range(20)]))
+    assert found == {k: {"own": k} for k in range(20)}
 
 
 def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
