@@ -69,7 +69,20 @@ class MasterSolver:
                 found = better
             return found
 
-        return self._shedding_least(solve, last) or (None if last else self._last_resort())
+        if found := self._shedding_least(solve, last):
+            return self._serving_most(found)
+        return None if last else self._last_resort()
+
+    def _serving_most(self, found: Solved) -> Solved:
+        """A large MILP may keep a shortfall that costs less than its gap. Add units against it."""
+        master = self._master
+        if master.is_small or master.is_fixed or found.intact_slack_mw <= master.trace_mw:
+            return found
+        relaxed = self._relaxation()
+        if not relaxed or found.intact_slack_mw <= relaxed.intact_slack_mw + master.trace_mw:
+            return found
+        with master.serving_as_much_as(relaxed):
+            return self._solve(relaxed, found.plan, master.upper) or found
 
     def _to_add_to(self, last: Solved) -> Solved:
         """Units that were added against shedding which has since proved unavoidable may go."""

@@ -13,10 +13,11 @@ from pyomo.environ import SolverFactory, value
 from pytest import approx
 
 import aaopf
-from aaopf.commitment import benders, cuts
+from aaopf.commitment import benders, cuts, system
 from aaopf.commitment.planner import Planner
 from aaopf.commitment.subproblems import Subproblems
 from aaopf.outputs.day_summary import describe_plan
+from aaopf.solvers import milp
 from days import (
     certain,
     command,
@@ -246,6 +247,18 @@ def test_an_earlier_plan_is_tried_at_what_failed_since_before_it_is_preferred(
     plan = planned(day_of(far_and_near(rating=130), PEAK))
     assert states(plan) == ["111", "110"]
     assert [each.time for each in plan.unserved] == times(1)
+
+
+def test_a_large_plan_keeps_no_shortfall_that_would_cost_less_than_its_gap(
+    blind_search, monkeypatch
+):
+    """Half a MW is short, at 10,000 $/MW, on a day that costs three million."""
+    monkeypatch.setattr(milp, "_SMALL", 0)
+    monkeypatch.setattr(system, "SHORTFALL", 1)
+    costs = [priced(10, 1e6), priced(40, 1000, 9000)]
+    case = two_buses([gen(1, 300, 10), gen(2, 20, 5)], costs, rating=75)
+    result = aaopf.day(**day_of(case, [(50, 60, 70), (50, 60, 75.5), (50, 60, 70)]), commit=True)
+    assert result.summary["status"] == "ok" and on_and_off(result)[1][1] == "1"
 
 
 def test_limits_are_reported_as_limits(monkeypatch):
