@@ -86,17 +86,23 @@ def add_outage_cuts(model: Model) -> None:
         *cases, bounds=lambda m, k, t: (0, m.allowed_shed_mw[k, t]), doc="Shed at no price [MW]"
     )
     model.outage_shed = Var(*cases, within=NonNegativeReals, doc="Shed besides [MW]")
+    model.unmendable_price = Param(default=0, doc="Of more shedding where every plan sheds [$/MW]")
+    model.unmendable_mw = Param(*cases, default=0, mutable=True, doc="The most at that price [MW]")
+    model.unmendable_shed = Var(
+        *cases, bounds=lambda m, k, t: (0, m.unmendable_mw[k, t]), doc="Shed at that price [MW]"
+    )
     model.OUTAGE_CUTS = Set(dimen=3, initialize=(), doc="After an outage: cut, period, case")
     model.outage_need = Param(model.OUTAGE_CUTS, mutable=True, doc="What it must reach [MW]")
 
     @model.Constraint(model.OUTAGE_CUTS, doc="The outage's worst outcome is served [MW]")
     def outage_cuts(m: Model, cut: int, t: int, case: int) -> Relation:
-        shed = m.unavoidable_shed[case, t] + m.outage_shed[case, t]
+        shed = m.unavoidable_shed[case, t] + m.unmendable_shed[case, t] + m.outage_shed[case, t]
         return weighted(m, cut, t) + shed >= m.outage_need[cut, t, case]
 
     @model.Expression(doc="Price of what the outages shed besides [$]")
     def outage_penalty(m: Model) -> Term:
-        return m.shortfall_price * sum(m.outage_shed.values())
+        unmendable = m.unmendable_price * sum(m.unmendable_shed.values())
+        return unmendable + m.shortfall_price * sum(m.outage_shed.values())
 
 
 def add_cost_cuts(model: Model) -> None:

@@ -29,6 +29,7 @@ class Candidate:
     solved: Solved
     states: Sequence[State]
     evaluations: Sequence[Evaluation]
+    shed_cost: float  # of what outages that no plan mends shed beyond the least, if that is priced
     open_cases: set[tuple[int, str | None]]  # the periods and outages that gave a new cut
     is_stale: bool = False  # whether outcomes have since been reported that it was not tried at
 
@@ -53,7 +54,7 @@ class Candidate:
         step, sizes = 10 * resolution_mw(self.states[0].study), list[float]()
         for is_intact in (True, False):
             own = [x for (_, label), x in self.failures.items() if (label is None) == is_intact]
-            shed = [x.shed_mw - x.least_mw for x in own if x.shed_mw is not None]
+            shed = [x.excess_mw for x in own if x.shed_mw is not None]
             sizes += [len(own) - len(shed), round(sum(shed) / step), len(own)]
         return *sizes, round(sum(size for *_, size in self.solved.broken) / step)
 
@@ -74,7 +75,8 @@ class Benders:
 
     @property
     def best(self) -> Candidate | None:
-        return min(reversed(self._candidates), key=lambda x: (x.unserved, x.cost), default=None)
+        latest_first = reversed(self._candidates)
+        return min(latest_first, key=lambda x: (x.unserved, x.cost + x.shed_cost), default=None)
 
     def plan(self) -> Candidate:
         self._relax(with_outages=False)
@@ -102,13 +104,26 @@ class Benders:
             is_new, self.solved = solved is not self.solved, solved
             states, evaluations = self.subproblems.of_plan(solved)
             open_cases = self._cuts.add_feasibility_cuts(solved, dict(enumerate(evaluations)))
-            self._candidates.append(latest := Candidate(solved, states, evaluations, open_cases))
+            latest = Candidate(solved, states, *self._priced(evaluations), open_cases)
+            self._candidates.append(latest)
             if is_new or open_cases:
                 self._report_round(latest)
             has_converged = not open_cases and not self._is_underestimated(latest)
             if has_converged or not (following := self._solve_master(latest)):
                 return self._chosen(latest, has_converged)
             solved, self.rounds = following, self.rounds + 1
+
+    def _priced(self, evaluations: Sequence[Evaluation]) -> tuple[list[Evaluation], float]:
+        """Shedding that has a price counts as a cost, and not as a failure of the plan."""
+        system, rests, shed_mw = self.master.system, [], 0.0
+        for found in evaluations:
+            priced = sorted(filter(self._cuts.is_priced, found.failures), key=lambda x: x.excess_mw)
+            worst = {each.label or "": each.excess_mw for each in priced}
+            failures = [each for each in found.failures if not self._cuts.is_priced(each)]
+            unmendable = found.unmendable.union(worst)
+            rests.append(replace(found, failures=failures, unmendable=unmendable))
+            shed_mw += sum(worst.values())
+        return rests, system.shedding_price * system.periods[0].hours * shed_mw
 
     def _relax(self, with_outages: bool) -> None:
         """The same loop on the LP relaxation, where a round costs a fraction of a MILP.
@@ -150,8 +165,8 @@ class Benders:
 
     def _chosen(self, latest: Candidate, has_converged: bool) -> Candidate:
         while (best := self.best) and best.is_stale:
-            evaluations = self.subproblems.of_plan(best.solved)[1]
-            tried = replace(best, evaluations=evaluations, is_stale=False)
+            evaluations, shed_cost = self._priced(self.subproblems.of_plan(best.solved)[1])
+            tried = replace(best, evaluations=evaluations, shed_cost=shed_cost, is_stale=False)
             self._candidates = [tried if each is best else each for each in self._candidates]
         assert best
         master = self.master

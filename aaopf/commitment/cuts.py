@@ -99,8 +99,7 @@ class Cuts:
         """Says whether the failure is news to the master, so that another plan may mend it."""
         master, found, shed = self._master, failure.multipliers, failure.shed_mw
         case, repairs = (failure.label, shed is not None), self._repairs[t, failure.label]
-        if failure.least_mw and shed is not None:
-            self._allow(t, case, failure.least_mw + self.leeway_mw / 2)
+        self._allow(t, case, failure)
         cut = self._no_good(t, solved, failure) if found is None else self._cut(t, failure, found)
         reached, slack = cut.vector @ solved.decisions.stacked[:, t], self._slack(cut, solved)[t]
         lacking = max(cut.targets[t] - reached, 0) if shed is None else shed
@@ -283,11 +282,25 @@ class Cuts:
         numbers = self._numbers[t]
         return numbers.setdefault(case, min(len(numbers), self._system.cases - 1))
 
-    def _allow(self, t: int, case: Case, mw: float) -> None:
+    def is_priced(self, failure: Failure) -> bool:
+        """Whether the plan weighs its shedding against the cost.
+
+        A large MILP cannot tell the least shedding exactly, and the last MW can take a whole unit.
+        """
+        return failure.is_unmendable and failure.shed_mw is not None and not self._master.is_small
+
+    def _allow(self, t: int, case: Case, failure: Failure) -> None:
+        """Tell the master what an outage sheds under any plan."""
+        if not (self.is_priced(failure) or (failure.least_mw and failure.shed_mw is not None)):
+            return
         allowed, k = self._master.allowed_mw.copy(), self._number(t, case)
-        if list(self._numbers[t].values()).count(k) == 1:  # or it would excuse another outage
-            allowed[k, t] = max(allowed[k, t], mw)
+        if list(self._numbers[t].values()).count(k) > 1:  # it would excuse another outage
+            return
+        if failure.least_mw:
+            allowed[k, t] = max(allowed[k, t], failure.least_mw + self.leeway_mw / 2)
             self._master.allow_shedding(allowed)
+        if self.is_priced(failure):
+            self._master.price_shedding(k, t)
 
     def _slack(self, cut: _Cut, solved: Solved) -> Floats:
         """By how much the master lets such a cut give way in each period."""

@@ -57,10 +57,16 @@ class Failure:
     at_forecast: bool = False
     outage: Outage | None = None
     least_mw: float = 0.0  # what is shed there with every device free
+    is_unmendable: bool = False  # whether the outage fails under any plan, there or elsewhere
 
     @property
     def label(self) -> str | None:
         return self.outage.label if self.outage else None
+
+    @property
+    def excess_mw(self) -> float:
+        """What is shed beyond the least."""
+        return (self.shed_mw or 0.0) - self.least_mw
 
 
 @dataclass(frozen=True)
@@ -169,14 +175,16 @@ class _AfterOutages:
             least = free.check(trial.noise)
             least_mw = 0.0 if least.is_served else least.shed_mw
             is_worse = least.is_served or trial.shed_mw > least_mw + self._job.leeway_mw
-            if least.solution and (trial.solution is None or is_worse):
-                failure = _failure(search, trial, self._job.offers)
-                self.failures.append(replace(failure, outage=outage, least_mw=least_mw))
-                return
-            if least.solution and not is_unmendable:  # load may have been shed only for its price
-                free.solves += 1
+            if not (least.is_served or least.solution is None or is_unmendable):
+                free.solves += 1  # load may have been shed only for its price
                 opf, solution = _least_shedding(free, least)
                 is_unmendable = solution.solved and opf.total("shed", solution) > free.resolution_mw
+            if least.solution and (trial.solution is None or is_worse):
+                failure = replace(_failure(search, trial, self._job.offers), outage=outage)
+                self.failures.append(
+                    replace(failure, least_mw=least_mw, is_unmendable=is_unmendable)
+                )
+                return
             if least.status is Status.INFEASIBLE:
                 is_unmendable = True
                 self.unsolvable.append((outage, trial.noise))

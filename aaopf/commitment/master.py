@@ -22,7 +22,7 @@ from aaopf.options import Options
 from aaopf.solvers.milp import Milp, Units, stop_of
 from aaopf.solvers.status import Status
 from aaopf.study import Study
-from aaopf.study.blocks import Block, Floats, Members, Scalar, Table, is_left_out, name_of
+from aaopf.study.blocks import Block, Flags, Floats, Members, Scalar, Table, is_left_out, name_of
 from aaopf.study.state import Band
 
 _NEEDED = {"enforce_ramps": "--ramps", "storage_name": "storage", "requirement_name": "--reserves"}
@@ -147,6 +147,7 @@ class Master:
         self._tangents: set[tuple[int, int, float]] = set()  # unit, period and output
         self.has_outage_cuts = self.timed_out = False
         self.allowed_mw: Floats = np.zeros((system.cases, len(self._periods)))
+        self.is_priced: Flags = np.zeros_like(self.allowed_mw, bool)
         self.trace_mw, self._stop = TRACE * system.peak_mw, stop_of(options)
         self.lower, self.upper = self._state_limits()
         self.least = self.lower  # the same, before any unit is kept on because it idles for nothing
@@ -288,6 +289,11 @@ class Master:
             names.ALLOWED_SHED_MW.of(self.model)[k + 1, t + 1] = float(allowed_mw[k, t])
         self.allowed_mw = allowed_mw
 
+    def price_shedding(self, case: int, t: int) -> None:
+        """Let this outage shed more at the price of lost load."""
+        names.UNMENDABLE_MW.of(self.model)[case + 1, t + 1] = self.system.peak_mw
+        self.is_priced[case, t] = True
+
     @contextmanager
     def ignoring_outages(self) -> Iterator[None]:
         allowed = self.allowed_mw
@@ -392,6 +398,7 @@ class Master:
             return found
 
         found = [numbers(name, keys) for (_, name), keys in zip(_TERMS, self._keys, strict=True)]
+        cases = [(k + 1,) for k in range(self.system.cases)]
         slacks = names.FIRST_RAMP_EXCESS, names.FINAL_DEFICIT, names.RESERVE_MISSED_MW
         sizes = (
             (name, k, x(exception=False)) for name in slacks for k, x in name.members(m).items()
@@ -402,7 +409,8 @@ class Master:
             unmet_mw=numbers(names.UNMET)[0],
             surplus_mw=numbers(names.SURPLUS)[0],
             shortfall_mw=numbers(names.SHORTFALL)[0],
-            outage_shed_mw=numbers(names.OUTAGE_SHED, [(k + 1,) for k in range(self.system.cases)]),
+            outage_shed_mw=numbers(names.OUTAGE_SHED, cases)
+            + numbers(names.UNMENDABLE_SHED, cases),
             objective=objective,
             cost=value(names.OPERATING_COST.of(m)),
             dispatch_cost=value(names.DISPATCH_ESTIMATE.of(m)),
@@ -425,7 +433,7 @@ class Master:
                 yield Table(keys, columns, defines)
 
         losses = names.SOLVED_LOSSES_MW.of(m).extract_values()
-        bounds = [x for x in (names.ALLOWED_SHED_MW, names.LEAST_OTHER_COST) if x.of(m) is not None]
+        bounds = names.ALLOWED_SHED_MW, names.UNMENDABLE_MW, names.LEAST_OTHER_COST
         return [
             *self._blocks,
             Scalar(names.MOST_LOSSES_MW, names.MOST_LOSSES_MW.of(m).value),
@@ -434,7 +442,7 @@ class Master:
             *(Table([*x], {name: [*x.values()]}) for name, x in self._weights.items() if x),
             *(block for kind in KINDS for block in tables(*kind)),
             *tables(names.TANGENTS, names.TANGENT_SLOPE, names.TANGENT_NO_LOAD),
-            *(block for name in bounds for block in tables(None, name)),
+            *(block for name in bounds if name.of(m) is not None for block in tables(None, name)),
         ]
 
 

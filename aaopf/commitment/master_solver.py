@@ -186,13 +186,12 @@ class MasterSolver:
             return found.objective - found.cost <= last.objective - last.cost + room
 
         def sheds_least(found: Solved, relaxed: Solved) -> bool:
-            """Whether it fails only where every plan does, and there by hardly more."""
+            """Whether it fails only where every plan does, by hardly more or at a price."""
             is_unavoidable = master.allowed_mw + relaxed.outage_shed_mw > master.trace_mw
             most_mw = relaxed.outage_shed_mw + is_unavoidable * self._cuts.leeway_mw
             otherwise = replace(found, objective=found.objective - found.outage_penalty)
-            return serves(otherwise) and bool(
-                (found.outage_shed_mw <= most_mw + master.trace_mw).all()
-            )
+            is_least = found.outage_shed_mw <= most_mw + master.trace_mw
+            return serves(otherwise) and bool((is_least | master.is_priced).all())
 
         if master.is_fixed or (near and (is_good(near) or (only_add and serves(near)))):
             return near

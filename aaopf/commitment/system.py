@@ -283,6 +283,8 @@ class System:
         requirements = max(len(period.study.requirements) for period in self.periods)
         yield Scalar(names.IMBALANCE_PRICE, 2 * shortfall / min(hours, 1))
         yield Scalar(names.SHORTFALL_PRICE, shortfall)
+        if self.study.outages:
+            yield Scalar(names.UNMENDABLE_PRICE, min(self.shedding_price * hours, shortfall))
         yield Scalar(names.WIDTH_PRICE, tie := float(f"{_TIE_SHARE * self.dearest:.0e}"))
         if requirements:
             yield Scalar(names.MISSED_RESERVE_PRICE, shortfall / (10 * requirements))

@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 import aaopf
+from aaopf.solvers import milp
 from days import certain, day_of, on_and_off, priced, table, times
 from networks import branch, bus, gen, network
 
@@ -50,6 +51,25 @@ def test_an_outage_that_no_plan_mends_is_listed_and_starts_no_unit():
     found = day.summary["outages"]
     assert (found["unmendable"], found["unmended"]) == (["branch 3", "branch 4"], [])
     assert day.outages.most_shed_mw.max() == approx(5, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("is_large", "no_load", "on", "shed"),
+    [(False, 50_000, "1", 3), (True, 30_000, "1", 3), (True, 50_000, "0", 5)],
+)
+def test_a_large_plan_prices_the_shedding_after_an_outage_that_no_plan_mends(
+    monkeypatch, is_large, no_load, on, shed
+):
+    """A unit on the spur saves 2 MW after each of two outages: 40,000 $ at 10,000 $/MWh."""
+    monkeypatch.setattr(milp, "_SMALL", 0 if is_large else 200)
+    lines = [branch(1, 2, 0, 0.02, 300)] * 2 + [branch(2, 3, 0, 0.02, 20)] * 2
+    buses, gens = [bus(1, 3), bus(2, 1, 100), bus(3, 1, 25)], [gen(1, 300, 10), gen(3, 2, 1)]
+    case = network(buses, gens, lines, [priced(10), priced(40, no_load)])
+    day = aaopf.day(**day_of(case, LOADS[:1], outages="branches", shedding=10_000), commit=True)
+    assert on_and_off(day)[1] == on and day.outages.most_shed_mw.max() == approx(shed, abs=0.05)
+    found = day.summary["outages"]
+    assert (found["unmendable"], found["unmended"]) == (["branch 3", "branch 4"], [])
+    assert day.summary["commitment"]["status"] == "ok"
 
 
 @pytest.mark.parametrize(("stored", "near"), [(35, "0"), (25, "1")])
