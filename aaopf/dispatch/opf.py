@@ -1,6 +1,6 @@
 """The OPF of opf.py in one operating state, to be solved at any noise."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import radians
@@ -248,26 +248,29 @@ class Opf:
         return self.program.sense * multipliers[self.columns(table.PG, units)]
 
     def derivatives(
-        self, point: Point, rough: bool = False, symbols: Ints | slice = slice(None)
-    ) -> tuple[kkt.Derivatives, Floats]:
-        """Those of the program, and the slopes of the layout's quantities in single precision."""
-        solution, layout = self.with_multipliers(point.solution), self.layout
-        program, entering = self._reporting, self._entering(solution.z, self._priced)
-        marginals = self._marginals(solution)
-        asked = [each.indices[each.data != 0] for each in (entering, *marginals.values())]
-        rows = np.unique(np.concatenate(asked))
-        rows = rows[np.isfinite(program.row_lower[rows]) | np.isfinite(program.row_upper[rows])]
-        found = kkt.derivatives(program, solution, rows, rough, symbols)
-        prices = entering[:, rows] @ found.multipliers
-        if self._priced.tobytes() not in self._constant_columns:
-            hessian = program.functions.hessian(solution.z, self._weights(solution))
-            prices += hessian.tocsr()[self._priced] @ found.z
-        slopes = found.outputs.astype(np.float32)
-        slopes[layout["vm"]] *= 0.5 / np.maximum(point.values[layout["vm"]], 1e-3)[:, None]
-        slopes[layout["price"]] = self.program.sense * prices
-        for name, by_row in marginals.items():
-            slopes[layout[name]] = by_row[:, rows] @ found.multipliers
-        return found, slopes
+        self, points: Sequence[Point], rough: bool = False, symbols: Ints | slice = slice(None)
+    ) -> Iterator[tuple[kkt.Derivatives, Floats]]:
+        """At each point: the program's, and the slopes of the layout in single precision."""
+        solutions = [self.with_multipliers(each.solution) for each in points]
+        program, layout = self._reporting, self.layout
+        # The quantities that are sums of the rows' multipliers, with the weights of those.
+        sums = [
+            {"price": self._entering(x.z, self._priced), **self._marginals(x)} for x in solutions
+        ]
+        distinct = {id(each): each for by_name in sums for each in by_name.values()}
+        rows = np.unique(np.concatenate([x.indices[x.data != 0] for x in distinct.values()]))
+        of_rows = {key: each[:, rows] for key, each in distinct.items()}
+        every = kkt.derivatives(program, solutions, rows, rough, symbols)
+        for point, solution, by_name, found in zip(points, solutions, sums, every, strict=True):
+            slopes = found.outputs.astype(np.float32)
+            slopes[layout["vm"]] *= 0.5 / np.maximum(point.values[layout["vm"]], 1e-3)[:, None]
+            for name, by_row in by_name.items():
+                slopes[layout[name]] = of_rows[id(by_row)] @ found.multipliers
+            if self._priced.tobytes() not in self._constant_columns:
+                hessian = program.functions.hessian(solution.z, self._weights(solution))
+                slopes[layout["price"]] += hessian.tocsr()[self._priced] @ found.z
+            slopes[layout["price"]] *= program.sense
+            yield found, slopes
 
     def with_multipliers(self, solution: Solution) -> Solution:
         """The solver's own, or else an estimate."""

@@ -57,22 +57,21 @@ def solve_at(
 
 
 def probe_all(context: OpfContext, jobs: Sequence[Job]) -> list[Probe]:
+    """Solve at each point or, failing that, just inside the boundary; then expand there."""
     solutions = solved_together(context.opf, context.options.nlp, [job[:2] for job in jobs])
-    return [probe(context, job, each) for job, each in zip(jobs, solutions, strict=True)]
+    found = [_probe(context, job, each) for job, each in zip(jobs, solutions, strict=True)]
+    points = [each.point for each in found if each.point]
+    expanded = context.opf.derivatives(points, True, context.range.free)
+    return [replace(each, slopes=next(expanded)[1]) if each.point else each for each in found]
 
 
-def probe(context: OpfContext, job: Job, solved: Solution | None = None) -> Probe:
-    """Solve at the point or, failing that, just inside the boundary; then expand there."""
+def _probe(context: OpfContext, job: Job, solved: Solution | None) -> Probe:
     opf, start, found = context.opf, job[1], solve_at(context, *job, solved)
-    if found.edge:
-        for inside, solution in _attempts_inside(opf, found.edge, start):
-            found = replace(found, solves=found.solves + 1)
-            if solution.solved:
-                found = replace(found, point=opf.point(inside, solution))
-                break
-    if found.point is None:
-        return found
-    return replace(found, slopes=opf.derivatives(found.point, True, context.range.free)[1])
+    for inside, solution in _attempts_inside(opf, found.edge, start) if found.edge else ():
+        found = replace(found, solves=found.solves + 1)
+        if solution.solved:
+            return replace(found, point=opf.point(inside, solution))
+    return found
 
 
 def _attempts_inside(opf: Opf, edge: Edge, start: Solution) -> Iterator[tuple[Floats, Solution]]:

@@ -166,7 +166,7 @@ def _find_slopes(
 ) -> tuple[sensitivity.Slopes, Floats]:
     opf = context.opf
     with clock.timing("sensitivity"):
-        derivatives, tangent = opf.derivatives(centre)
+        [(derivatives, tangent)] = opf.derivatives([centre])
         exact = sensitivity.from_kkt(opf, derivatives)
         takes_exact = options.method == "verified" and centre.solution.row_multipliers is not None
         if takes_exact and context.models.is_bundled("perturbation"):

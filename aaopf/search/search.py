@@ -48,8 +48,9 @@ class Search:
         self._steps = FrankWolfe(self.ends, space)
         self._multistart = Multistart(self.ends, space, sizes, self._random)
         self._multistart.add(centre)
-        self._tangents = [centre] if space.dimensions <= _FEW_SYMBOLS else []
-        self._inside = Inside(self.ends, space, self._tangents, self._random)
+        self._inside = Inside(self.ends, space, self._random)
+        if space.dimensions <= _FEW_SYMBOLS:
+            self._inside.add(centre)
         self._tried = {_key(centre.noise, space): centre.noise}
         self._expected = self.ends.best
         self._latest = set(KINDS)  # the kinds of the latest round's points
@@ -78,8 +79,8 @@ class Search:
         if tangent:
             self._steps.add(scenario, tangent)
             self._multistart.add(tangent)
-            if self._tangents:
-                self._tangents.append(tangent)
+            if self._inside:
+                self._inside.add(tangent)
 
     def next_round(self, most: int) -> list[tuple[str, Floats]]:
         """New points, each with its kind."""
@@ -125,16 +126,16 @@ class Search:
     def _margins(self) -> Floats:
         starting = self._guides.about_to_move(self.ends, self._steps, self._policy.limit)
         steepness = np.where(starting, self.ends.width, self._steps.steepness)
-        if self._tangents:  # the search looks inside, where a steep quantity would be missed
+        if self._inside:  # the search looks inside, where a steep quantity would be missed
             steepness = np.minimum(steepness, self.ends.width)
         return margins(self.ends, steepness, self._policy, self._monotone() & ~starting)
 
     def _monotone(self) -> Flags:
         """The ends whose best is a vertex of a small box, to which every tangent rises."""
         space, ends = self._range, self.ends
-        if not (self._tangents and space.is_box) or self.region:
+        if not (self._inside and space.is_box) or self.region:
             return np.zeros(len(ends), bool)
-        least, most = (f([x.slopes for x in self._tangents], axis=0) for f in (np.min, np.max))
+        least, most = self._inside.slopes.min(axis=0), self._inside.slopes.max(axis=0)
         least, most = np.concatenate([-most, least]), np.concatenate([-least, most])
         at_top = (least > 0) & np.isclose(ends.position, space.upper)
         at_foot = (most < 0) & np.isclose(ends.position, space.lower)
@@ -206,7 +207,7 @@ class Search:
             vertices = space.furthest(self._random.normal(size=(_DRAWS, len(space))))
             point = next((x for x in vertices if _key(x, space) not in self._tried), None)
             if point is None:
-                point = self._inside.furthest_from(np.array([*self._tried.values()]))
+                point = self._inside.furthest_from([*self._tried.values()])
             if _key(point, space) in self._tried:
                 return
             yield point

@@ -209,7 +209,7 @@ class WorstCase:
             if trial.solution is None or not trial.is_optimum:
                 return None
             tried.append(trial)
-            slopes = kkt.derivatives(total, trial.solution, rough=True).outputs[0]
+            slopes = next(kkt.derivatives(total, [trial.solution], rough=True)).outputs[0]
             value = program.functions.values(trial.solution.z)[[row]]
             return _tangent(trial.noise, base * value, base * slopes)
 

@@ -5,7 +5,7 @@ sparse product. A term that has a factor takes as its input that factor times z,
 weight. Terms of other kinds, if a model has any, ride along in `nonlinear`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
 from itertools import chain
@@ -193,14 +193,25 @@ class Functions:
         return pattern
 
     def jacobian(self, z: Floats, rows: Ints | None = None) -> Matrix:
-        """Of all rows, or of some that ascend. Their pattern is kept for the next call."""
+        """Of all rows, or of some that ascend."""
         if rows is None:
             return self.jacobian_pattern.matrix(self.jacobian_inputs(z), self.shape)
+        return self.pattern_of(rows).matrix(self.jacobian_inputs(z), (len(rows), len(z)))
+
+    def jacobians(self, z: Floats, rows: Ints) -> Iterator[Matrix]:
+        """At each column of z. They are one matrix, whose entries change."""
+        pattern, inputs = self.pattern_of(rows), self.jacobian_inputs(z)
+        matrix = pattern.matrix(inputs[:, 0], (len(rows), len(z)))
+        for matrix.data in np.ascontiguousarray((pattern.values_from @ inputs).T):
+            yield matrix
+
+    def pattern_of(self, rows: Ints) -> Pattern:
+        """Of the Jacobian of some rows, which ascend. It is kept for the next call."""
         if (key := rows.tobytes()) not in self._jacobian_rows:
             if len(self._jacobian_rows) > _KEPT_PATTERNS:
                 self._jacobian_rows.clear()
-            self._jacobian_rows[key] = self.jacobian_within(rows, np.arange(len(z)))
-        return self._jacobian_rows[key].matrix(self.jacobian_inputs(z), (len(rows), len(z)))
+            self._jacobian_rows[key] = self.jacobian_within(rows, np.arange(self.shape[1]))
+        return self._jacobian_rows[key]
 
     def gradient(self, z: Floats, weights: Floats) -> Floats:
         """Of the weighted sum of the rows."""

@@ -9,6 +9,7 @@ its arithmetic. Each has its own factors, barrier and step lengths.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,18 +48,21 @@ def batch_size(program: Program) -> int:
 
 def follow(program: Program, enforced: Flags, start: Solution) -> Solution:
     """`start` holds the new parameters, and the variables and multipliers of an optimum."""
-    return _follow(program, enforced, [start])[0]
+    return _follow(program, _system(program, enforced), [start])[0]
 
 
 def follow_together(program: Program, starts: Sequence[Solution]) -> list[Solution]:
-    """With the lazy rows that any of them is near, or turns out to need."""
+    """From optima of this very program, with the lazy rows that any is near or comes to need."""
     found, waiting, enforced = list(starts), list(range(len(starts))), ~program.lazy
     for start in starts:
         enforced = enforced | program.near_limit(start.z) | (start.row_multipliers != 0)
     while waiting:
         tried, waiting, left_out = waiting, [], ~enforced
-        solutions = _follow(program, enforced, [found[k] for k in tried])
+        moving = (whole := KktSystem.of(program, enforced)).moving_part(program)
+        solutions = _follow(program, moving, [found[k] for k in tried])
         for k, solution in zip(tried, solutions, strict=True):
+            if solution.solved and moving is not whole:
+                solution = _with_rest_of(found[k], solution, moving)
             found[k] = solution
             broken = left_out & (program.row_violations(solution.z) > FEASIBLE / 10)
             if solution.solved and broken.any():
@@ -67,10 +71,18 @@ def follow_together(program: Program, starts: Sequence[Solution]) -> list[Soluti
     return found
 
 
-def _follow(program: Program, enforced: Flags, starts: Sequence[Solution]) -> list[Solution]:
+def _with_rest_of(start: Solution, solution: Solution, moving: KktSystem) -> Solution:
+    """Outside the moving part, the multipliers are the start's."""
+    rows, columns = np.array(start.row_multipliers), np.array(start.column_multipliers)
+    found = moving.entries(solution.column_multipliers, solution.row_multipliers)
+    columns[moving.columns], rows[moving.rows] = np.split(found, [len(moving.columns)])
+    return replace(solution, row_multipliers=rows, column_multipliers=columns)
+
+
+def _follow(program: Program, system: KktSystem, starts: Sequence[Solution]) -> list[Solution]:
     found, places = list(starts), np.arange(len(starts))
     with np.errstate(all="ignore"):
-        path = _Path(program, _system(program, enforced), starts)
+        path = _Path(program, system, starts)
         for iteration in range(1, _MOST_ITERATIONS + 1):
             failed = path.diverged | ~path.factorise()
             path.advance()
@@ -143,8 +155,8 @@ class _Path:
     ) -> None:
         self._program, self._system, count = program, system, len(starts)
         self._n, self._row_values = len(system.columns), program.functions.evaluator(system.terms)
-        lower = self._entries(program.lower, program.row_lower)
-        upper = self._entries(program.upper, program.row_upper)
+        lower = system.entries(program.lower, program.row_lower)
+        upper = system.entries(program.upper, program.row_upper)
         is_equality = lower == upper
         self._is_equality, self._targets = 1.0 * is_equality, np.where(is_equality, lower, 0)
         # A frame's system may have columns that are held here, and rows that have no limit.
@@ -159,7 +171,7 @@ class _Path:
         self._z = np.column_stack([start.z for start in starts])  # a column for each point
         self._x = self._z[system.columns].T.copy()
         self._multipliers = np.array(
-            [self._entries(each.column_multipliers, each.row_multipliers) for each in starts]
+            [system.entries(each.column_multipliers, each.row_multipliers) for each in starts]
         )
         self._of_equalities = self._multipliers * self._is_equality
         self._of_equalities[:, : self._n] = 0
@@ -181,10 +193,6 @@ class _Path:
             *("_gaps", "_scale", "_last_barrier", "_damping", "_is_wary", "_has_bent"),
         ):
             setattr(self, name, getattr(self, name)[points])
-
-    def _entries(self, of_columns: Floats | None, of_rows: Floats | None) -> Floats:
-        assert of_columns is not None and of_rows is not None
-        return np.concatenate([of_columns[self._system.columns], of_rows[self._system.rows]])
 
     def _by_entry(self, of_limits: Floats) -> Floats:
         shape = len(of_limits), len(self._targets)

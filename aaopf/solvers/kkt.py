@@ -5,7 +5,7 @@ active set need be chosen, and degenerate limits or a split that is not unique l
 regular: the free direction is shared out by how much room each side has.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from aaopf.solvers.functions import Matrix
-from aaopf.solvers.newton import KktMatrix, KktSystem
+from aaopf.solvers.newton import KktMatrices, KktSystem
 from aaopf.solvers.program import Program, Solution
 from aaopf.study.blocks import Flags, Floats, Ints
 
@@ -39,100 +39,115 @@ class Derivatives:
 
 def derivatives(
     program: Program,
-    solution: Solution,
+    solutions: Sequence[Solution],
     rows: Ints | Sequence[int] = (),
     rough: bool = False,
     symbols: Ints | slice = slice(None),
-) -> Derivatives:
-    """`rows` are the equalities whose multipliers are to be differentiated too.
+) -> Iterator[Derivatives]:
+    """At each solution. `rows` are those whose multipliers are to be differentiated too.
 
     `symbols` are the places of the parameters to differentiate by.
     Rough derivatives take a fraction of the time, and have about three digits.
     """
-    z, functions, parameters = solution.z, program.functions, program.parameters[symbols]
-    matrix, stiffness = _matrix_at(program, solution)
-    system, steepest = matrix.system, matrix.steepest.item()
-    forcing, n = -matrix.coupling(parameters), len(system.columns)
-    asked = n + np.searchsorted(system.rows, np.asarray(rows, int))
-    steps = _roughly(matrix, stiffness, forcing, asked) if rough else None
-    if steps is None:
-        whole = matrix.whole(stiffness, _DAMPING * steepest, _DAMPING / steepest)
-        steps = splu(whole).solve(forcing)
-
-    moves = np.zeros((len(z), len(parameters)))
-    moves[parameters, np.arange(len(parameters))] = 1
-    moves[system.columns] = steps[:n]
-    outputs = functions.jacobian(z, program.outputs)
-    needed = np.flatnonzero(np.diff(outputs.indptr)[program.lifted])
-    if len(needed):
-        moves[program.lifted[needed]] += functions.jacobian(z, program.definitions[needed]) @ moves
-    return Derivatives(moves, outputs @ moves, steps[asked])
+    functions, parameters = program.functions, program.parameters[symbols]
+    system = _system_at(program, solutions).moving_part(program)
+    z, n = np.column_stack([each.z for each in solutions]), len(system.columns)
+    matrices, stiffness = _matrices_at(program, system, z, solutions)
+    places = np.full(functions.shape[0], -1)
+    places[system.rows] = n + np.arange(len(system.rows))
+    asked = places[np.asarray(rows, int)]
+    is_used = np.zeros(len(z), bool)
+    is_used[functions.pattern_of(program.outputs).columns] = True
+    needed = np.flatnonzero(is_used[program.lifted])
+    if rough:
+        matrices.factorise(stiffness)
+        share = _sharing_by_room(matrices, stiffness)
+    both = zip(matrices.forcings(parameters), functions.jacobians(z, program.outputs), strict=True)
+    for k, (forcing, outputs) in enumerate(both):
+        steps = _roughly(matrices, k, forcing, asked[asked >= 0]) if rough else None
+        if steps is None:
+            steepest = matrices.steepest[k]
+            whole = matrices.whole(k, stiffness, _DAMPING * steepest, _DAMPING / steepest)
+            steps = splu(whole).solve(forcing)
+        else:
+            share(k, steps)
+        moves = np.zeros((len(z), len(parameters)))
+        moves[parameters, np.arange(len(parameters))] = 1
+        moves[system.columns] = steps[:n]
+        if len(needed):
+            definitions = functions.jacobian(solutions[k].z, program.definitions[needed])
+            moves[program.lifted[needed]] += definitions @ moves
+        yield Derivatives(moves, outputs @ moves, steps[asked] * (asked >= 0)[:, None])
 
 
 def is_minimum(program: Program, solution: Solution) -> bool:
     """Whether a stationary point curves downwards along no direction that its limits leave open."""
-    matrix, stiffness = _matrix_at(program, solution)
-    matrix.factorise(stiffness, _FLAT)
-    return matrix.curves_upwards()
+    system = _system_at(program, [solution])
+    matrices, stiffness = _matrices_at(program, system, solution.z[:, None], [solution])
+    matrices.factorise(stiffness, _FLAT)
+    return matrices.curves_upwards()
 
 
-def _matrix_at(program: Program, solution: Solution) -> tuple[KktMatrix, Floats]:
-    """The KKT matrix at a solution, and the stiffness of its entries as one row."""
-    of_rows, of_columns = solution.row_multipliers, solution.column_multipliers
-    assert of_rows is not None and of_columns is not None
-    system = KktSystem.of(program, ~program.lazy | (of_rows != 0))
-    matrix = KktMatrix(program, system, solution.z, of_rows[system.rows])
-    values, lower, upper, multipliers = (
-        np.concatenate([first[system.columns], second[system.rows]])
-        for first, second in (
-            (solution.z, program.functions.values(solution.z)),
-            (program.lower, program.row_lower),
-            (program.upper, program.row_upper),
-            (of_columns, of_rows),
-        )
+def _system_at(program: Program, solutions: Sequence[Solution]) -> KktSystem:
+    has_multiplier = np.array([each.row_multipliers for each in solutions]).any(axis=0)
+    return KktSystem.of(program, ~program.lazy | has_multiplier)
+
+
+def _matrices_at(
+    program: Program, system: KktSystem, z: Floats, solutions: Sequence[Solution]
+) -> tuple[KktMatrices, Floats]:
+    """With the stiffness of each one's entries, as a row."""
+    multipliers = np.array(
+        [system.entries(each.column_multipliers, each.row_multipliers) for each in solutions]
     )
-    barrier = min(_BARRIER * matrix.steepest.item(), _MOST_BARRIER * program.objective_size)
-    return matrix, _stiffness(values, lower, upper, multipliers, barrier)[None]
+    matrices = KktMatrices(program, system, z, multipliers[:, len(system.columns) :])
+    values = np.concatenate([z[system.columns], program.functions.evaluator(system.terms)(z)]).T
+    lower = system.entries(program.lower, program.row_lower)
+    upper = system.entries(program.upper, program.row_upper)
+    barrier = np.minimum(_BARRIER * matrices.steepest, _MOST_BARRIER * program.objective_size)
+    return matrices, _stiffness(values, lower, upper, multipliers, barrier[:, None])
 
 
-def _roughly(matrix: KktMatrix, stiffness: Floats, forcing: Floats, asked: Ints) -> Floats | None:
+def _roughly(matrices: KktMatrices, point: int, forcing: Floats, asked: Ints) -> Floats | None:
     """Solve without pivoting, and refine as often as one blend of the columns shows to be needed.
 
     None if that is too often.
     """
-    matrix.factorise(stiffness)
-    if not matrix.curves_upwards():
-        return None
-    n, give = len(matrix.system.columns), _DAMPING / matrix.steepest.item()
-    shares, steps = np.cos(np.arange(forcing.shape[1])), matrix.solve(forcing)
+    system, give = matrices.system, _DAMPING / matrices.steepest[point]
+    n = len(system.columns)
+    shares, steps = np.cos(np.arange(forcing.shape[1])), matrices.solve_at(point, forcing)
     blend, answer = forcing @ shares, steps @ shares
     for _ in range(_MOST_REFINEMENTS + 1):
-        residual = blend - matrix.times(answer, give)
-        error = matrix.solve(residual)
+        residual = blend - matrices.times(point, answer, give)
+        error = matrices.solve_at(point, residual)
         answer += error
+        error[system.jacobian.columns[system.parallel]] = 0  # they are shared out afresh
         # A multiplier has its own size to go by, since its derivatives may all be zero.
         errors = error[:n], residual[n:], error[asked]
         sizes = (
             _largest(answer[:n]),
             _largest(blend[n:]),
-            _largest(answer[asked]) + _ROUGH * matrix.scale.item(),
+            _largest(answer[asked]) + _ROUGH * matrices.scale[point],
         )
         if all(_largest(e) <= _ROUGH * size for e, size in zip(errors, sizes, strict=True)):
-            return _shared_by_room(matrix, stiffness[0], steps)
-        steps += matrix.solve(forcing - matrix.times(steps, give))
+            return steps
+        steps += matrices.solve_at(point, forcing - matrices.times(point, steps, give))
     return None
 
 
-def _shared_by_room(matrix: KktMatrix, stiffness: Floats, steps: Floats) -> Floats:
-    """Damping shares a row's move evenly among its parallel columns. Share it by stiffness."""
-    columns, rows, coefficients = matrix.parallel_columns()
+def _sharing_by_room(matrices: KktMatrices, stiffness: Floats) -> Callable[[int, Floats], None]:
+    """Damping shares a row's move evenly among its parallel columns. This shares by stiffness."""
+    columns, rows, coefficients = matrices.parallel_columns()
     is_first = np.diff(rows, prepend=-1) > 0
     starts, row = np.flatnonzero(is_first), is_first.cumsum() - 1
-    ease = coefficients / stiffness[columns].clip(_LEAST_STIFFNESS, 1 / _LEAST_STIFFNESS)
-    shares = ease / np.add.reduceat(coefficients * ease, starts)[row]
-    moves = np.add.reduceat(steps[columns] * coefficients[:, None], starts)
-    steps[columns] = shares[:, None] * moves[row]
-    return steps
+    ease = coefficients / stiffness[:, columns].clip(_LEAST_STIFFNESS, 1 / _LEAST_STIFFNESS)
+    shares = ease / np.add.reduceat(coefficients * ease, starts, axis=1)[:, row]
+
+    def share(point: int, steps: Floats) -> None:
+        moves = np.add.reduceat(steps[columns] * coefficients[point, :, None], starts)
+        steps[columns] = shares[point, :, None] * moves[row]
+
+    return share
 
 
 def _largest(numbers: Floats) -> float:
@@ -144,7 +159,7 @@ def _objective_scale(jacobian: Matrix) -> float:
 
 
 def _stiffness(
-    values: Floats, lower: Floats, upper: Floats, multiplier: Floats, barrier: float
+    values: Floats, lower: Floats, upper: Floats, multiplier: Floats, barrier: Floats
 ) -> Floats:
     below = np.maximum(values - lower, _LEAST_SLACK)
     above = np.maximum(upper - values, _LEAST_SLACK)

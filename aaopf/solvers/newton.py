@@ -7,7 +7,7 @@ QDLDL never pivots, which makes it several times faster than a solver that does.
 a diagonal that stays clear of zero, so `factorise` damps the columns and lets the rows give.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from copy import copy
 from functools import cached_property
 from typing import Any, Self
@@ -15,8 +15,9 @@ from typing import Any, Self
 import numpy as np
 import qdldl
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from aaopf.solvers.functions import Matrix, Pattern
+from aaopf.solvers.functions import Functions, Matrix, Pattern
 from aaopf.solvers.program import Program
 from aaopf.solvers.substitution import can_substitute, substituted
 from aaopf.study.blocks import Flags, Floats, Ints
@@ -39,6 +40,7 @@ class KktSystem:
         is_equality[program.definitions] = False
         self.equalities = np.flatnonzero(is_equality[rows])
         self.couplings: dict[bytes, list[Pattern]] = {}
+        self._moving: KktSystem | None = None
 
         n, size = len(columns), len(columns) + len(rows)
         weighted = np.append(program.objective, rows)
@@ -71,7 +73,7 @@ class KktSystem:
         self._identity = 1.0 * (i == j)
         parts = self._identity.copy(), i, np.searchsorted(j, np.arange(size + 1))
         self.upper = sparse.csc_matrix(parts, shape=(size, size))
-        self.lower = self.upper.T  # on the same entries
+        self._lower = self.upper.T
         self._factors: list[Any] = []
 
     @classmethod
@@ -85,20 +87,56 @@ class KktSystem:
             del kept[next(iter(kept))]
         return system
 
+    def entries(self, of_columns: Floats | None, of_rows: Floats | None) -> Floats:
+        """The system's, from numbers for all of the program's columns and rows."""
+        assert of_columns is not None and of_rows is not None
+        return np.concatenate([of_columns[self.columns], of_rows[self.rows]])
+
+    def moving_part(self, program: Program) -> "KktSystem":
+        """Without what is not joined to any parameter, such as the cost of a unit that is off.
+
+        An optimum of that rest is one at any parameters.
+        """
+        if self._moving is None:
+            above, below, rows = self.coupling(program.functions, program.parameters)
+            links = self.triangles(np.ones(len(self._identity)))[0]
+            n, parts = len(self.columns), connected_components(links, directed=False)[1]
+            touched = np.concatenate([above.rows, below.columns, n + rows.rows])
+            moves = np.isin(parts, parts[touched])
+            is_whole = moves.all() or not moves[:n].any()
+            kept = self.rows[moves[n:]], self.columns[moves[:n]]
+            self._moving = self if is_whole else KktSystem(program, *kept)
+        return self._moving
+
+    def coupling(self, functions: Functions, parameters: Ints) -> list[Pattern]:
+        """Of these columns, which ascend: with the Hessian's two triangles, and with the rows."""
+        if (key := parameters.tobytes()) not in self.couplings:
+            self.couplings[key] = [
+                functions.hessian_within(self.columns, parameters),
+                functions.hessian_within(parameters, self.columns),
+                functions.jacobian_within(self.rows, parameters),
+            ]
+        return self.couplings[key]
+
+    def triangles(self, entries: Floats) -> tuple[Matrix, Matrix]:
+        """The upper one and the lower, until the next call. Each has the diagonal."""
+        self.upper.data = self._lower.data = entries
+        return self.upper, self._lower
+
     def factors(self, count: int) -> list[Any]:
         """Room for those of so many points. They last until the system's next factorisation."""
         while len(self._factors) < count:
-            self.upper.data[:] = self._identity
-            self._factors.append(qdldl.Solver(self.upper, upper=True))
+            self._factors.append(qdldl.Solver(self.triangles(self._identity)[0], upper=True))
         return self._factors[:count]
 
     @cached_property
     def parallel(self) -> Ints:
-        """The Jacobian's entries whose column stands in one row alone, and linearly; by row."""
+        """The Jacobian's entries, by row, of two or more columns that stand in that row alone."""
         n, hessian, entries = len(self.columns), self.hessian, self.of_rows
         columns = self.jacobian.columns[entries]
         uses = np.bincount(np.concatenate([columns, hessian.rows, hessian.columns]), minlength=n)
-        entries = entries[uses[columns] == 1]
+        rows = self.jacobian.rows[entries := entries[uses[columns] == 1]]
+        entries = entries[np.bincount(rows)[rows] > 1]
         return entries[np.argsort(self.jacobian.rows[entries], kind="stable")]
 
 
@@ -156,17 +194,17 @@ class KktMatrices:
             squares = system.by_flat_column @ self._slopes.take(system.of_flat, 0) ** 2
             self._flat_damping[:, system.flat] = DAMPING * scale * squares.T
         damping = (damping * self.scale)[:, None] + self._flat_damping
-        entries = self._entries(stiffness, damping, self._give)
+        self._factorised = self._entries(stiffness, damping, self._give)
         self._factors, self._parts = system.factors(len(scale)), dict[int, Any]()
         for point in range(len(scale)) if points is None else points:
-            system.upper.data[:] = entries[:, point]
-            self._factors[point].update(system.upper, upper=True)
+            self._factors[point].update(system.triangles(self._factorised[point])[0], upper=True)
 
     def _entries(self, stiffness: Floats, damping: Floats | float, give: Floats | float) -> Floats:
         system, n = self.system, len(self.system.columns)
         hessian = system.hessian.values_from @ self._hessian_inputs
         diagonal = (stiffness[:, :n] + damping).T, (-1 / stiffness[:, n:] - give).T
-        return system.placing @ np.concatenate([hessian, self._slopes, *diagonal])
+        entries = system.placing @ np.concatenate([hessian, self._slopes, *diagonal])
+        return np.ascontiguousarray(entries.T)
 
     def _ldl(self, point: int) -> tuple[Matrix, Floats, Ints]:
         """To ask for the factors takes about as long as to factorise."""
@@ -183,59 +221,49 @@ class KktMatrices:
         """For one right-hand side at each point."""
         return np.array([x.solve(row) for x, row in zip(self._factors, forcing, strict=True)])
 
-
-class KktMatrix(KktMatrices):
-    """A system at one point, for its derivatives."""
-
-    def __init__(self, program: Program, system: KktSystem, z: Floats, multipliers: Floats) -> None:
-        super().__init__(program, system, z[:, None], multipliers[None])
-
-    def solve(self, forcing: Floats) -> Floats:
+    def solve_at(self, point: int, forcing: Floats) -> Floats:
         """For one right-hand side, or for each column of several."""
-        factors = self._factors[0]
+        factors = self._factors[point]
         if forcing.ndim == 1:
             return factors.solve(forcing)
         if forcing.shape[1] >= _MANY_COLUMNS and can_substitute():
-            return substituted(*self._ldl(0), forcing)
+            return substituted(*self._ldl(point), forcing)
         answers = [factors.solve(column) for column in np.ascontiguousarray(forcing.T)]
         return np.reshape(answers, forcing.T.shape).T
 
-    def times(self, steps: Floats, give: float) -> Floats:
+    def times(self, point: int, steps: Floats, give: float) -> Floats:
         """The factorised matrix times a vector or columns, with this give and no flat damping."""
-        system = self.system
-        doubled = system.upper.data[system.diagonal]
-        doubled += np.append(self._flat_damping, give - self._give)
-        return system.upper @ steps + system.lower @ steps - (doubled * steps.T).T
+        upper, lower = self.system.triangles(entries := self._factorised[point])
+        doubled = entries[self.system.diagonal]
+        doubled += np.concatenate([self._flat_damping[point], give - self._give[point]])
+        return upper @ steps + lower @ steps - (doubled * steps.T).T
 
-    def whole(self, stiffness: Floats, damping: float, give: float) -> Matrix:
+    def whole(self, point: int, stiffness: Floats, damping: float, give: float) -> Matrix:
         """The matrix, with this damping and give in the objective's own units."""
-        system = self.system
-        system.upper.data[:] = self._entries(stiffness, damping, give)[:, 0]
-        system.upper.data[system.diagonal] /= 2
-        return system.upper + system.lower
+        entries = self._entries(stiffness, damping, give)[point]
+        entries[self.system.diagonal] /= 2
+        upper, lower = self.system.triangles(entries)
+        return upper + lower
 
     def parallel_columns(self) -> tuple[Ints, Ints, Floats]:
-        """The columns that stand in one row alone, and linearly; those rows; their coefficients.
+        """The columns that share a row and stand in no other; those rows; their coefficients.
 
         The rows ascend.
         """
-        system, slopes = self.system, self._slopes[:, 0]
-        entries = system.parallel[slopes[system.parallel] != 0]
-        return system.jacobian.columns[entries], system.jacobian.rows[entries] - 1, slopes[entries]
+        system, slopes = self.system, self._slopes
+        entries = system.parallel[slopes[system.parallel].all(axis=1)]
+        return system.jacobian.columns[entries], system.jacobian.rows[entries], slopes[entries].T
 
-    def coupling(self, parameters: Ints) -> Floats:
-        """The derivatives of the system's equations by these columns, which ascend."""
-        functions, system = self._functions, self.system
-        key, n = parameters.tobytes(), len(system.columns)
-        if key not in system.couplings:
-            system.couplings[key] = [
-                functions.hessian_within(system.columns, parameters),
-                functions.hessian_within(parameters, system.columns),
-                functions.jacobian_within(system.rows, parameters),
-            ]
-        above, below, rows = system.couplings[key]
-        coupling = np.zeros((n + len(system.rows), len(parameters)))
-        coupling[above.rows, above.columns] = above.values_from @ self._hessian_inputs[:, 0]
-        coupling[below.columns, below.rows] = below.values_from @ self._hessian_inputs[:, 0]
-        coupling[n + rows.rows, rows.columns] = rows.values_from @ self._jacobian_inputs[:, 0]
-        return coupling
+    def forcings(self, parameters: Ints) -> Iterator[Floats]:
+        """At each point, minus the derivatives of the system's equations by these columns."""
+        system, n = self.system, len(self.system.columns)
+        above, below, rows = system.coupling(self._functions, parameters)
+        places = (
+            np.concatenate([above.rows, below.columns, n + rows.rows]),
+            np.concatenate([above.columns, below.rows, rows.columns]),
+        )
+        sizes = [each.values_from @ self._hessian_inputs for each in (above, below)]
+        for own in -np.concatenate([*sizes, rows.values_from @ self._jacobian_inputs]).T:
+            forcing = np.zeros((n + len(system.rows), len(parameters)))
+            forcing[places] = own
+            yield forcing

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from aaopf.dispatch.context import OpfContext
-from aaopf.dispatch.probing import Probe, probe
+from aaopf.dispatch.probing import Probe, probe_all
 from aaopf.interface.models import Models
 from aaopf.intervals.centre import solve_centre
 from aaopf.options import Options
@@ -38,7 +38,7 @@ def write_reference(case: Path, path: Path, seed: int, **options: Any) -> None:
     centre, layout, space = solve_centre(context), context.opf.layout, context.range
     size, totals = len(centre.noise), [layout[name].start for name in ("total_pg", "cost")]
     best = np.array([-centre.values, centre.values])  # lower ends are negated
-    uphill = context.opf.derivatives(centre)[1] * [[[-1]], [[1]]]
+    uphill = next(context.opf.derivatives([centre]))[1] * [[[-1]], [[1]]]
     tried: set[bytes] = set()
     solved: dict[bytes, Tangent] = {}
 
@@ -47,7 +47,8 @@ def write_reference(case: Path, path: Path, seed: int, **options: Any) -> None:
         def solve(points: Floats) -> Iterator[Probe]:
             fresh = {x.tobytes(): x for x in points + 0.0 if x.tobytes() not in tried}
             tried.update(fresh)
-            return in_order(executor, probe, [(x, centre.solution, None) for x in fresh.values()])
+            jobs = [[(x, centre.solution, None)] for x in fresh.values()]
+            return (found for [found] in in_order(executor, probe_all, jobs))
 
         def visit(points: Floats) -> None:
             for found in solve(points):

@@ -79,9 +79,9 @@ def test_the_searchs_rough_slopes_are_those_of_the_solver_that_pivots(name, sour
     models = Models.read()
     context = OpfContext(load_study(NETWORKS[name], options, models), models, options)
     centre = solve_centre(context)
-    exact = context.opf.derivatives(centre)[1]
+    exact = next(context.opf.derivatives([centre]))[1]
     monkeypatch.delattr("aaopf.solvers.kkt.splu")
-    rough = context.opf.derivatives(centre, rough=True)[1]
+    rough = next(context.opf.derivatives([centre], rough=True))[1]
     for quantity in ("pg", "vm", "flow", "price", "cost"):
         rows = context.opf.layout[quantity]
         np.testing.assert_allclose(rough[rows], exact[rows], atol=3e-3 * abs(exact[rows]).max())

@@ -76,7 +76,7 @@ def test_intervals_hold_a_grid_over_a_random_network(seed):
     sources = wind(random.permutation(5)[:2] + 1, tops * random.uniform(size=2), tops)
     context = Job("run", case, None, {"uncertainty": sources}).context()
     opf, space, centre = context.opf, context.range, solve_centre(context)
-    found = verify(context, InProcess(context), centre, opf.derivatives(centre)[1], 1000)
+    found = verify(context, InProcess(context), centre, next(opf.derivatives([centre]))[1], 1000)
     grid = np.array([*product(*np.linspace(space.lower, space.upper, 7).T)])
     values = np.array([opf.point(x, opf.attempt(x, centre.solution)).values for x in grid])
     allowed = 1e-3 * np.ptp(values, axis=0) + 2e-4 * np.maximum(1, abs(centre.values))

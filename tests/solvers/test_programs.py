@@ -35,7 +35,7 @@ def solved(program, parameters, start=None, effort=Effort.PRECISE):
 
 def test_derivatives_of_multipliers_are_their_central_differences():
     program, centre, step = dispatch(), np.array([1.0, 2.0]), 1e-3
-    found = kkt.derivatives(program, solved(program, centre), rows=[2, 1]).multipliers
+    found = next(kkt.derivatives(program, [solved(program, centre)], rows=[2, 1])).multipliers
     for k, move in enumerate(step * np.eye(2)):
         high, low = (solved(program, centre + sign * move).row_multipliers for sign in (1, -1))
         np.testing.assert_allclose(found[:, k], (high - low)[[2, 1]] / (2 * step), rtol=1e-4)

@@ -61,9 +61,11 @@ def test_slopes_do_not_need_scipys_kernels(monkeypatch):
     opf, centre = loaded_triangle()
     point = opf.point(np.zeros(1), centre)
     monkeypatch.setattr(newton, "_MANY_COLUMNS", 1)
-    quick = opf.derivatives(point, rough=True)[1]
+    quick = next(opf.derivatives([point], rough=True))[1]
     monkeypatch.setattr(newton, "can_substitute", lambda: False)
-    np.testing.assert_allclose(opf.derivatives(point, rough=True)[1], quick, rtol=1e-4, atol=1e-6)
+    np.testing.assert_allclose(
+        next(opf.derivatives([point], rough=True))[1], quick, rtol=1e-4, atol=1e-6
+    )
 
 
 def test_a_dc_network_with_very_short_lines_needs_no_second_solver():
