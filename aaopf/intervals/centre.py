@@ -63,6 +63,8 @@ def solve_outcome(context: OpfContext, centre: Point, values_mw: Sequence[float]
     variables = centre.solution.z[context.opf.program.variables]
     is_alike = len(variables) == len(program.variables)
     start = Solution(Status.FAILED, program.with_state(variables)) if is_alike else None
+    if program.functions.shape == context.opf.program.functions.shape and start:
+        start = replace(centre.solution, z=start.z)
     answer = certain.solve(centre.noise, start)
     return certain.opf.point(centre.noise, answer.solution) if answer.solved else None
 

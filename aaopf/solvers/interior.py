@@ -293,7 +293,7 @@ class _Path:
             gap = gaps.sum(axis=1, keepdims=True)
             left = np.vecdot(slack + primal * step.slack, multiplier + dual * step.multiplier)
             barrier = np.maximum(gap / count * np.minimum(left[:, None] / gap, 1) ** 3, barrier)
-            second_order = np.minimum(primal, dual) * step.slack * step.multiplier
+            second_order = np.maximum(primal, dual) * step.slack * step.multiplier
             step = self._step(barrier - gaps - second_order)
         primal, dual = _reach(slack, step.slack), _reach(multiplier, step.multiplier)
         self._take(step, primal, dual)
