@@ -1,6 +1,5 @@
 """Put the limits of opf.py into an operator's words and units."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import degrees, isclose, isnan, pi
@@ -79,21 +78,20 @@ class Switch:
 
 def switching_limits(opf: Opf, binding: Sequence[Ints | None]) -> list[Switch]:
     """`binding` is each scenario's binding limits, as in `Point`, with the centre's first."""
-    solved = {k: set(limits.tolist()) for k, limits in enumerate(binding) if limits is not None}
-    counts = Counter(limit for limits in solved.values() for limit in limits)
-    first: dict[int, int] = {}
-    for scenario, limits in solved.items():
-        for limit in limits ^ solved[0]:
-            first.setdefault(limit, scenario)
+    solved = {k: limits for k, limits in enumerate(binding) if limits is not None}
+    limits, places = np.unique(np.concatenate([*solved.values()]), return_inverse=True)
+    binds = np.zeros((len(solved), len(limits)), bool)
+    binds[np.repeat(np.arange(len(solved)), [*map(len, solved.values())]), places] = True
+    switching, numbers = np.flatnonzero(~binds.all(axis=0)), list(solved)
     names, switches, program = LimitNames(opf), [], opf.program
     is_lifted = np.isinf(program.row_lower) & np.isinf(program.row_upper)
     is_absent = np.append(is_lifted, program.lower == program.upper)
-    for limit, scenario in first.items():
+    for limit, where in zip(limits[switching].tolist(), binds[:, switching].T, strict=True):
         if is_absent[abs(limit)]:  # it holds at the forecast alone, as a reserve requirement does
             continue
-        what, share = names.limited(limit), counts[limit] / len(solved)
+        what, scenario = names.limited(limit), numbers[(where != where[0]).argmax()]
         name, place = names.limit(what, limit), names.place(what)
-        switches.append(Switch(name, limit in solved[0], share, scenario, place))
+        switches.append(Switch(name, where.item(0), where.mean().item(), scenario, place))
     return sorted(
         switches, key=lambda switch: (-abs(switch.binds_at_centre - switch.share), switch.limit)
     )

@@ -74,11 +74,12 @@ class Range:
         """
         if directions.ndim == 1:
             return self.furthest(directions[None], otherwise)[0]
-        lower, upper = (end.astype(directions.dtype) for end in (self.lower, self.upper))
         if self._nested:
-            lower, upper = self._nested.bounds_along(directions)
-        indifferent = np.clip(otherwise, lower, upper)
-        points = np.where(directions > 0, upper, np.where(directions < 0, lower, indifferent))
+            points = self._nested.furthest(directions, otherwise)
+        else:
+            lower, upper = (end.astype(directions.dtype) for end in (self.lower, self.upper))
+            indifferent = np.clip(otherwise, lower, upper)
+            points = np.where(directions > 0, upper, np.where(directions < 0, lower, indifferent))
         if not self.is_box:
             # The optimum of a part of the constraints is that of all, if it meets the others.
             if self.budget < inf and (open_rows := ~self.holds(points)).any():

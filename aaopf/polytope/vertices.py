@@ -16,7 +16,7 @@ def within_budget(directions: Floats, lower: Floats, upper: Floats, budget: floa
 
 def _ascending(rows: Floats) -> Ints:
     """A stable argsort in single precision, by NumPy's far faster sort of integers."""
-    bits = (rows + 0.0).astype(np.float32).view(np.int32)
+    bits = (rows.astype(np.float32) + 0).view(np.int32)
     keys = (bits ^ (bits >> 31 & 0x7FFFFFFF)).astype(np.int64) << 32 | np.arange(rows.shape[1])
     keys.sort()
     return keys & 0xFFFFFFFF
@@ -54,25 +54,29 @@ class NestedSums:
         lowest, highest = np.sort([weights * lower, weights * upper], axis=0)
         return cls(weights, lowest, highest, bands) if bands else None
 
-    def bounds_along(self, directions: Floats) -> tuple[Floats, Floats]:
-        """For each direction, a box inside the polytope that holds its optimum.
+    def furthest(self, directions: Floats, otherwise: Floats | float) -> Floats:
+        """For each direction, find a box inside the polytope that holds its optimum.
 
         A band's least sum is best met by raising the members that gain most, and its greatest by
         lowering those that gain least.
         """
-        order = _ascending(directions * (-1 / self.weights))
-        low, high = self.lowest[order], self.highest[order]
+        losses = directions * (-1 / self.weights)
+        order = _ascending(losses)
+        places = order + np.arange(0, order.size, order.shape[1])[:, None]
+        low, high = self.lowest.take(order), self.highest.take(order)
         for members, least, greatest in self.bands:
-            within = members[order]
+            within = members.take(order)
             room = (high - low) * within
-            filled = room.cumsum(axis=1) - room + (low * within).sum(axis=1, keepdims=True)
+            filled = room.cumsum(axis=1) - room + np.vecdot(low, within)[:, None]
             high += np.minimum(np.maximum(greatest - filled, 0), room) - room
             low += np.minimum(np.maximum(least - filled, 0), room)
-        places = order + len(self.weights) * np.arange(len(order))[:, None]
-        first, second = np.empty((2, *order.shape))
-        first.ravel()[places], second.ravel()[places] = low, high
-        first, second = first / self.weights, second / self.weights
-        return np.minimum(first, second), np.maximum(first, second)
+        if losses.all():
+            terms = np.where(losses.take(places) < 0, high, low)
+        else:
+            wanted = np.where(losses == 0, otherwise * self.weights, np.copysign(np.inf, -losses))
+            terms = np.minimum(np.maximum(wanted.take(places), low), high)
+        losses.put(places, terms)
+        return losses / self.weights
 
 
 class LinearProgram:

@@ -47,7 +47,7 @@ class Ends:
 
     def __init__(self, centre: Tangent, resolution: Floats) -> None:
         """A change below `resolution` is the solver's noise."""
-        self._centre, self.resolution = centre, resolution
+        self._centre, self.resolution, self._tie = centre, resolution, _TIE * resolution
         self.best = both_ends(centre.values)
         self.width = np.zeros(len(self))  # of the quantity, between its two bests
         self.bend = np.zeros(len(self))  # the furthest that it has left the centre's tangent
@@ -65,14 +65,15 @@ class Ends:
     def gains(self, tangent: Tangent) -> Floats:
         return both_ends(tangent.values) - self.best
 
-    def improved_by(self, tangent: Tangent) -> Flags:
-        return self.gains(tangent) > _TIE * self.resolution
+    def are_improved(self, gains: Floats) -> Flags:
+        return gains > self._tie
 
-    def add(self, scenario: int, tangent: Tangent) -> None:
-        gains, improved = self.gains(tangent), np.flatnonzero(self.improved_by(tangent))
-        self.slopes[improved], self.position[improved] = tangent.slopes_of(improved), tangent.noise
+    def add(self, scenario: int, tangent: Tangent, gains: Floats) -> None:
+        if len(improved := self.are_improved(gains).nonzero()[0]):
+            self.slopes[improved] = tangent.slopes_of(improved)
+            self.position[improved] = tangent.noise
         self.scenario[gains > 0] = scenario
         self.best += np.maximum(gains, 0)
-        self.width = np.tile(self.best.reshape(2, -1).sum(axis=0), 2)
-        bend = abs(tangent.values - self._centre.at(tangent.noise))
-        self.bend = np.maximum(self.bend, np.tile(bend, 2))
+        self.width.reshape(2, -1)[:] = self.best.reshape(2, -1).sum(axis=0)
+        bends = self.bend.reshape(2, -1)
+        np.maximum(bends, abs(tangent.values - self._centre.at(tangent.noise)), out=bends)

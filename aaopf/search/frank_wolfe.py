@@ -54,33 +54,35 @@ class FrankWolfe:
     def add(self, scenario: int, tangent: Tangent) -> None:
         """Take in a solved point, and pass it on to the ends."""
         ends = self._ends
-        gains, improved = ends.gains(tangent), ends.improved_by(tangent)
-        hopeful = np.flatnonzero(~improved & (self.promise > ends.resolution))
-        short, moved = hopeful[self.tested_by(tangent.noise, hopeful)], np.flatnonzero(improved)
+        improved = ends.are_improved(gains := ends.gains(tangent))
+        hopeful = (~improved & (self.promise > ends.resolution)).nonzero()[0]
+        short, moved = hopeful[self.tested_by(tangent.noise, hopeful)], improved.nonzero()[0]
         if len(short):
             self._fall_short(short, tangent, gains[short])
         if len(moved):
             self._advance(moved, tangent, gains[moved])
-        ends.add(scenario, tangent)
+        ends.add(scenario, tangent, gains)
         if len(short) or len(moved):
             self._aim(np.concatenate([short, moved]))
 
     def tested_by(self, noise: Floats, which: Ints) -> Flags:
         """Which of these ends' promises a solve at this point would put to the test."""
-        step = noise.astype(np.float32) - self._ends.position[which]
+        step = noise.astype(np.float32) - self._ends.position.take(which, 0)
         kept = self._gains_along(step, which) >= _KEPT * self.promise[which]
-        return kept & (abs(step).sum(axis=1) <= _BEYOND * self._radius[which])
+        if kept.any():
+            kept[kept] = abs(step[kept]).sum(axis=1) <= _BEYOND * self._radius[which[kept]]
+        return kept
 
     def gains_at(self, points: Floats, which: Ints) -> Floats:
         """What each of these ends (a row) should gain at each point (a column)."""
-        position, slopes = self._ends.position[which], self._ends.slopes[which]
-        cut = self._cut_slopes[which]
+        position, slopes = self._ends.position.take(which, 0), self._ends.slopes.take(which, 0)
+        cut = self._cut_slopes.take(which, 0)
         cut_at_centre = (self._cut_height[which] - dot(cut, position)).astype(np.float32)
         gains = np.minimum(
             slopes @ points.T - dot(slopes, position)[:, None],
             cut @ points.T + cut_at_centre[:, None],
         )
-        return np.clip(gains, 0, self.promise[which, None].astype(np.float32))
+        return np.minimum(np.maximum(gains, 0), self.promise[which, None].astype(np.float32))
 
     def shorten(self, end: int) -> None:
         """Aim nearer, as this end's target has been tried."""
@@ -132,8 +134,8 @@ class FrankWolfe:
         self.promise[which] = np.maximum(self._gains_along(step, which), 0)
 
     def _gains_along(self, steps: Floats, which: Ints) -> Floats:
-        cut = self._cut_height[which] + dot(self._cut_slopes[which], steps)
-        return np.minimum(dot(self._ends.slopes[which], steps), cut)
+        cut = self._cut_height[which] + dot(self._cut_slopes.take(which, 0), steps)
+        return np.minimum(dot(self._ends.slopes.take(which, 0), steps), cut)
 
     def _ridge_top(self, slopes: Floats, tilt: Floats, offset: Floats, beyond: Floats) -> Floats:
         """Where the lower of a tangent and its cut is highest, for each row.
@@ -145,13 +147,17 @@ class FrankWolfe:
         before = self._range.furthest(slopes + tilt)
         for _ in range(_RIDGE_STEPS):
             across = before - beyond
-            blend = np.clip(-dot(slopes, across) / np.maximum(dot(tilt, across), 1e-30), 0, 1)
-            vertex = self._range.furthest(slopes + blend[:, None] * tilt)
+            blend = _share(-dot(slopes, across), dot(tilt, across))
+            vertex = self._range.furthest(slopes + blend * tilt)
             if ((vertex == beyond).all(axis=1) | (vertex == before).all(axis=1)).all():
                 break
             is_beyond = (offset + dot(tilt, vertex) < 0)[:, None]
             beyond = np.where(is_beyond, vertex, beyond)
             before = np.where(is_beyond, before, vertex)
         across = before - beyond
-        share = -(offset + dot(tilt, beyond)) / np.maximum(dot(tilt, across), 1e-30)
-        return beyond + np.clip(share, 0, 1)[:, None] * across
+        return beyond + _share(-(offset + dot(tilt, beyond)), dot(tilt, across)) * across
+
+
+def _share(part: Floats, whole: Floats) -> Floats:
+    """From zero to one, as a column."""
+    return np.minimum(np.maximum(part / np.maximum(whole, 1e-30), 0), 1)[:, None]
