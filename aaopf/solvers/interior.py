@@ -19,7 +19,7 @@ from aaopf.solvers.program import FEASIBLE, Program, Solution
 from aaopf.solvers.status import Status
 from aaopf.study.blocks import Flags, Floats, Ints
 
-_MOST_ITERATIONS, _MOST_INTERIOR_ITERATIONS = 80, 25
+_MOST_ITERATIONS, _MOST_INTERIOR_ITERATIONS = 120, 25
 _TO_BOUNDARY = 0.995  # the share of the way to a limit that a step may go
 # The start steps back from each limit by this many times the violation per limit, up to a most.
 # With less room, one limit after another blocks the steps.
@@ -33,7 +33,11 @@ _ROUNDING = 1e-7  # no more damping than this makes up for rounding, and hides n
 _MOST_DAMPING = 1e4
 _SHORT = 0.1  # a step of less than this share of Newton's may come of downward curvature
 _LEAST_GAP = 0.1  # of the barrier; a far smaller gap would jam every later step
-_OUTGROWN, _AHEAD = 3, 5  # prices that have risen by the first factor may yet rise by the second
+_MOST_SHORT, _OUTGROWN = (
+    2,
+    3,
+)  # short steps in a row, and a rise in prices, that end a first attempt
+_WIDE = 0.03  # a second attempt allows for prices of this share of the steepest gradient
 _RIGID = 1e40  # the stiffness of an equality
 _DIVERGED = 1e4  # a multiplier of this many steepest gradients says that there is no solution
 # Points go together until their rows and columns add up to this, and leave the processor's cache.
@@ -80,21 +84,32 @@ def _with_rest_of(start: Solution, solution: Solution, moving: KktSystem) -> Sol
 
 
 def _follow(program: Program, system: KktSystem, starts: Sequence[Solution]) -> list[Solution]:
-    found, places = list(starts), np.arange(len(starts))
+    """A point that fails, as when load comes to be shed, starts again far from the limits."""
     with np.errstate(all="ignore"):
-        path = _Path(program, system, starts)
-        for iteration in range(1, _MOST_ITERATIONS + 1):
-            failed = path.diverged | ~path.factorise()
-            path.advance()
-            converged = path.converged & ~failed
-            if (ended := converged | failed | (iteration == _MOST_ITERATIONS)).any():
-                for point in np.flatnonzero(ended).tolist():
-                    failure = Solution(Status.FAILED, starts[places[point]].z, iterations=iteration)
-                    solution = path.solution(point, iteration) if converged[point] else failure
-                    found[places[point]] = solution
-                if not len(places := places[~ended]):
-                    break
-                path.keep(np.flatnonzero(~ended))
+        found = _ends(_Path(program, system, starts), starts)
+        if failed := [k for k, solution in enumerate(found) if not solution.solved]:
+            again = [starts[k] for k in failed]
+            ends = _ends(_WidePath(program, system, again), again)
+            for k, solution in zip(failed, ends, strict=True):
+                found[k] = solution.after((found[k].iterations or 0) + (solution.iterations or 0))
+    return found
+
+
+def _ends(path: "_Path", starts: Sequence[Solution]) -> list[Solution]:
+    found, places = list(starts), np.arange(len(starts))
+    for iteration in range(1, _MOST_ITERATIONS + 1):
+        failed = path.diverged | ~path.factorise()
+        path.advance()
+        converged = path.converged & ~failed
+        failed |= path.stalled | (iteration == _MOST_ITERATIONS)
+        if (ended := converged | failed).any():
+            for point in np.flatnonzero(ended).tolist():
+                failure = Solution(Status.FAILED, starts[places[point]].z, iterations=iteration)
+                solution = path.solution(point, iteration) if converged[point] else failure
+                found[places[point]] = solution
+            if not len(places := places[~ended]):
+                break
+            path.keep(np.flatnonzero(~ended))
     return found
 
 
@@ -181,6 +196,7 @@ class _Path:
         self._last_barrier = (np.full(count, barrier) if barrier else last)[:, None]
         self._damping = np.full(count, DAMPING)
         self._is_wary, self._has_bent = np.ones(count, bool), np.zeros(count, bool)
+        self._short_steps = np.zeros(count, int)
         self._mismatch, self._beyond = self._residuals()
         self._step_back()
         self._evaluate(has_moved=False)
@@ -191,6 +207,7 @@ class _Path:
         for name in (
             *("_x", "_of_equalities", "_slack", "_dual", "_gradient", "_mismatch", "_excess"),
             *("_gaps", "_scale", "_last_barrier", "_damping", "_is_wary", "_has_bent"),
+            "_short_steps",
         ):
             setattr(self, name, getattr(self, name)[points])
 
@@ -216,9 +233,14 @@ class _Path:
         room = np.minimum(_ROOM * violation / max(len(self._limit), 1), _MOST_ROOM)
         return room[:, None], beyond
 
+    @property
+    def _price(self) -> Floats:
+        """That which the gaps are to suit."""
+        return self._matrices.scale
+
     def _step_back(self) -> None:
         """Give all limits one gap. Each keeps the difference of its slack and its multiplier."""
-        self._scale = self._matrices.scale
+        self._scale = self._price
         (room, beyond), scale = self._room(), self._scale[:, None]
         gap = np.maximum(room**2, self._last_barrier / scale)
         multiplier = np.maximum(self._side * self._multipliers.take(self._entry, 1), 0)
@@ -258,6 +280,11 @@ class _Path:
         """True for NaN too."""
         largest = abs(self._of_equalities).max(axis=1, initial=0)
         return ~(largest < _DIVERGED * self._matrices.steepest)
+
+    @property
+    def stalled(self) -> Flags:
+        """Gaps that suited the prices of the start are too small for far higher ones."""
+        return (self._short_steps >= _MOST_SHORT) | (self._matrices.scale > _OUTGROWN * self._scale)
 
     def factorise(self) -> Flags:
         """Damp each matrix until its step leads downhill. False where no damping does.
@@ -299,18 +326,8 @@ class _Path:
         self._take(step, primal, dual)
         self._dual = np.maximum(self._dual, _LEAST_GAP * barrier / self._slack)
         self._is_wary = np.minimum(primal, dual)[:, 0] < _SHORT
+        self._short_steps = (self._short_steps + 1) * (primal[:, 0] < _SHORT)
         self._evaluate()
-        if (outgrown := self._matrices.scale > _OUTGROWN * self._scale).any():
-            self._step_back_again(outgrown)
-
-    def _step_back_again(self, which: Flags) -> None:
-        """Gaps that suited the prices of the start are too small for far higher ones."""
-        slack, dual, scale = self._slack, self._dual, self._scale
-        self._step_back()
-        self._slack = np.where(which[:, None], self._slack, slack)
-        self._dual = np.where(which[:, None], _AHEAD * self._dual, dual)
-        self._scale = np.where(which, _AHEAD * self._scale, scale)
-        self._evaluate(has_moved=False)
 
     def _take(self, step: _Step, primal: Floats, dual: Floats) -> None:
         self._x += primal * step.unknowns[:, : self._n]
@@ -336,6 +353,21 @@ class _Path:
         of_rows[system.rows] = multipliers[self._n :]
         z = program.complete(np.clip(self._z[:, point], program.lower, program.upper))
         return Solution(Status.OPTIMAL, z, of_rows, of_columns, iterations, "solve succeeded")
+
+
+class _WidePath(_Path):
+    """It starts far from every limit, with gaps that suit a penalty's prices, and never stalls."""
+
+    def _room(self) -> tuple[Floats, Floats]:
+        return np.full((len(self._x), 1), _MOST_ROOM), self._beyond
+
+    @property
+    def _price(self) -> Floats:
+        return np.maximum(self._matrices.scale, _WIDE * self._matrices.steepest)
+
+    @property
+    def stalled(self) -> Flags:
+        return np.zeros(len(self._x), bool)
 
 
 _INTERIOR_TO_BOUNDARY = 0.9
