@@ -106,10 +106,12 @@ class FrankWolfe:
         lowest = _KEPT * dot(slopes, onward)
         cut_slopes, cut_height = np.zeros_like(slopes), np.full(len(which), np.inf)
         olds = (ends.slopes[which], 0), (self._cut_slopes[which], self._cut_height[which])
+        # A flat tangent, of a unit that has just left its limit, lies below by the whole gain.
+        below = np.minimum(ends.resolution[which], gains / 2)
         for old, height in olds:
             here = height + dot(old, step) - gains
             there = here + dot(old, onward)
-            cuts = (here > -ends.resolution[which]) & (there < lowest)
+            cuts = (here > -below) & (there < lowest)
             cut_slopes[cuts], cut_height[cuts] = old[cuts], np.maximum(here[cuts], 0)
             lowest = np.where(cuts, there, lowest)
         self._cut_slopes[which], self._cut_height[which] = cut_slopes, cut_height

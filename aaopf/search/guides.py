@@ -75,7 +75,9 @@ class PriceGuides:
         slopes, intercepts = np.moveaxis(self.pieces, -1, 0)
         piece = (slopes * beyond[:, None] + intercepts).argmax(axis=1)
         marginal = np.where(piece, slopes[np.arange(len(piece)), piece], self.at_centre)
-        waits = (steps.steepness[self.outputs] < resolution) & (beyond < limit[self.outputs])
+        # Next to its marginal cost, the barrier gives a slope to a unit that has yet to move.
+        rise = np.minimum(steps.steepness, np.maximum(ends.width, steps.promise))
+        waits = (rise[self.outputs] < resolution) & (beyond < limit[self.outputs])
         return np.where(waits, marginal - ends.best[self.prices], np.inf)
 
 

@@ -39,6 +39,15 @@ def test_a_step_that_falls_short_next_aims_at_the_top_of_the_ridge():
     assert steps.promise[UPPER] == pytest.approx(0, abs=1e-6)
 
 
+def test_a_unit_that_has_barely_left_its_minimum_is_followed():
+    """The higher of 0 and x + y - 1 has risen by less than the resolution, and will rise by 1."""
+    hinge = np.argmax, [(0, 0, 0), (-1, 1, 1)]
+    steps = FrankWolfe(ends_at(tangent([0, 0], *hinge)), SQUARE)
+    steps.add(1, tangent([0.5, 0.50005], *hinge))
+    assert steps.target[UPPER].tolist() == [1, 1]
+    assert steps.promise[UPPER] == pytest.approx(1, abs=1e-4)
+
+
 def test_multistart_leaves_a_local_maximum_for_a_higher_one():
     """The higher of x + y and -1 - 2x + 2y has a top of 2 at (1, 1), and one of 3 at (-1, 1)."""
     valley = np.argmax, [(0, 1, 1), (-1, -2, 2)]
