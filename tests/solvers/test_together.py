@@ -20,12 +20,13 @@ from aaopf.solvers.program import Effort
 from aaopf.solvers.substitution import can_substitute, substituted
 
 
-def loaded_triangle(formulation="rectangular"):
+def loaded_triangle(formulation="rectangular", case=None, **options):
     """The line to the load binds at 130 MW, far from the forecast. Above 600 MW nothing serves."""
-    case = n.changed(n.triangle(), "branch", 1, n.RATE, 130)
+    case = n.changed(case or n.triangle(), "branch", 1, n.RATE, 130)
     load = {"name": "town", "bus": 3, "kind": "load", "forecast_mw": 100}
     sources = pd.DataFrame([{**load, "p_min_mw": 50, "p_max_mw": 1100}])
-    context = Job("run", case, None, {"uncertainty": sources, "formulation": formulation}).context()
+    options |= {"uncertainty": sources, "formulation": formulation}
+    context = Job("run", case, None, options).context()
     return context.opf, context.solve(np.zeros(1)).solution
 
 
@@ -39,6 +40,34 @@ def test_a_batch_gives_ipopts_optima_and_leaves_out_a_point_that_has_none(formul
         alone = opf.attempt(noise, opf.flat_start(), Effort.PATIENT)
         ours, theirs = (opf.point(noise, each).values for each in (solution, alone))
         np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("formulation", ["rectangular", "polar", "dc"])
+def test_a_batch_reaches_points_that_shed_load_from_one_that_sheds_none(formulation):
+    """The price at the load leaps from about 25 to 10,000 $/MWh."""
+    opf, centre = loaded_triangle(formulation, shedding=10_000)
+    points = [(np.array([x]), centre) for x in (0.01, 0.3, 0.6, 1)]
+    for (noise, _), found in zip(points, solved_together(opf, Options().nlp, points), strict=True):
+        alone = opf.attempt(noise, opf.flat_start(), Effort.PATIENT)
+        assert opf.total("shed", found) == pytest.approx(opf.total("shed", alone), abs=1e-3)
+        assert (opf.total("shed", found) > 50) == (noise.item() > 0.1)
+
+
+def test_slopes_of_a_batch_are_differences_of_optima_beside_a_part_that_no_source_moves():
+    """The third unit has a fixed output, so nothing joins its piecewise linear cost to the rest."""
+    case = n.extended(n.triangle(), gen=[n.gen(3, p_max=20, p_min=20)])
+    case["gencost"] = np.array(
+        [[*x, 0, 0, 0] for x in case["gencost"]] + [[1, 0, 0, 3, 0, 0, 10, 90, 30, 400]]
+    )
+    opf, centre = loaded_triangle(case=case)
+    noises = [np.array([x + step]) for x in (-0.02, 0.1) for step in (0, 1e-3)]
+    found = solved_together(opf, Options().nlp, [(noise, centre) for noise in noises])
+    points = [opf.point(*pair) for pair in zip(noises, found, strict=True)]
+    whole = newton.KktSystem.of(opf.program, ~opf.program.lazy)
+    assert len(whole.moving_part(opf.program).columns) < len(whole.columns)
+    for k, (_, slopes) in enumerate(opf.derivatives(points[::2])):
+        rise = (points[2 * k + 1].values - points[2 * k].values) / 1e-3
+        np.testing.assert_allclose(slopes[opf.layout["pg"], 0], rise[opf.layout["pg"]], atol=0.01)
 
 
 def test_a_named_solver_is_given_no_batch():
