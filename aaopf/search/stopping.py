@@ -11,8 +11,9 @@ _WORK = 60_000
 _SHORTEST, _LONGEST = 24, 128
 _PER_RETRY = 7  # a solve after a failure counts this many times, as it is that much slower
 _PER_VERTEX = 8  # a range of few symbols has few vertices, and needs no more points for each
-# A late escape of an essential end shows a hard study. The window then lasts as long as the search
-# took to get there, for up to this many times the usual work.
+# A late escape of an essential end shows a hard study, and so do many such ends that move. The
+# window lasts as long as the search took to get there, and a point for each of those ends, for up
+# to this many times the usual work.
 _HARD = 3
 
 
@@ -30,7 +31,7 @@ class Stopping:
             self._last_escape[escaped] = self._points
 
     def has_stalled(self, moves: Flags) -> bool:
-        policy, window = self._policy, self._window()
+        policy, window = self._policy, self._window(moves)
         escapes = policy.count_alike(self._last_escape > self._points - window)
         allowed = policy.escapes * policy.count_alike(moves)
         return bool(self._points >= window and (escapes <= allowed).all())
@@ -44,8 +45,10 @@ class Stopping:
     def _affordable(self) -> float:
         return _WORK * self._points / max(self._work, 1)
 
-    def _window(self) -> float:
+    def _window(self, moves: Flags) -> float:
         affordable = self._affordable
         usual = min(max(affordable, _SHORTEST), self._longest)
         hard = min(max(_HARD * affordable, usual), _HARD * self._longest)
-        return np.clip(self._last_escape[self._policy.essential].max(), usual, hard)
+        essential = self._policy.essential
+        needed = max(self._last_escape[essential].max(), np.count_nonzero(essential & moves))
+        return np.clip(needed, usual, hard)

@@ -9,6 +9,8 @@ from aaopf.polytope.range import Range
 from aaopf.search.ends import Ends, Tangent
 from aaopf.search.frank_wolfe import FrankWolfe
 from aaopf.search.multistart import Multistart
+from aaopf.search.policy import Policy
+from aaopf.search.stopping import Stopping
 from aaopf.search.weighted_sum import weighted_sum_steps
 
 SQUARE = Range.box(-np.ones(2), np.ones(2))
@@ -46,6 +48,18 @@ def test_a_unit_that_has_barely_left_its_minimum_is_followed():
     steps.add(1, tangent([0.5, 0.50005], *hinge))
     assert steps.target[UPPER].tolist() == [1, 1]
     assert steps.promise[UPPER] == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize(("units", "points"), [(10, 60), (50, 100), (200, 180)])
+def test_the_search_waits_a_point_for_each_end_of_a_unit_that_moves(units, points):
+    """On 1,000 buses the window is 60 points, and at most three times that."""
+    zeros = np.zeros(2 * units)
+    stopping = Stopping(Policy(zeros, zeros.astype(int), *[zeros] * 6), 1000, 30)
+    stalled = []
+    for _ in range(200):
+        stopping.count(zeros > 0, 1)
+        stalled.append(stopping.has_stalled(zeros == 0))
+    assert stalled.index(True) + 1 == points
 
 
 def test_multistart_leaves_a_local_maximum_for_a_higher_one():
