@@ -40,7 +40,7 @@ class KktSystem:
         is_equality[program.definitions] = False
         self.equalities = np.flatnonzero(is_equality[rows])
         self.couplings: dict[bytes, list[Pattern]] = {}
-        self._moving: KktSystem | None = None
+        self._moving: list[KktSystem] | None = None  # empty for the whole, which would be a cycle
 
         n, size = len(columns), len(columns) + len(rows)
         weighted = np.append(program.objective, rows)
@@ -105,8 +105,8 @@ class KktSystem:
             moves = np.isin(parts, parts[touched])
             is_whole = moves.all() or not moves[:n].any()
             kept = self.rows[moves[n:]], self.columns[moves[:n]]
-            self._moving = self if is_whole else KktSystem(program, *kept)
-        return self._moving
+            self._moving = [] if is_whole else [KktSystem(program, *kept)]
+        return next(iter(self._moving), self)
 
     def coupling(self, functions: Functions, parameters: Ints) -> list[Pattern]:
         """Of these columns, which ascend: with the Hessian's two triangles, and with the rows."""

@@ -1,6 +1,7 @@
 """Points solved together, and right-hand sides solved together, give what each gives alone."""
 
 import io
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -68,6 +69,16 @@ def test_slopes_of_a_batch_are_differences_of_optima_beside_a_part_that_no_sourc
     for k, (_, slopes) in enumerate(opf.derivatives(points[::2])):
         rise = (points[2 * k + 1].values - points[2 * k].values) / 1e-3
         np.testing.assert_allclose(slopes[opf.layout["pg"], 0], rise[opf.layout["pg"]], atol=0.01)
+
+
+def test_a_system_that_is_dropped_is_freed_at_once():
+    """The command seldom collects cycles, and a long day would keep gigabytes of these."""
+    program = loaded_triangle()[0].program
+    system = newton.KktSystem(program, *program.with_definitions(~program.lazy))
+    assert system.moving_part(program) is system
+    kept = weakref.ref(system)
+    del system
+    assert kept() is None
 
 
 def test_a_named_solver_is_given_no_batch():
