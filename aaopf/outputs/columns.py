@@ -17,7 +17,7 @@ def records(table: Columns) -> list[dict[str, Any]]:
 
 
 def csv_lines(table: Columns) -> Iterator[str]:
-    """One format for a whole row of numbers takes a third of the time of the `csv` module."""
+    """One format for a whole row of numbers is quicker than the `csv` module."""
     formats, columns = [], list[Any]()
     for column in table.values():
         is_plain = set(map(type, column)) == {float} and isfinite(sum(column))

@@ -7,7 +7,7 @@ from pyomo.core import value
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_numeric_types
-from scipy.linalg.blas import dasum, daxpy  # on short vectors, a third of NumPy's time
+from scipy.linalg.blas import dasum, daxpy  # on short vectors, quicker than NumPy
 
 from aaopf.solvers.polynomials import Node
 from aaopf.study.blocks import Floats

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from aaopf import __version__
 from aaopf.errors import AaopfError, InputError
 from aaopf.solvers.counts import with_counts, without_counts
-from aaopf.workers.executor import Answer, InProcess, Item
+from aaopf.workers.executor import AHEAD, Answer, InProcess, Item
 
 try:
     import distributed
@@ -89,7 +89,7 @@ class Cluster:
         pending: dict[Any, int] = {}
         finished: SimpleQueue[Any] = SimpleQueue()
         try:
-            room = 4 * self._wait_for_workers()
+            room = AHEAD * self._wait_for_workers()
             while True:
                 # Submit only a few ahead, and as bytes, so that Dask need not look inside them.
                 for position, item in islice(waiting, max(room - len(pending), 0)):
@@ -103,7 +103,7 @@ class Cluster:
                     future = finished.get(timeout=2)
                     answer = future.result(timeout=_FETCH_SECONDS)
                 except Empty:
-                    room = 4 * self._wait_for_workers()
+                    room = AHEAD * self._wait_for_workers()
                 except TimeoutError:  # its worker has died since, and Dask computes it again
                     future.add_done_callback(finished.put)
                 else:

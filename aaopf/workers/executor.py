@@ -6,6 +6,7 @@ from typing import Any, Protocol, TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+AHEAD = 4  # tasks that are handed over for each worker, before their answers are taken
 
 
 class Executor(Protocol):

@@ -19,10 +19,9 @@ from threadpoolctl import threadpool_limits
 
 from aaopf.errors import AaopfError
 from aaopf.solvers.counts import SolveCounts, with_counts, without_counts
-from aaopf.workers.executor import Answer, Item
+from aaopf.workers.executor import AHEAD, Answer, Item
 
 _context: Any = None  # in a worker
-_AHEAD = 4  # tasks that are handed over for each worker, before their answers are taken
 
 
 class _Spawned(SpawnProcess):
@@ -79,7 +78,7 @@ class Processes:
     ) -> Iterator[tuple[int, Answer]]:
         waiting, futures = enumerate(items), dict[Future[tuple[Answer, SolveCounts]], int]()
         while True:
-            due = islice(waiting, _AHEAD * self._count - len(futures))
+            due = islice(waiting, AHEAD * self._count - len(futures))
             futures |= {_submit(self._pool, task, item): k for k, item in due}
             if not futures:
                 return
