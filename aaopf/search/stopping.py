@@ -51,4 +51,4 @@ class Stopping:
         hard = min(max(_HARD * affordable, usual), _HARD * self._longest)
         essential = self._policy.essential
         needed = max(self._last_escape[essential].max(), np.count_nonzero(essential & moves))
-        return np.clip(needed, usual, hard)
+        return float(np.clip(needed, usual, hard))
