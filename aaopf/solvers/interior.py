@@ -33,10 +33,8 @@ _ROUNDING = 1e-7  # no more damping than this makes up for rounding, and hides n
 _MOST_DAMPING = 1e4
 _SHORT = 0.1  # a step of less than this share of Newton's may come of downward curvature
 _LEAST_GAP = 0.1  # of the barrier; a far smaller gap would jam every later step
-_MOST_SHORT, _OUTGROWN = (
-    2,
-    3,
-)  # short steps in a row, and a rise in prices, that end a first attempt
+# A first attempt ends after so many short steps in a row, or once prices rise by this factor.
+_MOST_SHORT, _OUTGROWN = 2, 3
 _WIDE = 0.03  # a second attempt allows for prices of this share of the steepest gradient
 _RIGID = 1e40  # the stiffness of an equality
 _DIVERGED = 1e4  # a multiplier of this many steepest gradients says that there is no solution
