@@ -17,6 +17,7 @@ from aaopf.commitment.offers import ROOM
 from aaopf.interface import commitment as names
 from aaopf.solvers.linear import LinearReader
 from aaopf.study.blocks import Flags, Floats
+from aaopf.study.scale import resolution_mw
 from aaopf.study.state import State
 
 # As an output moves, these make up for it, so that a unit's band and reach stay where they are.
@@ -52,6 +53,8 @@ class BasePoints:
         self._limits = np.array([linear.row_lower, linear.row_upper])[:, is_tie]
         self._p_mw = np.stack([each.offers.p_mw for each in system.readings], axis=-1)
         self._room_mw = ROOM * system.study.base_mva
+        # The OPF widens each limit by that. On a large base, it would count as load that is shed.
+        self._excess_mw = max(self._room_mw - resolution_mw(system.study) / 4, 0)
         self._limited = master.slow.copy()  # only grows, so that one instance of the OPF serves
 
     @property
@@ -81,6 +84,7 @@ class BasePoints:
         limits = np.full((2, output.size), [[-inf], [inf]])
         np.maximum.at(limits[0], cell, ends.min(axis=0))
         np.minimum.at(limits[1], cell, ends.max(axis=0))
+        limits += np.minimum(self._excess_mw, (limits[1] - limits[0]) / 2) * [[1], [-1]]
         least, most = (output + limits.reshape(2, *output.shape)).round(7) + 0.0
         least[least < self._p_mw[0] + self._room_mw] = -inf
         most[most > self._p_mw[1] - self._room_mw] = inf

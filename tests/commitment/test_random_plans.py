@@ -9,6 +9,7 @@ import aaopf
 from enumeration import arguments_of, least_cost, random_day
 
 SEEDS = range(*map(int, os.environ.get("AAOPF_SEEDS", "0:6").split(":")))
+TIGHT = 53  # on a base of 1,000 MVA, its best plan has nothing to spare after an outage
 # The seeds take these in turn: the formulation, the factor on every power, and that on every price.
 VARIANTS = (
     ("rectangular", 1, 1),
@@ -18,7 +19,7 @@ VARIANTS = (
 )
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, TIGHT}))
 def test_a_plan_is_within_its_gap_of_the_best_and_serves_where_any_does(seed):
     day, (formulation, size, money) = random_day(seed), VARIANTS[seed % len(VARIANTS)]
     arguments = arguments_of(day, size, money, formulation=formulation)
