@@ -55,7 +55,7 @@ class NestedSums:
         return cls(weights, lowest, highest, bands) if bands else None
 
     def furthest(self, directions: Floats, otherwise: Floats | float) -> Floats:
-        """For each direction, find a box inside the polytope that holds its optimum.
+        """The optimum for each direction: that of a box inside the polytope, found band by band.
 
         A band's least sum is best met by raising the members that gain most, and its greatest by
         lowering those that gain least.

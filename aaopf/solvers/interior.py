@@ -84,16 +84,16 @@ def _with_rest_of(start: Solution, solution: Solution, moving: KktSystem) -> Sol
 def _follow(program: Program, system: KktSystem, starts: Sequence[Solution]) -> list[Solution]:
     """A point that fails, as when load comes to be shed, starts again far from the limits."""
     with np.errstate(all="ignore"):
-        found = _ends(_Path(program, system, starts), starts)
+        found = _iterate(_Path(program, system, starts), starts)
         if failed := [k for k, solution in enumerate(found) if not solution.solved]:
             again = [starts[k] for k in failed]
-            ends = _ends(_WidePath(program, system, again), again)
-            for k, solution in zip(failed, ends, strict=True):
+            second = _iterate(_WidePath(program, system, again), again)
+            for k, solution in zip(failed, second, strict=True):
                 found[k] = solution.after((found[k].iterations or 0) + (solution.iterations or 0))
     return found
 
 
-def _ends(path: "_Path", starts: Sequence[Solution]) -> list[Solution]:
+def _iterate(path: "_Path", starts: Sequence[Solution]) -> list[Solution]:
     found, places = list(starts), np.arange(len(starts))
     for iteration in range(1, _MOST_ITERATIONS + 1):
         failed = path.diverged | ~path.factorise()

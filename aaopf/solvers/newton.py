@@ -40,7 +40,8 @@ class KktSystem:
         is_equality[program.definitions] = False
         self.equalities = np.flatnonzero(is_equality[rows])
         self.couplings: dict[bytes, list[Pattern]] = {}
-        self._moving: list[KktSystem] | None = None  # empty for the whole, which would be a cycle
+        self._is_split = False
+        self._moving: KktSystem | None = None  # never itself: that cycle would keep its memory
 
         n, size = len(columns), len(columns) + len(rows)
         weighted = np.append(program.objective, rows)
@@ -97,7 +98,7 @@ class KktSystem:
 
         An optimum of that rest is one at any parameters.
         """
-        if self._moving is None:
+        if not self._is_split:
             above, below, rows = self.coupling(program.functions, program.parameters)
             links = self.triangles(np.ones(len(self._identity)))[0]
             n, parts = len(self.columns), connected_components(links, directed=False)[1]
@@ -105,8 +106,8 @@ class KktSystem:
             moves = np.isin(parts, parts[touched])
             is_whole = moves.all() or not moves[:n].any()
             kept = self.rows[moves[n:]], self.columns[moves[:n]]
-            self._moving = [] if is_whole else [KktSystem(program, *kept)]
-        return next(iter(self._moving), self)
+            self._moving, self._is_split = None if is_whole else KktSystem(program, *kept), True
+        return self._moving or self
 
     def coupling(self, functions: Functions, parameters: Ints) -> list[Pattern]:
         """Of these columns, which ascend: with the Hessian's two triangles, and with the rows."""
