@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import pickle
 import signal
 import sys
 import threading
@@ -10,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from itertools import islice
 from multiprocessing.context import SpawnContext, SpawnProcess
 from types import ModuleType
@@ -18,10 +18,13 @@ from typing import Any, Self
 from threadpoolctl import threadpool_limits
 
 from aaopf.errors import AaopfError
-from aaopf.solvers.counts import SolveCounts, with_counts, without_counts
+from aaopf.solvers.counts import with_counts, without_counts
 from aaopf.workers.executor import AHEAD, Answer, Item
+from aaopf.workers.shared import Sent, Slots
 
-_context: Any = None  # in a worker
+_MOST_SLOTS = 16
+_context: Any = None  # these two are a worker's
+_slots: Slots
 
 
 class _Spawned(SpawnProcess):
@@ -52,10 +55,13 @@ class Processes:
     """
 
     def __init__(self, context: Any, count: int) -> None:
-        method = multiprocessing.get_context("fork") if sys.platform == "linux" else _Spawning()
+        forks = sys.platform == "linux"
+        method = multiprocessing.get_context("fork") if forks else _Spawning()
+        self._slots = Slots(min(AHEAD * count, _MOST_SLOTS) if forks else 0)
         self._count, self._others = count, set(multiprocessing.active_children())
         self._pool, self._beside = (
-            ProcessPoolExecutor(size, method, _start_worker, (context,)) for size in (count, 1)
+            ProcessPoolExecutor(size, method, _start_worker, (context, self._slots))
+            for size in (count, 1)
         )
 
     def __enter__(self) -> Self:
@@ -76,31 +82,36 @@ class Processes:
     def run(
         self, task: Callable[[Any, Item], Answer], items: Sequence[Item]
     ) -> Iterator[tuple[int, Answer]]:
-        waiting, futures = enumerate(items), dict[Future[tuple[Answer, SolveCounts]], int]()
+        waiting, futures = enumerate(items), dict[Future[Sent], tuple[int, int | None]]()
         while True:
-            due = islice(waiting, AHEAD * self._count - len(futures))
-            futures |= {_submit(self._pool, task, item): k for k, item in due}
+            for position, item in islice(waiting, AHEAD * self._count - len(futures)):
+                slot = self._slots.reserve()
+                futures[self._submit(self._pool, task, item, slot)] = position, slot
             if not futures:
                 return
             future = min(wait(futures, return_when=FIRST_COMPLETED).done, key=futures.__getitem__)
-            yield futures.pop(future), without_counts(future.result())
+            position, slot = futures.pop(future)
+            yield position, self._answer(future, slot)
 
     def begin(self, task: Callable[[Any, Item], Answer], item: Item) -> Callable[[], Answer]:
-        future = _submit(self._beside, task, item)
-        return lambda: without_counts(future.result())
+        return partial(self._answer, self._submit(self._beside, task, item, None), None)
+
+    def _submit(
+        self, pool: ProcessPoolExecutor, task: Callable[..., Any], item: object, slot: int | None
+    ) -> Future[Sent]:
+        """The pool would pickle the item in a thread, while this one may fill its caches."""
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of forking
+            return pool.submit(_run, task, slot, self._slots.put(slot, item))
+
+    def _answer(self, future: Future[Sent], slot: int | None) -> Any:
+        counted = self._slots.get(slot, future.result())
+        self._slots.release(slot)
+        return without_counts(counted)
 
 
-def _submit(
-    pool: ProcessPoolExecutor, task: Callable[[Any, Item], Answer], item: Item
-) -> Future[tuple[Answer, SolveCounts]]:
-    """The pool would pickle the item in a thread, while this one may fill its cached properties."""
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of forking
-        return pool.submit(_run, task, pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
-
-
-def _start_worker(context: Any) -> None:
-    global _context
-    _context = context
+def _start_worker(context: Any, slots: Slots) -> None:
+    global _context, _slots
+    _context, _slots = context, slots
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threadpool_limits(1)
@@ -114,5 +125,5 @@ def _exit_with_parent() -> None:
     os._exit(1)
 
 
-def _run(task: Callable[[Any, Any], Answer], item: bytes) -> tuple[Answer, SolveCounts]:
-    return with_counts(task, _context, pickle.loads(item))
+def _run(task: Callable[..., Any], slot: int | None, item: Sent) -> Sent:
+    return _slots.put(slot, with_counts(task, _context, _slots.get(slot, item)))

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import aaopf
@@ -48,6 +49,15 @@ def test_a_task_gets_its_item_as_it_was_when_handed_over():
         assert [len(answer()) for answer in answers] == list(range(1, 21))
         found = dict(workers.run(operator.or_, [{"own": k} for k in range(20)]))
     assert found == {k: {"own": k} for k in range(20)}
+
+
+def test_items_and_answers_of_any_size_arrive_whole_after_a_run_was_left():
+    """The second answer is too large for shared memory. An earlier run's tasks still use theirs."""
+    sizes = [3, 3_000_000, *range(100_000, 100_030)]
+    with Processes(2.0, 2) as workers:
+        next(workers.run(operator.mul, [np.zeros(1_000_000)] * 8))
+        found = dict(workers.run(operator.mul, [np.arange(size) for size in sizes]))
+    assert all(np.array_equal(found[k], 2 * np.arange(size)) for k, size in enumerate(sizes))
 
 
 def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
