@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
+import numpy as np
+
 from aaopf.dispatch.opf import Opf
 from aaopf.options import SolverChoice
 from aaopf.solvers.catalogue import allows_own_method
@@ -58,9 +60,11 @@ def solved_together(
     warm = [k for k, (_, start) in enumerate(points) if start.row_multipliers is not None]
     for batch in (warm[k : k + size] for k in range(0, len(warm), size)):
         seconds_left()
-        starts = [replace(x, z=program.at(x.z, noise)) for noise, x in (points[k] for k in batch)]
+        noise, solved = zip(*(points[k] for k in batch), strict=True)
+        moved = program.at(np.array([each.z for each in solved]), np.array(noise))
+        starts = [replace(each, z=z) for each, z in zip(solved, moved, strict=True)]
         for k, solution in zip(batch, follow_together(program, starts), strict=True):
-            if program.checked(solution).solved:
+            if solution.solved:
                 count_solve(OWN_METHOD)
                 found[k] = solution
     return found

@@ -87,6 +87,7 @@ class Functions:
         terms, term = np.unique(pair * len(factors) + k, return_inverse=True)
         self._first, self._second = np.divmod(pairs[terms // len(factors)], width)
         self._sizes = sparse.csr_array((sizes, (rows, term)), shape=(self.shape[0], len(terms)))
+        self._all_terms = Terms(np.arange(self.shape[0]), np.arange(len(terms)), self._sizes)
         self._row_of_entry = np.repeat(np.arange(self.shape[0]), np.diff(self._sizes.indptr))
 
         linear, square = i > 0, j > 0
@@ -128,6 +129,9 @@ class Functions:
         self._of_terms, self._of_z, self._of_weights = (factors[k] for k in self._factor_numbers)
 
     def values(self, z: Floats) -> Floats:
+        """At a point, or at each row of z."""
+        if z.ndim > 1:
+            return self.evaluator(self._all_terms)(np.ascontiguousarray(z.T)).T
         point, values = self._latest
         if point != z.tobytes():
             values = self._sizes @ (z.take(self._first) * z.take(self._second) * self._of_terms)

@@ -2,7 +2,8 @@
 
 This is a primal-dual interior-point method with no line search, so it is quick but may give up. It
 answers only with a point that meets the first- and second-order conditions of a local minimum.
-See Nocedal and Wright, Numerical Optimization, sections 14.2 and 19.3.
+See Nocedal and Wright, Numerical Optimization, sections 14.2 and 19.3, and J. Gondzio, "Multiple
+centrality corrections in a primal-dual method for linear programming", 1996.
 
 Several points take their steps together, since on a small program a call to NumPy takes longer than
 its arithmetic. Each has its own factors, barrier and step lengths.
@@ -32,14 +33,16 @@ _CENTRED = 3  # each gap ends within this factor of the barrier, which settles t
 _ROUNDING = 1e-7  # no more damping than this makes up for rounding, and hides no saddle point
 _MOST_DAMPING = 1e4
 _SHORT = 0.1  # a step of less than this share of Newton's may come of downward curvature
+# Gondzio's corrector aims at a step this much longer, and may cut this many barriers off a gap.
+_LONGER, _MOST_CUT = 0.3, 10
 _LEAST_GAP = 0.1  # of the barrier; a far smaller gap would jam every later step
 # A first attempt ends after so many short steps in a row, or once prices rise by this factor.
-_MOST_SHORT, _OUTGROWN = 2, 3
+_MOST_SHORT, _OUTGROWN = 4, 3
 _WIDE = 0.03  # a second attempt allows for prices of this share of the steepest gradient
 _RIGID = 1e40  # the stiffness of an equality
 _DIVERGED = 1e4  # a multiplier of this many steepest gradients says that there is no solution
 # Points go together until their rows and columns add up to this, and leave the processor's cache.
-_TOGETHER, _MOST_TOGETHER = 30_000, 8
+_TOGETHER, _MOST_TOGETHER = 50_000, 16
 
 
 def batch_size(program: Program) -> int:
@@ -54,30 +57,40 @@ def follow(program: Program, enforced: Flags, start: Solution) -> Solution:
 
 
 def follow_together(program: Program, starts: Sequence[Solution]) -> list[Solution]:
-    """From optima of this very program, with the lazy rows that any is near or comes to need."""
-    found, waiting, enforced = list(starts), list(range(len(starts))), ~program.lazy
-    for start in starts:
-        enforced = enforced | program.near_limit(start.z) | (start.row_multipliers != 0)
-    while waiting:
-        tried, waiting, left_out = waiting, [], ~enforced
+    """From optima of this very program, with the lazy rows that any is near or comes to need.
+
+    A point is solved only if every row holds at it.
+    """
+    found, waiting = list(starts), np.arange(len(starts))
+    has_multiplier = np.array([each.row_multipliers for each in starts]) != 0
+    enforced = ~program.lazy | (program.near_limit(_points(starts)) | has_multiplier).any(axis=0)
+    while len(waiting):
         moving = (whole := KktSystem.of(program, enforced)).moving_part(program)
-        solutions = _follow(program, moving, [found[k] for k in tried])
-        for k, solution in zip(tried, solutions, strict=True):
+        solutions = _follow(program, moving, [found[k] for k in waiting])
+        violations = program.row_violations(z := _points(solutions))
+        broken = ~enforced & (violations > FEASIBLE / 10)
+        again = np.array([each.solved for each in solutions]) & broken.any(axis=1)
+        for k, solution, holds in zip(
+            waiting, solutions, again | (violations.max(axis=1) <= FEASIBLE), strict=True
+        ):
             if solution.solved and moving is not whole:
                 solution = _with_rest_of(found[k], solution, moving)
-            found[k] = solution
-            broken = left_out & (program.row_violations(solution.z) > FEASIBLE / 10)
-            if solution.solved and broken.any():
-                enforced = enforced | broken | program.near_limit(solution.z)
-                waiting.append(k)
+            found[k] = solution if holds else replace(solution, status=Status.FAILED)
+        if len(waiting := waiting[again]):
+            enforced = enforced | (broken[again] | program.near_limit(z[again])).any(axis=0)
     return found
+
+
+def _points(solutions: Sequence[Solution]) -> Floats:
+    return np.array([each.z for each in solutions])
 
 
 def _with_rest_of(start: Solution, solution: Solution, moving: KktSystem) -> Solution:
     """Outside the moving part, the multipliers are the start's."""
     rows, columns = np.array(start.row_multipliers), np.array(start.column_multipliers)
     found = moving.entries(solution.column_multipliers, solution.row_multipliers)
-    columns[moving.columns], rows[moving.rows] = np.split(found, [len(moving.columns)])
+    count = len(moving.columns)
+    columns[moving.columns], rows[moving.rows] = found[:count], found[count:]
     return replace(solution, row_multipliers=rows, column_multipliers=columns)
 
 
@@ -163,6 +176,8 @@ class _Path:
     their product is its gap.
     """
 
+    _starts_wary = False  # of downward curvature, which an optimum has none of
+
     def __init__(
         self, program: Program, system: KktSystem, starts: Sequence[Solution], barrier: float = 0
     ) -> None:
@@ -193,7 +208,7 @@ class _Path:
         last = np.minimum(_LAST_BARRIER * self._matrices.steepest, most)
         self._last_barrier = (np.full(count, barrier) if barrier else last)[:, None]
         self._damping = np.full(count, DAMPING)
-        self._is_wary, self._has_bent = np.ones(count, bool), np.zeros(count, bool)
+        self._is_wary, self._has_bent = np.full(count, self._starts_wary), np.zeros(count, bool)
         self._short_steps = np.zeros(count, int)
         self._mismatch, self._beyond = self._residuals()
         self._step_back()
@@ -310,22 +325,40 @@ class _Path:
         return upwards
 
     def advance(self) -> None:
-        slack, multiplier, gaps = self._slack, self._dual, self._gaps
-        barrier = self._last_barrier
+        barrier, gaps = self._last_barrier, self._gaps
         step = self._step(barrier - gaps)
         if count := gaps.shape[1]:
-            primal, dual = _reach(slack, step.slack, 1), _reach(multiplier, step.multiplier, 1)
+            primal, dual = self._lengths(step, 1)
             gap = gaps.sum(axis=1, keepdims=True)
-            left = np.vecdot(slack + primal * step.slack, multiplier + dual * step.multiplier)
-            barrier = np.maximum(gap / count * np.minimum(left[:, None] / gap, 1) ** 3, barrier)
+            left = self._gaps_after(step, primal, dual).sum(axis=1, keepdims=True)
+            barrier = np.maximum(gap / count * np.minimum(left / gap, 1) ** 3, barrier)
             second_order = np.maximum(primal, dual) * step.slack * step.multiplier
-            step = self._step(barrier - gaps - second_order)
-        primal, dual = _reach(slack, step.slack), _reach(multiplier, step.multiplier)
+            step, primal, dual = self._corrected(barrier - gaps - second_order, barrier)
+        else:
+            primal, dual = self._lengths(step)
         self._take(step, primal, dual)
         self._dual = np.maximum(self._dual, _LEAST_GAP * barrier / self._slack)
         self._is_wary = np.minimum(primal, dual)[:, 0] < _SHORT
         self._short_steps = (self._short_steps + 1) * (primal[:, 0] < _SHORT)
         self._evaluate()
+
+    def _corrected(self, gap_change: Floats, barrier: Floats) -> tuple[_Step, Floats, Floats]:
+        """The step and its lengths, with Gondzio's corrector wherever that does not shorten it."""
+        primal, dual = lengths = self._lengths(plain := self._step(gap_change))
+        gaps = self._gaps_after(plain, *(np.minimum(each + _LONGER, 1) for each in lengths))
+        step = self._step(gap_change + np.maximum(barrier - gaps, -_MOST_CUT * barrier))
+        found = step, *self._lengths(step)
+        if len(worse := np.flatnonzero(found[1] + found[2] < primal + dual)):
+            for new, old in zip((*step, *found[1:]), (*plain, *lengths), strict=True):
+                new[worse] = old[worse]
+        return found
+
+    def _lengths(self, step: _Step, share: float = _TO_BOUNDARY) -> tuple[Floats, Floats]:
+        """The primal one and the dual."""
+        return _reach(self._slack, step.slack, share), _reach(self._dual, step.multiplier, share)
+
+    def _gaps_after(self, step: _Step, primal: Floats, dual: Floats) -> Floats:
+        return (self._slack + primal * step.slack) * (self._dual + dual * step.multiplier)
 
     def _take(self, step: _Step, primal: Floats, dual: Floats) -> None:
         self._x += primal * step.unknowns[:, : self._n]
@@ -356,6 +389,8 @@ class _Path:
 class _WidePath(_Path):
     """It starts far from every limit, with gaps that suit a penalty's prices, and never stalls."""
 
+    _starts_wary = True
+
     def _room(self) -> tuple[Floats, Floats]:
         return np.full((len(self._x), 1), _MOST_ROOM), self._beyond
 
@@ -377,6 +412,8 @@ _MOST_CHORDS, _CONTRACTION = 12, 0.4  # steps on old factors, while each leaves 
 class _InteriorPath(_Path):
     """Of one point. Its barrier stays large, and any feasible point will do."""
 
+    _starts_wary = True
+
     def _step_back(self) -> None:
         """A limit keeps its slack, unless that is too small for its multiplier."""
         (room, beyond), scale = self._room(), self._matrices.scale
@@ -395,8 +432,8 @@ class _InteriorPath(_Path):
         mean = self._gaps.sum() / max(self._gaps.size, 1)
         barrier = max(_EASED * mean, self._last_barrier.item())
         step = self._step(barrier - self._gaps)
-        primal = _reach(self._slack, step.slack, _INTERIOR_TO_BOUNDARY)
-        self._take(step, primal, _reach(self._dual, step.multiplier, _INTERIOR_TO_BOUNDARY))
+        primal, dual = self._lengths(step, _INTERIOR_TO_BOUNDARY)
+        self._take(step, primal, dual)
         self._dual = np.maximum(self._dual, _EASED * barrier / self._slack)
         self._evaluate()
         return primal.item()
@@ -429,6 +466,6 @@ class _InteriorPath(_Path):
         return False
 
 
-def _reach(positive: Floats, step: Floats, share: float = _TO_BOUNDARY) -> Floats:
+def _reach(positive: Floats, step: Floats, share: float) -> Floats:
     """The longest step, up to one, that takes no more than this share off any entry."""
     return -share / (step / positive).min(axis=1, initial=-share, keepdims=True)

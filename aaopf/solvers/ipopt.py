@@ -131,6 +131,8 @@ class EmbeddedIpopt:
             enforced, relaxed = enforced | program.near_limit(solution.z), solution
             if warm or start.solved:
                 start = solution
+            elif follows and (led := follow(program, enforced, solution)).solved:
+                start, iterations = led, iterations + (led.iterations or 0)
             elif (solution.iterations or 0) > _SLOW_ITERATIONS:
                 enforced, remedy = np.ones_like(enforced), _ADAPTIVE
 

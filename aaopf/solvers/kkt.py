@@ -62,13 +62,14 @@ def derivatives(
     if rough:
         matrices.factorise(stiffness)
         share = _sharing_by_room(matrices, stiffness)
-    both = zip(matrices.forcings(parameters), functions.jacobians(z, program.outputs), strict=True)
+    entered, forcings = matrices.forcings(parameters)
+    both = zip(forcings, functions.jacobians(z, program.outputs), strict=True)
     for k, (forcing, outputs) in enumerate(both):
-        steps = _roughly(matrices, k, forcing, asked[asked >= 0]) if rough else None
+        steps = _roughly(matrices, k, entered, forcing, asked[asked >= 0]) if rough else None
         if steps is None:
             steepest = matrices.steepest[k]
             whole = matrices.whole(k, stiffness, _DAMPING * steepest, _DAMPING / steepest)
-            steps = splu(whole).solve(forcing)
+            steps = splu(whole).solve(_in_rows(entered, forcing, system))
         else:
             share(k, steps)
         moves = np.zeros((len(z), len(parameters)))
@@ -108,15 +109,27 @@ def _matrices_at(
     return matrices, _stiffness(values, lower, upper, multipliers, barrier[:, None])
 
 
-def _roughly(matrices: KktMatrices, point: int, forcing: Floats, asked: Ints) -> Floats | None:
+def _in_rows(rows: Ints, numbers: Floats, system: KktSystem) -> Floats:
+    """With zeros for the system's other equations."""
+    found = np.zeros((len(system.diagonal), *numbers.shape[1:]))
+    found[rows] = numbers
+    return found
+
+
+def _roughly(
+    matrices: KktMatrices, point: int, rows: Ints, forcing: Floats, asked: Ints
+) -> Floats | None:
     """Solve without pivoting, and refine as often as one blend of the columns shows to be needed.
 
     None if that is too often.
     """
     system, give = matrices.system, _DAMPING / matrices.steepest[point]
     n = len(system.columns)
-    shares, steps = np.cos(np.arange(forcing.shape[1])), matrices.solve_at(point, forcing)
-    blend, answer = forcing @ shares, steps @ shares
+    shares, steps = (
+        np.cos(np.arange(forcing.shape[1])),
+        matrices.solve_columns(point, rows, forcing),
+    )
+    blend, answer = _in_rows(rows, forcing @ shares, system), steps @ shares
     for _ in range(_MOST_REFINEMENTS + 1):
         residual = blend - matrices.times(point, answer, give)
         error = matrices.solve_at(point, residual)
@@ -131,7 +144,8 @@ def _roughly(matrices: KktMatrices, point: int, forcing: Floats, asked: Ints) ->
         )
         if all(_largest(e) <= _ROUGH * size for e, size in zip(errors, sizes, strict=True)):
             return steps
-        steps += matrices.solve_at(point, forcing - matrices.times(point, steps, give))
+        left = _in_rows(rows, forcing, system) - matrices.times(point, steps, give)
+        steps += matrices.solve_columns(point, np.arange(len(left)), left)
     return None
 
 

@@ -7,7 +7,7 @@ QDLDL never pivots, which makes it several times faster than a solver that does.
 a diagonal that stays clear of zero, so `factorise` damps the columns and lets the rows give.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from copy import copy
 from functools import cached_property
 from typing import Any, Self
@@ -19,7 +19,7 @@ from scipy.sparse.csgraph import connected_components
 
 from aaopf.solvers.functions import Functions, Matrix, Pattern
 from aaopf.solvers.program import Program
-from aaopf.solvers.substitution import can_substitute, substituted
+from aaopf.solvers.substitution import Substitution, can_substitute
 from aaopf.study.blocks import Flags, Floats, Ints
 
 # Relative to the scale. With much less give, rounding swamps H; with much more, a step leaves too
@@ -40,6 +40,7 @@ class KktSystem:
         is_equality[program.definitions] = False
         self.equalities = np.flatnonzero(is_equality[rows])
         self.couplings: dict[bytes, list[Pattern]] = {}
+        self.substitutions: dict[bytes, Substitution] = {}
         self._is_split = False
         self._moving: KktSystem | None = None  # never itself: that cycle would keep its memory
 
@@ -223,14 +224,18 @@ class KktMatrices:
         return np.array([x.solve(row) for x, row in zip(self._factors, forcing, strict=True)])
 
     def solve_at(self, point: int, forcing: Floats) -> Floats:
-        """For one right-hand side, or for each column of several."""
-        factors = self._factors[point]
-        if forcing.ndim == 1:
-            return factors.solve(forcing)
+        return self._factors[point].solve(forcing)
+
+    def solve_columns(self, point: int, rows: Ints, forcing: Floats) -> Floats:
+        """For several right-hand sides, which are zero outside these rows."""
         if forcing.shape[1] >= _MANY_COLUMNS and can_substitute():
-            return substituted(*self._ldl(point), forcing)
-        answers = [factors.solve(column) for column in np.ascontiguousarray(forcing.T)]
-        return np.reshape(answers, forcing.T.shape).T
+            (lower, pivots, order), kept = self._ldl(point), self.system.substitutions
+            if (key := rows.tobytes()) not in kept:
+                kept[key] = Substitution(lower, order, rows)
+            return kept[key].solve(lower, pivots, forcing)
+        sides = np.zeros((forcing.shape[1], len(self.system.diagonal)))
+        sides[:, rows] = forcing.T
+        return np.reshape([self.solve_at(point, side) for side in sides], sides.shape).T
 
     def times(self, point: int, steps: Floats, give: float) -> Floats:
         """The factorised matrix times a vector or columns, with this give and no flat damping."""
@@ -255,16 +260,15 @@ class KktMatrices:
         entries = system.parallel[slopes[system.parallel].all(axis=1)]
         return system.jacobian.columns[entries], system.jacobian.rows[entries], slopes[entries].T
 
-    def forcings(self, parameters: Ints) -> Iterator[Floats]:
-        """At each point, minus the derivatives of the system's equations by these columns."""
+    def forcings(self, parameters: Ints) -> tuple[Ints, Floats]:
+        """The equations that these columns enter, and at each point minus the derivatives."""
         system, n = self.system, len(self.system.columns)
         above, below, rows = system.coupling(self._functions, parameters)
-        places = (
-            np.concatenate([above.rows, below.columns, n + rows.rows]),
-            np.concatenate([above.columns, below.rows, rows.columns]),
-        )
+        entered = np.concatenate([above.rows, below.columns, n + rows.rows])
+        entered, places = np.unique(entered, return_inverse=True)
+        columns = np.concatenate([above.columns, below.rows, rows.columns])
         sizes = [each.values_from @ self._hessian_inputs for each in (above, below)]
-        for own in -np.concatenate([*sizes, rows.values_from @ self._jacobian_inputs]).T:
-            forcing = np.zeros((n + len(system.rows), len(parameters)))
-            forcing[places] = own
-            yield forcing
+        sizes.append(rows.values_from @ self._jacobian_inputs)
+        found = np.zeros((len(self.scale), len(entered), len(parameters)))
+        found[:, places, columns] = -np.concatenate(sizes).T
+        return entered, found

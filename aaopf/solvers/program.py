@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
+from itertools import chain
 from math import inf
 from typing import Any, Protocol
 
@@ -59,7 +60,8 @@ class Limits:
 
     @classmethod
     def of(cls, pairs: Sequence[Sequence[tuple[float, int]]]) -> "Limits":
-        sizes, factors = np.array(pairs, float).T
+        numbers = np.fromiter(chain.from_iterable(chain.from_iterable(pairs)), float)
+        sizes, factors = numbers.reshape(-1, 2, 2).T
         return cls(sizes, factors.astype(int))
 
     def at(self, factors: Floats) -> Floats:
@@ -177,15 +179,15 @@ class Program:
         return ~self.functions.depends_on(self.lower != self.upper)
 
     def complete(self, z: Floats) -> Floats:
-        """The point with every lifted factor at its value."""
+        """The point with every lifted factor at its value. Here and below, z may be rows."""
         z = z.copy()
-        z[self.lifted] += self.functions.values(z)[self.definitions]
+        z[..., self.lifted] += self.functions.values(z)[..., self.definitions]
         return z
 
     def at(self, z: Floats, parameters: Floats) -> Floats:
         """The point at these parameters, and within this program's bounds."""
         z = np.clip(z, self.lower, self.upper)
-        z[self.parameters] = parameters
+        z[..., self.parameters] = parameters
         return self.complete(z)
 
     def with_state(self, state: Floats) -> Floats:
@@ -200,7 +202,7 @@ class Program:
     def near_limit(self, z: Floats) -> Flags:
         """The rows that are violated, or within a quarter of their limit."""
         values = self.functions.values(z)
-        near = np.zeros_like(self.lazy)
+        near = np.zeros(values.shape, bool)
         for limit, sign in ((self.row_upper, 1), (self.row_lower, -1)):
             margin = np.where(limit == 0, 0.03, 0.25 * abs(limit))
             near |= sign * (limit - values) < margin

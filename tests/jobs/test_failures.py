@@ -92,7 +92,7 @@ def test_a_slack_opf_that_fails_with_its_flow_limits_still_names_limits(cli, wri
 
     monkeypatch.setattr(ipopt._SetUp, "solve", fail_with_flow_limits)
     case = changed(changed(merit_order(), "bus", 1, n.PD, 175), "branch", 0, n.RATE, 65)
-    status, _, err = cli("opf", write("case.m", case), "--out", "out")
+    status, _, err = cli("opf", write("case.m", case), "--nlp-solver", "ipopt", "--out", "out")
     assert status == 3 and "likely and not certain" in err and "maximum P of" in err
 
 

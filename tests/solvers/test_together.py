@@ -18,7 +18,7 @@ from aaopf.options import Options
 from aaopf.solvers import newton
 from aaopf.solvers.interior import follow
 from aaopf.solvers.program import Effort
-from aaopf.solvers.substitution import can_substitute, substituted
+from aaopf.solvers.substitution import Substitution, can_substitute
 
 
 def loaded_triangle(formulation="rectangular", case=None, **options):
@@ -86,15 +86,17 @@ def test_a_named_solver_is_given_no_batch():
     assert solved_together(opf, Options(nlp_solver="ipopt").nlp, [(np.zeros(1), centre)]) == [None]
 
 
-def test_substitution_solves_every_column():
+@pytest.mark.parametrize("rows", [np.arange(65), np.array([3, 30, 64])])
+def test_substitution_solves_every_column(rows):
     random = np.random.default_rng(0)
     links = random.normal(size=(40, 25)) * (random.uniform(size=(40, 25)) < 0.1)
     matrix = np.block([[np.eye(25), links.T], [links, -np.eye(40)]])
-    factors, forcing = qdldl.Solver(sparse.csc_matrix(matrix)), random.normal(size=(65, 9))
+    lower, pivots, order = qdldl.Solver(sparse.csc_matrix(matrix)).factors()
+    forcing = np.zeros((65, 9))
+    forcing[rows] = random.normal(size=(len(rows), 9))
     assert can_substitute()
-    np.testing.assert_allclose(
-        matrix @ substituted(*factors.factors(), forcing), forcing, atol=1e-9
-    )
+    found = Substitution(lower, order, rows).solve(lower, pivots, forcing[rows])
+    np.testing.assert_allclose(matrix @ found, forcing, atol=1e-9)
 
 
 def test_slopes_do_not_need_scipys_kernels(monkeypatch):
