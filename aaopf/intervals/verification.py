@@ -4,11 +4,9 @@ The answers of a round are taken in the order that its points were chosen, so th
 depend on the number of workers.
 """
 
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import TypeVar
 
 import numpy as np
 
@@ -20,10 +18,12 @@ from aaopf.dispatch.scenarios import Scenario
 from aaopf.dispatch.solving import together
 from aaopf.search.ends import Tangent, as_intervals
 from aaopf.search.guides import PriceGuides
+from aaopf.search.nearest import Nearest
 from aaopf.search.policy import Policy
 from aaopf.search.region import Region
 from aaopf.search.search import Search
 from aaopf.search.stopping import Stopping
+from aaopf.solvers.program import Solution
 from aaopf.solvers.status import Status
 from aaopf.study import Symbol
 from aaopf.study.blocks import Floats, Ints
@@ -31,8 +31,8 @@ from aaopf.study.scale import resolution_mw
 from aaopf.workers.executor import Executor, in_order
 from aaopf.workers.progress import progress
 
-_WARM_STARTS = 64  # solved points that are kept to start from, beside the centre
-Known = TypeVar("Known", Point, Edge)
+# So many solved points are kept to start from, or as many as have this many buses together.
+_WARM_STARTS, _THEIR_BUSES = 64, 40_000
 
 
 @dataclass(frozen=True)
@@ -51,27 +51,27 @@ def verify(
 ) -> Verification:
     """`slopes` are those of the centre, and `cap` is the most points that may be tried."""
     layout, symbols, space = context.opf.layout, context.stated.symbols, context.range
-    sizes = _sizes(symbols, slopes[layout["pg"]], context.study.base_mva)
-    free = space.free  # the search knows of no other symbol
+    free, base_mva = space.free, context.study.base_mva  # the search knows of no other symbol
+    sizes = _sizes(symbols, slopes[layout["pg"]], base_mva)[free]
 
     def tangent(point: Point, slopes: Floats) -> Tangent:
         return Tangent(point.noise[free].astype(np.float32), point.values, slopes)
 
-    search = _begin(context, sizes[free], centre, tangent(centre, slopes.take(free, axis=1)))
+    search = _begin(context, sizes, centre, tangent(centre, slopes.take(free, axis=1)))
     scenarios, points, solves = [Scenario.of("centre", centre, layout)], 0, 0
-    starts, edges = deque[Point](maxlen=_WARM_STARTS), deque[Edge](maxlen=_WARM_STARTS)
+    total = base_mva * slopes[layout["total_pg"].start, free]
+    kept = max(_WARM_STARTS, _THEIR_BUSES // len(context.study.buses))
+    starts, edges = Nearest[Solution](sizes, total, kept), Nearest[Edge](sizes, total, kept)
+    starts.add(centre.noise[free], centre.solution)
 
     def job(noise: Floats) -> Job:
-        def nearest(known: list[Known]) -> Known:
-            return known[(abs(np.array([each.noise for each in known]) - noise) @ sizes).argmin()]
-
-        return noise, nearest([centre, *starts]).solution, nearest([*edges]) if edges else None
+        return space.noise_at(noise), starts.to(noise), edges.to(noise) if edges else None
 
     size = together(context.opf, context.options.nlp)
     with progress("Verifying") as advance:
         while not search.converged and points < cap:
             chosen = search.next_round(cap - points)
-            jobs = [job(space.noise_at(noise)) for _, noise in chosen]
+            jobs = [job(noise) for _, noise in chosen]
             batches = [jobs[k : k + size] for k in range(0, len(jobs), size)]
             answers = chain.from_iterable(in_order(executor, probe_all, batches))
             for (kind, _), found in zip(chosen, answers, strict=True):
@@ -81,9 +81,9 @@ def verify(
                     scenarios.append(Scenario(kind, found.status, found.noise, nearest=nearest))
                     kind = "projection"
                 elif found.point:
-                    starts.append(found.point)
+                    starts.add(found.noise[free], found.point.solution)
                 if found.edge:
-                    edges.append(found.edge)
+                    edges.add(found.edge.noise[free], found.edge)
                     search.region.cut(found.noise[free], found.edge.noise[free])
                 if found.point and found.slopes is not None:
                     search.add(len(scenarios), tangent(found.point, found.slopes), found.solves)

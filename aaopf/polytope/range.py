@@ -78,8 +78,11 @@ class Range:
             points = self._nested.furthest(directions, otherwise)
         else:
             lower, upper = (end.astype(directions.dtype) for end in (self.lower, self.upper))
-            indifferent = np.clip(otherwise, lower, upper)
-            points = np.where(directions > 0, upper, np.where(directions < 0, lower, indifferent))
+            points = (
+                np.sign(directions) * 2 * (upper - lower)
+            )  # beyond the box, from anywhere in it
+            points += np.minimum(np.maximum(otherwise, lower), upper)
+            points = np.minimum(np.maximum(points, lower), upper)
         if not self.is_box:
             # The optimum of a part of the constraints is that of all, if it meets the others.
             if self.budget < inf and (open_rows := ~self.holds(points)).any():

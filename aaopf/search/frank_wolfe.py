@@ -37,57 +37,90 @@ def climb(
 
 
 class FrankWolfe:
-    """`target` is where each end would go next, and `promise` what it should gain there."""
+    """A target is worked out only once something depends on it, so that many share that work."""
 
     def __init__(self, ends: Ends, space: Range) -> None:
         self._ends, self._range = ends, space
-        self.target, self.promise = np.zeros_like(ends.slopes), np.zeros(len(ends))
+        self._target, self._promise = np.zeros_like(ends.slopes), np.zeros(len(ends))
         self._vertex = np.zeros_like(ends.slopes)  # the top of the tangent at the best point
         self._cut_slopes = np.zeros_like(ends.slopes)
         self._cut_height = np.full(len(ends), np.inf)  # above the best, at its position
+        self._at_forecast = np.zeros((2, len(ends)), np.float32)  # the tangent's gain, the cut's
         self._radius = np.full(len(ends), np.inf)  # the longest step, summed over the symbols
         self.steepness = np.zeros(len(ends))  # the tangent's rise from the forecast to its top
+        self._is_stale = np.zeros(len(ends), bool)  # of the target and the promise
         everything = np.arange(len(ends))
         self._find_vertices(everything, ends.slopes, ends.position)
-        self._aim(everything)
+        self._note_change(everything)
+
+    @property
+    def target(self) -> Floats:
+        """Where each end would go next."""
+        self._aim()
+        return self._target
+
+    @property
+    def promise(self) -> Floats:
+        """What each end should gain at its target."""
+        self._aim()
+        return self._promise
 
     def add(self, scenario: int, tangent: Tangent) -> None:
         """Take in a solved point, and pass it on to the ends."""
         ends = self._ends
         improved = ends.are_improved(gains := ends.gains(tangent))
-        hopeful = (~improved & (self.promise > ends.resolution)).nonzero()[0]
-        short, moved = hopeful[self.tested_by(tangent.noise, hopeful)], improved.nonzero()[0]
+        expected, moved = self._gains_to(tangent.noise), improved.nonzero()[0]
+        hopeful = (~improved & (expected > _KEPT * ends.resolution)).nonzero()[0]
+        stale = hopeful[self._is_stale[hopeful]]
+        if self._is_stale[moved].any() or self._reach(tangent.noise, stale).any():
+            self._aim()
+        hopeful = hopeful[self._promise[hopeful] > ends.resolution[hopeful]]
+        short = hopeful[self._tested(tangent.noise, expected, hopeful)]
         if len(short):
             self._fall_short(short, tangent, gains[short])
         if len(moved):
             self._advance(moved, tangent, gains[moved])
         ends.add(scenario, tangent, gains)
         if len(short) or len(moved):
-            self._aim(np.concatenate([short, moved]))
+            self._note_change(np.concatenate([short, moved]))
 
     def tested_by(self, noise: Floats, which: Ints) -> Flags:
         """Which of these ends' promises a solve at this point would put to the test."""
-        step = noise.astype(np.float32) - self._ends.position.take(which, 0)
-        kept = self._gains_along(step, which) >= _KEPT * self.promise[which]
-        if kept.any():
-            kept[kept] = abs(step[kept]).sum(axis=1) <= _BEYOND * self._radius[which[kept]]
-        return kept
+        self._aim()
+        return self._tested(noise, self._gains_to(noise.astype(np.float32)), which)
 
     def gains_at(self, points: Floats, which: Ints) -> Floats:
         """What each of these ends (a row) should gain at each point (a column)."""
-        position, slopes = self._ends.position.take(which, 0), self._ends.slopes.take(which, 0)
-        cut = self._cut_slopes.take(which, 0)
-        cut_at_centre = (self._cut_height[which] - dot(cut, position)).astype(np.float32)
-        gains = np.minimum(
-            slopes @ points.T - dot(slopes, position)[:, None],
-            cut @ points.T + cut_at_centre[:, None],
-        )
-        return np.minimum(np.maximum(gains, 0), self.promise[which, None].astype(np.float32))
+        planes = zip((self._ends.slopes, self._cut_slopes), self._at_forecast, strict=True)
+        gains, by_cut = (x.take(which, 0) @ points.T + at[which, None] for x, at in planes)
+        most = self.promise[which, None].astype(np.float32)
+        return np.minimum(np.maximum(np.minimum(gains, by_cut), 0), most)
 
     def shorten(self, end: int) -> None:
         """Aim nearer, as this end's target has been tried."""
         self._radius[end] = _SHRINK * abs(self.target[end] - self._ends.position[end]).sum()
-        self._aim(np.array([end]))
+        self._is_stale[end] = True
+
+    def _gains_to(self, noise: Floats) -> Floats:
+        """Of every end, by the lower of its tangent and its cut."""
+        rises = np.array([self._ends.slopes @ noise, self._cut_slopes @ noise])
+        return (self._at_forecast + rises).min(axis=0)
+
+    def _tested(self, noise: Floats, gains: Floats, which: Ints) -> Flags:
+        kept = gains[which] >= _KEPT * self._promise[which]
+        kept[kept] = self._reach(noise, which[kept])
+        return kept
+
+    def _reach(self, noise: Floats, which: Ints) -> Flags:
+        distance = abs(noise - self._ends.position.take(which, 0)).sum(axis=1)
+        return distance <= _BEYOND * self._radius[which]
+
+    def _note_change(self, which: Ints) -> None:
+        """Of the tangent or the cut of these ends."""
+        position = self._ends.position[which]
+        rise, of_cut = (dot(x[which], position) for x in (self._ends.slopes, self._cut_slopes))
+        self._at_forecast[:, which] = -rise, self._cut_height[which] - of_cut
+        self._is_stale[which] = True
 
     def _fall_short(self, which: Ints, tangent: Tangent, gains: Floats) -> None:
         slopes, step = tangent.slopes_of(which), tangent.noise - self._ends.position[which]
@@ -115,7 +148,7 @@ class FrankWolfe:
             cut_slopes[cuts], cut_height[cuts] = old[cuts], np.maximum(here[cuts], 0)
             lowest = np.where(cuts, there, lowest)
         self._cut_slopes[which], self._cut_height[which] = cut_slopes, cut_height
-        reach = np.where(gains > _WELL * self.promise[which], _GROW, 1) * abs(step).sum(axis=1)
+        reach = np.where(gains > _WELL * self._promise[which], _GROW, 1) * abs(step).sum(axis=1)
         self._radius[which] = np.maximum(self._radius[which], reach)
 
     def _find_vertices(self, which: Ints, slopes: Floats, positions: Floats) -> None:
@@ -124,20 +157,21 @@ class FrankWolfe:
         vertices[steep] = self._range.furthest(slopes[steep], positions[steep])
         self._vertex[which], self.steepness[which] = vertices, abs(dot(slopes, vertices))
 
-    def _aim(self, which: Ints) -> None:
+    def _aim(self) -> None:
+        if not len(which := self._is_stale.nonzero()[0]):
+            return
+        self._is_stale[which] = False
         slopes, position = self._ends.slopes[which], self._ends.position[which]
-        target, tilt = self._vertex[which], self._cut_slopes[which] - slopes
-        offset = self._cut_height[which] - dot(tilt, position)
+        cut_slopes, cut_height = self._cut_slopes[which], self._cut_height[which]
+        target, tilt = self._vertex[which], cut_slopes - slopes
+        offset = cut_height - dot(tilt, position)
         if (cut := offset + dot(tilt, target) < 0).any():
             target[cut] = self._ridge_top(slopes[cut], tilt[cut], offset[cut], target[cut])
         step = target - position
         step *= np.minimum(self._radius[which] / (abs(step).sum(axis=1) + 1e-9), 1)[:, None]
-        self.target[which] = position + step
-        self.promise[which] = np.maximum(self._gains_along(step, which), 0)
-
-    def _gains_along(self, steps: Floats, which: Ints) -> Floats:
-        cut = self._cut_height[which] + dot(self._cut_slopes.take(which, 0), steps)
-        return np.minimum(dot(self._ends.slopes.take(which, 0), steps), cut)
+        self._target[which] = position + step
+        gains = np.minimum(dot(slopes, step), cut_height + dot(cut_slopes, step))
+        self._promise[which] = np.maximum(gains, 0)
 
     def _ridge_top(self, slopes: Floats, tilt: Floats, offset: Floats, beyond: Floats) -> Floats:
         """Where the lower of a tangent and its cut is highest, for each row.

@@ -7,46 +7,53 @@ also look good from the solved point nearest to it.
 """
 
 from collections.abc import Iterator
+from math import ceil, prod
 
 import numpy as np
 
 from aaopf.polytope.range import Range
 from aaopf.search.ends import Ends, Tangent, both_ends, dot
-from aaopf.study.blocks import Floats, Ints
+from aaopf.study.blocks import Flags, Floats, Ints
 
 _MOST_TANGENTS, _MOST_BYTES = 256, 2e8  # the oldest are forgotten
-_ENDS, _STARTS = 32, 12  # drawn for a round, and for each of those
+_MOST_OTHERS = 2000  # of a large study, a sample of the quantities that are not needed
+_ENDS, _STARTS = 32, 32  # drawn for a round, and for each of those
 _ENOUGH = 0.1  # of the width: a larger gain is no more likely to come true
 
 
 class Multistart:
     def __init__(
-        self, ends: Ends, space: Range, sizes: Floats, random: np.random.Generator
+        self, ends: Ends, space: Range, sizes: Floats, needed: Flags, random: np.random.Generator
     ) -> None:
-        """`sizes` weigh the symbols in the distance between two points."""
+        """`sizes` weigh the symbols in the distance between two points. `needed` are ends."""
         self._ends, self._range, self._random = ends, space, random
-        self._sizes = sizes.astype(np.float32)
-        quantities, self._count = len(ends) // 2, 0
-        kept = int(np.clip(_MOST_BYTES / max(ends.slopes.nbytes / 2, 1), 1, _MOST_TANGENTS))
+        self._sizes, self._count = sizes.astype(np.float32), 0
+        is_served = np.logical_or(*needed.reshape(2, -1))
+        others = np.flatnonzero(~is_served)
+        is_served[others[:: ceil(len(others) / _MOST_OTHERS) or 1]] = True
+        self._quantities, self._served = np.flatnonzero(is_served), np.tile(is_served, 2)
+        shape = len(self._quantities), len(space)
+        kept = int(np.clip(_MOST_BYTES / max(4 * prod(shape), 1), 1, _MOST_TANGENTS))
         self._noise = np.empty((kept, len(space)), np.float32)
-        self._values = np.empty((kept, quantities))
-        self._slopes = np.empty((kept, quantities, len(space)), np.float32)
-        self._tries = np.zeros(len(ends))
+        self._values = np.empty((kept, len(self._quantities)))
+        self._slopes = np.empty((kept, *shape), np.float32)
+        self._tries = np.zeros(2 * len(self._quantities))
 
     def add(self, tangent: Tangent) -> None:
         row, self._count = self._count % len(self._noise), self._count + 1
-        self._noise[row], self._values[row] = tangent.noise, tangent.values
-        self._slopes[row] = tangent.slopes
+        self._noise[row], self._values[row] = tangent.noise, tangent.values[self._quantities]
+        tangent.slopes.take(self._quantities, 0, self._slopes[row], "clip")
 
     def best_first(self, weights: Floats, to_beat: Floats, limit: Floats) -> Iterator[Floats]:
         """Vertices, each for the ends that those before it do not serve.
 
         An end weighs less each time that it is served.
         """
+        width = self._ends.width + self._ends.resolution
+        weights, to_beat, limit, width = np.array([weights, to_beat, limit, width])[:, self._served]
         weights = weights * (to_beat < limit) / (1 + self._tries)
         if not (which := np.flatnonzero(weights)).size:
             return
-        width = self._ends.width + self._ends.resolution
         odds, count = weights[which] / weights.sum(), min(_ENDS, len(which))
         drawn = self._random.choice(which, count, replace=False, p=odds)
         vertices, trust = self._proposals(drawn, to_beat[drawn], width[drawn])
@@ -66,8 +73,8 @@ class Multistart:
 
     def _proposals(self, which: Ints, to_beat: Floats, width: Floats) -> tuple[Floats, Floats]:
         """The best vertex of each end that has one, and how far it is to be trusted."""
-        noise, rows = self._noise[: self._count], np.arange(len(which))[:, None]
-        side, quantities = np.divmod(which, len(self._ends) // 2)
+        noise = self._noise[: self._count]
+        side, quantities = np.divmod(which, len(self._quantities))
         unit = ((2 * side - 1) / width)[:, None]
         # An end a row and a solved point a column, in widths above the value to beat.
         heights = unit * self._values[: self._count, quantities].T - (to_beat / width)[:, None]
@@ -79,18 +86,17 @@ class Multistart:
         box_tops = at_centre + slopes @ lowest + np.maximum(slopes, 0) @ (highest - lowest)
         depth = (_ENOUGH + abs(heights)) * self._random.exponential(size=heights.shape)
         starts = np.argsort(np.where(box_tops > 0, depth, np.inf), axis=1)[:, :_STARTS]
-        directions, shape = slopes[rows, starts], (-1, len(self._range))
-        vertices = self._range.furthest(directions.reshape(shape), noise[starts].reshape(shape))
-        nearest = self._nearest(vertices).reshape(starts.shape)
-        vertices = vertices.reshape(directions.shape)
-        gains = np.minimum(
-            *(at_centre[rows, k] + dot(slopes[rows, k], vertices) for k in (starts, nearest))
-        )
-        trust = _ENOUGH / (_ENOUGH + abs(heights[rows, starts]))
-        worth = np.clip(gains, 0, _ENOUGH) * trust
+        # From here on, an entry for each end and start that may gain.
+        ends, ranks = (np.take_along_axis(box_tops, starts, 1) > 0).nonzero()
+        own = starts[ends, ranks]
+        vertices = self._range.furthest(slopes[ends, own], noise[own])
+        solved = own, self._nearest(vertices)
+        gains = np.minimum(*(at_centre[ends, k] + dot(slopes[ends, k], vertices) for k in solved))
+        trust, worth = _ENOUGH / (_ENOUGH + abs(heights[ends, own])), np.zeros(starts.shape)
+        worth[ends, ranks] = np.clip(gains, 0, _ENOUGH) * trust
         hopeful = np.flatnonzero(worth.any(axis=1))
-        best = worth[hopeful].argmax(axis=1)
-        return vertices[hopeful, best], trust[hopeful, best]
+        best = ends.searchsorted(hopeful) + worth[hopeful].argmax(axis=1)
+        return vertices[best], trust[best]
 
     def _nearest(self, points: Floats) -> Ints:
         solved = self._noise[: self._count] * self._sizes

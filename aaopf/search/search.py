@@ -1,6 +1,7 @@
 """The search's state, and its choice of the next points from the rounds before alone."""
 
 from collections.abc import Iterator
+from math import ceil
 
 import numpy as np
 
@@ -46,7 +47,9 @@ class Search:
         self._random = np.random.default_rng(_SEED)
         self.ends, self.region = Ends(centre, policy.resolution), Region(space)
         self._steps = FrankWolfe(self.ends, space)
-        self._multistart = Multistart(self.ends, space, sizes, self._random)
+        needed = policy.essential.copy()
+        needed[guides.prices] = True
+        self._multistart = Multistart(self.ends, space, sizes, needed, self._random)
         self._multistart.add(centre)
         self._inside = Inside(self.ends, space, self._random)
         if space.dimensions <= _FEW_SYMBOLS:
@@ -70,7 +73,12 @@ class Search:
             return False
         if self.region:  # tangents go on promising what lies beyond the boundary
             return _key(self.region.tightest_vertex(), self._range) in self._tried
-        return not self._step_scores()[self._policy.essential | self._guiding].any()
+        return not self._is_climbing
+
+    @property
+    def _is_climbing(self) -> bool:
+        """Whether an end that must settle has a step that is worth a solve."""
+        return bool(self._step_scores()[self._policy.essential | self._guiding].any())
 
     def add(self, scenario: int, tangent: Tangent | None, solves: int) -> None:
         """Take in what was solved for a point of the round, if anything, and what that took."""
@@ -104,12 +112,14 @@ class Search:
         }
         chosen = []
         # Once no end escapes, only the steps that are still open keep the search from its end.
-        is_closing = self._stopping.has_stalled(ends.moves)
-        for wanted in (ROUND[:1] * len(ROUND) if is_closing else ROUND)[:most]:
+        rounds = ceil(self._stopping.next_points(ends.moves) / len(ROUND))
+        if rounds > 1 and self._is_climbing:
+            rounds = 1
+        for wanted in (ROUND * rounds if rounds > 0 else ROUND[:1] * len(ROUND))[:most]:
             turns = ((kind, x) for kind in KINDS[KINDS.index(wanted) :] for x in offers[kind])
             for kind, offered in turns:
-                point = self._range.drawn_in(offered.astype(float).round(2 * _SAME))
                 if (key := _key(offered, self._range)) not in self._tried:
+                    point = self._range.drawn_in(offered.astype(float).round(2 * _SAME))
                     self._tried[key] = point
                     chosen.append((kind, point))
                     break

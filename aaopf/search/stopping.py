@@ -15,12 +15,16 @@ _PER_VERTEX = 8  # a range of few symbols has few vertices, and needs no more po
 # window lasts as long as the search took to get there, and a point for each of those ends, for up
 # to this many times the usual work.
 _HARD = 3
+# Late in a search a round teaches little, and on a small network its choice takes as long as its
+# solves. So it may hold a share of the points so far, and of those that a window may cost.
+_OF_THE_POINTS, _OF_THE_WORK, _LARGEST_ROUND = 1 / 12, 1 / 32, 32
 
 
 class Stopping:
     def __init__(self, policy: Policy, buses: int, dimensions: int) -> None:
         self._policy, self._buses, self._points, self._work = policy, buses, 0, 0
         self._last_escape = np.zeros(len(policy.limit), int)  # the point's number, for each end
+        self._kinds = [np.flatnonzero(policy.kind == kind) for kind in np.unique(policy.kind)]
         self._longest = min(_LONGEST, _PER_VERTEX * 2**dimensions)
 
     def count(self, escaped: Flags | None, solves: int) -> None:
@@ -31,10 +35,22 @@ class Stopping:
             self._last_escape[escaped] = self._points
 
     def has_stalled(self, moves: Flags) -> bool:
-        policy, window = self._policy, self._window(moves)
-        escapes = policy.count_alike(self._last_escape > self._points - window)
-        allowed = policy.escapes * policy.count_alike(moves)
-        return bool(self._points >= window and (escapes <= allowed).all())
+        return self._points_left(moves) <= 0
+
+    def next_points(self, moves: Flags) -> float:
+        """About how many to choose at once: at least one, unless the search has stalled."""
+        worth = min(_OF_THE_POINTS * self._points, _OF_THE_WORK * self._affordable, _LARGEST_ROUND)
+        return min(max(worth, 1), self._points_left(moves))
+
+    def _points_left(self, moves: Flags) -> float:
+        """Until the search has stalled, if no more ends leave their intervals."""
+        policy, (usual, needed) = self._policy, self._windows(moves)
+        allowed, end = (policy.escapes * policy.count_alike(moves)).astype(int), needed
+        for alike in self._kinds:
+            if (count := allowed[alike[0]]) < len(alike):
+                latest = np.partition(self._last_escape[alike], -1 - count)[-1 - count]
+                end = max(end, latest + (needed if policy.essential[alike[0]] else usual))
+        return float(end - self._points)
 
     @property
     def affords_more(self) -> bool:
@@ -45,10 +61,11 @@ class Stopping:
     def _affordable(self) -> float:
         return _WORK * self._points / max(self._work, 1)
 
-    def _window(self, moves: Flags) -> float:
+    def _windows(self, moves: Flags) -> tuple[float, float]:
+        """The usual one, and that of the essential ends."""
         affordable = self._affordable
         usual = min(max(affordable, _SHORTEST), self._longest)
         hard = min(max(_HARD * affordable, usual), _HARD * self._longest)
         essential = self._policy.essential
         needed = max(self._last_escape[essential].max(), np.count_nonzero(essential & moves))
-        return float(np.clip(needed, usual, hard))
+        return usual, float(np.clip(needed, usual, hard))

@@ -9,6 +9,7 @@ from aaopf.polytope.range import Range
 from aaopf.search.ends import Ends, Tangent
 from aaopf.search.frank_wolfe import FrankWolfe
 from aaopf.search.multistart import Multistart
+from aaopf.search.nearest import Nearest
 from aaopf.search.policy import Policy
 from aaopf.search.stopping import Stopping
 from aaopf.search.weighted_sum import weighted_sum_steps
@@ -62,12 +63,56 @@ def test_the_search_waits_a_point_for_each_end_of_a_unit_that_moves(units, point
     assert stalled.index(True) + 1 == points
 
 
+@pytest.mark.parametrize(("late", "points"), [(None, 200), (0, 340), (2, 230)])
+def test_only_a_units_late_escape_lengthens_the_wait(late, points):
+    """The window is 60 points. A unit escapes at point 100, and it or a voltage again at 170."""
+    kind, zeros = np.array([0, 0, 1, 1]), np.zeros(4)
+    stopping = Stopping(Policy(zeros, kind, *[zeros] * 4, 0.01 * kind, zeros), 1000, 30)
+    escapes, stalled = {50: 0, 100: 0, 170: late}, []
+    for point in range(1, 400):
+        stopping.count(np.arange(4) == escapes.get(point), 1)
+        stalled.append(stopping.has_stalled(zeros == 0))
+    assert stalled[169:].index(True) + 170 == points
+
+
+@pytest.mark.parametrize(("buses", "sizes"), [(50, [1, 10, 30, 3]), (3000, [1, 1, 1, -101])])
+def test_rounds_grow_on_a_small_network_and_end_with_the_window(buses, sizes):
+    """A voltage escapes until point 400. The window is 128 points on 50 buses, and 24 on 3,000."""
+    kind, zeros, found = np.array([0, 1]), np.zeros(2), []
+    stopping = Stopping(Policy(zeros, kind, *[zeros] * 4, 0.01 * kind, zeros), buses, 30)
+    for point in range(1, 526):
+        stopping.count(np.array([False, point <= 400]), 1)
+        found.append(stopping.next_points(zeros == 0))
+    assert [found[k - 1] for k in (6, 120, 360, 525)] == pytest.approx(sizes)
+
+
+def test_the_nearest_point_has_a_like_total_and_the_first_is_never_forgotten():
+    """From (1, 1), both (0, 0) and (2, 0) are 2 MW away. Only the second has its total."""
+    known = Nearest(np.ones(2), -np.ones(2), 3)
+    for noise in [(0, 0), (1, 1), (9, 9), (2, 0)]:
+        known.add(np.array(noise), noise)
+    assert [known.to(np.array(x)) for x in [(1, 1), (-1, 0), (7, 7)]] == [(2, 0), (0, 0), (9, 9)]
+
+
+def test_a_sample_of_many_quantities_has_the_one_that_is_needed():
+    """Number 4,001 is the valley below. Its best is 2, and the tangent at (-1, 0) promises 3."""
+    count, own = 5000, 4001
+    slopes, values = np.zeros((count, 2), np.float32), np.zeros(count)
+    ends = ends_at(Tangent(np.zeros(2, np.float32), values, slopes))
+    is_own = np.arange(2 * count) == count + own
+    multistart = Multistart(ends, SQUARE, np.ones(2), is_own, np.random.default_rng(0))
+    slopes[own], values[own] = (-2, 2), 1
+    multistart.add(Tangent(np.array([-1, 0], np.float32), values, slopes))
+    offers = multistart.best_first(1.0 * is_own, 2.0 * is_own, np.full(2 * count, np.inf))
+    assert [vertex.tolist() for vertex in offers] == [[-1, 1]]
+
+
 def test_multistart_leaves_a_local_maximum_for_a_higher_one():
     """The higher of x + y and -1 - 2x + 2y has a top of 2 at (1, 1), and one of 3 at (-1, 1)."""
     valley = np.argmax, [(0, 1, 1), (-1, -2, 2)]
     ends = ends_at(tangent([0, 0], *valley))
     steps = FrankWolfe(ends, SQUARE)
-    multistart = Multistart(ends, SQUARE, np.ones(2), np.random.default_rng(0))
+    multistart = Multistart(ends, SQUARE, np.ones(2), np.ones(2, bool), np.random.default_rng(0))
 
     def offers_after(noise):
         steps.add(1, tangent(noise, *valley))
