@@ -45,7 +45,9 @@ model.PERIODS = Set(dimen=1, doc="Periods, numbered from 1")
 model.period_h = Param(within=PositiveReals, doc="Length of a period [h]")
 model.time = Param(model.PERIODS, within=Text, default="", doc="When the period starts")
 model.start_h = Param(
-    model.PERIODS, default=lambda m, t: (t - 1) * m.period_h, doc="That time, from the first [h]"
+    model.PERIODS,
+    default=lambda m, t: (t - 1) * value(m.period_h),
+    doc="That time, from the first [h]",
 )
 model.demand_mw = Param(
     model.PERIODS, default=0, doc="Forecast net demand, all curtailable sources off [MW]"

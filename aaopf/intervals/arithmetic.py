@@ -44,7 +44,8 @@ def build_affine(
         return collected[0]
 
     def product(m: Any, x: Any, y: Any) -> Any:
-        return forms(m).stand_in(forms(m).product(x, y))
+        own = forms(m)
+        return own.stand_in(own.product(x, y))
 
     def deviation(m: Any, slope: Any, index: Any) -> Any:
         factor = table.MAGNIFICATION.of(m).value

@@ -1,7 +1,8 @@
 """Write model data as a .dat file that plain Pyomo loads."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from math import isfinite
 from typing import Any
 
 from aaopf.study.blocks import Block, Grid, Key, Members, Scalar, Table, is_left_out
@@ -40,11 +41,16 @@ def _table(table: Table) -> Iterator[str]:
         yield f"param {names} default {_word(table.default)} :={'' if table.keys else ' [*]'}\n"
     else:
         yield f"param : {names} :=\n" if len(table.columns) > 1 else f"param {names} :=\n"
-    for key, *row in zip(table.keys, *table.columns.values(), strict=True):
-        cells = ["." if is_left_out(value) else _word(value) for value in row]
+    for key, *cells in zip(table.keys, *map(_column, table.columns.values()), strict=True):
         if table.defines or cells != ["."]:
             yield f"{_words(key)} {' '.join(cells)}\n"
     yield ";\n"
+
+
+def _column(values: Sequence[Any]) -> Iterable[str]:
+    if set(map(type, values)) <= {int, float} and isfinite(sum(values)):
+        return [text.removesuffix(".0") for text in map(repr, values)]
+    return ["." if is_left_out(value) else _word(value) for value in values]
 
 
 def _member(key: Key) -> str:

@@ -24,7 +24,7 @@ class Forms:
         self._columns = {id(variable): k for k, variable in enumerate([*noise, error], 1)}
         self._width = len(noise) + 2
         self._named: dict[int, Floats] = {}
-        self._measured: dict[int, tuple[float, float, float]] = {}
+        self._measured: dict[int, tuple[Floats, float, float]] = {}
         self._stand_ins: list[VarData] = []  # kept, since an id is unique only while its node lives
 
     def stand_in(self, form: Floats) -> Node:
@@ -37,8 +37,8 @@ class Forms:
 
     def product(self, x: Node, y: Node) -> Floats:
         """(13)"""
-        (x_centre, x_total, _), (y_centre, y_total, _) = self.measure(x), self.measure(y)
-        form: Floats = daxpy(self.of(y), y_centre * self.of(x), self._width, x_centre)
+        (first, x_centre, x_total), (second, y_centre, y_total) = self._factor(x), self._factor(y)
+        form: Floats = daxpy(second, y_centre * first, self._width, x_centre)
         form[0] = x_centre * y_centre
         form[-1] += x_total * y_total
         return form
@@ -48,10 +48,15 @@ class Forms:
 
     def measure(self, node: Node) -> tuple[float, float, float]:
         """The centre, the total deviation and the coefficient of `error`."""
+        form, centre, total = self._factor(node)
+        return centre, total, form.item(-1)
+
+    def _factor(self, node: Node) -> tuple[Floats, float, float]:
+        """The form, its centre and its total deviation."""
         known = self._measured.get(id(node))
         if known is None:
             form = self.of(node)
-            known = form.item(0), dasum(form, self._width - 1, 1), form.item(-1)
+            known = form, form.item(0), dasum(form, self._width - 1, 1)
             if id(node) in self._named:
                 self._measured[id(node)] = known
         return known
@@ -69,18 +74,22 @@ class Forms:
         return form
 
     def _add(self, total: Floats, factor: float, node: Node) -> None:
-        kind = node.__class__
         if (form := self._named.get(id(node))) is not None:
             daxpy(form, total, self._width, factor)
-        elif kind in native_numeric_types:
+        elif (kind := node.__class__) in native_numeric_types:
             total[0] += factor * node
-        elif kind is nodes.LinearExpression and len(node.args) > 8:
-            self._add_long_sum(total, factor, node.args)
         elif isinstance(node, nodes.SumExpression):
-            for summand in node.args:
-                self._add(total, factor, summand)
-        elif isinstance(node, nodes.ProductExpression) and type(node.args[0]) in (int, float):
-            self._add(total, factor * node.args[0], node.args[1])
+            summands = node.args
+            if kind is nodes.LinearExpression and len(summands) > 8:
+                self._add_long_sum(total, factor, summands)
+            else:
+                for summand in summands:
+                    self._add(total, factor, summand)
+        elif isinstance(node, nodes.ProductExpression) and type((x := node.args)[0]) in (
+            int,
+            float,
+        ):
+            self._add(total, factor * x[0], x[1])
         elif isinstance(node, nodes.NegationExpression):
             self._add(total, -factor, node.args[0])
         elif id(node) in self._columns:

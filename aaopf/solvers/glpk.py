@@ -1,5 +1,6 @@
 """The GLPK inside the `swiglpk` wheel, on the matrices of a linear instance."""
 
+import ctypes
 import sys
 from contextlib import suppress
 from math import inf
@@ -165,12 +166,17 @@ def _fill(native: Any, problem: Linear) -> None:
         glpk.glp_set_obj_coef(native, k + 1, cost)
         glpk.glp_set_col_bnds(native, k + 1, *_bounds(problem.lower[k], problem.upper[k]))
         glpk.glp_set_col_kind(native, k + 1, glpk.GLP_IV if problem.whole[k] else glpk.GLP_CV)
-    rows, columns = glpk.intArray(matrix.nnz + 1), glpk.intArray(matrix.nnz + 1)
-    sizes = glpk.doubleArray(matrix.nnz + 1)
-    entries = zip(matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist(), strict=True)
-    for k, (row, column, size) in enumerate(entries, 1):
-        rows[k], columns[k], sizes[k] = row + 1, column + 1, size
+    rows, columns = (_from_one(glpk.intArray, k + 1, np.intc) for k in (matrix.row, matrix.col))
+    sizes = _from_one(glpk.doubleArray, matrix.data, np.double)
     glpk.glp_load_matrix(native, matrix.nnz, rows, columns, sizes)
+
+
+def _from_one(kind: Any, numbers: Any, dtype: Any) -> Any:
+    """An array of GLPK's, which counts from one. swiglpk's own conversions leak their memory."""
+    own = np.append(0, numbers).astype(dtype)
+    array = kind(len(own))
+    ctypes.memmove(int(array.this), own.ctypes.data, own.nbytes)
+    return array
 
 
 def _bounds(lower: float, upper: float) -> tuple[int, float, float]:

@@ -113,6 +113,12 @@ class Expander:
     def _sum(self, node: Node) -> Polynomial:
         result: Polynomial = {}
         for summand in node.args:
+            if summand.__class__ is nodes.MonomialTermExpression:  # the compiler's inner loop
+                factor, variable = summand.args
+                if factor.__class__ in native_numeric_types:
+                    key = self.column_of(variable), 0, 0
+                    result[key] = result.get(key, 0.0) + factor
+                    continue
             terms = self.expand(summand)
             if result.keys().isdisjoint(terms):
                 result.update(terms)

@@ -123,13 +123,13 @@ def _columns(dat: DatFile, kind: type[Columns]) -> Columns:
         for key in given.keys() - members:
             raise dat.error(name, key, f"{name} is given for {quoted(key)}, not in {kind.SET}")
         default = dat.defaults.get(name, LEFT_OUT.get(name))
-        columns.append([_entry(dat, column, key, given.get(key, default)) for key in keys])
+        (wanted,) = column.type.__args__  # type: ignore[union-attr]
+        wanted = getattr(wanted, "__args__", [wanted])[0]
+        columns.append([_entry(dat, name, wanted, key, given.get(key, default)) for key in keys])
     return kind(keys, *columns)
 
 
-def _entry(dat: DatFile, column: Any, key: Any, value: Any) -> Any:
-    name, (wanted,) = column.name, column.type.__args__
-    wanted = getattr(wanted, "__args__", [wanted])[0]
+def _entry(dat: DatFile, name: str, wanted: type, key: Any, value: Any) -> Any:
     if value is None and name in LEFT_OUT:
         return None
     if value is None:
