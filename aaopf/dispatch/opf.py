@@ -202,14 +202,16 @@ class Opf:
         values[self.layout["price"]] = self._by_extra(solution, self._priced)
         for name, by_row in self._marginals(solution).items():
             values[self.layout[name]] = by_row @ self._weights(solution)
-        sides = np.concatenate(
-            [
-                kkt.binding_sides(rows, program.row_lower, program.row_upper, _AT_LIMIT),
-                kkt.binding_sides(solution.z, program.lower, program.upper, _AT_LIMIT),
-            ]
-        )
-        binding = np.flatnonzero(sides)
+        sides = kkt.binding_sides(np.append(rows, solution.z), *self._limits, _AT_LIMIT)
+        binding = sides.nonzero()[0]
         return Point(noise, solution, values, binding * sides[binding])
+
+    @cached_property
+    def _limits(self) -> tuple[Floats, Floats]:
+        """The lower ones and the upper, of the rows and then the columns."""
+        program = self._reporting
+        lower, upper = (program.row_lower, program.lower), (program.row_upper, program.upper)
+        return np.concatenate(lower), np.concatenate(upper)
 
     def _marginals(self, solution: Solution) -> dict[str, Matrix]:
         """Those of each tracked Constraint, as sums of the rows' multipliers."""

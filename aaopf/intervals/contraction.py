@@ -100,9 +100,8 @@ def contract(
     sides = np.array([x.ub if x.value > 0 else -x.lb for x in symbols], float)
     shares = abs(noise)[sides > 0] / sides[sides > 0]
     reached = float(shares.mean()) if len(shares) else 1.0
-    found = Contraction(
-        noise, objective, outcome, None, reached, _binding(m) * (reached < 1 - 1e-6)
-    )
+    binding = _binding(m) if reached < 1 - 1e-6 else []
+    found = Contraction(noise, objective, outcome, None, reached, binding)
     if _is_symmetric(m):
         return found
     # The paper's other end, the mirror image, would be outside the range or well short of its edge.

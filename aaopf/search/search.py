@@ -1,6 +1,7 @@
 """The search's state, and its choice of the next points from the rounds before alone."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from math import ceil
 
 import numpy as np
@@ -84,6 +85,7 @@ class Search:
         """Take in what was solved for a point of the round, if anything, and what that took."""
         escaped = both_ends(tangent.values) > self._expected if tangent else None
         self._stopping.count(escaped, solves)
+        vars(self).pop("_shortfalls", None)
         if tangent:
             self._steps.add(scenario, tangent)
             self._multistart.add(tangent)
@@ -110,7 +112,7 @@ class Search:
             "multistart": self._restarts(),
             "random": self._random_points(),
         }
-        chosen = []
+        kinds, points = [], []
         # Once no end escapes, only the steps that are still open keep the search from its end.
         rounds = ceil(self._stopping.next_points(ends.moves) / len(ROUND))
         if rounds > 1 and self._is_climbing:
@@ -119,12 +121,12 @@ class Search:
             turns = ((kind, x) for kind in KINDS[KINDS.index(wanted) :] for x in offers[kind])
             for kind, offered in turns:
                 if (key := _key(offered, self._range)) not in self._tried:
-                    point = self._range.drawn_in(offered.astype(float).round(2 * _SAME))
-                    self._tried[key] = point
-                    chosen.append((kind, point))
+                    self._tried[key] = offered.astype(float).round(2 * _SAME)
+                    kinds.append(kind)
+                    points.append(self._tried[key])
                     break
-        self._latest = {kind for kind, _ in chosen}
-        return chosen
+        self._latest, rows = set(kinds), np.reshape(points, (-1, len(self._range)))
+        return list(zip(kinds, self._range.drawn_in(rows), strict=True))
 
     def _promised(self) -> Floats:
         ends, steps = self.ends, self._steps
@@ -151,7 +153,7 @@ class Search:
         at_foot = (most < 0) & np.isclose(ends.position, space.lower)
         return np.asarray((at_top | at_foot).all(axis=1))
 
-    @property
+    @cached_property
     def _shortfalls(self) -> Floats:
         return self._guides.shortfalls(self.ends, self._steps, self._policy.limit)
 

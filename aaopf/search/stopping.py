@@ -17,7 +17,7 @@ _PER_VERTEX = 8  # a range of few symbols has few vertices, and needs no more po
 _HARD = 3
 # Late in a search a round teaches little, and on a small network its choice takes as long as its
 # solves. So it may hold a share of the points so far, and of those that a window may cost.
-_OF_THE_POINTS, _OF_THE_WORK, _LARGEST_ROUND = 1 / 12, 1 / 32, 32
+_OF_THE_POINTS, _OF_THE_WORK, _LARGEST_ROUND = 1 / 8, 1 / 32, 32
 
 
 class Stopping:

@@ -130,6 +130,8 @@ class Functions:
 
     def values(self, z: Floats) -> Floats:
         """At a point, or at each row of z."""
+        if z.ndim > 1 and len(z) == 1:
+            return self.values(z[0])[None]
         if z.ndim > 1:
             return self.evaluator(self._all_terms)(np.ascontiguousarray(z.T)).T
         point, values = self._latest

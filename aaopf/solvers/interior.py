@@ -103,7 +103,8 @@ def _follow(program: Program, system: KktSystem, starts: Sequence[Solution]) -> 
             second = _iterate(_WidePath(program, system, again), again)
             for k, solution in zip(failed, second, strict=True):
                 found[k] = solution.after((found[k].iterations or 0) + (solution.iterations or 0))
-    return found
+    complete = program.complete(_points(found))
+    return [replace(x, z=z) if x.solved else x for x, z in zip(found, complete, strict=True)]
 
 
 def _iterate(path: "_Path", starts: Sequence[Solution]) -> list[Solution]:
@@ -146,6 +147,7 @@ def find_interior(
                 break
             if share > _NEARLY_WHOLE and (not centred or path.is_centred) and path.settle():
                 start, path = path.solution(0, iteration), None
+                start = replace(start, z=program.complete(start.z))
                 if program.checked(start).solved:
                     return start
     return None
@@ -378,11 +380,12 @@ class _Path:
         return _Step(unknowns, change, aim - self._ratio * change)
 
     def solution(self, point: int, iterations: int) -> Solution:
+        """Its lifted factors are still to be completed."""
         program, system, multipliers = self._program, self._system, self._multipliers[point]
         of_rows, of_columns = np.zeros(len(program.row_lower)), np.zeros(len(self._z))
         of_columns[system.columns] = multipliers[: self._n]
         of_rows[system.rows] = multipliers[self._n :]
-        z = program.complete(np.clip(self._z[:, point], program.lower, program.upper))
+        z = np.minimum(np.maximum(self._z[:, point], program.lower), program.upper)
         return Solution(Status.OPTIMAL, z, of_rows, of_columns, iterations, "solve succeeded")
 
 

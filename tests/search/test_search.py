@@ -75,7 +75,7 @@ def test_only_a_units_late_escape_lengthens_the_wait(late, points):
     assert stalled[169:].index(True) + 170 == points
 
 
-@pytest.mark.parametrize(("buses", "sizes"), [(50, [1, 10, 30, 3]), (3000, [1, 1, 1, -101])])
+@pytest.mark.parametrize(("buses", "sizes"), [(50, [1, 15, 32, 3]), (3000, [1, 1, 1, -101])])
 def test_rounds_grow_on_a_small_network_and_end_with_the_window(buses, sizes):
     """A voltage escapes until point 400. The window is 128 points on 50 buses, and 24 on 3,000."""
     kind, zeros, found = np.array([0, 1]), np.zeros(2), []
