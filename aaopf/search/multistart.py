@@ -17,7 +17,9 @@ from aaopf.study.blocks import Flags, Floats, Ints
 
 _MOST_TANGENTS, _MOST_BYTES = 256, 2e8  # the oldest are forgotten
 _MOST_OTHERS = 2000  # of a large study, a sample of the quantities that are not needed
-_ENDS, _STARTS = 32, 32  # drawn for a round, and for each of those
+_ENDS = 32  # drawn for a round
+# Starts are drawn for each of those: more where there are many quantities, and so a solve is slow.
+_STARTS, _MORE_STARTS, _MANY_QUANTITIES = 12, 32, 1500
 _ENOUGH = 0.1  # of the width: a larger gain is no more likely to come true
 
 
@@ -37,6 +39,7 @@ class Multistart:
         self._noise = np.empty((kept, len(space)), np.float32)
         self._values = np.empty((kept, len(self._quantities)))
         self._slopes = np.empty((kept, *shape), np.float32)
+        self._starts = _MORE_STARTS if len(is_served) > _MANY_QUANTITIES else _STARTS
         self._tries = np.zeros(2 * len(self._quantities))
 
     def add(self, tangent: Tangent) -> None:
@@ -85,7 +88,7 @@ class Multistart:
         lowest, highest = self._range.corners
         box_tops = at_centre + slopes @ lowest + np.maximum(slopes, 0) @ (highest - lowest)
         depth = (_ENOUGH + abs(heights)) * self._random.exponential(size=heights.shape)
-        starts = np.argsort(np.where(box_tops > 0, depth, np.inf), axis=1)[:, :_STARTS]
+        starts = np.argsort(np.where(box_tops > 0, depth, np.inf), axis=1)[:, : self._starts]
         # From here on, an entry for each end and start that may gain.
         ends, ranks = (np.take_along_axis(box_tops, starts, 1) > 0).nonzero()
         own = starts[ends, ranks]

@@ -65,7 +65,8 @@ _TOLERANCE, _PRECISE_TOLERANCE = 1e-6, 1e-8
 _KEPT_SET_UPS = 4
 _OF_HSL = ("linear_solver", "linear_system_scaling", "dependency_detector")
 _BRIEF_ITERATIONS = 100  # a cold solve that succeeds takes 15 to 60
-# A slower one that missed some limits starts again with all, untuned, and adapts its barrier.
+# A slower first pass that missed limits starts again with all, untuned, and adapts its barrier.
+# A later pass has nearly all that bind, and that new start could end at a dearer local optimum.
 _SLOW_ITERATIONS, _ADAPTIVE = 80, {"mu_strategy": "adaptive"}
 
 
@@ -128,12 +129,13 @@ class EmbeddedIpopt:
                 return replace(solution, iterations=iterations, relaxed=relaxed), used_ipopt
             if not missed.any():
                 return solution.after(iterations), used_ipopt
+            is_slow = relaxed is None and (solution.iterations or 0) > _SLOW_ITERATIONS
             enforced, relaxed = enforced | program.near_limit(solution.z), solution
             if warm or start.solved:
                 start = solution
             elif follows and (led := follow(program, enforced, solution)).solved:
                 start, iterations = led, iterations + (led.iterations or 0)
-            elif (solution.iterations or 0) > _SLOW_ITERATIONS:
+            elif is_slow:
                 enforced, remedy = np.ones_like(enforced), _ADAPTIVE
 
     def _set_up(
